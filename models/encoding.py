@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from ..tasks.errors import InputError
+from ..tasks.inputs.errors import InputError
 from ..tasks.linear import ZERO, Condition, Linear
 from ..tasks.numbers import Number, round_up
 from ..tasks.task import Plan, Task

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..tasks.bounds import Bounds
-from ..tasks.bounds.congruences import find_congruences
 from ..tasks.bounds.facts import linear_facts
-from ..tasks.bounds.flows import distinct_flows
+from ..tasks.bounds.invariants.congruences import find_congruences
+from ..tasks.bounds.invariants.flows import distinct_flows
 from ..tasks.bounds.result import Grid
 from ..tasks.congruence import Congruence
 from ..tasks.linear import TRUE, Condition, Linear, Literal, all_of, any_of, implies, substitute

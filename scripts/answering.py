@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterator
 from decimal import Decimal
 from typing import TypedDict
 
-from boxplan.scripts import common
+from boxplan.scripts import command_line
 from boxplan.solvers import Progress, Result
-from boxplan.solvers.limits import MEGABYTE, LimitReached, Limits, enforced
+from boxplan.solvers.runtime.run_limits import MEGABYTE, LimitReached, Limits, enforced
 from boxplan.solvers.session import describe_stop
 from boxplan.tasks.numbers import Number
 from boxplan.tasks.task import Plan, Task
@@ -32,31 +32,33 @@ class Options(TypedDict):
     on_progress: Callable[[Progress], None] | None
 
 
-def with_task(arguments: common.Arguments, answer: Callable[[Task, Options], common.Report]) -> common.Report:
+def with_task(
+    arguments: command_line.Arguments, answer: Callable[[Task, Options], command_line.Report]
+) -> command_line.Report:
     """Reads the task within the limits, and passes on what is left of them."""
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's way of saying Ctrl-C
     try:
-        with enforced(Limits.from_now(common.seconds_left(arguments), arguments.memory_limit, None)):
-            task = common.load_task(arguments)
+        with enforced(Limits.from_now(command_line.seconds_left(arguments), arguments.memory_limit, None)):
+            task = command_line.load_task(arguments)
     except (LimitReached, KeyboardInterrupt) as stop:
         return report(
             Result(status="unknown", reason=f"stopped by {describe_stop(stop)} while reading the task")
         )
     sys.set_int_max_str_digits(0)  # the input has passed its own limit on digits, and results may be longer
     with _live_progress() as on_progress:
-        seconds, megabytes = common.seconds_left(arguments), arguments.memory_limit
+        seconds, megabytes = command_line.seconds_left(arguments), arguments.memory_limit
         return answer(task, Options(time_limit=seconds, memory_limit=megabytes, on_progress=on_progress))
 
 
-def report(result: Result, shown: Plan | None = None, **more: object) -> common.Report:
+def report(result: Result, shown: Plan | None = None, **more: object) -> command_line.Report:
     """The result as JSON fields and as text, which lists the plan ``shown``."""
     for warning in result.warnings:
-        common.warn(warning)
+        command_line.warn(warning)
     fields = {
-        "cost": common.number(result.cost),
-        "lower_bound": common.number(result.lower_bound),
-        "metric_value": common.number(result.metric_value),
+        "cost": command_line.number(result.cost),
+        "lower_bound": command_line.number(result.lower_bound),
+        "metric_value": command_line.number(result.metric_value),
         "plan": result.plan,
         "engine": result.engine,
         "evidence": result.evidence,
@@ -65,7 +67,7 @@ def report(result: Result, shown: Plan | None = None, **more: object) -> common.
         "statistics": dict(result.statistics),
         "warnings": result.warnings,
     }
-    return common.Report(result.status, fields, "\n".join([*(shown or ()), *_summary(result)]))
+    return command_line.Report(result.status, fields, "\n".join([*(shown or ()), *_summary(result)]))
 
 
 def save_certificate(result: Result, path: str | None) -> str | None:
@@ -73,7 +75,7 @@ def save_certificate(result: Result, path: str | None) -> str | None:
     if path is None:
         return None
     if result.certificate is None:
-        common.warn(f"there is no certificate, so {path} was not written")
+        command_line.warn(f"there is no certificate, so {path} was not written")
         return None
     from boxplan.solvers.certificates import write_certificate
 

@@ -18,21 +18,21 @@ from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 
-from boxplan.scripts import common
-from boxplan.solvers import plots
-from boxplan.solvers.bench import jobs, judge
-from boxplan.solvers.bench.planners import Limits, Planner, check_installed, other_planner, own_planner
-from boxplan.solvers.bench.results import ResultsFile, Row, check_comparable, open_results
-from boxplan.solvers.bench.suite import Entry, find_tasks
+from boxplan.experiments import plots
+from boxplan.experiments.bench import jobs, judge
+from boxplan.experiments.bench.planners import Limits, Planner, check_installed, other_planner, own_planner
+from boxplan.experiments.bench.results import ResultsFile, Row, check_comparable, open_results
+from boxplan.experiments.bench.suite import Entry, find_tasks
+from boxplan.scripts import command_line
 from boxplan.solvers.portfolio import check_options
-from boxplan.tasks.errors import InputError
-from boxplan.tasks.files import write_whole
+from boxplan.tasks.inputs.errors import InputError
+from boxplan.tasks.inputs.files import write_whole
 
 Run = tuple[Entry, Planner]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = common.command_parser("bench", __doc__)
+    parser = command_line.command_parser("bench", __doc__)
     add = parser.add_argument
     add("paths", nargs="+", type=Path, metavar="FOLDER", help="a folder of tasks, or one problem file")
     add("-o", "--output", type=Path, default="bench.csv", metavar="FILE", help="results (default: bench.csv)")
@@ -61,23 +61,31 @@ def main(argv: Sequence[str] | None = None) -> int:
     add("--no-bounds", action="store_true", help="turn the boxes off")
 
     add = parser.add_argument_group("limits on each run").add_argument
-    add("--time-limit", type=common.seconds, default=10.0, metavar="SECONDS", help="wall clock (default: 10)")
-    add("--memory-limit", type=common.positive, default=4096, metavar="MB", help="default: 4096")
-    add("--jobs", type=common.positive, default=1, metavar="N", help="cores for boxplan (default: 1)")
+    add(
+        "--time-limit",
+        type=command_line.seconds,
+        default=10.0,
+        metavar="SECONDS",
+        help="wall clock (default: 10)",
+    )
+    add("--memory-limit", type=command_line.positive, default=4096, metavar="MB", help="default: 4096")
+    add("--jobs", type=command_line.positive, default=1, metavar="N", help="cores for boxplan (default: 1)")
 
     add = parser.add_argument_group("where to run").add_mutually_exclusive_group().add_argument
-    add("--workers", type=common.positive, metavar="N", help="runs at once on this machine (default: 1)")
+    add(
+        "--workers", type=command_line.positive, metavar="N", help="runs at once on this machine (default: 1)"
+    )
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler")
-    return common.run(parser, bench, argv)
+    return command_line.run(parser, bench, argv)
 
 
-def bench(arguments: common.Arguments) -> common.Report:
+def bench(arguments: command_line.Arguments) -> command_line.Report:
     planners = _planners(arguments)
     entries = find_tasks(arguments.paths)
     _check(arguments, planners, entries)
     reference = judge.read_reference(arguments.reference, entries) if arguments.reference else {}
     if arguments.reference and not reference:
-        common.warn(f"{arguments.reference} names none of these tasks")
+        command_line.warn(f"{arguments.reference} names none of these tasks")
     limits = Limits(arguments.time_limit, arguments.memory_limit, arguments.jobs)
     # Planners take turns on each task, so that a noisy machine slows them all alike.
     runs = {(entry.name, planner.name): (entry, planner) for entry in entries for planner in planners}
@@ -89,13 +97,13 @@ def bench(arguments: common.Arguments) -> common.Report:
         try:
             _carry_out(missing, limits, results, reference, arguments)
         except KeyboardInterrupt:
-            common.warn("interrupted; give the same command again to go on")
+            command_line.warn("interrupted; give the same command again to go on")
     recorded = {(row.task, row.planner): row for row in results.rows}
     rows = [recorded[key] for key in runs if key in recorded]
     return _report(rows, entries, planners, reference, len(runs) - len(missing), arguments)
 
 
-def _planners(arguments: common.Arguments) -> list[Planner]:
+def _planners(arguments: command_line.Arguments) -> list[Planner]:
     planners = [own_planner(definition) for definition in arguments.config]
     planners += [other_planner(definition) for definition in arguments.planner]
     planners += [other_planner(definition, True) for definition in arguments.satisficing_planner]
@@ -108,12 +116,12 @@ def _planners(arguments: common.Arguments) -> list[Planner]:
     return [own_planner(f"{e}{suffix}={shlex.join(['--engine', e, *options])}") for e in engines] + planners
 
 
-def _check(arguments: common.Arguments, planners: Sequence[Planner], entries: Sequence[Entry]) -> None:
+def _check(arguments: command_line.Arguments, planners: Sequence[Planner], entries: Sequence[Entry]) -> None:
     """Finds what would otherwise go wrong only after hours, or in every run."""
     if not entries:
         raise InputError("these are domain files; name their folder, or problem files")
     inputs = {path for entry in entries for path in (entry.domain, entry.problem)}
-    common.check_outputs([arguments.output, arguments.plot], [arguments.reference, *inputs])
+    command_line.check_outputs([arguments.output, arguments.plot], [arguments.reference, *inputs])
     for name, uses in Counter(planner.name for planner in planners).items():
         if uses > 1:
             raise InputError(f"two planners are named {name}")
@@ -141,7 +149,7 @@ def _carry_out(
     limits: Limits,
     results: ResultsFile,
     reference: judge.Reference,
-    arguments: common.Arguments,
+    arguments: command_line.Arguments,
 ) -> None:
     if not runs:
         return
@@ -151,7 +159,7 @@ def _carry_out(
             results.add(row)
             if arguments.logs:
                 _keep(outcome, arguments.logs / row.task)
-            cost = "" if row.cost is None else f" {common.number(row.cost)}"
+            cost = "" if row.cost is None else f" {command_line.number(row.cost)}"
             _progress(
                 f"[{count}/{len(runs)}] {row.task} {row.planner}: {row.status}{cost}, {row.wall_seconds} s"
             )
@@ -160,11 +168,11 @@ def _carry_out(
 
 
 def _outcomes(
-    runs: Sequence[Run], limits: Limits, arguments: common.Arguments
+    runs: Sequence[Run], limits: Limits, arguments: command_line.Arguments
 ) -> Generator[jobs.Outcome, None, None]:
     pending = (jobs.make_job(entry, planner, limits) for entry, planner in runs)
     if arguments.scheduler is not None:
-        from boxplan.solvers.bench.cluster import run_on_cluster
+        from boxplan.experiments.bench.cluster import run_on_cluster
 
         _progress(f"sending {len(runs)} runs to {arguments.scheduler}; they start when it has workers")
         return run_on_cluster(pending, arguments.scheduler)
@@ -195,8 +203,8 @@ def _report(
     planners: Sequence[Planner],
     reference: judge.Reference,
     resumed: int,
-    arguments: common.Arguments,
-) -> common.Report:
+    arguments: command_line.Arguments,
+) -> command_line.Report:
     faults = judge.find_faults(rows, reference)
     coverage = {planner.name: judge.coverage(planner.name, rows, faults) for planner in planners}
     domains = Counter(entry.group for entry in entries)
@@ -226,7 +234,7 @@ def _report(
         + f"; faults: {len(faults)}"
         + (f"; tasks with a reference cost: {len(reference)}" if arguments.reference else "")
     )
-    return common.Report(status, fields, "\n".join(lines))
+    return command_line.Report(status, fields, "\n".join(lines))
 
 
 def _coverage_fields(covered: judge.Coverage, domains: Mapping[str, int]) -> dict[str, object]:

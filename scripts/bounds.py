@@ -9,28 +9,28 @@ Examples:
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 
-from boxplan.scripts import common
+from boxplan.scripts import command_line
 from boxplan.tasks.bounds import Bounds, Interval, box_history, extract_bounds
 from boxplan.tasks.bounds.result import ActionBounds, Grid
 from boxplan.tasks.describe import describe_condition
 from boxplan.tasks.task import Task
 
 
-def report_bounds(arguments: common.Arguments) -> common.Report:
+def report_bounds(arguments: command_line.Arguments) -> command_line.Report:
     if arguments.plot:
-        from boxplan.solvers import plots
+        from boxplan.experiments import plots
 
-        common.check_outputs([arguments.plot], [arguments.domain, arguments.problem])
+        command_line.check_outputs([arguments.plot], [arguments.domain, arguments.problem])
         plots.check_plot_path(arguments.plot)
-    task = common.load_task(arguments)
+    task = command_line.load_task(arguments)
     bounds = extract_bounds(task, iterations=arguments.iterations, paper=arguments.paper)
     if arguments.plot:
         history = box_history(task, iterations=arguments.iterations, paper=arguments.paper)
         plots.plot_narrowing(task, history, arguments.plot)
     status = "unsolvable" if bounds.unsolvable else "bounded"
     if arguments.json:
-        return common.Report(status, _fields(task, bounds, arguments.actions))
-    return common.Report(status, text="\n".join(_lines(task, bounds, arguments.actions)))
+        return command_line.Report(status, _fields(task, bounds, arguments.actions))
+    return command_line.Report(status, text="\n".join(_lines(task, bounds, arguments.actions)))
 
 
 def _fluents(task: Task, bounds: Bounds) -> dict[int, Interval]:
@@ -39,7 +39,7 @@ def _fluents(task: Task, bounds: Bounds) -> dict[int, Interval]:
 
 def _fields(task: Task, bounds: Bounds, with_actions: bool) -> dict[str, object]:
     def ends(interval: Interval) -> dict[str, str | None]:
-        return {"lower": common.number(interval.lower), "upper": common.number(interval.upper)}
+        return {"lower": command_line.number(interval.lower), "upper": command_line.number(interval.upper)}
 
     def named(box: Mapping[int, Interval]) -> dict[str, object]:
         return {task.variables[v].name: ends(interval) for v, interval in box.items()}
@@ -103,7 +103,7 @@ def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def _interval(interval: Interval) -> str:
-    lower, upper = map(common.number, interval)
+    lower, upper = map(command_line.number, interval)
     return f"{'(-∞' if lower is None else '[' + lower}, {'∞)' if upper is None else upper + ']'}"
 
 
@@ -114,12 +114,14 @@ def _steps(grid: Grid | None) -> str:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = common.task_parser("bounds", __doc__)
-    parser.add_argument("--iterations", type=common.natural, metavar="N", help="stop after N iterations")
+    parser = command_line.task_parser("bounds", __doc__)
+    parser.add_argument(
+        "--iterations", type=command_line.natural, metavar="N", help="stop after N iterations"
+    )
     parser.add_argument("--actions", action="store_true", help="also print each action's boxes")
     parser.add_argument("--paper", action="store_true", help="use the paper's method alone")
     parser.add_argument("--plot", metavar="FILE", help="draw how the boxes narrow (needs the plot extra)")
-    return common.run(parser, report_bounds, argv)
+    return command_line.run(parser, report_bounds, argv)
 
 
 if __name__ == "__main__":

@@ -9,39 +9,42 @@ import math
 import sys
 from collections.abc import Sequence
 
-from boxplan.scripts import common
+from boxplan.scripts import command_line
 
 
-def check_certificate(arguments: common.Arguments) -> common.Report:
-    from boxplan.solvers.certificates import check, read_certificate
+def check_certificate(arguments: command_line.Arguments) -> command_line.Report:
+    from boxplan.solvers.checker.checking import check
+    from boxplan.solvers.checker.format import read_certificate
 
-    common.check_outputs([arguments.smtlib], [arguments.domain, arguments.problem, arguments.certificate])
-    task = common.load_task(arguments)
+    command_line.check_outputs(
+        [arguments.smtlib], [arguments.domain, arguments.problem, arguments.certificate]
+    )
+    task = command_line.load_task(arguments)
     certificate = read_certificate(arguments.certificate)
-    left = common.seconds_left(arguments)
+    left = command_line.seconds_left(arguments)
     seconds = math.inf if left is None else left
     verdict = check(task, certificate, solver=arguments.solver, seconds=seconds, smtlib=arguments.smtlib)
     fields = {
         "claim": certificate.claim,
-        "cost": common.number(certificate.cost),
+        "cost": command_line.number(certificate.cost),
         "solver": arguments.solver,
         "reason": verdict.reason,
         "obligation": verdict.obligation,
     }
-    return common.Report(verdict.status, fields, f"{verdict.status}: {verdict.reason}")
+    return command_line.Report(verdict.status, fields, f"{verdict.status}: {verdict.reason}")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = common.task_parser("check", __doc__)
+    parser = command_line.task_parser("check", __doc__)
     parser.add_argument("certificate", metavar="CERTIFICATE", help="a file from prove, solve or verify")
     parser.add_argument(
         "--smtlib", metavar="FILE", help="also write the obligations; each check-sat must be unsat"
     )
     parser.add_argument("--solver", choices=["z3", "cvc5"], default="z3", help="who decides (default: z3)")
     parser.add_argument(
-        "--time-limit", type=common.seconds, metavar="SECONDS", help="wall clock, start-up included"
+        "--time-limit", type=command_line.seconds, metavar="SECONDS", help="wall clock, start-up included"
     )
-    return common.run(parser, check_certificate, argv)
+    return command_line.run(parser, check_certificate, argv)
 
 
 if __name__ == "__main__":

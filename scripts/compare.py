@@ -10,22 +10,22 @@ Examples:
 import sys
 from collections.abc import Sequence
 
-from boxplan.scripts import answering, common
-from boxplan.solvers.comparison import Run, disagreements, run_every_engine
+from boxplan.experiments.comparison import Run, disagreements, run_every_engine
+from boxplan.scripts import answering, command_line
 from boxplan.tasks.task import Task
 
 
-def compare_engines(task: Task, options: answering.Options) -> common.Report:
+def compare_engines(task: Task, options: answering.Options) -> command_line.Report:
     runs = run_every_engine(task, **options)
     conflicts = disagreements(runs)
     for run in runs:
         for warning in run.result.warnings:
-            common.warn(f"{run.label}: {warning}")
+            command_line.warn(f"{run.label}: {warning}")
     for conflict in conflicts:
         print(f"DISAGREEMENT: {conflict}", file=sys.stderr)
     status = "disagreed" if conflicts else "agreed"
     fields = {"runs": [_row(run) for run in runs], "disagreements": conflicts}
-    return common.Report(status, fields, lambda: _print_table(runs, status))
+    return command_line.Report(status, fields, lambda: _print_table(runs, status))
 
 
 def _row(run: Run) -> dict[str, object]:
@@ -33,8 +33,8 @@ def _row(run: Run) -> dict[str, object]:
         "engine": run.engine,
         "bounds": run.use_bounds,
         "status": run.result.status,
-        "cost": common.number(run.result.cost),
-        "lower_bound": common.number(run.result.lower_bound),
+        "cost": command_line.number(run.result.cost),
+        "lower_bound": command_line.number(run.result.lower_bound),
         "evidence": run.result.evidence,
         "seconds": round(run.seconds, 3),
         "statistics": dict(run.result.statistics),
@@ -48,7 +48,7 @@ def _print_table(runs: Sequence[Run], status: str) -> None:
     table = Table("engine", "boxes", "status", "cost", "bound", "size", "seconds", box=None, pad_edge=False)
     for run in runs:
         result = run.result
-        numbers = [common.number(value) or "-" for value in (result.cost, result.lower_bound)]
+        numbers = [command_line.number(value) or "-" for value in (result.cost, result.lower_bound)]
         table.add_row(
             run.engine,
             "yes" if run.use_bounds else "no",
@@ -69,9 +69,9 @@ def _size(run: Run) -> str:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = common.task_parser("compare", __doc__)
-    common.add_limits(parser)
-    return common.run(parser, lambda arguments: answering.with_task(arguments, compare_engines), argv)
+    parser = command_line.task_parser("compare", __doc__)
+    command_line.add_limits(parser)
+    return command_line.run(parser, lambda arguments: answering.with_task(arguments, compare_engines), argv)
 
 
 if __name__ == "__main__":

@@ -20,20 +20,20 @@ import sys
 from collections.abc import Sequence
 from decimal import Decimal
 
-from boxplan.models.horizon import STEPS, check_horizon, encode
-from boxplan.models.savings import Savings, savings_of
-from boxplan.scripts import common
+from boxplan.models.horizon.encodings import STEPS, check_horizon, encode
+from boxplan.models.horizon.savings import Savings, savings_of
+from boxplan.scripts import command_line
 from boxplan.tasks.bounds import Bounds, extract_bounds, no_bounds
-from boxplan.tasks.errors import InputError
-from boxplan.tasks.files import write_whole
+from boxplan.tasks.inputs.errors import InputError
+from boxplan.tasks.inputs.files import write_whole
 from boxplan.tasks.numbers import Number, as_text, exact
-from boxplan.tasks.plans import read_plan
-from boxplan.tasks.replay import validate
+from boxplan.tasks.plans.plan_files import read_plan
+from boxplan.tasks.plans.replay import validate
 from boxplan.tasks.task import Task
-from boxplan.translators.big_m import UnboundedBigM
-from boxplan.translators.legend import Legend
-from boxplan.translators.milp_files import RISKY_COEFFICIENT
-from boxplan.translators.model_files import ModelFile, format_of, write_model, write_with_legend
+from boxplan.translators.files.legend import Legend
+from boxplan.translators.files.milp_files import RISKY_COEFFICIENT
+from boxplan.translators.files.model_files import ModelFile, format_of, write_model, write_with_legend
+from boxplan.translators.lowering.big_m import UnboundedBigM
 
 MILP_REPEATS = 1000
 _COST = re.compile(
@@ -52,9 +52,9 @@ class Written:
     savings: Savings | None = None
 
 
-def encode_task(arguments: common.Arguments) -> common.Report:
+def encode_task(arguments: command_line.Arguments) -> command_line.Report:
     check_arguments(arguments)
-    task = common.load_task(arguments)
+    task = command_line.load_task(arguments)
     limit = None if arguments.cheaper_than is None else cost_to_beat(arguments.cheaper_than, task)
     bounds = no_bounds(task) if arguments.no_bounds else extract_bounds(task)
     if arguments.unsolvability:
@@ -65,24 +65,24 @@ def encode_task(arguments: common.Arguments) -> common.Report:
         written = write_horizon(arguments, task, bounds, limit)
     savings = written.savings and dataclasses.asdict(written.savings)
     if savings:
-        savings |= {key: common.number(savings[key]) for key in ("width", "plain_width")}
+        savings |= {key: command_line.number(savings[key]) for key in ("width", "plain_width")}
     fields = {
         "file": arguments.output,
         "format": written.file.format,
         "model": written.kind,
         "horizon": arguments.horizon,
         "repeats": written.repeats,
-        "cheaper_than": common.number(limit),
+        "cheaper_than": command_line.number(limit),
         "variables": written.file.variables,
         "constraints": written.file.constraints,
         "relaxed": written.file.is_relaxed or written.kind == "counts",
         "boxes": savings,
         "warnings": cautions(written.file),
     }
-    return common.Report("written", fields, describe(arguments, written, bounds))
+    return command_line.Report("written", fields, describe(arguments, written, bounds))
 
 
-def check_arguments(arguments: common.Arguments) -> None:
+def check_arguments(arguments: command_line.Arguments) -> None:
     is_smt = format_of(arguments.output) == "smt2"
     given = {
         "--horizon": arguments.horizon is not None,
@@ -103,7 +103,9 @@ def check_arguments(arguments: common.Arguments) -> None:
     elif given["--repeats"] and arguments.steps != "rolled":
         raise InputError("--repeats needs --steps rolled")
     check_horizon(arguments.horizon or 0, arguments.steps or "sequential")
-    common.check_outputs([arguments.output], [arguments.domain, arguments.problem, arguments.cheaper_than])
+    command_line.check_outputs(
+        [arguments.output], [arguments.domain, arguments.problem, arguments.cheaper_than]
+    )
 
 
 def cost_to_beat(text: str, task: Task) -> Number:
@@ -117,7 +119,9 @@ def cost_to_beat(text: str, task: Task) -> Number:
     return replayed.cost
 
 
-def write_horizon(arguments: common.Arguments, task: Task, bounds: Bounds, limit: Number | None) -> Written:
+def write_horizon(
+    arguments: command_line.Arguments, task: Task, bounds: Bounds, limit: Number | None
+) -> Written:
     steps, horizon = arguments.steps or "sequential", arguments.horizon
     plans = f"plans of at most {horizon} {steps} steps" + (
         "" if limit is None else f" that cost less than {as_text(limit)}"
@@ -142,7 +146,7 @@ def write_horizon(arguments: common.Arguments, task: Task, bounds: Bounds, limit
     return write(MILP_REPEATS)
 
 
-def write_relaxation(arguments: common.Arguments, task: Task, bounds: Bounds, limit: Number) -> Written:
+def write_relaxation(arguments: command_line.Arguments, task: Task, bounds: Bounds, limit: Number) -> Written:
     from boxplan.models.cheaper import cheaper_plans_model
 
     counted = cheaper_plans_model(task, bounds, limit)
@@ -157,9 +161,9 @@ def write_relaxation(arguments: common.Arguments, task: Task, bounds: Bounds, li
     return Written("counts", file, meaning)
 
 
-def write_unsolvability(arguments: common.Arguments, task: Task, bounds: Bounds) -> Written:
+def write_unsolvability(arguments: command_line.Arguments, task: Task, bounds: Bounds) -> Written:
     from boxplan.models.induction import horn_clauses
-    from boxplan.translators.horn import horn_lines
+    from boxplan.translators.files.horn import horn_lines
 
     clauses = horn_clauses(task, bounds)
     legend = [f"; {comment}\n" for comment in Legend("horn", {}).comments()]
@@ -178,7 +182,7 @@ def cautions(file: ModelFile) -> list[str]:
     ]
 
 
-def describe(arguments: common.Arguments, written: Written, bounds: Bounds) -> str:
+def describe(arguments: command_line.Arguments, written: Written, bounds: Bounds) -> str:
     file = written.file
     lines = [
         f"written: {arguments.output}, {file.variables} variables and {file.constraints} constraints",
@@ -211,7 +215,7 @@ def describe_savings(savings: Savings) -> list[str]:
     return lines
 
 
-def next_commands(arguments: common.Arguments, written: Written) -> list[str]:
+def next_commands(arguments: command_line.Arguments, written: Written) -> list[str]:
     file = shlex.quote(arguments.output)
     if written.kind == "horn":
         return [f"z3 {file}"]
@@ -225,12 +229,17 @@ def next_commands(arguments: common.Arguments, written: Written) -> list[str]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = common.task_parser("encode", __doc__)
+    parser = command_line.task_parser("encode", __doc__)
     add = parser.add_argument
     add("-o", "--output", required=True, metavar="FILE", help="a .smt2, .lp or .mps file")
-    add("--horizon", type=common.natural, metavar="N", help="plans of at most N steps")
+    add("--horizon", type=command_line.natural, metavar="N", help="plans of at most N steps")
     add("--steps", choices=STEPS, help="one action a step (the default), or all in order, each many times")
-    add("--repeats", type=common.positive, metavar="K", help="run an action at most K times in a rolled step")
+    add(
+        "--repeats",
+        type=command_line.positive,
+        metavar="K",
+        help="run an action at most K times in a rolled step",
+    )
     add(
         "--cheaper-than",
         metavar="COST_OR_PLAN",
@@ -242,7 +251,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # A model is millions of small objects without cycles, which the collector would scan again and again.
     gc.disable()
     try:
-        return common.run(parser, encode_task, argv)
+        return command_line.run(parser, encode_task, argv)
     finally:
         gc.enable()
 

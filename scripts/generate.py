@@ -13,20 +13,20 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from boxplan.scripts import common
+from boxplan.scripts import command_line
 from boxplan.tasks import pickup
-from boxplan.tasks.errors import InputError
-from boxplan.tasks.files import write_whole
-from boxplan.tasks.limits import GROUND_ACTIONS
+from boxplan.tasks.inputs.errors import InputError
+from boxplan.tasks.inputs.files import write_whole
+from boxplan.tasks.inputs.size_limits import GROUND_ACTIONS
 
 
-def generate(arguments: common.Arguments) -> common.Report:
+def generate(arguments: command_line.Arguments) -> command_line.Report:
     folder = Path(arguments.output)
     texts = {folder / name: text for name, text in (pickup.domain() | _problems(arguments)).items()}
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file; name a folder to write into")
     folder.mkdir(parents=True, exist_ok=True)
-    common.check_outputs(list(texts), [])
+    command_line.check_outputs(list(texts), [])
     for path, text in texts.items():
         if path.is_file() and not arguments.force and path.read_bytes() != text.encode():
             raise InputError(
@@ -36,10 +36,10 @@ def generate(arguments: common.Arguments) -> common.Report:
         write_whole(path, text)
     names = [str(path) for path in texts]
     fields = {"domain": names[0], "problems": names[1:]}
-    return common.Report("written", fields, "\n".join(f"wrote {name}" for name in names))
+    return command_line.Report("written", fields, "\n".join(f"wrote {name}" for name in names))
 
 
-def _problems(arguments: common.Arguments) -> dict[str, str]:
+def _problems(arguments: command_line.Arguments) -> dict[str, str]:
     if not arguments.customers and (arguments.truck_capacity or arguments.worker_capacity):
         raise InputError("--truck-capacity and --worker-capacity go with --customers")
     if arguments.example:
@@ -54,20 +54,24 @@ def _problems(arguments: common.Arguments) -> dict[str, str]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = common.command_parser("generate", __doc__)
+    parser = command_line.command_parser("generate", __doc__)
     parser.add_argument("family", choices=["pickup"], help="the domain")
     which = parser.add_mutually_exclusive_group(required=True)
     which.add_argument("--example", action="store_true", help="the worked example, of optimal cost 49")
     which.add_argument("--paper", action="store_true", help="20 instances with 13 to 17 customers")
-    which.add_argument("--customers", type=common.positive, metavar="N", help="one instance of this size")
-    parser.add_argument(
-        "--truck-capacity", type=common.positive, metavar="Q", help="default: N/2, rounded up"
+    which.add_argument(
+        "--customers", type=command_line.positive, metavar="N", help="one instance of this size"
     )
-    parser.add_argument("--worker-capacity", type=common.positive, metavar="C", help="default: Q")
-    parser.add_argument("--seed", type=common.natural, default=0, help="picks the coordinates (default: 0)")
+    parser.add_argument(
+        "--truck-capacity", type=command_line.positive, metavar="Q", help="default: N/2, rounded up"
+    )
+    parser.add_argument("--worker-capacity", type=command_line.positive, metavar="C", help="default: Q")
+    parser.add_argument(
+        "--seed", type=command_line.natural, default=0, help="picks the coordinates (default: 0)"
+    )
     parser.add_argument("-o", "--output", default=".", metavar="FOLDER", help="default: the current folder")
     parser.add_argument("--force", action="store_true", help="replace files that have other content")
-    return common.run(parser, generate, argv)
+    return command_line.run(parser, generate, argv)
 
 
 if __name__ == "__main__":

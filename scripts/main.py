@@ -4,7 +4,7 @@ import importlib
 import sys
 from collections.abc import Sequence
 
-from boxplan.scripts import common
+from boxplan.scripts import command_line
 
 COMMANDS = {
     "bounds": "print the range of every numeric variable",
@@ -50,35 +50,35 @@ def main(argv: Sequence[str] | None = None) -> int:
         try:
             script = importlib.import_module(f"boxplan.scripts.{name}")
         except KeyboardInterrupt:
-            common.show(common.INTERRUPTED, as_json="--json" in rest)
-            return common.UNSETTLED
+            command_line.show(command_line.INTERRUPTED, as_json="--json" in rest)
+            return command_line.UNSETTLED
         if argv is not None:
             return int(script.main(rest))
         del sys.argv[1]  # the script then runs exactly as `python scripts/NAME.py` does
         return int(script.main())
-    common.tolerate_any_terminal()
+    command_line.tolerate_any_terminal()
     report = _answer(name)
-    common.show(report, as_json=report.status == "error" and "--json" in (name, *rest))
-    return common.EXIT_CODES[report.status]
+    command_line.show(report, as_json=report.status == "error" and "--json" in (name, *rest))
+    return command_line.EXIT_CODES[report.status]
 
 
-def _answer(word: str) -> common.Report:
+def _answer(word: str) -> command_line.Report:
     """The reply to a first word that names no command."""
     if word in ("-h", "--help", "help"):
         commands = "\n".join(f"  {name:<10}  {summary}" for name, summary in COMMANDS.items())
-        return common.Report("finished", text=_HELP.format(commands=commands))
+        return command_line.Report("finished", text=_HELP.format(commands=commands))
     if word == "--version":
         from importlib.metadata import version
 
-        return common.Report("finished", text=f"boxplan {version('boxplan')}")
+        return command_line.Report("finished", text=f"boxplan {version('boxplan')}")
     from difflib import get_close_matches
 
     choices = f"Choose from {', '.join(COMMANDS)}, or see `boxplan --help`"
     if not word or word.startswith("-"):
-        return common.error_report(f"a command must come first. {choices}")
+        return command_line.error_report(f"a command must come first. {choices}")
     nearest = get_close_matches(word.lower(), COMMANDS, n=1)
     hint = f"Did you mean `{nearest[0]}`?" if nearest else choices
-    return common.error_report(f"there is no command `{word}`. {hint}")
+    return command_line.error_report(f"there is no command `{word}`. {hint}")
 
 
 if __name__ == "__main__":

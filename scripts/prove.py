@@ -8,22 +8,22 @@ Examples:
 import sys
 from collections.abc import Sequence
 
-from boxplan.scripts import answering, common
+from boxplan.scripts import answering, command_line
 from boxplan.solvers import prove
 from boxplan.tasks.task import Task
 
 
-def build_parser() -> common.Parser:
-    parser = common.task_parser("prove", __doc__)
+def build_parser() -> command_line.Parser:
+    parser = command_line.task_parser("prove", __doc__)
     parser.add_argument("--certificate", metavar="FILE", help="write a checked certificate of the proof here")
-    common.add_limits(parser)
+    command_line.add_limits(parser)
     return parser
 
 
-def prove_unsolvable(arguments: common.Arguments) -> common.Report:
-    common.check_outputs([arguments.certificate], [arguments.domain, arguments.problem])
+def prove_unsolvable(arguments: command_line.Arguments) -> command_line.Report:
+    command_line.check_outputs([arguments.certificate], [arguments.domain, arguments.problem])
 
-    def answer(task: Task, options: answering.Options) -> common.Report:
+    def answer(task: Task, options: answering.Options) -> command_line.Report:
         result = prove(task, certify=arguments.certificate is not None, jobs=arguments.jobs, **options)
         certificate = answering.save_certificate(result, arguments.certificate)
         return answering.report(result, result.plan, certificate=certificate)
@@ -32,7 +32,7 @@ def prove_unsolvable(arguments: common.Arguments) -> common.Report:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return common.run(build_parser(), prove_unsolvable, argv)
+    return command_line.run(build_parser(), prove_unsolvable, argv)
 
 
 if __name__ == "__main__":

@@ -9,20 +9,22 @@ Examples:
 import sys
 from collections.abc import Sequence
 
-from boxplan.scripts import answering, common
+from boxplan.scripts import answering, command_line
 from boxplan.solvers import solve
 from boxplan.solvers.portfolio import ENGINES, check_options
-from boxplan.tasks.files import write_whole
-from boxplan.tasks.plans import format_plan
+from boxplan.tasks.inputs.files import write_whole
+from boxplan.tasks.plans.plan_files import format_plan
 from boxplan.tasks.task import Task
 
 
-def build_parser() -> common.Parser:
-    parser = common.task_parser("solve", __doc__)
+def build_parser() -> command_line.Parser:
+    parser = command_line.task_parser("solve", __doc__)
     parser.add_argument(
         "--engine", choices=ENGINES, default="auto", help="default: auto, which uses them all"
     )
-    parser.add_argument("--horizon", type=common.natural, metavar="N", help="only plans of at most N steps")
+    parser.add_argument(
+        "--horizon", type=command_line.natural, metavar="N", help="only plans of at most N steps"
+    )
     parser.add_argument(
         "--heuristic", default="auto", metavar="NAME", help="for A*: auto, blind, hmax, lmcut or pdb"
     )
@@ -32,20 +34,20 @@ def build_parser() -> common.Parser:
         "--certificate", metavar="FILE", help="write a checked certificate of the verdict here"
     )
     parser.add_argument("--plot", metavar="FILE", help="draw the plan's variables inside their boxes")
-    common.add_limits(parser)
+    command_line.add_limits(parser)
     return parser
 
 
-def solve_task(arguments: common.Arguments) -> common.Report:
+def solve_task(arguments: command_line.Arguments) -> command_line.Report:
     check_options(arguments.engine, arguments.horizon, arguments.heuristic)
     outputs = [arguments.plan, arguments.certificate, arguments.plot]
-    common.check_outputs(outputs, [arguments.domain, arguments.problem])
+    command_line.check_outputs(outputs, [arguments.domain, arguments.problem])
     if arguments.plot:
-        from boxplan.solvers.plots import check_plot_path
+        from boxplan.experiments.plots import check_plot_path
 
         check_plot_path(arguments.plot)
 
-    def answer(task: Task, options: answering.Options) -> common.Report:
+    def answer(task: Task, options: answering.Options) -> command_line.Report:
         result = solve(
             task,
             engine=arguments.engine,
@@ -60,7 +62,7 @@ def solve_task(arguments: common.Arguments) -> common.Report:
             write_whole(arguments.plan, format_plan(result.plan, result.cost))
         certificate = answering.save_certificate(result, arguments.certificate)
         if result.plan is not None and arguments.plot:
-            from boxplan.solvers.plots import plot_plan
+            from boxplan.experiments.plots import plot_plan
             from boxplan.tasks.bounds import extract_bounds
 
             plot_plan(task, extract_bounds(task).box, result.plan, arguments.plot)
@@ -70,7 +72,7 @@ def solve_task(arguments: common.Arguments) -> common.Report:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return common.run(build_parser(), solve_task, argv)
+    return command_line.run(build_parser(), solve_task, argv)
 
 
 if __name__ == "__main__":

@@ -11,17 +11,17 @@ Examples:
 import sys
 from collections.abc import Sequence
 
-from boxplan.scripts import common
+from boxplan.scripts import command_line
 from boxplan.tasks import Task, Validation, read_plan, validate
 
 
-def validate_plan(arguments: common.Arguments) -> common.Report:
+def validate_plan(arguments: command_line.Arguments) -> command_line.Report:
     if arguments.plot:
-        from boxplan.solvers.plots import check_plot_path
+        from boxplan.experiments.plots import check_plot_path
 
-        common.check_outputs([arguments.plot], [arguments.domain, arguments.problem, arguments.plan])
+        command_line.check_outputs([arguments.plot], [arguments.domain, arguments.problem, arguments.plan])
         check_plot_path(arguments.plot)
-    task = common.load_task(arguments)
+    task = command_line.load_task(arguments)
     verdict = validate(task, read_plan(arguments.plan, task))
     if arguments.plot:
         _plot(task, verdict, arguments.plot)
@@ -29,17 +29,17 @@ def validate_plan(arguments: common.Arguments) -> common.Report:
 
 
 def _plot(task: Task, verdict: Validation, path: str) -> None:
-    from boxplan.solvers.plots import plot_plan
+    from boxplan.experiments.plots import plot_plan
     from boxplan.tasks.bounds import extract_bounds
 
     if verdict.is_valid:
         plot_plan(task, extract_bounds(task).box, verdict.plan, path)
     else:
-        common.warn(f"{path} was not drawn, because the plan is invalid")
+        command_line.warn(f"{path} was not drawn, because the plan is invalid")
 
 
-def _report(verdict: Validation) -> common.Report:
-    cost, metric = common.number(verdict.cost), common.number(verdict.metric_value)
+def _report(verdict: Validation) -> command_line.Report:
+    cost, metric = command_line.number(verdict.cost), command_line.number(verdict.metric_value)
     fields = {
         "cost": cost,
         "metric_value": metric,
@@ -48,20 +48,20 @@ def _report(verdict: Validation) -> common.Report:
         "reason": verdict.reason,
     }
     if not verdict.is_valid:
-        return common.Report(
+        return command_line.Report(
             "invalid", fields, f"invalid: {verdict.reason}" + " (the plan has no steps)" * (not verdict.plan)
         )
     steps = f"{len(verdict.plan)} step{'' if len(verdict.plan) == 1 else 's'}"
-    return common.Report(
+    return command_line.Report(
         "valid", fields, f"valid: {steps}, cost {cost}" + (f", metric {metric}" if metric else "")
     )
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = common.task_parser("validate", __doc__)
+    parser = command_line.task_parser("validate", __doc__)
     parser.add_argument("plan", metavar="PLAN", help="a plan file, or a planner's output")
     parser.add_argument("--plot", metavar="FILE", help="draw the plan's variables inside their boxes")
-    return common.run(parser, validate_plan, argv)
+    return command_line.run(parser, validate_plan, argv)
 
 
 if __name__ == "__main__":

@@ -8,29 +8,29 @@ Examples:
 import sys
 from collections.abc import Sequence
 
-from boxplan.scripts import answering, common
+from boxplan.scripts import answering, command_line
 from boxplan.solvers import verify
-from boxplan.tasks.files import write_whole
-from boxplan.tasks.plans import format_plan, read_plan
+from boxplan.tasks.inputs.files import write_whole
+from boxplan.tasks.plans.plan_files import format_plan, read_plan
 from boxplan.tasks.task import Task
 
 
-def build_parser() -> common.Parser:
-    parser = common.task_parser("verify", __doc__)
+def build_parser() -> command_line.Parser:
+    parser = command_line.task_parser("verify", __doc__)
     parser.add_argument("plan", metavar="PLAN", help="a plan file, or a planner's log")
     parser.add_argument(
         "--certificate", metavar="FILE", help="write a checked certificate of optimality here"
     )
     parser.add_argument("--better-plan", metavar="FILE", help="write a cheaper plan here, if one is found")
-    common.add_limits(parser)
+    command_line.add_limits(parser)
     return parser
 
 
-def verify_plan(arguments: common.Arguments) -> common.Report:
+def verify_plan(arguments: command_line.Arguments) -> command_line.Report:
     inputs = [arguments.domain, arguments.problem, arguments.plan]
-    common.check_outputs([arguments.certificate, arguments.better_plan], inputs)
+    command_line.check_outputs([arguments.certificate, arguments.better_plan], inputs)
 
-    def answer(task: Task, options: answering.Options) -> common.Report:
+    def answer(task: Task, options: answering.Options) -> command_line.Report:
         plan = read_plan(arguments.plan, task)
         result = verify(task, plan, certify=arguments.certificate is not None, jobs=arguments.jobs, **options)
         if result.better_plan is not None and result.better_cost is not None and arguments.better_plan:
@@ -40,8 +40,8 @@ def verify_plan(arguments: common.Arguments) -> common.Report:
             result,
             None if arguments.better_plan else result.better_plan,
             better_plan=result.better_plan,
-            better_cost=common.number(result.better_cost),
-            gap=common.number((result.cost or 0) - (result.lower_bound or 0)) if has_gap else None,
+            better_cost=command_line.number(result.better_cost),
+            gap=command_line.number((result.cost or 0) - (result.lower_bound or 0)) if has_gap else None,
             step=result.failing_step,
             certificate=answering.save_certificate(result, arguments.certificate),
         )
@@ -50,7 +50,7 @@ def verify_plan(arguments: common.Arguments) -> common.Report:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return common.run(build_parser(), verify_plan, argv)
+    return command_line.run(build_parser(), verify_plan, argv)
 
 
 if __name__ == "__main__":

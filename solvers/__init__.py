@@ -1,6 +1,7 @@
-"""Whatever reaches a verdict on a task.
+"""Whatever reaches a verdict on a task: ``solve``, ``verify`` and ``prove``, and the engines behind them.
 
-The names load on first use, so that importing the certificate checker loads no engine along with it.
+It imports ``tasks``, ``models`` and ``translators``. The names load on first use, so that importing the
+checker loads no engine along with it.
 """
 
 import importlib
@@ -8,13 +9,13 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .result import Result
-    from .supervisor import Progress
+    from .runtime.supervisor import Progress
     from .verdicts import prove, solve, verify
 
 __all__ = ["Progress", "Result", "prove", "solve", "verify"]
 
 _HOMES = {
-    "Progress": "supervisor",
+    "Progress": "runtime.supervisor",
     "Result": "result",
     **dict.fromkeys(["prove", "solve", "verify"], "verdicts"),
 }

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from functools import partial
 
 from ..models.encoding import spell_out
-from ..tasks.errors import InputError
-from ..tasks.files import FilePath, read_text
-from ..tasks.plans import respell
-from ..tasks.replay import Validation, validate
+from ..tasks.inputs.errors import InputError
+from ..tasks.inputs.files import FilePath, read_text
+from ..tasks.plans.plan_files import respell
+from ..tasks.plans.replay import Validation, validate
 from ..tasks.task import Task
-from ..translators.answers import Answer, read_answer
-from ..translators.legend import Legend, read_legend
-from ..translators.statuses import Failure
+from ..translators.answers.statuses import Failure
+from ..translators.answers.values import Answer, read_answer
+from ..translators.files.legend import Legend, read_legend
 
 _TOLERANCE = 1e-3
 

@@ -4,10 +4,10 @@ import importlib
 from dataclasses import dataclass, field
 
 from ..tasks.bounds.result import Bounds
-from ..tasks.errors import InputError
+from ..tasks.inputs.errors import InputError
 from ..tasks.task import Task
-from .board import Board
-from .supervisor import Entry
+from .runtime.board import Board
+from .runtime.supervisor import Entry
 
 ENGINES = ("auto", "astar", "smt", "milp", "counts")
 
@@ -45,8 +45,8 @@ def solving_entries(task: Task, engine: str, horizon: int | None, heuristic: str
     """The engines that look for a cheapest plan."""
     single = {
         "astar": _Lazy("search", "run_astar", {"heuristic": heuristic}),
-        "smt": _Lazy("horizon", "run_smt", {"horizon": horizon}),
-        "milp": _Lazy("horizon", "run_milp", {"horizon": horizon}),
+        "smt": _Lazy("horizon.engine", "run_smt", {"horizon": horizon}),
+        "milp": _Lazy("horizon.engine", "run_milp", {"horizon": horizon}),
         "counts": _Lazy("counts", "run_counts"),
     }
     if engine != "auto":

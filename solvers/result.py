@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 from ..tasks.numbers import Number
 from ..tasks.task import Plan
-from .board import Evidence, Statistic
+from .runtime.board import Evidence, Statistic
 
 if TYPE_CHECKING:
     from .certificates import Certificate

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, cast
 
 from ..tasks.bounds import extract_bounds, no_bounds
 from ..tasks.bounds.result import Bounds, least_step_cost
-from ..tasks.errors import InputError
+from ..tasks.inputs.errors import InputError
 from ..tasks.numbers import as_text
 from ..tasks.relevance import relevant_part
 from ..tasks.task import Plan, Task
-from .board import Board
-from .limits import LimitReached, Limits, TimeLimitReached, enforced
 from .result import Result
-from .supervisor import Ending, Entry, Progress, Supervisor
+from .runtime.board import Board
+from .runtime.run_limits import LimitReached, Limits, TimeLimitReached, enforced
+from .runtime.supervisor import Ending, Entry, Progress, Supervisor
 
 if TYPE_CHECKING:
     from .certificates import Certificate

@@ -10,14 +10,14 @@ from functools import partial
 
 from ..tasks.linear import ZERO
 from ..tasks.numbers import as_text
-from ..tasks.replay import validate
+from ..tasks.plans.replay import validate
 from ..tasks.task import Action, Task
-from .limits import Limits
 from .portfolio import check_options, proving_entries, solving_entries
 from .result import Result
+from .runtime.run_limits import Limits
+from .runtime.supervisor import Entry, Progress
+from .search.satisficing.shortening import run_shortening
 from .session import Session
-from .shortening import run_shortening
-from .supervisor import Entry, Progress
 
 
 def solve(

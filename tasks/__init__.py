@@ -1,10 +1,13 @@
-"""Planning tasks: read from PDDL or built in code, and their plans. Their bounds are in ``bounds``."""
+"""Planning tasks: read from PDDL or built in code, with their plans and their bounds.
+
+It imports nothing else of boxplan, and no solver.
+"""
 
 from .builder import TaskBuilder
-from .errors import InputError
+from .inputs.errors import InputError
 from .pddl import load_task, parse_task
-from .plans import format_plan, read_plan
-from .replay import Validation, validate
+from .plans.plan_files import format_plan, read_plan
+from .plans.replay import Validation, validate
 from .task import Task
 
 __all__ = [

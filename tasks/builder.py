@@ -14,7 +14,7 @@ from collections.abc import Iterable, Mapping
 
 from .always import enforce_always
 from .conflicts import Write, Writes, settle_conflicts
-from .errors import InputError
+from .inputs.errors import InputError
 from .linear import (
     FALSE,
     TRUE,
@@ -28,7 +28,7 @@ from .linear import (
     merged,
 )
 from .numbers import Number, exact
-from .plans import words_of
+from .plans.plan_files import words_of
 from .task import Action, Effect, Task, Variable
 
 

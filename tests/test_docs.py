@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from boxplan.scripts.common import BAD_INPUT, EXIT_CODES
+from boxplan.scripts.command_line import BAD_INPUT, EXIT_CODES
 from boxplan.scripts.main import COMMANDS, main
 
 ROOT = Path(__file__).parents[1]

@@ -9,10 +9,22 @@ from pathlib import Path
 
 import pytest
 
-from boxplan.tasks.extras import EXTRAS
+from boxplan.tasks.inputs.install_hints import EXTRAS
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["tasks", "models", "translators", "solvers", "scripts"]
+LAYERS = ["tasks", "models", "translators", "solvers", "experiments", "scripts"]
+PARTS_OF_SOLVERS = {
+    "checker": [],
+    "runtime": [],
+    "drivers": ["checker", "runtime"],
+    "search": ["runtime"],
+    "counts": ["checker", "runtime", "drivers"],
+    "horizon": ["runtime", "drivers", "search", "counts"],
+    "proofs": ["checker", "runtime", "drivers", "search"],
+    "certificates": ["checker", "runtime", "drivers", "search", "counts", "horizon", "proofs"],
+    "explanations": ["checker", "runtime", "drivers", "search", "counts", "proofs"],
+}
+"""What each part may import of the others. The loose files and ``up`` may import them all."""
 SOURCES = [path.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("*.py")]
 SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 SOLVER_LIBRARIES = {"cvc5", "highspy", "numba", "pyomo", "pysmt", "z3"}
@@ -46,6 +58,33 @@ def test_a_folder_imports_only_from_those_above_it():
         if name.startswith("boxplan.") and LAYERS.index(name.split(".")[1]) > LAYERS.index(source.parts[0])
     ]
     assert upward == []
+
+
+def test_a_part_of_solvers_imports_only_what_it_may():
+    parts = {source.parts[1] for source in SOURCES if source.parts[0] == "solvers" and len(source.parts) > 2}
+    assert parts <= {*PARTS_OF_SOLVERS, "up"}
+    forbidden = [
+        (source, name)
+        for source in SOURCES
+        if source.parts[0] == "solvers" and (part := source.parts[1]) in PARTS_OF_SOLVERS
+        for name in imports_of(source)
+        if name.startswith("boxplan.solvers.") and name.split(".")[2] not in [part, *PARTS_OF_SOLVERS[part]]
+    ]
+    assert forbidden == []
+
+
+def test_the_checker_imports_no_bound_or_model():
+    trusted = [source for source in SOURCES if source.parts[:2] == ("solvers", "checker")]
+    untrusted = ("boxplan.tasks.bounds", "boxplan.tasks.relevance", "boxplan.models", "boxplan.translators")
+    assert trusted
+    assert [name for source in trusted for name in imports_of(source) if name.startswith(untrusted)] == []
+
+
+def test_a_folder_reads_as_its_table_of_contents():
+    for folder in {source.parent for source in SOURCES}:
+        assert "import" in ast.get_docstring(ast.parse((ROOT / folder / "__init__.py").read_bytes())), folder
+        files = [source for source in SOURCES if source.parent == folder and source.name != "__init__.py"]
+        assert len(files) <= 14 or folder.name == "scripts", folder  # there, each command has its file
 
 
 def test_tasks_and_models_know_no_solver():

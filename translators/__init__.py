@@ -1,7 +1,10 @@
-"""Models as pySMT formulas, Pyomo models and files."""
+"""A model as a file or as a solver's own objects, and solvers' answers read back.
 
-from .model_files import write_model
-from .pyomo_model import PyomoModel, to_pyomo
-from .pysmt_model import PysmtModel, to_pysmt
+It imports ``tasks`` and ``models``, and knows no planning algorithm.
+"""
+
+from .files.model_files import write_model
+from .live.pyomo_model import PyomoModel, to_pyomo
+from .live.pysmt_model import PysmtModel, to_pysmt
 
 __all__ = ["PyomoModel", "PysmtModel", "to_pyomo", "to_pysmt", "write_model"]

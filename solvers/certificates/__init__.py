@@ -1,22 +1,22 @@
-"""Certificates of unsolvability and optimality, and their checker.
+"""Makes certificates, and gives users the names for making, reading and checking them.
 
-This folder is the trusted base. Of the rest of boxplan it uses only the task types and exact replay.
-``certify`` makes certificates and is not trusted, so it lives with the proofs and is loaded on demand.
+Nothing here is trusted: ``checker`` has the last word. It may import the checker and every engine.
+``certify`` loads on first use, so that a program that only checks loads no engine.
 """
 
 from typing import TYPE_CHECKING
 
-from .checker import Verdict, check
-from .format import Certificate, read_certificate, write_certificate
+from ..checker.checking import Verdict, check
+from ..checker.format import Certificate, read_certificate, write_certificate
 
 if TYPE_CHECKING:
-    from ..proofs.certify import certify
+    from .making import certify
 else:
 
     def __getattr__(name):
         if name != "certify":
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from ..proofs.certify import certify
+        from .making import certify
 
         return certify
 

@@ -1,4 +1,7 @@
-"""Engines that bound the cost of plans of every length by counting actions."""
+"""Engines that bound the cost of plans of every length by counting actions.
+
+Of ``solvers`` it imports ``checker``, ``runtime`` and ``drivers``.
+"""
 
 from .engine import run_counts
 from .ordering import order_counts

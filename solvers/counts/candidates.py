@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ...models.counts.relaxation import CountModel
 from ...tasks.numbers import Number, divide, round_down
-from .agenda import Guide
+from .pending_runs import Guide
 
 
 @dataclass(frozen=True)

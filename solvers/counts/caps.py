@@ -7,7 +7,7 @@ itself a lower bound, and the next one is higher.
 
 from ...models.counts.operators import Operators
 from ...tasks.numbers import Number, round_up
-from ..board import Board, Evidence
+from ..runtime.board import Board, Evidence
 
 _REASON = "no cheaper choice of how often to run each action can reach the goal"
 _GENEROUS_STEPS = 10**5

@@ -13,8 +13,8 @@ from ...tasks.bounds.result import Bounds, least_step_cost
 from ...tasks.linear import Linear, substitute, variables_of
 from ...tasks.numbers import Number, common_divisor
 from ...tasks.task import Action, Task, Variable
-from ..board import Board
-from ..minimiser import minimise
+from ..drivers.minimiser import minimise
+from ..runtime.board import Board
 from .subspaces import Route, Subspace, connected_sets, most_states, scope
 
 _MOST_STATES = 60_000

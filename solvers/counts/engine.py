@@ -15,8 +15,8 @@ from ...tasks.bounds.result import Bounds
 from ...tasks.linear import ZERO, conjuncts, holds
 from ...tasks.numbers import Number
 from ...tasks.task import Plan, Task
-from ..board import Board
-from ..minimiser import Minimum, minimise
+from ..drivers.minimiser import Minimum, minimise
+from ..runtime.board import Board
 from .candidates import Candidate, read_candidate
 from .caps import Caps
 from .components import run_components
@@ -50,7 +50,7 @@ def run_counts(task: Task, bounds: Bounds, board: Board) -> None:
 
 def _try_refuting(task: Task, bounds: Bounds, board: Board) -> None:
     """Without a cap, and in exact arithmetic."""
-    from ..z3_driver import solve_smt
+    from ..drivers.z3_driver import solve_smt
 
     model = replace(count_model(task, bounds).model, objective=ZERO)
     if solve_smt(model, board.seconds_left()).status == "infeasible":

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ...tasks.linear import holds
 from ...tasks.numbers import Number
 from ...tasks.task import Plan, State, Task
-from .agenda import Agenda, Guide
+from .pending_runs import Agenda, Guide
 
 _Node = tuple[State, tuple[int, ...], Number]
 """A state, the runs that are left of each action, and the cost so far."""

@@ -1,4 +1,7 @@
-"""Engines that prove that a task has no plan, and the search for the invariants of certificates."""
+"""Engines that prove that a task has no plan.
+
+Of ``solvers`` it imports ``checker``, ``runtime``, ``drivers`` and ``search``.
+"""
 
 from .arguments import run_arguments
 from .k_induction import run_k_induction

@@ -5,16 +5,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ...tasks.bounds import Bounds
-from ...tasks.bounds.congruences import find_congruences
 from ...tasks.bounds.facts import describe_facts, explain
-from ...tasks.bounds.flows import distinct_flows
+from ...tasks.bounds.invariants.congruences import find_congruences
+from ...tasks.bounds.invariants.flows import distinct_flows
 from ...tasks.congruence import Congruence
 from ...tasks.describe import describe_expression
 from ...tasks.linear import Linear, Or, all_of, conjuncts
 from ...tasks.task import Task
-from ..board import Board
-from ..certificates.format import Lemma
-from ..certificates.obligations import mentioned
+from ..checker.format import Lemma
+from ..checker.obligations import mentioned
+from ..runtime.board import Board
 from .counting import count_lemmas
 from .potentials import Potentials
 from .queries import Core, bound_lemmas, is_grid, meet_goal, share_of

@@ -3,12 +3,12 @@
 from collections import defaultdict
 
 from ...tasks.bounds import Bounds
-from ...tasks.bounds.flows import action_flows
 from ...tasks.bounds.interval import Interval, finite
+from ...tasks.bounds.invariants.flows import action_flows
 from ...tasks.congruence import Congruence
 from ...tasks.linear import Linear
 from ...tasks.task import Task
-from ..certificates.format import Lemma
+from ..checker.format import Lemma
 
 
 def count_lemmas(task: Task, bounds: Bounds) -> list[Lemma]:

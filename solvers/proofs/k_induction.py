@@ -13,8 +13,8 @@ from ...models.induction import HornClauses, horn_clauses
 from ...tasks.bounds import Bounds
 from ...tasks.describe import describe_condition
 from ...tasks.task import Task
-from ..board import Board
-from ..certificates.sessions import is_satisfiable
+from ..checker.smt_solvers import is_satisfiable
+from ..runtime.board import Board
 from .queries import number_of, to_z3
 
 if TYPE_CHECKING:

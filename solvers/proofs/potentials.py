@@ -11,13 +11,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from ...models.model import Model
 from ...tasks.bounds import Bounds
 from ...tasks.bounds.facts import as_comparison, box_facts, linear_facts
-from ...tasks.bounds.flows import Flow, Vector
-from ...tasks.bounds.invariants import at_most_initial
+from ...tasks.bounds.invariants.flows import Flow, Vector
+from ...tasks.bounds.invariants.sums import at_most_initial
 from ...tasks.bounds.narrowing import sharpen_all
 from ...tasks.linear import FALSE, ZERO, And, Comparison, Condition, Linear, Or, holds
 from ...tasks.numbers import Number, common_divisor, divide
 from ...tasks.task import State, Task
-from ..certificates.sessions import is_satisfiable
+from ..checker.smt_solvers import is_satisfiable
 from .queries import number_of, to_z3
 
 

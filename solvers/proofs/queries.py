@@ -14,11 +14,11 @@ from ...tasks.congruence import Congruence
 from ...tasks.linear import Condition, Linear, conjuncts
 from ...tasks.numbers import Number, exact
 from ...tasks.task import State, Task
-from ...translators.smtlib import Printer
-from ..certificates.format import Lemma, variable_names
-from ..certificates.obligations import symbolic_state
-from ..certificates.sessions import is_satisfiable
-from ..certificates.terms import Terms
+from ...translators.files.smtlib import Printer
+from ..checker.format import Lemma, variable_names
+from ..checker.obligations import symbolic_state
+from ..checker.smt_solvers import is_satisfiable
+from ..checker.terms import Terms
 
 if TYPE_CHECKING:
     import z3

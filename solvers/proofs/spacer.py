@@ -9,12 +9,12 @@ from ...tasks.bounds import Bounds
 from ...tasks.linear import Linear
 from ...tasks.numbers import divide
 from ...tasks.task import Plan, State, Task
-from ...translators.horn import PREDICATE, horn_assertions
-from ..board import Board
-from ..certificates.format import Lemma
-from ..certificates.sessions import is_satisfiable
+from ...translators.files.horn import PREDICATE, horn_assertions
+from ..certificates.from_z3 import NotLinear, lemmas_of
+from ..checker.format import Lemma
+from ..checker.smt_solvers import is_satisfiable
+from ..runtime.board import Board
 from .arguments import Argument, describe_core
-from .from_z3 import NotLinear, lemmas_of
 from .queries import Core, bound_lemmas, meet_goal, number_of, share_of, to_z3
 
 if TYPE_CHECKING:

@@ -1,4 +1,7 @@
-"""Heuristic search over the states of a task. Importing it loads no compiler."""
+"""Heuristic search over the states of a task; ``engines`` is the way in.
+
+Of ``solvers`` it imports only ``runtime``. Importing it loads no compiler.
+"""
 
 from .engines import HEURISTICS, run_astar, run_greedy, warm_up
 

@@ -3,23 +3,23 @@
 from functools import partial
 
 from ...tasks.bounds.result import Bounds
-from ...tasks.errors import InputError
+from ...tasks.inputs.errors import InputError
 from ...tasks.task import Task
-from ..board import Board
-from .a_star import advance_a_star
-from .automorphisms import refine
-from .greedy import advance_greedy
-from .h_ff import h_ff
-from .heuristics import HEURISTICS_BY_NAME
+from ..runtime.board import Board
+from .heuristics.admissible import HEURISTICS_BY_NAME
+from .heuristics.h_ff import h_ff
 from .kernels.bundles import ENTRIES
-from .negative_costs import search_exhaustively
-from .optimal import search_by_race, search_with
-from .running import run_search
-from .satisficing import find_any_plan, search_greedily
-from .scaling import scale
+from .optimal.a_star import advance_a_star
+from .optimal.negative_costs import search_exhaustively
+from .optimal.race import search_by_race, search_with
+from .pruning.automorphisms import refine
+from .satisficing.greedy import advance_greedy
+from .satisficing.restarts import find_any_plan, search_greedily
 from .space import Space
-from .state_graph import GRAPH_ENTRIES
-from .stores import load_packed, number_packed, rehash
+from .states.scaling import scale
+from .states.state_graph import GRAPH_ENTRIES
+from .states.stores import load_packed, number_packed, rehash
+from .time_slices import run_search
 from .tree import admit, blind
 
 HEURISTICS = ("auto", *HEURISTICS_BY_NAME)

@@ -6,13 +6,13 @@ from functools import cached_property, partial
 from ...tasks.linear import TRUE
 from ...tasks.numbers import Number
 from ...tasks.relevance import Direction
-from .automorphisms import Structure, find_swaps
-from .backends import Backend
-from .dead_ends import hopeful_condition
-from .dominance import find_resources, tabulate_resources
-from .scaling import ScaledTask
-from .symmetry import Symmetries, tabulate_swaps
-from .transitions import Transitions, tabulate
+from .pruning.automorphisms import Structure, find_swaps
+from .pruning.dead_ends import hopeful_condition
+from .pruning.dominance import find_resources, tabulate_resources
+from .pruning.symmetry import Symmetries, tabulate_swaps
+from .states.backends import Backend
+from .states.scaling import ScaledTask
+from .states.transitions import Transitions, tabulate
 from .tree import Tree, blind
 
 

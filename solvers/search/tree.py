@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from .dominance import Dominance, enlist, is_dominated
-from .exploration import DEAD_END
-from .forms import passes
+from .heuristics.exploration import DEAD_END
 from .kernels.bundles import Bundle, Exact, Flags, Indices, Numbers, entry, grow, kernel
-from .stores import ABSENT, Store
-from .symmetry import Symmetries, canonicalise
-from .transitions import Transitions
+from .kernels.linear_tables import passes
+from .pruning.dominance import Dominance, enlist, is_dominated
+from .pruning.symmetry import Symmetries, canonicalise
+from .states.stores import ABSENT, Store
+from .states.transitions import Transitions
 
 NO_NODE = -1
 NODE_BITS = 31

@@ -1,6 +1,9 @@
-"""boxplan as an engine of unified-planning (the ``up`` extra)."""
+"""boxplan as an engine of unified-planning (the ``up`` extra).
 
-from ...tasks.extras import install_hint
+It may import all the rest of ``solvers``.
+"""
+
+from ...tasks.inputs.install_hints import install_hint
 
 try:
     import unified_planning  # noqa: F401

@@ -14,7 +14,7 @@ from unified_planning.model.fluent import get_all_fluent_exp
 from unified_planning.model.problem_kind_versioning import LATEST_PROBLEM_KIND_VERSION
 from unified_planning.plans import ActionInstance, SequentialPlan
 
-from ...tasks.errors import InputError
+from ...tasks.inputs.errors import InputError
 from ...tasks.numbers import Number, as_text
 from ...tasks.pddl import parse_task
 from ...tasks.task import Plan, Task

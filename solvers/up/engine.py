@@ -19,12 +19,12 @@ from unified_planning.engines.mixins import OneshotPlannerMixin, PlanValidatorMi
 from unified_planning.environment import get_environment
 from unified_planning.plans import PlanKind
 
-from ...tasks.errors import InputError
+from ...tasks.inputs.errors import InputError
 from ...tasks.numbers import as_text
-from ...tasks.replay import validate
-from ..limits import LimitReached, Limits, MemoryLimitReached, enforced
+from ...tasks.plans.replay import validate
 from ..portfolio import check_options
 from ..result import Result
+from ..runtime.run_limits import LimitReached, Limits, MemoryLimitReached, enforced
 from ..verdicts import solve
 from .convert import Conversion, supported_kind
 

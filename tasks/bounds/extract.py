@@ -4,16 +4,16 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..errors import InputError
+from ..inputs.errors import InputError
 from ..linear import Comparison
 from ..task import Task
 from .boxes import Boxes, ascend
 from .facts import refute_goal
-from .flows import distinct_flows, rays
 from .granularity import find_grids
 from .interval import Interval
-from .invariants import conserved_sums, monotone_sums
-from .mutexes import find_mutex_groups, groups_by_member, needs_two_of_a_group
+from .invariants.flows import distinct_flows, rays
+from .invariants.mutexes import find_mutex_groups, groups_by_member, needs_two_of_a_group
+from .invariants.sums import conserved_sums, monotone_sums
 from .narrowing import narrow
 from .result import Bounds, Grid, MutexGroup
 from .shapes import group_by_shape

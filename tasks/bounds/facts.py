@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from ..describe import describe_condition
 from ..linear import FALSE, Comparison, Condition, Linear, Literal, conjuncts, variables_of
-from ..pddl.grounding import why_goal_is_false
+from ..pddl.grounding.grounder import why_goal_is_false
 from ..task import Task
 from .interval import Box
 from .narrowing import narrow, sharpen_all

@@ -1,14 +1,17 @@
-"""Reads PDDL and grounds it."""
+"""PDDL: its syntax, its meaning, and the way from text through ``reading`` and ``grounding`` to a task.
+
+It imports the task types and ``inputs``.
+"""
 
 import gc
 
-from ..errors import InputError
-from ..files import FilePath, read_text, tidy
-from ..limits import PDDL_SIZE
-from ..places import Source
+from ..inputs.errors import InputError
+from ..inputs.files import FilePath, read_text, tidy
+from ..inputs.places import Source
+from ..inputs.size_limits import PDDL_SIZE
 from ..task import Task
-from .grounding import ground
-from .reader import read_problem
+from .grounding.grounder import ground
+from .reading.reader import read_problem
 
 __all__ = ["load_task", "parse_task"]
 

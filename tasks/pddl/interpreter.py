@@ -6,10 +6,10 @@ tests hold the grounder against it.
 
 from collections.abc import Iterable, Iterator, Mapping
 
-from ..limits import EXPANSION, Budget
+from ..inputs.places import excerpt, suggestion
+from ..inputs.size_limits import EXPANSION, Budget
 from ..numbers import Number, as_text, divide, exact
-from ..places import excerpt, suggestion
-from .forms import check_size, counted
+from .s_expressions import check_size, counted
 from .syntax import (
     RELATIONS,
     STEP_COUNT,

@@ -15,9 +15,9 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..limits import Budget
+from ..inputs.places import Place
+from ..inputs.size_limits import Budget
 from ..numbers import Number
-from ..places import Place
 
 Key = tuple[str, ...]
 """A predicate, function or action, followed by its arguments."""

@@ -55,19 +55,19 @@ def read_pddl(text):
 
 def read_plan(text):
     from boxplan.tasks import validate
-    from boxplan.tasks.plans import parse_plan
+    from boxplan.tasks.plans.plan_files import parse_plan
 
     validate(plan_task(), parse_plan(text, plan_task()))
 
 
 def read_answer(text):
-    from boxplan.translators import answers
+    from boxplan.translators.answers import values
 
-    answers.read_answer(text, "answer", lambda: ["b_go@0", "i_x@1"])
+    values.read_answer(text, "answer", lambda: ["b_go@0", "i_x@1"])
 
 
 def read_certificate(text):
-    from boxplan.solvers.certificates.format import certificate_text, parse_certificate
+    from boxplan.solvers.checker.format import certificate_text, parse_certificate
 
     certificate_text(parse_certificate(text))
 
@@ -78,7 +78,7 @@ READERS = {"pddl": read_pddl, "plan": read_plan, "answer": read_answer, "certifi
 def feed(reader, data):
     """Whether the reader accepts the data."""
     from boxplan.tasks import InputError
-    from boxplan.tasks.files import decode
+    from boxplan.tasks.inputs.files import decode
 
     try:
         READERS[reader](decode(data, "input"))
@@ -89,13 +89,13 @@ def feed(reader, data):
 
 def seeds(reader):
     if reader == "pddl":
-        from random_pddl import random_pddl
+        from support.random_pddl import random_pddl
 
         cases = [sorted(case.glob("*.pddl")) for case in (TESTS / "cases").iterdir() if case.is_dir()]
         pairs = [[path.read_text() for path in case] for case in cases]
         return [SEPARATOR.join(pair) for pair in [*pairs, *map(random_pddl, range(10))]]
     if reader == "plan":
-        from test_plans import OUTPUTS
+        from tasks.test_plans import OUTPUTS
 
         return [re.sub("(?i)move a b", "load red", text) for text in OUTPUTS.values()]
     return [path.read_text() for path in (TESTS / "fuzz" / "seeds").glob(f"{reader}-*")]

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import shapes
 
-from boxplan.tasks import limits
+from boxplan.tasks.inputs import size_limits
 
 SIZES = (4, 2_000, 20_000)  # the first is for the time of start-up
 EXCESS = (1.1, 100)
@@ -45,7 +45,7 @@ def run(texts, command):
 
 
 def refusals(wanted):
-    defaults = {v.variable: v.default for v in vars(limits).values() if isinstance(v, limits.Limit)}
+    defaults = {v.variable: v.default for v in vars(size_limits).values() if isinstance(v, size_limits.Limit)}
     for name, group in shapes.EXCESSIVE.items():
         for shape in filter(wanted, group):
             for excess in EXCESS:

@@ -1,4 +1,8 @@
-"""Kernels: functions that run unchanged as Python, on exact numbers, and as machine code, on 64-bit ones."""
+"""Kernels: functions that run unchanged as Python, on exact numbers, and as machine code, on 64-bit ones.
+
+The compiler, its cache and the data structures that all kernels share belong here. It imports only
+``tasks``.
+"""
 
 from pathlib import Path
 

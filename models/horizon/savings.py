@@ -1,0 +1,57 @@
+"""What the boxes bought a horizon model, found without building a second model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ...tasks.bounds import Bounds, no_bounds
+from ...tasks.bounds.interval import End, Interval, value_range
+from ..encoding import Encoding
+from ..model import Sort
+from .step_boxes import StepBox, distance
+
+
+@dataclass(frozen=True)
+class Savings:
+    """``bounded`` and ``integer`` count fluents, and so does ``narrowed``: those whose last domain shrank.
+
+    ``action_variables`` is out of ``action_slots``, one for each action and step. The widths are those of the
+    widest fluent after the last step. Rolled steps have no baseline, and so no ``narrowed`` or plain width.
+    """
+
+    fluents: int
+    bounded: int
+    integer: int
+    action_variables: int
+    action_slots: int
+    width: End
+    narrowed: int | None = None
+    plain_width: End | None = None
+
+
+def savings_of(encoding: Encoding, bounds: Bounds, is_sequential: bool) -> Savings:
+    task, variables = encoding.task, encoding.model.variables
+    fluents = [index for index, variable in enumerate(task.variables) if not variable.is_proposition]
+    last = [encoding.states[-1][fluent] for fluent in fluents]
+    widths = _widths([value_range(value, {v: variables[v].domain for v, _ in value.terms}) for value in last])
+    narrowed = plain_width = None
+    if is_sequential:
+        plain = StepBox(task, no_bounds(task))
+        for _ in range(encoding.horizon):
+            plain.grow(plain.outcomes(plain.live))
+        plain_widths = _widths([plain.box[fluent] for fluent in fluents])
+        narrowed = sum(width < other for width, other in zip(widths, plain_widths, strict=True))
+        plain_width = max(plain_widths, default=0)
+    return Savings(
+        fluents=len(fluents),
+        bounded=sum(not isinstance(width, float) for width in _widths([bounds.box[f] for f in fluents])),
+        integer=sum(variables[v].sort is Sort.INT for value in last for v, _ in value.terms),
+        action_variables=sum(map(len, encoding.runs)),
+        action_slots=len(task.actions) * encoding.horizon,
+        width=max(widths, default=0),
+        narrowed=narrowed,
+        plain_width=plain_width,
+    )
+
+
+def _widths(intervals: Sequence[Interval]) -> list[End]:
+    return [distance(*interval) for interval in intervals]

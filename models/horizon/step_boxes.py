@@ -1,0 +1,169 @@
+"""Step boxes: what can hold after so many steps, by forward interval propagation.
+
+The first box is the initial state. Each later one also holds every state that one more action leads to,
+so it is finite even where the global box is not. With ``x += 2`` from 0, the boxes are [0, 0], [0, 2], …
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from fractions import Fraction
+
+from ...tasks.bounds.interval import UNBOUNDED, End, Interval, value_range
+from ...tasks.bounds.narrowing import TRUTH, snap
+from ...tasks.bounds.result import Bounds, Grid, grid_of
+from ...tasks.bounds.shapes import COST, Outcome, Shape, Transformer, group_by_shape
+from ...tasks.linear import TRUE, Linear, Literal, conjuncts
+from ...tasks.numbers import common_divisor, round_down
+from ...tasks.task import Task
+
+# Scaling makes numbers longer with every step. Past these limits they are rounded outwards.
+_FINEST = 10**9
+_LARGEST = 10**30
+
+
+class StepBox:
+    """A box that grows, with grids: a fluent without a global grid still has one after finitely many steps.
+
+    If the bounds say nothing, as under ``--no-bounds``, preconditions do not narrow the step boxes either.
+    """
+
+    def __init__(self, task: Task, bounds: Bounds) -> None:
+        self.task = task
+        self.bounds = bounds
+        self.box = [Interval(value, value) for value in task.initial_state]
+        self.grids: list[Grid | None] = [
+            grid or Grid(0, value) for grid, value in zip(bounds.grids, task.initial_state, strict=True)
+        ]
+        self.live = [index for index, known in enumerate(bounds.actions) if known is not None]
+        narrows = _is_informative(task, bounds)
+        self._images: dict[int, _Image] = {}
+        for shape in group_by_shape(task.actions):
+            image = _Image(shape if narrows else replace(shape, precondition=TRUE), bounds)
+            self._images.update(dict.fromkeys(shape.actions, image))
+        # The actions whose literals have not been possible yet, with those literals.
+        self._waiting = {
+            index: [part for part in conjuncts(task.actions[index].precondition) if type(part) is Literal]
+            for index in (self.live if narrows else ())
+        }
+        self._switched: set[int] = set()
+
+    def outcomes(self, actions: Iterable[int]) -> dict[int, Outcome]:
+        """What each action does in the box. Those that cannot apply in it are left out."""
+        by_image: dict[_Image, Outcome | None] = {}
+        found = {}
+        for action in actions:
+            if action in self._waiting:
+                if any(self.box[p.variable] == TRUTH[not p.positive] for p in self._waiting[action]):
+                    continue
+                del self._waiting[action]
+            image = self._images[action]
+            if image not in by_image:
+                by_image[image] = image.of(self.box)
+            if (outcome := by_image[image]) is not None:
+                found[action] = outcome
+        return found
+
+    def grow(self, outcomes: Mapping[int, Outcome], repeats: End = 1) -> None:
+        """Adds the states after any one of the actions. More ``repeats`` need constant increments."""
+        refined: dict[int, Grid | None] = {}
+        pushes: list[tuple[int, Interval]] = []
+        for action in {self._images[action]: action for action in outcomes}.values():
+            self._refine_grids(self._images[action].shape, refined)
+            pushes += outcomes[action].pushed.items() if repeats == 1 else self._repeated(action, repeats)
+        for action in outcomes.keys() - self._switched:
+            effect = self.task.actions[action].effect
+            pushes += [(p, TRUTH[1]) for p in effect.adds] + [(p, TRUTH[0]) for p in effect.deletes]
+            self._switched.add(action)
+        for fluent, grid in refined.items():
+            self.grids[fluent] = grid
+        for variable, (lower, upper) in pushes:
+            known = self.box[variable]
+            if lower < known.lower or upper > known.upper:
+                wider = known.hull(Interval(_short(lower), -_short(-upper))).meet(self.bounds.box[variable])
+                self.box[variable] = snap(wider, self.grids[variable])
+
+    def _repeated(self, action: int, repeats: End) -> Iterator[tuple[int, Interval]]:
+        known = self.bounds.actions[action]
+        assert known is not None
+        for fluent, increment in self.task.actions[action].effect.increments:
+            moved = Linear.from_weights({0: 1, 1: increment.constant})
+            reached = value_range(moved, [self.box[fluent], Interval(0, repeats)])
+            yield fluent, reached.meet(known.assignments.get(fluent, UNBOUNDED))
+
+    def _refine_grids(self, shape: Shape, refined: dict[int, Grid | None]) -> None:
+        for fluent, (sure, optional) in shape.changes.items():
+            if fluent != COST and self.bounds.grids[fluent] is None:
+                grid = refined.get(fluent, self.grids[fluent])
+                for increment in (sure, *[increment for _, increment in optional]):
+                    grid = self._moved(grid, increment)
+                refined[fluent] = grid
+
+    def _moved(self, grid: Grid | None, increment: Linear) -> Grid | None:
+        moves = grid_of(increment, self.grids)
+        if grid is None or moves is None:
+            return None
+        step = common_divisor((grid.step, *moves))
+        return Grid(step, grid.offset) if step.denominator <= _FINEST else None
+
+
+class _Image:
+    """One shape's outcome, recomputed only when the part of the box that it reads has changed."""
+
+    def __init__(self, shape: Shape, bounds: Bounds) -> None:
+        self.shape = shape
+        self._grids = bounds.grids
+        self._transformer: Transformer | None = None
+        self._seen: list[Interval] | None = None
+        self._outcome: Outcome | None = None
+
+    def of(self, box: list[Interval]) -> Outcome | None:
+        read = [box[variable] for variable in self.shape.reads]
+        if read != self._seen:
+            self._transformer = self._transformer or Transformer(self.shape, self._grids)
+            self._seen, self._outcome = read, self._transformer.apply(box)
+        return self._outcome
+
+
+def reachability_layers(task: Task, bounds: Bounds) -> list[list[int]]:
+    """The actions, by when they first apply if a value that can move at all moves as far as it ever can.
+
+    An action in no layer never applies: the last box holds every reachable state.
+    """
+    reach = StepBox(task, bounds)
+    reach.grids = list(bounds.grids)
+    layers: list[list[int]] = []
+    placed: set[int] = set()
+    while True:
+        outcomes = reach.outcomes(reach.live)
+        layers += [layer] if (layer := [action for action in outcomes if action not in placed]) else []
+        placed.update(layer)
+        before = list(reach.box)
+        reach.grow(outcomes)
+        if reach.box == before:
+            return layers
+        for variable, (old, new, widest) in enumerate(zip(before, reach.box, bounds.box, strict=True)):
+            if new != old and not task.variables[variable].is_proposition:
+                lower = widest.lower if new.lower < old.lower else old.lower
+                reach.box[variable] = Interval(lower, widest.upper if new.upper > old.upper else old.upper)
+
+
+def distance(start: End, end: End) -> End:
+    """``end - start`` for a lower and an upper end, where a huge number less an infinity would overflow."""
+    return math.inf if isinstance(start, float) or isinstance(end, float) else end - start
+
+
+def _is_informative(task: Task, bounds: Bounds) -> bool:
+    return bool(bounds.invariants or bounds.mutex_groups) or any(
+        interval != (Interval(0, 1) if variable.is_proposition else UNBOUNDED) and (not grid or grid.step)
+        for variable, interval, grid in zip(task.variables, bounds.box, bounds.grids, strict=True)
+    )
+
+
+def _short(lower: End) -> End:
+    """A lower end that is no higher, and of bounded length."""
+    if isinstance(lower, float):
+        return lower
+    if lower < -_LARGEST:
+        return -math.inf
+    return lower if lower.denominator <= _FINEST else round_down(lower, Fraction(1, _FINEST))

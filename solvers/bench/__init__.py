@@ -1,1 +1,0 @@
-"""Runs planners on suites of tasks under limits, and judges what they claim."""

@@ -1,0 +1,81 @@
+"""The admissible heuristics, behind one interface."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from functools import partial
+
+from ...runtime.board import Board
+from ..kernels.bundles import Numbers
+from ..space import Space
+from ..states.backends import Backend
+from ..states.state_graph import GRAPH_ENTRIES
+from ..tree import blind
+from .exploration import Graph, tabulate_graph
+from .h_max import h_max
+from .lm_cut import landmark_cut, lm_cut
+from .pattern_databases import best_sum, build_databases, look_up, price_edges, saturate
+from .relaxation import relax
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """``estimate(state)`` is DEAD_END, or a number that no plan from the state costs less than.
+
+    ``effort`` is about how many successors could be generated in the time of one call. With 0, A* asks for
+    every state that it generates; otherwise only for those that come up for expansion.
+    """
+
+    estimate: Callable[[Numbers], int]
+    effort: int = 0
+
+
+Building = Generator[None, None, Estimator]
+"""Pauses whenever the search may be stopped."""
+
+
+@dataclass(frozen=True)
+class Heuristic:
+    """``entries`` are the kernels that it needs compiled."""
+
+    build: Callable[[Space, Backend, Board], Building]
+    entries: tuple[Callable[..., int], ...] = ()
+
+
+def _blind(space: Space, backend: Backend, board: Board) -> Building:
+    yield
+    return Estimator(partial(blind, space.transitions))
+
+
+def _h_max(space: Space, backend: Backend, board: Board) -> Building:
+    graph = _graph(space, backend, second_order=False)
+    yield
+    return Estimator(partial(h_max, graph), 1 + len(graph.target) // 20)
+
+
+def _lm_cut(space: Space, backend: Backend, board: Board) -> Building:
+    graph = _graph(space, backend, second_order=True)
+    yield
+    return Estimator(partial(lm_cut, landmark_cut(graph)), 1 + len(graph.target) // 5)
+
+
+def _graph(space: Space, backend: Backend, second_order: bool) -> Graph:
+    relaxation = relax(space.scaled, second_order=second_order, sums=True)
+    graph = tabulate_graph(relaxation, space.scaled.least_costs, space.scaled.has_whole_costs)
+    backend.require(graph.fit)
+    return graph
+
+
+def _pattern_databases(space: Space, backend: Backend, board: Board) -> Building:
+    """Their size is chosen to take a small part of the time and the memory."""
+    edges = min(max(board.seconds_left(), 5), 60) * 150_000 if backend.is_compiled else 5000
+    if board.memory_limit is not None:
+        edges = min(edges, board.memory_limit / 1000)
+    return Estimator((yield from build_databases(space, backend, int(edges))))
+
+
+HEURISTICS_BY_NAME = {
+    "blind": Heuristic(_blind),
+    "hmax": Heuristic(_h_max, (h_max,)),
+    "lmcut": Heuristic(_lm_cut, (lm_cut,)),
+    "pdb": Heuristic(_pattern_databases, (*GRAPH_ENTRIES, price_edges, saturate, look_up, best_sum)),
+}

@@ -1,0 +1,211 @@
+"""Dijkstra's algorithm over the relaxation, from one state: what the relaxation heuristics have in common.
+
+This works in floats. Every conversion errs towards a lower estimate, and ``rounded`` takes off far more than
+the arithmetic can have added.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ....tasks.bounds.interval import End
+from ..kernels.bundles import Bundle, Flags, Floats, Indices, Lists, Numbers, kernel, offsets
+from ..kernels.heap import FloatHeap, pop, push
+from ..kernels.linear_tables import Forms, value_of
+from .relaxation import Relaxation
+
+DEAD_END = -1
+"""A heuristic's answer for a state from which no plan exists."""
+
+NONE = -1
+HUGE, TINY = 1e18, 1e-18
+
+
+@dataclass
+class Graph(Bundle):
+    """The relaxation as tables, with room for one exploration."""
+
+    forms: Forms
+    facts: int
+    operators: int
+    actions: int
+    whole_costs: int
+    additive: int
+    # By action.
+    full_cost: Floats
+    cost: Floats
+    # By fact. A fact's `distance` is 0 if it holds, and its `gap` is by how much it fails.
+    form: Indices
+    strict: Flags
+    needed_by: Lists
+    gap: Floats
+    least_price: Floats
+    distance: Floats
+    reached_by: Indices
+    # By operator. It can fire at distance `ready`, when it gets its `last` precondition.
+    action: Indices
+    needs: Lists
+    first_edge: Indices
+    waiting: Indices
+    last: Indices
+    ready: Floats
+    # By operator, from `first_pair` on: the second-order ones.
+    first_pair: int
+    increment_form: Indices
+    increment: Floats
+    supporter: Indices
+    support_rate: Floats
+    # By edge. `slowness` is 1 over the rate.
+    source: Indices
+    target: Indices
+    slowness: Floats
+    queue: FloatHeap
+
+    def fit(self, magnitudes: Sequence[int]) -> bool:
+        return self.forms.stay_below(2**62, magnitudes)
+
+
+def tabulate_graph(relaxation: Relaxation, costs: Sequence[End], whole_costs: bool) -> Graph:
+    facts, operators = relaxation.facts, relaxation.operators
+    forms = Forms()
+    free = len(costs)
+    queue = FloatHeap()
+    queue.reserve(sum(len(op.edges) * (len(op.needs) + 2) for op in operators) + 1)
+    return Graph(
+        forms,
+        len(facts),
+        len(operators),
+        free + 1,
+        whole_costs,
+        additive=False,
+        full_cost=[float(min(cost, HUGE)) if cost > TINY else 0.0 for cost in (*costs, 0)],
+        cost=[0.0] * (free + 1),
+        form=[forms.add(expression) for expression, _ in facts],
+        strict=[strict for _, strict in facts],
+        needed_by=Lists.inverse_of([op.needs for op in operators], len(facts)),
+        gap=[0.0] * len(facts),
+        least_price=[0.0] * len(facts),
+        distance=[0.0] * len(facts),
+        reached_by=[NONE] * len(facts),
+        action=[op.action for op in operators],
+        needs=Lists.of([op.needs for op in operators]),
+        first_edge=offsets([list(op.edges) for op in operators]),
+        waiting=[0] * len(operators),
+        last=[NONE] * len(operators),
+        ready=[0.0] * len(operators),
+        first_pair=sum(op.increment is None for op in operators),
+        increment_form=[NONE if op.increment is None else forms.add(op.increment) for op in operators],
+        increment=[0.0] * len(operators),
+        supporter=[op.supporter.action if op.supporter else free for op in operators],
+        support_rate=[_rate(op.supporter.most) if op.supporter else 0.0 for op in operators],
+        source=[index for index, op in enumerate(operators) for _ in op.edges],
+        target=[fact for op in operators for fact in op.edges],
+        slowness=[1 / _rate(rate) if rate < HUGE else 0.0 for op in operators for rate in op.edges.values()],
+        queue=queue,
+    )
+
+
+def _rate(rate: End) -> float:
+    """No gap counts as more than HUGE, and no increment as less than -HUGE."""
+    return float(max(TINY, min(rate, 2 * HUGE)))
+
+
+@kernel
+def measure_gaps(graph: Graph, state: Numbers) -> None:
+    """Resets the graph for an exploration from the state, at full costs."""
+    for action in range(graph.actions):
+        graph.cost[action] = graph.full_cost[action]
+    for fact in range(graph.facts):
+        value = value_of(graph.forms, graph.form[fact], state)
+        holds = value > 0 or (value == 0 and not graph.strict[fact])
+        graph.gap[fact] = 0.0 if holds else max(float(min(-value, HUGE)), TINY)
+        graph.distance[fact] = 0.0 if holds else math.inf
+    for operator in range(graph.operators):
+        graph.waiting[operator] = graph.needs.start[operator + 1] - graph.needs.start[operator]
+    for operator in range(graph.first_pair, graph.operators):
+        value = value_of(graph.forms, graph.increment_form[operator], state)
+        graph.increment[operator] = float(max(min(value, HUGE), TINY if value > 0 else -HUGE))
+
+
+@kernel
+def explore(graph: Graph) -> None:
+    """Finds the distance of every fact. The facts that hold come first, and need no queue."""
+    holding = 0
+    while holding < graph.facts or graph.queue.size:
+        if holding < graph.facts:
+            distance, fact = 0.0, holding
+            holding += 1
+            if graph.gap[fact] > 0:
+                continue
+        else:
+            distance, item = pop(graph.queue)
+            fact = int(item)
+            if distance > graph.distance[fact]:
+                continue
+        for position in range(graph.needed_by.start[fact], graph.needed_by.start[fact + 1]):
+            operator = graph.needed_by.item[position]
+            graph.waiting[operator] -= 1
+            if graph.waiting[operator] == 0:
+                graph.last[operator] = fact
+                graph.ready[operator] = _total_distance(graph, operator) if graph.additive else distance
+                fire(graph, operator)
+
+
+@kernel
+def _total_distance(graph: Graph, operator: int) -> float:
+    total = 0.0
+    for position in range(graph.needs.start[operator], graph.needs.start[operator + 1]):
+        total += graph.distance[graph.needs.item[position]]
+    return min(total, HUGE)
+
+
+@kernel
+def fire(graph: Graph, operator: int) -> None:
+    ready = graph.ready[operator]
+    for edge in range(graph.first_edge[operator], graph.first_edge[operator + 1]):
+        fact = graph.target[edge]
+        if ready < graph.distance[fact]:
+            distance = ready + max(price(graph, operator, edge), graph.least_price[fact])
+            if distance < graph.distance[fact]:
+                graph.distance[fact] = distance
+                graph.reached_by[fact] = edge
+                push(graph.queue, distance, float(fact))
+
+
+@kernel
+def repetitions(graph: Graph, edge: int) -> float:
+    """How often the edge's action must run to close the gap alone. One that is used at all runs once."""
+    return max(1.0, graph.gap[graph.target[edge]] * graph.slowness[edge])
+
+
+@kernel
+def price(graph: Graph, operator: int, edge: int) -> float:
+    """The least cost of reaching the edge's fact with the operator's actions alone."""
+    if operator < graph.first_pair:
+        return graph.cost[graph.action[operator]] * repetitions(graph, edge)
+    return _second_order_price(graph, operator, edge)
+
+
+@kernel
+def _second_order_price(graph: Graph, operator: int, edge: int) -> float:
+    """Theorem 2: raise the increment to the best level that its bound allows, then close the gap at it."""
+    cost, support_cost = graph.cost[graph.action[operator]], graph.cost[graph.supporter[operator]]
+    gap, increment = graph.gap[graph.target[edge]], graph.increment[operator]
+    rate = graph.support_rate[operator]
+    highest = gap / repetitions(
+        graph, edge
+    )  # a level above the bound is impossible, and above the gap useless
+    if rate == 0:
+        return cost * gap / min(increment, highest) if increment > 0 else math.inf
+    best = (gap * rate * cost / support_cost) ** 0.5 if support_cost > 0 else highest
+    level = min(highest, max(best, increment + rate))  # the supporter runs at least once
+    closing = cost * gap / level if cost > 0 else 0.0
+    return closing + support_cost * max(1.0, (level - increment) / rate)
+
+
+@kernel
+def rounded(graph: Graph, estimate: float) -> int:
+    """An integer that no plan's cost is below, if none is below the estimate but for rounding errors."""
+    safe = min(estimate, HUGE) * (1 - 1e-9)
+    below = int(safe)
+    return below + 1 if graph.whole_costs and below < safe else below

@@ -1,0 +1,157 @@
+"""Numeric LM-cut (Kuroiwa, Shleyfman, Piacentini, Castro and Beck, JAIR 2022 and ICAPS 2022).
+
+Each operator is tied to its farthest precondition. The *goal zone* holds the facts from which the goal
+follows by free edges, and the *cut* holds the other edges into it. Whichever fact of the zone a plan reaches
+first, it does so with edges of the cut, and pays at least the lowest price among them. That price is added to
+the estimate and taken out of the actions' costs, and this repeats until the goal is free.
+"""
+
+import math
+from dataclasses import dataclass
+
+from ..kernels.bundles import Bundle, Flags, Floats, Indices, Lists, Numbers, entry, kernel
+from ..kernels.heap import pop
+from .exploration import DEAD_END, Graph, explore, fire, measure_gaps, price, rounded
+from .relaxation import GOAL
+
+
+@dataclass
+class LandmarkCut(Bundle):
+    """``share`` is the part of its cost that an action gives to the cut. ``payers`` lists those that do."""
+
+    graph: Graph
+    edges_into: Lists
+    operators_of: Lists
+    in_zone: Flags
+    zone: Indices
+    cut: Indices
+    prices: Floats
+    share: Floats
+    payers: Indices
+
+
+def landmark_cut(graph: Graph) -> LandmarkCut:
+    edges = len(graph.target)
+    users = [{action, supporter} for action, supporter in zip(graph.action, graph.supporter, strict=True)]
+    return LandmarkCut(
+        graph,
+        edges_into=Lists.inverse_of([(fact,) for fact in graph.target], graph.facts),
+        operators_of=Lists.inverse_of(users, graph.actions),
+        in_zone=[False] * graph.facts,
+        zone=[0] * graph.facts,
+        cut=[0] * edges,
+        prices=[0.0] * edges,
+        share=[0.0] * graph.actions,
+        payers=[0] * graph.actions,
+    )
+
+
+@entry
+def lm_cut(cuts: LandmarkCut, state: Numbers) -> int:
+    graph = cuts.graph
+    measure_gaps(graph, state)
+    explore(graph)
+    if graph.distance[GOAL] == math.inf:
+        return DEAD_END
+    estimate = 0.0
+    while True:
+        size = find_cut(cuts)
+        if size == 0:
+            return rounded(graph, estimate)
+        estimate += pay_for_cut(cuts, size)
+
+
+@kernel
+def find_cut(cuts: LandmarkCut) -> int:
+    """Fills ``cut`` and ``prices`` and returns their length, which is 0 if the goal is free."""
+    graph = cuts.graph
+    cuts.zone[0], cuts.in_zone[GOAL] = GOAL, True
+    zone_size, visited, candidates = 1, 0, 0
+    while visited < zone_size and graph.distance[cuts.zone[visited]] > 0:
+        fact = cuts.zone[visited]
+        visited += 1
+        for position in range(cuts.edges_into.start[fact], cuts.edges_into.start[fact + 1]):
+            edge = cuts.edges_into.item[position]
+            operator = graph.source[edge]
+            if graph.waiting[operator] or cuts.in_zone[graph.last[operator]]:
+                continue
+            edge_price = price(graph, operator, edge)
+            if edge_price == 0:
+                cuts.zone[zone_size], cuts.in_zone[graph.last[operator]] = graph.last[operator], True
+                zone_size += 1
+            elif edge_price < math.inf:
+                cuts.cut[candidates], cuts.prices[candidates] = edge, edge_price
+                candidates += 1
+    size = 0
+    for candidate in range(candidates if visited == zone_size else 0):
+        if not cuts.in_zone[graph.last[graph.source[cuts.cut[candidate]]]]:
+            cuts.cut[size], cuts.prices[size] = cuts.cut[candidate], cuts.prices[candidate]
+            size += 1
+    for position in range(zone_size):
+        cuts.in_zone[cuts.zone[position]] = False
+    return size
+
+
+@kernel
+def pay_for_cut(cuts: LandmarkCut, size: int) -> float:
+    """Returns the cut's lowest price. Its actions give up just enough for each edge to be worth that much."""
+    graph = cuts.graph
+    lowest = math.inf
+    for position in range(size):
+        lowest = min(lowest, cuts.prices[position])
+    payers = 0
+    for position in range(size):
+        operator = graph.source[cuts.cut[position]]
+        payers = _charge(cuts, graph.action[operator], lowest / cuts.prices[position], payers)
+        if operator >= graph.first_pair:
+            payers = _charge(cuts, graph.supporter[operator], lowest / cuts.prices[position], payers)
+    for payer in range(payers):
+        action = cuts.payers[payer]
+        left = graph.cost[action] * (1 - cuts.share[action])
+        graph.cost[action] = left if left > 1e-12 * graph.full_cost[action] else 0.0
+        cuts.share[action] = 0.0
+    _shorten_distances(cuts, payers)
+    return lowest
+
+
+@kernel
+def _charge(cuts: LandmarkCut, action: int, share: float, payers: int) -> int:
+    """Raises the action's share, and returns the new number of payers."""
+    if cuts.graph.cost[action] > 0:
+        if cuts.share[action] == 0:
+            cuts.payers[payers] = action
+            payers += 1
+        cuts.share[action] = max(cuts.share[action], share)
+    return payers
+
+
+@kernel
+def _shorten_distances(cuts: LandmarkCut, payers: int) -> None:
+    """Brings the exploration up to date, starting from the actions that became cheaper."""
+    graph = cuts.graph
+    for payer in range(payers):
+        action = cuts.payers[payer]
+        for position in range(cuts.operators_of.start[action], cuts.operators_of.start[action + 1]):
+            if not graph.waiting[cuts.operators_of.item[position]]:
+                fire(graph, cuts.operators_of.item[position])
+    while graph.queue.size:
+        distance, item = pop(graph.queue)
+        fact = int(item)
+        if distance > graph.distance[fact]:
+            continue
+        for position in range(graph.needed_by.start[fact], graph.needed_by.start[fact + 1]):
+            operator = graph.needed_by.item[position]
+            if graph.last[operator] == fact and not graph.waiting[operator] and _retie(graph, operator):
+                fire(graph, operator)
+
+
+@kernel
+def _retie(graph: Graph, operator: int) -> bool:
+    """Ties the operator to what is now its farthest precondition. True if it is ready sooner."""
+    last = graph.last[operator]
+    for position in range(graph.needs.start[operator], graph.needs.start[operator + 1]):
+        if graph.distance[graph.needs.item[position]] > graph.distance[last]:
+            last = graph.needs.item[position]
+    sooner = graph.distance[last] < graph.ready[operator]
+    graph.last[operator], graph.ready[operator] = last, graph.distance[last]
+    return sooner

@@ -1,0 +1,95 @@
+"""Chooses the sets of variables, or *patterns*, onto which pattern databases project the task.
+
+A pattern starts from one goal. It takes in what the goal's achievers depend on, nearest and smallest first,
+up to an allowance, and then further goals that depend on the same things. Patterns are added until they cover
+the goal. The boxes and the mutex groups bound the number of a pattern's states before any is listed.
+"""
+
+import functools
+import math
+from collections.abc import Iterable, Mapping
+
+from ....tasks.linear import conjuncts, variables_of
+from ..states.scaling import ScaledTask
+from .projection import read_to_change
+
+Pattern = frozenset[int]
+
+_SUPPORTS_SHARE = 2 / 3
+"""Of a pattern's bits. The rest is left for further goals."""
+
+
+class PatternChooser:
+    def __init__(self, scaled: ScaledTask) -> None:
+        self.scaled = scaled
+        self.group_of = [Pattern([variable]) for variable in range(len(scaled.box))]
+        for group in sorted(scaled.mutex_groups, key=len, reverse=True):
+            free = Pattern(variable for variable in group if len(self.group_of[variable]) == 1)
+            for variable in free:
+                self.group_of[variable] = free
+        self.closure = functools.cache(self._closure)
+        self.supports = functools.cache(self._supports)
+        self.surroundings = functools.cache(lambda seed: seed.union(*self.supports(seed)))
+        seeds = (self._closure_of(variables_of(goal)) for goal in conjuncts(scaled.task.goal))
+        self.seeds = [seed for seed in dict.fromkeys(seeds) if seed and self.size(seed) < math.inf]
+
+    def size(self, variables: Pattern) -> float:
+        """How many combinations of values the variables have, if mutex groups hold."""
+        size = 1.0
+        for group in {self.group_of[variable] for variable in variables}:
+            (lower, upper), whole = self.scaled.box[min(group)], self.scaled.whole[min(group)]
+            if not whole or isinstance(lower, float) or isinstance(upper, float):
+                return math.inf
+            size = min(size * (len(group) if len(group) > 1 else min(upper - lower + 1, 10**18)), 1e100)
+        return size
+
+    def choose(self, seeds: Mapping[Pattern, float], states: float) -> list[Pattern]:
+        """The largest patterns with so many states in all. ``seeds`` has the size of each goal alone."""
+        limit = states
+        while sum((cover := self._cover(seeds, limit)).values()) > states and limit > 2:
+            limit /= 2
+        return list(cover)
+
+    def _cover(self, seeds: Mapping[Pattern, float], limit: float) -> dict[Pattern, float]:
+        patterns: dict[Pattern, float] = {}
+        uncovered = list(seeds)
+        while uncovered:
+            pattern, size = self._supported(uncovered[0], seeds[uncovered[0]], limit)
+            for seed in uncovered[1:]:
+                shares = not pattern.isdisjoint(self.surroundings(seed))
+                if shares and size * (factor := min(seeds[seed], self.size(seed - pattern))) <= limit:
+                    pattern, size = pattern | seed, size * factor
+            patterns[pattern] = size
+            uncovered = [seed for seed in uncovered if not seed <= pattern]
+        return patterns
+
+    def _supported(self, seed: Pattern, size: float, limit: float) -> tuple[Pattern, float]:
+        pattern, limit = seed, min(limit, size * limit**_SUPPORTS_SHARE)
+        taken = [seed]
+        for part in taken:
+            for support in self.supports(part):
+                if not support <= pattern and size * (factor := self.size(support - pattern)) <= limit:
+                    pattern, size = pattern | support, size * factor
+                    taken.append(support)
+        return pattern, size
+
+    def _supports(self, variables: Pattern) -> list[Pattern]:
+        """What the preconditions of the actions that change the variables read, smallest first."""
+        actions = {index for variable in variables for index in self.scaled.changers[variable]}
+        read = {v for index in actions for v in variables_of(self.scaled.task.actions[index].precondition)}
+        supports = {self.closure(variable) for variable in read - variables}
+        return sorted(supports, key=lambda support: (self.size(support), sorted(support)))
+
+    def _closure_of(self, variables: Iterable[int]) -> Pattern:
+        return Pattern().union(*map(self.closure, variables))
+
+    def _closure(self, variable: int) -> Pattern:
+        """The variable's group, and all that decides how actions change it."""
+        found = set(self.group_of[variable])
+        pending = list(found)
+        for member in pending:
+            for index in self.scaled.changers[member]:
+                for read in read_to_change(self.scaled.task.actions[index], member):
+                    pending += self.group_of[read] - found
+                    found |= self.group_of[read]
+        return Pattern(found)

@@ -1,0 +1,105 @@
+"""The projection of a task onto some of its variables. Every plan of the task maps to one of the projection.
+
+In a condition, a fluent that is left out takes the most helpful value in its box. The variables that decide
+how the pattern's own variables change must be in the pattern too.
+"""
+
+import functools
+from collections import defaultdict
+from dataclasses import dataclass
+
+from ....tasks.bounds.interval import finite, value_range
+from ....tasks.linear import (
+    TRUE,
+    ZERO,
+    And,
+    Comparison,
+    Condition,
+    Linear,
+    Literal,
+    all_of,
+    any_of,
+    compare,
+    variables_of,
+)
+from ....tasks.task import Action, Effect
+from ..states.scaling import ScaledTask
+from ..states.transitions import Transitions, tabulate
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Each action of ``transitions`` stands for its ``members`` in the task.
+
+    Its cost there is only the *surplus* over their least cost, which is 0 unless it depends on the pattern.
+    """
+
+    transitions: Transitions
+    members: list[list[int]]
+    has_surplus: list[bool]
+
+
+def read_to_change(action: Action, variable: int) -> set[int]:
+    """The variables on which it depends how the action changes one."""
+    read: set[int] = set()
+    for effect in action.effects:
+        increments = [by for fluent, by in effect.increments if fluent == variable]
+        if increments or variable in effect.adds or variable in effect.deletes:
+            read |= variables_of(effect.condition) | {fluent for by in increments for fluent, _ in by.terms}
+    return read
+
+
+def project(scaled: ScaledTask, pattern: frozenset[int]) -> Projection:
+    @functools.cache
+    def relaxed_comparison(comparison: Comparison) -> Condition:
+        kept = tuple(term for term in comparison.expression.terms if term[0] in pattern)
+        rest = finite(value_range(comparison.expression - Linear(kept), scaled.box).upper)
+        return TRUE if rest is None else compare(Linear(kept, rest), comparison.relation)
+
+    def relaxed(condition: Condition) -> Condition:
+        if isinstance(condition, Literal):
+            return condition if condition.variable in pattern else TRUE
+        if isinstance(condition, Comparison):
+            return relaxed_comparison(condition)
+        return (all_of if isinstance(condition, And) else any_of)(map(relaxed, condition.parts))
+
+    members: defaultdict[Action, list[int]] = defaultdict(list)
+    for index in sorted({index for variable in pattern for index in scaled.changers[variable]}):
+        action = scaled.task.actions[index]
+        main = _restricted(action.effect, pattern, _surplus(action, scaled.whole_least_costs[index], pattern))
+        conditional = [_restricted(effect, pattern, ZERO) for effect in action.conditional]
+        changing = tuple(
+            effect for effect in conditional if effect.adds or effect.deletes or effect.increments
+        )
+        members[Action("", relaxed(action.precondition), main, changing)].append(index)
+    transitions = tabulate(
+        len(scaled.box), list(members), relaxed(scaled.task.goal), _in_box(scaled, pattern)
+    )
+    return Projection(transitions, list(members.values()), [action.effect.cost != ZERO for action in members])
+
+
+def _restricted(effect: Effect, pattern: frozenset[int], cost: Linear) -> Effect:
+    return Effect(
+        effect.condition,
+        tuple([proposition for proposition in effect.adds if proposition in pattern]),
+        tuple([proposition for proposition in effect.deletes if proposition in pattern]),
+        tuple([increment for increment in effect.increments if increment[0] in pattern]),
+        cost,
+    )
+
+
+def _surplus(action: Action, least: int, pattern: frozenset[int]) -> Linear:
+    cost = action.effect.cost
+    is_known = all(fluent in pattern for fluent, _ in cost.terms)
+    if cost.terms and is_known and all(effect.cost == ZERO for effect in action.conditional):
+        return cost - least
+    return ZERO
+
+
+def _in_box(scaled: ScaledTask, pattern: frozenset[int]) -> Condition:
+    limits = []
+    for variable in sorted(pattern):
+        if not scaled.task.variables[variable].is_proposition:
+            lower, upper = scaled.box[variable]
+            limits += [Linear.of(variable) >= lower, Linear.of(variable) <= upper]
+    return all_of(limits)

@@ -1,0 +1,172 @@
+"""The delete relaxation of a numeric task, as a graph of facts and operators (Kuroiwa et al., 2022).
+
+Every literal and inequality is a fact, and stays true once reached. An operator stands for an action under
+some preconditions. Its edge to an inequality has a *rate*: the most by which one application closes the gap.
+
+- Simple: the increment is constant, and is the rate.
+- First-order: the increment depends on the state. The operator needs it to be positive, and the rate is its
+  upper bound, which is infinite without boxes.
+- Second-order: other actions, its *supporters*, raise the increment by bounded amounts. One operator runs at
+  the increment's present value, and one for each supporter raises it first.
+"""
+
+import functools
+import itertools
+import math
+from dataclasses import dataclass, field
+
+from ....tasks.bounds.interval import End, value_range
+from ....tasks.linear import And, Comparison, Condition, Linear, Literal, Or, conjuncts
+from ....tasks.task import Effect
+from ..kernels.linear_tables import inequality
+from ..states.scaling import Gain, ScaledTask, normal_comparison
+
+START, GOAL = 0, 1
+"""The fact that always holds, and the one that stands for the whole goal."""
+
+_NEVER = Comparison(Linear((), -1), ">=")
+_DEEPEST_INCREMENT = 2
+_MOST_SUMS = 1000
+_MOST_PAIRS = 5000
+
+
+@dataclass(slots=True)
+class Operator:
+    """``edges`` gives the rate for each fact. The action one past the task's last is free.
+
+    A second-order operator has the ``increment`` of its action, and perhaps a ``supporter`` that raises it.
+    """
+
+    action: int
+    needs: tuple[int, ...]
+    edges: dict[int, End] = field(default_factory=dict)
+    increment: Linear | None = None
+    supporter: Gain | None = None
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """A fact is an expression and whether it must exceed 0, not just reach it."""
+
+    facts: list[tuple[Linear, bool]]
+    operators: list[Operator]
+
+
+def relax(scaled: ScaledTask, *, second_order: bool, sums: bool) -> Relaxation:
+    """With ``sums``, two inequalities that must hold together also yield their sum as a fact."""
+    return _Builder(scaled, _MOST_PAIRS * second_order, _MOST_SUMS * sums).build()
+
+
+class _Builder:
+    def __init__(self, scaled: ScaledTask, pairs_left: int, sums_left: int) -> None:
+        self.scaled = scaled
+        self.actions = scaled.task.actions
+        self.pairs_left, self.sums_left = pairs_left, sums_left
+        self.gains = functools.cache(scaled.gains)
+        self.sum_of = functools.cache(self._sum_of)
+        self.facts = [(Linear(), False), inequality(_NEVER)]
+        self.numbers: dict[Condition, int] = {}
+        self.pending: list[tuple[int, Linear, int]] = []
+        self.plain: dict[tuple[int, tuple[int, ...]], Operator] = {}
+        self.second_order: list[Operator] = []
+        self.preconditions: list[set[int]] = []
+
+    def build(self) -> Relaxation:
+        self._edge(len(self.actions), self._needs_with_sums(self.scaled.task.goal), GOAL)
+        self.preconditions = [self._needs_with_sums(action.precondition) for action in self.actions]
+        needs = [[self._needs_of(i, effect) for effect in a.effects] for i, a in enumerate(self.actions)]
+        for fact, expression, depth in self.pending:  # grows as increments become facts
+            for gain in self.gains(expression.terms):
+                if not self._add_second_order(fact, expression, gain, depth):
+                    for effect, change in gain.changes:
+                        self._edge(gain.action, self._enabling(gain, effect, change, depth), fact, gain.most)
+        for index, action in enumerate(self.actions):
+            for effect, needed in zip(action.effects, needs[index], strict=True):
+                made = [Literal(v) for v in effect.adds] + [Literal(v, False) for v in effect.deletes]
+                for literal in made:
+                    if (fact := self.numbers.get(literal, START)) != START:
+                        self._edge(index, needed, fact)
+        return Relaxation(self.facts, [*self.plain.values(), *self.second_order])
+
+    def _edge(self, action: int, needs: set[int], fact: int, rate: End = math.inf) -> None:
+        if fact not in needs:
+            key = action, _ordered(needs)
+            if key not in self.plain:
+                self.plain[key] = Operator(*key)
+            self.plain[key].edges[fact] = rate
+
+    def _needs(self, condition: Condition, depth: int = 0) -> set[int]:
+        return {self._fact(part, depth) for part in conjuncts(condition)} - {START}
+
+    def _needs_of(self, action: int, effect: Effect) -> set[int]:
+        return self.preconditions[action] | self._needs(effect.condition)
+
+    def _enabling(self, gain: Gain, effect: Effect, change: Linear, depth: int) -> set[int]:
+        """What must hold for the effect to fire with a positive change."""
+        needs = self._needs_of(gain.action, effect)
+        if change.terms and depth < _DEEPEST_INCREMENT:
+            needs |= self._needs(normal_comparison(change, ">", self.scaled.whole), depth + 1)
+        return needs
+
+    def _fact(self, condition: Condition, depth: int) -> int:
+        number = self.numbers.get(condition)
+        if number is not None:
+            return number
+        expression, strict = inequality(_NEVER if isinstance(condition, And | Or) else condition)
+        least = value_range(expression, self.scaled.box).lower
+        if least > 0 or (least == 0 and not strict):
+            return self.numbers.setdefault(condition, START)
+        number = self.numbers[condition] = len(self.facts)
+        self.facts.append((expression, strict))
+        if isinstance(condition, Comparison):
+            self.pending.append((number, expression, depth))
+        elif not isinstance(condition, Literal):
+            for part in condition.parts if isinstance(condition, Or) else (condition,):
+                self._edge(len(self.actions), self._needs(part, depth), number)
+        return number
+
+    def _needs_with_sums(self, condition: Condition) -> set[int]:
+        needs = self._needs(condition)
+        comparisons = [part for part in conjuncts(condition) if isinstance(part, Comparison)]
+        for pair in itertools.combinations(comparisons, 2):
+            if self.sums_left <= 0:
+                break
+            needs |= self.sum_of(*pair)
+        return needs
+
+    def _sum_of(self, first: Comparison, second: Comparison) -> set[int]:
+        """The sum says something new only if some action changes both sides."""
+        changers = [
+            {action for fluent, _ in part.expression.terms for action in self.scaled.changers[fluent]}
+            for part in (first, second)
+        ]
+        if changers[0].isdisjoint(changers[1]):
+            return set()
+        self.sums_left -= 1
+        return self._needs(normal_comparison(first.expression + second.expression, ">=", self.scaled.whole))
+
+    def _add_second_order(self, fact: int, expression: Linear, gain: Gain, depth: int) -> bool:
+        """Adds the operators of a second-order effect, if this is one."""
+        effect, increment = gain.changes[0]
+        if not increment.terms or self.actions[gain.action].conditional or self.pairs_left <= 0:
+            return False
+        supporters = self.gains(increment.terms)
+        # An action that did both jobs would be paid for twice.
+        achievers = {other.action for other in self.gains(expression.terms)}
+        if any(other.action in achievers or other.most == math.inf for other in supporters):
+            return False
+        # An assignment undoes its own increment, so its pairs would add little.
+        if len(supporters) > self.pairs_left or any(expression.weight(v) for v, _ in increment.terms):
+            return False
+        self.pairs_left -= len(supporters)
+        needs = self._enabling(gain, effect, increment, depth)
+        self.second_order.append(Operator(gain.action, _ordered(needs), {fact: gain.most}, increment))
+        for supporter in supporters:
+            for part, change in supporter.changes:
+                both = _ordered(needs | self._enabling(supporter, part, change, depth))
+                self.second_order.append(Operator(gain.action, both, {fact: gain.most}, increment, supporter))
+        return True
+
+
+def _ordered(needs: set[int]) -> tuple[int, ...]:
+    return tuple(sorted(needs)) or (START,)

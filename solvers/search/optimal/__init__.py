@@ -1,0 +1,4 @@
+"""Searches that prove a plan cheapest.
+
+It imports the rest of ``search``, except ``satisficing``.
+"""

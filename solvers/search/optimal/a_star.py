@@ -1,0 +1,77 @@
+"""A* with reopening, and with a second heuristic that is asked only when a node comes up for expansion.
+
+That is Lazy A* (Tolpin et al., IJCAI 2013). Until then a node has the tree's estimate, or what is left of its
+parent's. Goals are noticed when generated and lower the cutoff, so the search ends when nothing is below it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from ..kernels.bundles import Bundle, Exact, Flags, Numbers, entry, grow, kernel
+from ..kernels.heap import Heap, pop, push
+from ..states.transitions import apply, find_applicable
+from ..tree import NO_NODE, NODE_BITS, NODE_MASK, Tree, is_promising, sharpen
+
+
+@dataclass
+class AStar(Bundle):
+    """``effort`` is the work that one call of ``estimate`` counts for; with 0, it is never called."""
+
+    tree: Tree
+    admit: Callable[[int, int, Exact], int]
+    estimate: Callable[[Numbers], int]
+    effort: int
+    frontier: Heap
+    is_estimated: Flags = field(default_factory=list)
+    expanded: int = 0
+    evaluated: int = 0
+
+    def reserve(self, more: int) -> None:
+        self.tree.reserve(more)
+        self.frontier.reserve(more)
+        grow(self.is_estimated, self.tree.size + more)
+
+    def lower_bound(self) -> Exact:
+        """No plan costs less."""
+        return min(self.tree.cutoff, self.frontier.pairs[0]) if self.frontier.size else self.tree.cutoff
+
+
+@entry
+def advance_a_star(search: AStar, work: int) -> int:
+    """Searches on until ``work`` successors have been generated, or the like. Returns 0 at the end."""
+    tree, frontier = search.tree, search.frontier
+    while frontier.size and frontier.pairs[0] < tree.cutoff:
+        if work <= 0 or tree.overflowed:
+            return 1
+        f, item = pop(frontier)
+        node = NODE_MASK - (item & NODE_MASK)
+        work -= 1
+        if not is_promising(tree, node) or f != tree.g[node] + tree.h[node]:
+            continue
+        tree.store.load(node, tree.state)
+        if search.effort and not search.is_estimated[node]:
+            search.is_estimated[node] = True
+            search.evaluated += 1
+            work -= search.effort
+            sharpen(tree, node, search.estimate(tree.state))
+            if f != tree.g[node] + tree.h[node] or not is_promising(tree, node):
+                enqueue(search, node)
+                continue
+        search.expanded += 1
+        count = find_applicable(tree.transitions, tree.state)
+        work -= count
+        for position in range(count):
+            action = tree.transitions.applicable[position]
+            enqueue(
+                search, search.admit(node, action, apply(tree.transitions, action, tree.state, tree.child))
+            )
+    return 0
+
+
+@kernel
+def enqueue(search: AStar, node: int) -> None:
+    """Ties go to the lower estimate, then to the newer node."""
+    tree = search.tree
+    if node != NO_NODE and is_promising(tree, node):
+        item = int(min(tree.h[node], NODE_MASK)) << NODE_BITS | (NODE_MASK - node)
+        push(search.frontier, tree.g[node] + tree.h[node], item)

@@ -1,0 +1,4 @@
+"""How search represents states, stores them and steps between them.
+
+It imports ``tasks`` and ``kernels``.
+"""

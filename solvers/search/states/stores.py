@@ -1,0 +1,169 @@
+"""Sets of states, which number them from 0 in order of arrival: packed into words, or as exact tuples."""
+
+from array import array
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Annotated, NamedTuple
+
+from ....tasks.task import State
+from ..kernels.bundles import PYTHON_ONLY, Bundle, Indices, Numbers, entry, grow, kernel, mix
+
+ABSENT = -1
+_WORD_BITS = 62
+_MOST_STATES = 2**30
+
+
+@dataclass
+class Store(Bundle):
+    """A store looks only at the variables that it was made for.
+
+    ``number(values, add)`` is the state's number. It is ABSENT if the state is new and ``add`` is 0, or if
+    a value does not fit. ``load(number, values)`` writes a state back. ``reserve(more)`` makes room.
+    """
+
+    number: Callable[[Numbers, int], int]
+    load: Callable[[int, Numbers], int]
+    reserve: Annotated[Callable[[int], None], PYTHON_ONLY]
+    bytes_per_state: Annotated[int, PYTHON_ONLY]
+
+
+def exact_store(variables: Sequence[int]) -> Store:
+    numbers: dict[State, int] = {}
+    states: list[State] = []
+
+    def number(values: Numbers, add: int) -> int:
+        state = tuple([values[variable] for variable in variables])
+        if not add:
+            return numbers.get(state, ABSENT)
+        found = numbers.setdefault(state, len(states))
+        if found == len(states):
+            states.append(state)
+        return found
+
+    def load(number: int, values: Numbers) -> int:
+        for variable, value in zip(variables, states[number], strict=True):
+            values[variable] = value
+        return 0
+
+    return Store(number, load, lambda more: None, 150 + 8 * len(variables))
+
+
+class Field(NamedTuple):
+    """Room for the ``2 ** bits`` integers from ``least`` on."""
+
+    least: int
+    bits: int
+
+
+@dataclass
+class _Packed(Bundle):
+    """A state is ``width`` words. ``slots`` is a hash table with linear probing, of state numbers plus 1."""
+
+    width: int
+    first_field: Indices
+    variable: Indices
+    least: Numbers
+    mask: Numbers
+    shift: Numbers
+    key: Numbers
+    words: Numbers = field(default_factory=list)
+    slots: Indices = field(default_factory=list)
+    slot_mask: int = -1
+    size: int = 0
+
+
+def packed_store(variables: Sequence[int], fields: Sequence[Field], run: Callable[..., int]) -> Store:
+    """``fields`` follows all the task's variables, and ``run`` runs entries."""
+    first_field, shifts, used = [0], [], 0
+    for position, variable in enumerate(variables):
+        if used + fields[variable].bits > _WORD_BITS:
+            first_field.append(position)
+            used = 0
+        shifts.append(used)
+        used += fields[variable].bits
+    width = len(first_field)
+    packed = _Packed(
+        width,
+        [*first_field, len(variables)],
+        list(variables),
+        least=[fields[variable].least for variable in variables],
+        mask=[2 ** fields[variable].bits - 1 for variable in variables],
+        shift=shifts,
+        key=[0] * width,
+    )
+
+    def reserve(more: int) -> None:
+        states = packed.size + more
+        if states > _MOST_STATES:
+            raise MemoryError
+        grow(packed.words, states * width)
+        if 3 * states >= 2 * len(packed.slots):
+            packed.slots = []  # frees the old table first
+            packed.slots = array("i", [0]) * 2 ** (3 * states // 2 + 1).bit_length()
+            packed.slot_mask = len(packed.slots) - 1
+            run(rehash, packed)
+
+    reserve(1)
+    return Store(partial(number_packed, packed), partial(load_packed, packed), reserve, 8 * width + 12)
+
+
+@entry
+def number_packed(packed: _Packed, values: Numbers, add: int) -> int:
+    width, key = packed.width, packed.key
+    outside = 0
+    for word in range(width):
+        bits = 0
+        place, end = packed.first_field[word], packed.first_field[word + 1]
+        while place < end:
+            offset = values[packed.variable[place]] - packed.least[place]
+            outside |= offset & ~packed.mask[place]
+            bits |= offset << packed.shift[place]
+            place += 1
+        key[word] = bits
+    if outside:
+        return ABSENT
+    slot = _home(packed, key, 0)
+    while packed.slots[slot]:
+        number = packed.slots[slot] - 1
+        word = 0
+        while word < width and packed.words[number * width + word] == key[word]:
+            word += 1
+        if word == width:
+            return number
+        slot = (slot + 1) & packed.slot_mask
+    if not add:
+        return ABSENT
+    for word in range(width):
+        packed.words[packed.size * width + word] = key[word]
+    packed.size += 1
+    packed.slots[slot] = packed.size
+    return packed.size - 1
+
+
+@entry
+def load_packed(packed: _Packed, number: int, values: Numbers) -> int:
+    for word in range(packed.width):
+        bits = packed.words[number * packed.width + word]
+        for place in range(packed.first_field[word], packed.first_field[word + 1]):
+            offset = (bits >> packed.shift[place]) & packed.mask[place]
+            values[packed.variable[place]] = packed.least[place] + offset
+    return 0
+
+
+@entry
+def rehash(packed: _Packed) -> int:
+    for number in range(packed.size):
+        slot = _home(packed, packed.words, number * packed.width)
+        while packed.slots[slot]:
+            slot = (slot + 1) & packed.slot_mask
+        packed.slots[slot] = number + 1
+    return 0
+
+
+@kernel
+def _home(packed: _Packed, words: Numbers, start: int) -> int:
+    digest = 0
+    for word in range(start, start + packed.width):
+        digest = mix(digest, words[word])
+    return digest & packed.slot_mask

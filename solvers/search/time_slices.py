@@ -1,0 +1,131 @@
+"""Runs a search in short slices, on the fastest backend that is exact for the task."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+
+from ...tasks.numbers import Number, divide, exact
+from ..runtime.board import Board
+from .kernels.bundles import Exact
+from .pruning.symmetry import real_plan
+from .space import Space
+from .states.backends import INTERPRETED, Backend, compiled_backends
+from .tree import NO_NODE, Tree
+
+Search = Callable[[Backend], Iterator[None]]
+"""Starts from nothing, pauses after every slice, and ends when it can do no more."""
+
+_SLICE_SECONDS = 0.03
+_SECONDS_BEFORE_COMPILING = 1.0
+_MEMORY_MARGIN = 16 * 2**20
+
+
+def run_search(search: Search, space: Space, board: Board, entries: Sequence[Callable[..., int]]) -> None:
+    """``entries`` are the kernels that the search calls. Until they are compiled, it is interpreted."""
+    backends = list(compiled_backends(space.scaled))
+    if backends and not _can_compile():
+        backends = []
+    try:
+        if backends and not _prepare(entries, search, board):
+            return
+        for backend in backends:
+            try:
+                follow(search(backend), board)
+                return
+            except OverflowError:
+                continue
+        follow(search(INTERPRETED), board)
+    except MemoryError:
+        board.report(stopped_by="the memory limit")
+
+
+def follow(slices: Iterator[None], board: Board, seconds: float = math.inf) -> bool:
+    """Whether the search ended or was told to, within so much CPU time."""
+    deadline = time.process_time() + seconds
+    for _ in slices:
+        if board.should_stop():
+            return True
+        if time.process_time() > deadline:
+            return False
+    return True
+
+
+def _can_compile() -> bool:
+    from .kernels import native
+
+    return native.is_allowed()
+
+
+def _prepare(entries: Sequence[Callable[..., int]], search: Search, board: Board) -> bool:
+    """Whether there is still need of the kernels, which are then ready."""
+    from .kernels import native
+
+    missing = [entry for entry in entries if not native.is_cached(entry)]
+    if missing and follow(search(INTERPRETED), board, _SECONDS_BEFORE_COMPILING):
+        return False
+    for entry in missing:
+        native.address(entry)
+        if board.should_stop():
+            return False
+    return True
+
+
+class Pace:
+    """How much work makes one slice."""
+
+    def __init__(self, backend: Backend) -> None:
+        self.backend = backend
+        self.work = 2000 if backend.is_compiled else 100
+        self.seconds = 0.0
+
+    def run(self, entry: Callable[..., int], bundle: object, *arguments: object) -> int:
+        """Runs ``entry(bundle, work, *arguments)``, and adapts the work to the time that it took."""
+        started = time.process_time()
+        result = self.backend.run(entry, bundle, self.work, *arguments)
+        seconds = time.process_time() - started
+        self.seconds += seconds
+        self.work = min(2**20, 1 + int(self.work * _SLICE_SECONDS / max(seconds, _SLICE_SECONDS / 2)))
+        return result
+
+
+def require_memory(board: Board, more_bytes: int) -> None:
+    """Raises MemoryError unless the process can grow by so much and stay within the board's limit."""
+    if board.memory_limit is not None:
+        import psutil
+
+        if psutil.Process().memory_info().rss + more_bytes + _MEMORY_MARGIN > board.memory_limit:
+            raise MemoryError
+
+
+def make_room(tree: Tree, board: Board, more: int) -> None:
+    """Besides the new states, a hash table may double."""
+    require_memory(board, more * (tree.bytes_per_state + 48) + 12 * tree.size)
+
+
+def cutoff_for(cost: Number | None, space: Space, backend: Backend) -> Exact:
+    """The cutoff under which a tree looks for the plans that cost less than ``cost``."""
+    if cost is None:
+        return backend.infinity
+    scaled = divide(cost, space.scaled.unit)
+    return min(math.ceil(scaled) if space.scaled.has_whole_costs else scaled, backend.infinity)
+
+
+def post_plan(tree: Tree, space: Space, board: Board) -> None:
+    """Offers the plan that the tree has found since it was last asked, if any."""
+    if tree.overflowed:
+        raise OverflowError
+    if tree.best_goal != NO_NODE:
+        plan = real_plan(space.task, tree.symmetries, tree.steps_to(tree.best_goal))
+        if not board.offer_plan(plan):
+            raise AssertionError(f"search found a plan that does not replay: {' '.join(plan)}")
+        tree.best_goal = NO_NODE
+
+
+def post_bound(bound: Exact, space: Space, backend: Backend, board: Board) -> None:
+    """Posts that no plan costs less than ``bound``, which is in the space's units and may be infinite."""
+    if bound == backend.infinity:
+        board.refute("exact", "search exhausted the reachable states, and none meets the goal")
+        return
+    least = exact((math.ceil(bound) if space.scaled.has_whole_costs else bound) * space.scaled.unit)
+    if board.lower_bound is None or least > board.lower_bound or least == board.cost:
+        board.offer_lower_bound(least, "exact", "search ruled out every cheaper plan")

@@ -1,0 +1,4 @@
+"""Invariants that tie several variables together: mutex groups, sums and congruences.
+
+It imports the task types and the intervals and results of ``bounds``.
+"""

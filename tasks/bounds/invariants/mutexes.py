@@ -1,0 +1,196 @@
+"""Mutex groups: sets of propositions that hold one token, which actions pass on or lose but never copy.
+
+A group grows from a proposition that is true initially. An effect that produces a member must consume one,
+and in an exhaustive group the converse holds too. This is the balance test of Helmert (AIJ 2009), on the
+ground task. The growth only proposes groups; ``_verify`` decides.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from ...linear import Condition, Literal, conjuncts
+from ...task import Action, Task
+from ..result import MutexGroup
+
+_WORK_PER_TASK = 3_000_000
+_BRANCHES_PER_SEED = 200
+_GROUPS_PER_SEED = 3
+
+
+class _Move(NamedTuple):
+    """One effect. ``deletes`` and ``adds`` include those of the action's sure effect."""
+
+    required: frozenset[int]
+    forbidden: frozenset[int]
+    adds: frozenset[int]
+    deletes: frozenset[int]
+
+
+_Moves = tuple[_Move, ...]
+_Need = tuple[int, ...]
+"""Propositions of which the group needs one."""
+_NONE: frozenset[int] = frozenset()
+
+
+def find_mutex_groups(task: Task, alive: Sequence[bool]) -> tuple[MutexGroup, ...]:
+    actions = list(dict.fromkeys(_moves(a) for a, live in zip(task.actions, alive, strict=True) if live))
+    touching: dict[int, list[int]] = defaultdict(list)
+    for index, moves in enumerate(actions):
+        for proposition in {p for move in moves for p in move.adds | move.deletes}:
+            touching[proposition].append(index)
+    seeds = [p for p in sorted(touching) if task.initial_state[p]]
+    grower = _Grower(actions, seeds)
+    groups = []
+    for seed in seeds:
+        for members in grower.proposals(seed):
+            touched = {index for member in members for index in touching[member]}
+            if len(members) > 1 and (group := _verify(members, [actions[index] for index in touched])):
+                groups.append(group)
+    return tuple(dict.fromkeys(groups))
+
+
+def literals(condition: Condition, positive: bool) -> frozenset[int]:
+    """The propositions that the condition plainly needs true, or false."""
+    return frozenset(
+        [c.variable for c in conjuncts(condition) if type(c) is Literal and c.positive == positive]
+    )
+
+
+def _moves(action: Action) -> _Moves:
+    adds, deletes = frozenset(action.effect.adds), frozenset(action.effect.deletes)
+    required = literals(action.precondition, True)
+    if not action.conditional and deletes <= required and (deletes or not adds):
+        # Forgetting the rest of the precondition lets many actions share one move.
+        return (_Move(deletes, _NONE, adds - required, deletes),)
+    sure = _Move(required, literals(action.precondition, False), adds, deletes)
+    optional = [
+        _Move(
+            required | literals(effect.condition, True),
+            sure.forbidden | literals(effect.condition, False),
+            adds.union(effect.adds),
+            deletes.union(effect.deletes),
+        )
+        for effect in action.conditional
+        if effect.adds or effect.deletes
+    ]
+    return (sure, *optional)
+
+
+def _verify(members: frozenset[int], actions: Sequence[_Moves]) -> MutexGroup | None:
+    """The group, if no action can make two members true where at most one was."""
+    exhaustive = True
+    for moves in actions:
+        possible = [move for move in moves if len(move.required & members) < 2]
+        adding = [move for move in possible if not members.isdisjoint(move.adds)]
+        for position, move in enumerate(adding):
+            added, held = move.adds & members, move.required & members
+            if len(added) > 1 or not (held or members) <= added | move.deletes | move.forbidden:
+                return None
+            for other in adding[:position]:
+                if other.adds & members != added and len(held | (other.required & members)) < 2:
+                    return None
+        for move in possible:
+            if members.isdisjoint(move.adds) and not members.isdisjoint(move.deletes):
+                held = move.required & members
+                exhaustive &= bool(held) and all(held.isdisjoint(other.deletes) for other in possible)
+    return MutexGroup(tuple(sorted(members)), exhaustive)
+
+
+class _Grower:
+    """Backtracking search for sets that meet the needs of all their members."""
+
+    def __init__(self, actions: Sequence[_Moves], seeds: Sequence[int]) -> None:
+        self._seeds = frozenset(seeds)
+        self._sources: dict[int, set[_Need]] = defaultdict(set)
+        self._targets: dict[int, set[_Need]] = defaultdict(set)
+        self._rivals: dict[int, set[int]] = defaultdict(set)
+        self._work = _WORK_PER_TASK
+        self._branches = 0
+        for moves in actions:
+            for move in moves:
+                consumed = tuple(sorted(move.deletes & move.required or move.deletes))
+                produced = tuple(sorted(move.adds - move.required))
+                for proposition in produced:
+                    self._sources[proposition].add(consumed)
+                    self._rivals[proposition].update(produced)
+                for proposition in consumed:
+                    self._targets[proposition].add(produced)
+
+    def proposals(self, seed: int) -> list[frozenset[int]]:
+        """Exhaustive groups around the seed; failing that, one that can lose its token."""
+        self._branches = _BRANCHES_PER_SEED
+        search = self._complete(seed, set(), [(seed,)], exhaustive=True)
+        found = [members for _, members in zip(range(_GROUPS_PER_SEED), search, strict=False)]
+        return found or [self._leaky(seed)]
+
+    def _leaky(self, seed: int) -> frozenset[int]:
+        members = _NONE
+        candidates, tried = [seed], {seed}
+        for candidate in candidates:
+            self._branches = _BRANCHES_PER_SEED
+            larger = next(self._complete(seed, set(members), [(candidate,)], exhaustive=False), members)
+            fresh = {p for member in larger - members for need in self._targets[member] for p in need} - tried
+            candidates += sorted(fresh)
+            tried |= fresh
+            members = larger
+        return members
+
+    def _complete(
+        self, seed: int, members: set[int], needs: list[_Need], exhaustive: bool
+    ) -> Iterator[frozenset[int]]:
+        self._work -= len(members)
+        open_needs = self._propagate(seed, members, needs, exhaustive)
+        if open_needs is None:
+            return
+        if not open_needs:
+            yield frozenset(members)
+            return
+        for choice in min(open_needs, key=lambda need: (len(need), need)):
+            self._branches -= 1
+            if self._branches > 0:
+                yield from self._complete(seed, set(members), [*open_needs, (choice,)], exhaustive)
+
+    def _propagate(
+        self, seed: int, members: set[int], needs: list[_Need], exhaustive: bool
+    ) -> list[_Need] | None:
+        """Adds the members that are forced. Returns the needs that leave a choice, or None at a dead end."""
+        while True:
+            size, undecided = len(members), []
+            while needs:
+                need = needs.pop()
+                self._work -= 1
+                if not members.isdisjoint(need):
+                    continue
+                options = tuple(
+                    [
+                        p
+                        for p in need
+                        if (p == seed or p not in self._seeds) and members.isdisjoint(self._rivals[p])
+                    ]
+                )
+                if not options or self._work < 0:
+                    return None
+                if len(options) > 1:
+                    undecided.append(options)
+                    continue
+                members.add(options[0])
+                needs += self._sources[options[0]]
+                needs += self._targets[options[0]] if exhaustive else ()
+            if len(members) == size:
+                return undecided
+            needs = undecided
+
+
+def groups_by_member(groups: Sequence[MutexGroup]) -> dict[int, list[int]]:
+    """The positions of the groups that each proposition is in."""
+    found: dict[int, list[int]] = {}
+    for index, group in enumerate(groups):
+        for proposition in group.propositions:
+            found.setdefault(proposition, []).append(index)
+    return found
+
+
+def needs_two_of_a_group(condition: Condition, membership: dict[int, list[int]]) -> bool:
+    met = [index for proposition in literals(condition, True) for index in membership.get(proposition, ())]
+    return len(met) > len(set(met))

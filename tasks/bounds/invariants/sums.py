@@ -1,0 +1,131 @@
+"""Linear functions of fluents and propositions that no action changes, or that none raises."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
+
+from ...linear import ZERO, Comparison, Linear
+from ...numbers import Number, common_divisor, divide
+from ...task import Task
+from ..interval import Interval
+from ..result import MutexGroup
+from .flows import Vector
+
+_ELIMINATION_WORK = 1_000_000
+_GROWTH_WORK = 300_000
+_GROWTH_WORK_PER_BOUND = 30_000
+_MOST_RAISES = 4
+
+
+def at_most_initial(task: Task, function: Linear) -> Comparison:
+    """``function <= its initial value``, with whole coprime weights."""
+    scaled = function * divide(1, common_divisor(weight for _, weight in function.terms))
+    return Comparison(scaled.value(task.initial_state) - scaled, ">=")
+
+
+def conserved_sums(task: Task, rays: Sequence[Vector], groups: Sequence[MutexGroup]) -> list[Comparison]:
+    """A basis of the conserved sums that involve fluents: the null space of the rays.
+
+    An exhaustive group can be added to any such sum, so we pick the one without its initial member.
+    """
+    space = _NullSpace(task)
+    pinned = [((p, 1),) for g in groups if g.exhaustive for p in g.propositions if task.initial_state[p]]
+    for ray in (*pinned, *sorted(rays, key=len)):
+        space.require_zero(ray)
+        if space.work > _ELIMINATION_WORK:
+            return []
+    changing = {variable for ray in rays for variable, _ in ray}
+    sums = [
+        space.solution(v)
+        for v in sorted(changing - set(space.solved))
+        if not task.variables[v].is_proposition
+    ]
+    return [Comparison(-at_most_initial(task, each).expression, "=") for each in sums]
+
+
+class _NullSpace:
+    """Sparse Gauss-Jordan elimination. ``solved`` gives weights in terms of those still free."""
+
+    def __init__(self, task: Task) -> None:
+        self.solved: dict[int, Linear] = {}
+        self.work = 0
+        self._is_fluent = [not variable.is_proposition for variable in task.variables]
+        self._users: dict[int, set[int]] = defaultdict(set)
+
+    def require_zero(self, vector: Vector) -> None:
+        parts = [(w, self.solved.get(v) or Linear.of(v)) for v, w in vector if self.solved.get(v) is not ZERO]
+        self.work += sum([len(part.terms) for _, part in parts])
+        if not parts or not (row := Linear.combine(parts)).terms:
+            return
+        # Solving for propositions first leaves the fluents free, each with a sum of its own.
+        pivot, weight = min(row.terms, key=lambda term: (self._is_fluent[term[0]], len(self._users[term[0]])))
+        row = row * divide(1, weight)
+        self.solved[pivot] = Linear.of(pivot)
+        for user in self._users.pop(pivot) | {pivot}:
+            if factor := self.solved[user].weight(pivot):
+                image = Linear.combine(((1, self.solved[user]), (-factor, row)))
+                self.solved[user] = image if image.terms else ZERO
+                self.work += len(image.terms) + len(row.terms)
+                for variable, _ in image.terms:
+                    self._users[variable].add(user)
+
+    def solution(self, free: int) -> Linear:
+        return Linear.from_weights(
+            {free: 1} | {user: self.solved[user].weight(free) for user in self._users[free]}
+        )
+
+
+def monotone_sums(task: Task, rays: Sequence[Vector], box: Sequence[Interval]) -> Iterator[Comparison]:
+    """Sums that never rise, each of which gives a fluent a bound that it lacks.
+
+    The caller cuts the box by each sum before it takes the next.
+    """
+    grower = _Growth(rays, box)
+    for fluent in range(len(box)):
+        for sign in (1, -1):
+            if isinstance(box[fluent][sign > 0], float) and (found := grower.grow(fluent, sign)):
+                yield at_most_initial(task, found)
+
+
+class _Growth:
+    """Starts from one fluent. Where a ray raises the sum, a bounded variable that it spends must pay."""
+
+    def __init__(self, rays: Sequence[Vector], box: Sequence[Interval]) -> None:
+        self._box = box
+        self._work = _GROWTH_WORK
+        self._moving: dict[tuple[int, bool], list[Vector]] = defaultdict(list)
+        for ray in rays:
+            for variable, amount in ray:
+                self._moving[variable, amount > 0].append(ray)
+
+    def grow(self, fluent: int, sign: int) -> Linear | None:
+        weights: dict[int, Number] = {fluent: sign}
+        raises = Counter({fluent: _MOST_RAISES})
+        pending = list(self._moving[fluent, sign > 0])
+        stop = max(0, self._work - _GROWTH_WORK_PER_BOUND)
+        for ray in pending:
+            self._work -= len(ray)
+            if self._work < stop:
+                return None
+            rise = sum([amount * weights[v] for v, amount in ray if v in weights])
+            if rise > 0:
+                spent = [
+                    (v, amount)
+                    for v, amount in ray
+                    if raises[v] < _MOST_RAISES and self._can_pay(v, amount, weights)
+                ]
+                if not spent:
+                    return None
+                payer, amount = min(spent, key=lambda term: self._burden(term[0], term[1], weights))
+                weights[payer] = weights.get(payer, 0) - divide(rise, amount)
+                raises[payer] += 1
+                pending += self._moving[payer, amount < 0]
+        return Linear.from_weights(weights)
+
+    def _can_pay(self, variable: int, amount: Number, weights: dict[int, Number]) -> bool:
+        is_bounded = not isinstance(self._box[variable][amount > 0], float)
+        return is_bounded and weights.get(variable, 0) * amount <= 0
+
+    def _burden(self, variable: int, amount: Number, chosen: Collection[int]) -> tuple[bool, bool, int]:
+        """Best is a variable that nothing refills, then one that is in the sum already."""
+        refills = len(self._moving[variable, amount < 0])
+        return refills > 0, variable not in chosen, refills

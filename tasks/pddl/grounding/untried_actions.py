@@ -1,0 +1,52 @@
+"""The ground actions that reachability has yet to try.
+
+Joins find actions many times faster than they can be tried. So the few that lead to more actions go first,
+and a task that has too many is refused before the rest are looked at.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Container, Iterable
+
+from ...inputs.size_limits import GROUND_ACTIONS, Budget
+from ..syntax import Atom, Key, Schema, bound
+from .joins import picker
+
+Calls = dict[Schema, dict[Key, None]]
+"""For each action, its arguments."""
+
+
+class Agenda:
+    def __init__(self) -> None:
+        self._budget = Budget(GROUND_ACTIONS)
+        self._seen: defaultdict[Schema, set[Key]] = defaultdict(set)
+        self._fresh: defaultdict[Schema, list[Key]] = defaultdict(list)
+        self._postponed: Calls = defaultdict(dict)
+
+    def add(self, schema: Schema, batches: Iterable[Iterable[Key]]) -> None:
+        """Takes in the calls that it has never had."""
+        seen = self._seen[schema]
+        for batch in batches:
+            rows = [row for row in batch if row not in seen]
+            self._budget.spend(len(rows), schema.place)
+            seen.update(rows)
+            self._fresh[schema] += rows
+
+    def repeat(self, schema: Schema, arguments: Key) -> None:
+        self._postponed[schema][arguments] = None
+
+    def take(self, joined: Container[str], is_unreached: Callable[[Key], bool]) -> Calls:
+        """A fresh call for each unreached fact of a ``joined`` predicate; failing those, all calls."""
+        leading: Calls = defaultdict(dict)
+        for schema, rows in self._fresh.items():
+            for add in schema.changes:
+                if isinstance(add, Atom) and add.positive and add.key[0] in joined:
+                    read = picker([position for position, name in enumerate(schema.names) if name in add.key])
+                    for row in dict(zip(map(read, rows), rows, strict=True)).values():
+                        if is_unreached(bound(add.key, schema.bind(row))):
+                            leading[schema][row] = None
+            first = leading.get(schema, ())
+            self._postponed[schema].update({row: None for row in rows if row not in first})
+        self._fresh.clear()
+        if not leading:
+            leading, self._postponed = self._postponed, defaultdict(dict)
+        return leading

@@ -1,0 +1,124 @@
+"""Reads ``:init``.
+
+Published tasks give facts about names that they never declare. Such a stray fact is ignored with a warning,
+since any other use of the name is an error; unless it looks like a misspelling of a fact that is missing.
+"""
+
+from collections.abc import Iterator, Sequence
+
+from ...inputs.places import NameList, near_names
+from ...numbers import Number, as_text
+from ..interpreter import evaluate
+from ..s_expressions import Form, Node, Word, as_form, error_at, operands
+from ..syntax import Key
+from .formulas import NO_SCOPE, FormulaReader
+from .vocabulary import Vocabulary
+
+_NEAR_SYMBOL = 0.7
+_NEAR_OBJECT = 0.5  # objects have short names: t2 is near t1
+_COMPARISONS = 20_000
+
+_Slot = tuple[str | int, ...]
+"""The types of an argument, or the kind and the arity of a predicate or function."""
+
+
+def read_initial_state(
+    nodes: Sequence[Node], vocabulary: Vocabulary
+) -> tuple[frozenset[Key], dict[Key, Number]]:
+    """The true atoms, and the values of the defined fluents."""
+    reader = _InitialState(vocabulary)
+    for fact in _facts(nodes):
+        reader.read(fact)
+    reader.excuse_strays()
+    if "total-cost" in vocabulary.functions and not vocabulary.functions["total-cost"].types:
+        reader.values.setdefault(("total-cost",), 0)
+    return frozenset(key for key, holds in reader.atoms.items() if holds), reader.values
+
+
+class _InitialState:
+    def __init__(self, vocabulary: Vocabulary) -> None:
+        self.atoms: dict[Key, bool] = {}
+        self.values: dict[Key, Number] = {}
+        self._vocabulary, self._formulas = vocabulary, FormulaReader(vocabulary)
+        self._tables = {"predicate": vocabulary.predicates, "function": vocabulary.functions}
+        self._strays: list[tuple[str, list[Word], int]] = []
+        self._fitting: dict[_Slot, NameList] = {}
+        self._near: dict[tuple[str, _Slot], list[str]] = {}
+
+    def read(self, fact: Form) -> None:
+        if fact.head == "=":
+            if not self._set_aside(operands(fact, 2)[0], "function"):
+                self._read_value(fact)
+        elif fact.head == "at" and len(fact) == 3 and isinstance(fact[2], Form):
+            raise error_at(fact, "timed initial literals are not supported")
+        elif not self._set_aside(fact, "predicate"):
+            self._read_atom(fact)
+
+    def _read_atom(self, fact: Form) -> None:
+        holds = fact.head != "not"
+        atom = fact if holds else as_form(operands(fact, 1)[0], "an atom")
+        if self.atoms.setdefault(self._formulas.atom(atom, NO_SCOPE), holds) != holds:
+            raise error_at(fact, "the initial state has both this atom and its negation")
+
+    def _read_value(self, fact: Form) -> None:
+        key = self._formulas.fluent(fact[1], NO_SCOPE)
+        value = evaluate(self._formulas.expression(fact[2], NO_SCOPE), {}, {})
+        if value is None:
+            raise error_at(fact, "an initial value must be a number")
+        if self.values.setdefault(key, value) != value:
+            raise error_at(fact, f"the fluent already has the initial value {as_text(self.values[key])}")
+
+    def _set_aside(self, node: Node, kind: str) -> bool:
+        """Keeps a stray fact for later, with the position of its undeclared name."""
+        words = [part for part in node if isinstance(part, Word)] if isinstance(node, Form) else []
+        if not words or len(words) < len(node):
+            return False
+        if signature := self._tables[kind].get(words[0]):
+            fits = len(signature.types) == len(words) - 1
+            unknown = [p for p in range(1, len(words)) if fits and words[p] not in self._vocabulary.objects]
+        else:
+            unknown = [] if any(words[0] in table for table in self._tables.values()) else [0]
+        if not unknown or not words[unknown[0]][0].isalpha():
+            return False
+        self._strays.append((kind, words, unknown[0]))
+        return True
+
+    def excuse_strays(self) -> None:
+        # Many strays are compared only with the names most like them, or the time would be quadratic.
+        reach = 3 + _COMPARISONS // (1 + len({words[position] for _, words, position in self._strays}))
+        for kind, words, position in self._strays:
+            name, what = words[position], "object" if position else kind
+            given = self.atoms if kind == "predicate" else self.values
+            for meant in self._meanings(kind, words, position, reach):
+                if (*words[:position], meant.lower(), *words[position + 1 :]) not in given:
+                    raise error_at(name, f"undeclared {what} {name.shown} (did you mean {meant}?)")
+            self._vocabulary.warn(
+                name, f"ignoring the undeclared {what} {name.shown}, which nothing else uses"
+            )
+
+    def _meanings(self, kind: str, words: list[Word], position: int, reach: int) -> list[str]:
+        """The declared names that would fit in the place of the undeclared one, and are near it."""
+        table, vocabulary = self._tables[kind], self._vocabulary
+        slot = table[words[0]].types[position - 1] if position else (kind, len(words) - 1)
+        if slot not in self._fitting:
+            if position:
+                members = vocabulary.members(table[words[0]].types[position - 1])
+                self._fitting[slot] = NameList(vocabulary.objects[name] for name in members)
+            else:
+                self._fitting[slot] = NameList(
+                    s.spelling for s in table.values() if len(s.types) == len(words) - 1
+                )
+        name = words[position]
+        if (name, slot) not in self._near:
+            candidates = self._fitting[slot].around(name, reach)
+            self._near[name, slot] = near_names(name, candidates, _NEAR_OBJECT if position else _NEAR_SYMBOL)
+        return self._near[name, slot]
+
+
+def _facts(nodes: Sequence[Node]) -> Iterator[Form]:
+    for node in nodes:
+        fact = as_form(node, "a fact")
+        if fact.head == "and":
+            yield from _facts(fact[1:])
+        elif fact:
+            yield fact

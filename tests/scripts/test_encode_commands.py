@@ -1,0 +1,135 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support.folders import ROOT
+from support.outside_solvers import run_cvc5, run_highs, run_scip, run_z3
+
+from boxplan.scripts import decode, encode
+
+PICKUP = [str(ROOT / "tasks/examples/pickup" / name) for name in ("domain.pddl", "example.pddl")]
+DOMAIN = """(define (domain line) (:predicates (done)) (:functions (x))
+  (:action up :parameters () :precondition (not (done)) :effect (increase (x) 6))
+  (:action down :parameters () :precondition (not (done)) :effect (decrease (x) 9))
+  (:action finish :parameters () :precondition (= (x) %d) :effect (done)))"""
+PROBLEM = "(define (problem p) (:domain line) (:init (= (x) 0)) (:goal (done)))"
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def run(capsys):
+    def run(command, *words):
+        code = command.main([*words, "--json"])
+        return code, json.loads(capsys.readouterr().out)
+
+    return run
+
+
+def line_task(target):
+    Path("domain.pddl").write_text(DOMAIN % target)
+    Path("problem.pddl").write_text(PROBLEM)
+    return ["domain.pddl", "problem.pddl"]
+
+
+def test_the_script_runs_by_itself_without_the_solver_libraries():
+    command = [sys.executable, "-X", "importtime", ROOT / "scripts/encode.py", *PICKUP, "--horizon", "7"]
+    done = subprocess.run([*command, "-o", "model.smt2"], capture_output=True, text=True, check=True)
+    assert "What the boxes bought" in done.stdout and "z3 -model model.smt2" in done.stdout
+    assert not {"pyomo", "pysmt", "z3", "numba"} & set(done.stderr.split())
+    text = Path("model.smt2").read_text()
+    assert text.count("(check-sat)") == 1 and "get-model" not in text and "minimize" not in text
+
+
+def test_from_pddl_to_a_plan_file(run):
+    code, written = run(encode, *PICKUP, "--horizon", "7", "--minimize", "-o", "model.smt2")
+    assert (code, written["status"], written["relaxed"]) == (0, "written", False)
+    assert int(written["boxes"]["width"]) < int(written["boxes"]["plain_width"])
+    Path("answer").write_text(run_z3("model.smt2"))
+    code, decoded = run(decode, *PICKUP, "model.smt2", "answer", "--plan", "plan")
+    assert (code, decoded["status"], decoded["cost"]) == (0, "valid", "49")
+    assert Path("plan").read_text().splitlines()[:-1] == decoded["plan"]
+    assert run(encode, *PICKUP, "--horizon", "9", "--cheaper-than", "plan", "-o", "m.mps")[0] == 0
+    assert run_highs("m.mps", "answer") is None
+    code, decoded = run(decode, *PICKUP, "m.mps", "answer", "--plan", "other")
+    assert (code, decoded["status"], decoded["plan"]) == (1, "invalid", None)
+    assert not Path("other").exists()
+
+
+def test_no_bounds_gives_a_model_that_is_no_smaller(run):
+    tight, plain = (
+        run(encode, *PICKUP, "--horizon", "7", "-o", "m.lp", *f)[1] for f in ([], ["--no-bounds"])
+    )
+    assert tight["variables"] <= plain["variables"] and plain["boxes"] is None
+
+
+@pytest.mark.parametrize("file", ["model.smt2", "model.lp"])
+def test_a_rolled_step_holds_a_long_plan(run, file):
+    task = line_task(3000)
+    written = run(encode, *task, "--horizon", "1", "--steps", "rolled", "--minimize", "-o", file)[1]
+    assert written["repeats"] == (1000 if file == "model.lp" else None)
+    run_scip(file, "answer") if file == "model.lp" else Path("answer").write_text(run_z3(file))
+    assert run(decode, *task, file, "answer")[1]["cost"] == "501"
+
+
+@pytest.mark.parametrize("file", ["model.smt2", "model.lp", "model.mps"])
+def test_cheaper_than_speaks_of_every_length(run, file):
+    Path("domain.pddl").write_text(DOMAIN % 0)
+    Path("problem.pddl").write_text(PROBLEM.replace("(:goal (done))", "(:goal (>= (x) 3000))"))
+    task = ["domain.pddl", "problem.pddl"]
+    for limit, cost in [("500", None), ("500.5", "500"), ("1001/2", "500")]:
+        assert run(encode, *task, "--cheaper-than", limit, "-o", file)[1]["model"] == "counts"
+        if file.endswith("smt2"):
+            Path("answer").write_text(run_cvc5(file, "(get-model)" if cost else ""))
+        else:
+            run_highs(file, "answer")
+        decoded = run(decode, *task, file, "answer")[1]
+        assert decoded["cost"] == cost
+        assert cost or "no plan of any length is cheaper" in decoded["reason"]
+
+
+@pytest.mark.parametrize(("target", "answer"), [(7, "sat"), (3, "unsat")])
+def test_horn_clauses_are_sat_exactly_without_a_plan(run, target, answer):
+    task = line_task(target)
+    assert run(encode, *task, "--unsolvability", "-o", "horn.smt2")[1]["model"] == "horn"
+    assert run_z3("horn.smt2").split()[0] == answer
+    assert "no plan to decode" in run(decode, *task, "horn.smt2", "horn.smt2")[1]["message"]
+
+
+@pytest.mark.parametrize(
+    ("words", "complaint"),
+    [
+        ("-o m.lp", "--horizon N"),
+        ("--horizon 3 -o m.txt", ".smt2, .lp or .mps"),
+        ("--horizon -1 -o m.lp", "whole number"),
+        ("--horizon 999999999 -o m.lp", "BOXPLAN_MAX_HORIZON"),
+        ("--horizon 3 -o nowhere/m.lp", "does not exist"),
+        ("--horizon 3 --repeats 5 -o m.lp", "--steps rolled"),
+        ("--cheaper-than 5 --steps rolled -o m.lp", "needs --horizon"),
+        ("--cheaper-than 1/0 -o m.lp", "neither a number nor a plan"),
+        ("--cheaper-than broken -o m.lp", "the plan is invalid"),
+        ("--unsolvability -o m.lp", "Horn"),
+        ("--unsolvability --horizon 3 -o m.smt2", "does not go with --horizon"),
+    ],
+)
+def test_bad_arguments_write_nothing(run, words, complaint):
+    Path("broken").write_text("(deliver d)\n")
+    code, report = run(encode, *PICKUP, *words.split())
+    assert (code, report["status"]) == (2, "error") and complaint in report["message"]
+    assert [path.name for path in Path().iterdir()] == ["broken"]
+
+
+@pytest.mark.parametrize("words", ["--horizon 3", "--horizon 2 --steps rolled", "--cheaper-than 9"])
+def test_numbers_beyond_floats_are_exact_in_smt_and_safe_in_a_milp(run, words):
+    task = line_task(2 * 10**400)
+    Path("domain.pddl").write_text(Path("domain.pddl").read_text().replace(" 6)", " 1e400)"))
+    Path("problem.pddl").write_text(PROBLEM.replace("(x) 0", "(x) 1e400"))
+    assert encode.main([*task, *words.split(), "-o", "model.smt2"]) == 0
+    assert run_z3("model.smt2").startswith("sat")
+    code = encode.main([*task, *words.split(), "-o", "model.lp"])
+    assert code == 2 or run_highs("model.lp") is not None

@@ -1,0 +1,206 @@
+"""The search engines, on tasks chosen for one thing each."""
+
+import tracemalloc
+from fractions import Fraction
+from functools import partial
+
+import psutil
+import pytest
+from support.search_tasks import backend_for, built, number, searched, space_of
+
+from boxplan.solvers.runtime.board import Board
+from boxplan.solvers.search import HEURISTICS, run_astar, run_greedy, warm_up
+from boxplan.solvers.search.optimal import race
+from boxplan.solvers.search.optimal.race import Runner, search_by_race, search_with
+from boxplan.solvers.search.pruning.dominance import find_resources
+from boxplan.solvers.search.space import Pruning
+from boxplan.solvers.search.states.backends import INTERPRETED
+from boxplan.tasks import pickup
+from boxplan.tasks.bounds import extract_bounds, no_bounds
+from boxplan.tasks.inputs.errors import InputError
+from boxplan.tasks.linear import TRUE, Linear, Literal, all_of
+from boxplan.tasks.pddl import parse_task
+from boxplan.tasks.relevance import relevant_part
+from boxplan.tasks.task import Action, Effect, Task, Variable
+
+X, Y = Linear.of(0), Linear.of(1)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def compiled_kernels():
+    warm_up()
+
+
+def pickup_task(problem):
+    return parse_task(pickup.domain()["domain.pddl"], next(iter(problem.values())))
+
+
+def step(name, precondition=TRUE, cost=1, **increments):
+    changes = tuple(("xy".index(fluent), Linear() + by) for fluent, by in increments.items())
+    return Action(f"({name})", precondition, Effect(increments=changes, cost=Linear() + cost))
+
+
+def numeric_task(goal, *actions, x=0, y=0):
+    return Task("t", (Variable("(x)", False, x), Variable("(y)", False, y)), actions, goal)
+
+
+def solved(task, engine=run_astar, analyse=extract_bounds, board=None, **options):
+    board = board or Board(task, seconds=60)
+    engine(task, analyse(task), board, **options)
+    return board
+
+
+def initial_estimate(name, task, with_bounds=True):
+    space = space_of(task, with_bounds)
+    return built(name, space, INTERPRETED).estimate(space.scratch_state()) * space.scaled.unit
+
+
+@pytest.mark.parametrize("heuristic", HEURISTICS)
+@pytest.mark.parametrize("analyse", [extract_bounds, no_bounds])
+def test_the_papers_example(heuristic, analyse):
+    board = solved(pickup_task(pickup.example()), analyse=analyse, heuristic=heuristic)
+    assert (board.cost, board.lower_bound, board.bound_proof.evidence) == (49, 49, "exact")
+    assert board.statistics.keys() == {"expanded", "evaluated", "search_seconds", "heuristic"}
+
+
+def test_the_total_cost_is_no_part_of_a_state():
+    task = pickup_task(pickup.instance(4, 2, 2))
+    whole, part = (solved(each, heuristic="blind") for each in (task, relevant_part(task)))
+    assert whole.statistics["evaluated"] == part.statistics["evaluated"]
+
+
+def test_an_unknown_heuristic_is_refused():
+    with pytest.raises(InputError, match="lmcut"):
+        solved(pickup_task(pickup.example()), heuristic="lm-cut")
+
+
+def test_the_bounds_reduce_expansions_on_pickup():
+    task = pickup_task(pickup.instance(7, 4, 2))
+    aware, baseline = (solved(task, analyse=way, heuristic="lmcut") for way in (extract_bounds, no_bounds))
+    assert aware.cost == baseline.cost
+    assert aware.statistics["expanded"] < 0.8 * baseline.statistics["expanded"]
+
+
+def test_a_bounded_increment_counts_as_a_constant_one():
+    task = numeric_task(X >= 30, step("add", x=Y, y=3 - Y), y=1)
+    assert (initial_estimate("lmcut", task), initial_estimate("lmcut", task, with_bounds=False)) == (10, 1)
+
+
+@pytest.mark.parametrize(("top_speed", "expected"), [(100, 20), (4, 29)])
+def test_theorem_2_prices_a_second_order_effect(top_speed, expected):
+    """10 pushes and 10 steps of 10; or, at a top speed of 4, 4 pushes and 25 steps."""
+    task = numeric_task(X >= 100, step("push", top_speed >= Y + 1, y=1), step("go", x=Y))
+    assert initial_estimate("lmcut", task) == solved(task).cost == expected
+    assert initial_estimate("lmcut", task, with_bounds=False) == 20
+
+
+def test_a_cost_that_depends_on_the_state_is_bounded_over_the_box():
+    task = numeric_task(X >= 3, step("buy", cost=Y, x=1, y=1), y=5)
+    assert (initial_estimate("lmcut", task), solved(task).cost) == (15, 18)
+
+
+@pytest.mark.parametrize("engine", [run_astar, run_greedy])
+@pytest.mark.parametrize("doublings", [10, 25, 40, 70, 1100])
+def test_values_stay_exact_beyond_any_field(engine, doublings):
+    board = solved(numeric_task(X.equals(2**doublings), step("double", x=X), x=1), engine)
+    assert board.is_settled and board.cost == doublings
+
+
+def test_the_overflow_check_covers_the_tests_made_on_a_successor():
+    """Each form fits on a stored state, but the goal's does not on the state after a leap."""
+    table = space_of(numeric_task(X * 2**30 + Y >= 1, step("leap", x=Y * 2**30 + 1, y=1))).transitions
+    assert table.tests.forms.stay_below(2**60, [2**10, 2**10])
+    assert not table.fit([2**10, 2**10])
+
+
+@pytest.mark.parametrize("heuristic", HEURISTICS)
+@pytest.mark.parametrize("price", [2**57, 2**64, 10**400, Fraction(1, 10**400)])
+def test_costs_stay_exact_at_any_size(heuristic, price):
+    task = numeric_task(X >= 40, step("one", cost=price, x=1), step("two", X <= 1, cost=2 * price + 1, x=2))
+    board = solved(task, heuristic=heuristic)
+    assert board.is_settled and board.cost == 40 * price
+
+
+@pytest.mark.parametrize("heuristic", HEURISTICS)
+def test_denominators_may_keep_growing(heuristic):
+    task = numeric_task((Fraction(1, 3**50) > X) & (X > 0), step("third", cost=X, x=X * Fraction(-2, 3)), x=1)
+    board = solved(task, heuristic=heuristic)
+    assert board.is_settled and board.cost == sum(Fraction(1, 3**power) for power in range(51))
+
+
+def test_a_known_plan_is_proved_optimal_without_being_found_again():
+    task = pickup_task(pickup.instance(5, 3, 2))
+    board = Board(task, seconds=60, engine="other")
+    board.offer_plan(solved(task).plan)
+    board.engine = "astar"
+    solved(task, board=board)
+    assert (board.lower_bound, board.plan_engine) == (board.cost, "other")
+
+
+def test_the_race_goes_on_with_pattern_databases(monkeypatch):
+    monkeypatch.setattr(race, "_SECONDS_BEFORE_DATABASES", 0)
+    task = pickup_task(pickup.instance(11, 4, 2))
+    space = space_of(task)
+    board = searched(search_by_race, task, space, backend_for(space, compiled=True))
+    assert board.is_settled and board.cost == solved(task, heuristic="blind").cost
+
+
+def test_search_stops_before_the_memory_limit_with_the_bound_reached():
+    task = numeric_task(X.equals(10**7), *[step(f"{x}{y}", x=x, y=y) for x in (-1, 1) for y in (-1, 0, 1)])
+    limit = psutil.Process().memory_info().rss + 50 * 2**20
+    board = solved(task, board=Board(task, seconds=120, memory_limit=limit), heuristic="blind")
+    assert board.statistics["stopped_by"] == "the memory limit"
+    assert board.lower_bound > 100 and not board.is_settled
+
+
+def test_a_stored_pickup_state_takes_under_100_bytes():
+    task = pickup_task(pickup.instance(17, 9, 5))
+    space, board = space_of(task), Board(task)
+    backend = backend_for(space, compiled=True)
+    tracemalloc.start()
+    runner = Runner("blind", built("blind", space, backend), space, backend, board)
+    while runner.search.tree.size < 1_000_000:
+        runner.advance()
+    used = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert used / runner.search.tree.size < 100
+
+
+def test_interchangeable_objects_leave_one_state_for_each_count():
+    lamps = range(12)
+    task = Task(
+        "lamps",
+        tuple(Variable(f"(on l{lamp})", True, lamp % 5 == 0) for lamp in lamps),
+        tuple(Action(f"(light l{lamp})", TRUE, Effect(adds=(lamp,), cost=number(1))) for lamp in lamps),
+        all_of(map(Literal, lamps)),
+    )
+    for pruning, states in [(Pruning.SYMMETRIC, 10), (Pruning.NONE, 2**9)]:
+        space = space_of(task, pruning=pruning)
+        board = searched(partial(search_with, "blind"), task, space, backend_for(space, compiled=True))
+        assert (board.cost, board.statistics["evaluated"]) == (9, states)
+
+
+@pytest.mark.parametrize(
+    ("refuel", "is_resource"),
+    [
+        (step("fill", X < 9, x=9 - X), True),
+        (step("drip", X < 9, x=1), True),
+        (step("can", X <= 4, x=5), False),
+    ],
+)
+def test_more_fuel_is_better_unless_it_bars_a_large_refill(refuel, is_resource):
+    task = numeric_task(Y >= 9, step("drive", X >= 1, x=-1, y=1), refuel, x=3)
+    assert ((0, True) in find_resources(space_of(task).scaled)) == is_resource
+
+
+@pytest.mark.parametrize("engine", [run_astar, run_greedy])
+def test_a_negative_cycle_gives_a_plan_and_no_bound(engine):
+    task = numeric_task(X >= 1, step("up", X <= 0, x=1), step("down", X >= 1, cost=-2, x=-1))
+    board = solved(task, engine)
+    assert (board.cost, board.lower_bound, board.refutation) == (1, None, None)
+
+
+def test_a_negative_cycle_that_leads_to_no_goal_does_no_harm():
+    trap = [step("fall", X.equals(0), x=-1), step("spin", X <= -1, cost=-5, y=1 - 2 * Y)]
+    board = solved(numeric_task(X >= 2, step("up", (X >= 0) & (X <= 2), cost=-1, x=1), *trap))
+    assert board.is_settled and board.cost == -3

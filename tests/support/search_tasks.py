@@ -1,0 +1,138 @@
+"""Random tasks that exercise what is particular to search, and ways to run it on a chosen backend."""
+
+import functools
+import random
+
+from boxplan.solvers.runtime.board import Board
+from boxplan.solvers.search.heuristics.admissible import HEURISTICS_BY_NAME
+from boxplan.solvers.search.space import Pruning, Space
+from boxplan.solvers.search.states.backends import INTERPRETED, compiled_backends
+from boxplan.solvers.search.states.scaling import scale
+from boxplan.solvers.search.time_slices import follow
+from boxplan.tasks.bounds import extract_bounds, no_bounds
+from boxplan.tasks.linear import TRUE, Linear, Literal, all_of, any_of, substitute
+from boxplan.tasks.task import Action, Effect, Task, Variable
+from support.random_tasks import explore, random_task
+
+
+def number(value):
+    return Linear((), value)
+
+
+def mirrored_task(seed):
+    """A random task beside a copy that shares some of its variables, and mostly starts elsewhere."""
+    rng, task = random.Random(seed), random_task(seed)
+    count = len(task.variables)
+    copied = sorted(rng.sample(range(count), rng.randint(1, min(3, count))))
+    image = list(range(count))
+    for position, variable in enumerate(copied):
+        image[variable] = count + position
+    images = [Linear.of(variable) for variable in image]
+
+    def mirror(effect):
+        return Effect(
+            substitute(effect.condition, images),
+            tuple(image[v] for v in effect.adds),
+            tuple(image[v] for v in effect.deletes),
+            tuple((image[v], by.substitute(images)) for v, by in effect.increments),
+            effect.cost.substitute(images),
+        )
+
+    start = rng.choice(list(explore(task, limit=5)[0]))
+    variables = [Variable(f"(copy{v})", task.variables[v].is_proposition, start[v]) for v in copied]
+    actions = [
+        Action(
+            f"(b{i})", substitute(a.precondition, images), mirror(a.effect), tuple(map(mirror, a.conditional))
+        )
+        for i, a in enumerate(task.actions)
+    ]
+    goal = rng.choice([all_of, all_of, any_of])([task.goal, substitute(task.goal, images)])
+    return Task(f"mirrored-{seed}", (*task.variables, *variables), (*task.actions, *actions), goal)
+
+
+def accelerating_task(seed):
+    """Speeds that actions raise, and a distance that grows by them: second-order effects."""
+    rng = random.Random(seed)
+    distance, speeds = Linear.of(0), [1, 2]
+    variables = [Variable(f"(x{v})", False, rng.choice([0, 0, 1, -2])) for v in range(3)]
+    actions = []
+    for index in range(rng.randint(2, 4)):
+        speed = rng.choice(speeds)
+        by = rng.choice([number(1), number(1), number(2), number(3), Linear.of(2) * (speed == 1) + 1])
+        effects = ((speed, by), *[(0, number(1))] * (rng.random() < 0.15))
+        limit = all_of([Linear.of(speed) + by <= rng.randint(2, 7), by >= 0, distance <= 30])
+        actions.append(
+            Action(f"(push{index})", limit, Effect(increments=effects, cost=number(rng.randint(0, 6))))
+        )
+    for index in range(rng.randint(1, 3)):
+        by = Linear.of(rng.choice(speeds)) * rng.choice([1, 1, 2]) + rng.choice([0, 0, 1, -1])
+        limit = all_of([distance <= 30, distance + by >= -3, by <= rng.randint(3, 12)])
+        effect = Effect(increments=((0, by),), cost=number(rng.randint(0, 6)))
+        actions.append(Action(f"(go{index})", limit, effect))
+    return Task(f"accelerating-{seed}", tuple(variables), tuple(actions), distance >= rng.randint(5, 30))
+
+
+def fuelled_task(seed):
+    """Errands on a small map, with fuel that runs out and can be topped up in various ways."""
+    rng = random.Random(seed)
+    fuel, places, full = Linear.of(0), range(1, 5), rng.randint(4, 9)
+    variables = [Variable("(fuel)", False, rng.randint(2, full))]
+    variables += [Variable(f"(at {p})", True, int(p == 1)) for p in places]
+    variables += [Variable(f"(seen {p})", True, 0) for p in places]
+    actions = []
+    for index in range(rng.randint(7, 12)):
+        (here, there), burn = rng.sample(places, 2), rng.randint(0, 4)
+        effect = Effect(
+            TRUE, (there, there + 4), (here,), ((0, number(-burn)),) * bool(burn), number(rng.randint(0, 3))
+        )
+        actions.append(Action(f"(ride{index})", Literal(here) & (fuel >= burn), effect))
+    limit, by = rng.choice(
+        [
+            (fuel < full, full - fuel),
+            (fuel < full, number(1)),
+            (fuel <= 2, number(4)),
+            (fuel <= 1, full - fuel),
+        ]
+    )
+    effect = Effect(increments=((0, by),), cost=number(rng.randint(0, 2)))
+    actions.append(Action("(refuel)", Literal(rng.choice(places)) & limit, effect))
+    goal = all_of(Literal(p + 4) for p in rng.sample(places, 3))
+    return Task(f"fuelled-{seed}", tuple(variables), tuple(actions), goal)
+
+
+@functools.cache
+def small_tasks(make, seeds, limit=400, **options):
+    """The tasks from the first seeds that have at most ``limit`` reachable states."""
+    tasks = (make(seed, **options) for seed in range(seeds))
+    return [task for task in tasks if explore(task, limit)[1]]
+
+
+@functools.cache
+def bounds_of(task, with_bounds):
+    return extract_bounds(task) if with_bounds else no_bounds(task)
+
+
+def space_of(task, with_bounds=True, pruning=Pruning.ALL):
+    return Space(scale(task, bounds_of(task, with_bounds)), pruning)
+
+
+def backend_for(space, compiled):
+    """None if the task cannot run compiled."""
+    return next(compiled_backends(space.scaled), None) if compiled else INTERPRETED
+
+
+def searched(search, task, space, backend, board=None):
+    """The board after ``search(space, board, backend)``."""
+    board = board or Board(task, seconds=60)
+    follow(search(space, board, backend), board)
+    return board
+
+
+def built(name, space, backend):
+    """The heuristic's estimator."""
+    building = HEURISTICS_BY_NAME[name].build(space, backend, Board(space.task, seconds=60))
+    while True:
+        try:
+            next(building)
+        except StopIteration as end:
+            return end.value

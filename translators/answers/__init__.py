@@ -1,0 +1,4 @@
+"""Reads what outside solvers print or save.
+
+It imports only ``tasks``.
+"""

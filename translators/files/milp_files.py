@@ -1,0 +1,196 @@
+"""Writes a linear program in the CPLEX LP format or in free MPS.
+
+Both formats hold decimals, so a row with thirds is multiplied out and stays exact. A bound that is not a
+short decimal is rounded outwards.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
+
+from ...models.model import ModelVariable, Sort
+from ...tasks.bounds.interval import End, Interval
+from ...tasks.inputs.errors import InputError
+from ...tasks.linear import Linear
+from ...tasks.numbers import Number, common_divisor, divide, round_down
+from ..lowering.big_m import LinearProgram, Row
+from ..names import decimal, symbols
+
+# HiGHS ignores coefficients up to 1e-9 and refuses those from 1e15. Others have similar limits.
+_SMALLEST, _LARGEST = Fraction(1, 10**6), 10**14
+_WIDEST_RATIO = 10**9
+RISKY_COEFFICIENT = 10**6
+_LINE_WIDTH = 120
+
+
+def for_floats(program: LinearProgram, *, relax: bool = False) -> LinearProgram:
+    """The program as floating-point solvers can take it: no constant cost, no empty row, no extreme number.
+
+    A row that no scaling brings into range raises InputError, or with ``relax`` is dropped. So then is a
+    row whose numbers are so far apart that solvers may call a feasible program infeasible.
+    """
+    one = len(program.columns)
+    columns = [_widened(column) for column in program.columns]
+    fitted = LinearProgram(columns, program.objective, is_relaxed=program.is_relaxed)
+    for row in map(_in_whole_numbers, program.rows) if relax else program.rows:
+        if row.terms and not (relax and _is_lopsided(row)) and (scaled := _scaled(row)) is not None:
+            fitted.rows.append(scaled)
+        elif row.terms and relax:
+            fitted.is_relaxed = True
+        elif row.terms:
+            raise InputError(_out_of_range("a constraint on", row.terms, columns))
+    if not all(_SMALLEST <= _size(w) <= _LARGEST for _, w in program.objective.terms):
+        if not relax:
+            raise InputError(_out_of_range("the cost of", program.objective.terms, columns))
+        fitted.objective = Linear()
+    is_infeasible = any(not r.terms for r in program.rows) or any(c.domain.is_empty for c in program.columns)
+    if is_infeasible or not fitted.rows or fitted.objective.constant or not fitted.objective.terms:
+        columns.append(ModelVariable("one", Sort.REAL, Interval(0, 1)))
+        fitted.rows.append(Row(((one, 1),), 2 if is_infeasible else 1))
+        fitted.objective = Linear((*fitted.objective.terms, (one, fitted.objective.constant)))
+    return fitted
+
+
+def _widened(column: ModelVariable) -> ModelVariable:
+    lower, upper = column.domain
+    if type(lower) is type(upper) is int and -_LARGEST <= lower <= upper <= _LARGEST:
+        return column
+    domain = Interval(0, 0) if lower > upper else Interval(_short_lower(lower), -_short_lower(-upper))
+    return ModelVariable(column.name, column.sort, domain)
+
+
+def _short_lower(lower: End) -> End:
+    if isinstance(lower, float) or lower < -_LARGEST:
+        return -math.inf
+    return round_down(min(lower, _LARGEST), Fraction(1, 10**9))
+
+
+def _size(number: Number) -> Number:
+    return -number if number < 0 else number
+
+
+def _in_whole_numbers(row: Row) -> Row:
+    """The row's least whole multiple, if that is moderate. Floats hold it exactly, as they do not 0.001."""
+    weights = [weight for _, weight in row.terms]
+    unit = common_divisor([row.bound, *weights])
+    if not weights or unit == 1 or _size(row.bound) > unit * _LARGEST:
+        return row
+    if max(map(_size, weights)) >= unit * RISKY_COEFFICIENT:
+        return row
+    terms = tuple([(column, divide(weight, unit)) for column, weight in row.terms])
+    return Row(terms, divide(row.bound, unit), row.is_equation)
+
+
+def _is_lopsided(row: Row) -> bool:
+    """Where numbers will be rounded, a large bound counts too: its error outgrows the solver's tolerance."""
+    sizes = [_size(weight) for _, weight in row.terms]
+    is_whole = all(number.denominator == 1 for number in (row.bound, *sizes))
+    return max(*sizes, 0 if is_whole else _size(row.bound)) >= _WIDEST_RATIO * min(sizes)
+
+
+def _scaled(row: Row) -> Row | None:
+    numbers = [weight for _, weight in row.terms]
+    if all(type(n) is int and -_LARGEST <= n <= _LARGEST for n in (*numbers, row.bound)):
+        return row
+    sizes = [_size(weight) for weight in numbers]
+    least, most = min(sizes), max(*sizes, row.bound, -row.bound)
+    whole = math.lcm(row.bound.denominator, *[weight.denominator for weight in numbers])
+    is_decimal = 10**9 % whole == 0
+    for scale in (1 if is_decimal else whole, whole if most * whole <= 10**9 else 1, Fraction(1, least)):
+        if least * scale >= _SMALLEST and most * scale <= (10**9 if scale == whole != 1 else _LARGEST):
+            terms = tuple([(column, weight * scale) for column, weight in row.terms])
+            return Row(terms, row.bound * scale, row.is_equation)
+    return None
+
+
+def _out_of_range(what: str, terms: Sequence[tuple[int, Number]], columns: Sequence[ModelVariable]) -> str:
+    name = columns[max(terms, key=lambda term: _size(term[1]))[0]].name
+    return (
+        f"{what} {name} has numbers outside the range from 1e-6 to 1e14, where MILP solvers give wrong "
+        "answers; an SMT model is exact, and a shorter horizon may have smaller numbers"
+    )
+
+
+def _digits(value: End) -> str:
+    """Exact if that is short. Otherwise the nearest float, which is all that a reader keeps."""
+    if type(value) is int:
+        return str(value)
+    text = None if isinstance(value, float) else decimal(value)
+    return text if text is not None and len(text) <= 24 else repr(float(value))
+
+
+def lp_lines(program: LinearProgram, comments: Iterable[str] = ()) -> Iterator[str]:
+    """The program must come from ``for_floats``."""
+    names = symbols(program.columns)
+    yield from (f"\\ {comment}\n" for comment in comments)
+    yield f"Minimize\n cost:{_lp_sum(program.objective.terms, names)}\nSubject To\n"
+    for number, (terms, bound, is_equation) in enumerate(program.rows):
+        yield f" c{number}:{_lp_sum(terms, names)} {'=' if is_equation else '>='} {_digits(bound)}\n"
+    yield "Bounds\n"
+    # GLPK warns of bounds on a binary, and SCIP refuses a binary that it has not met before.
+    used = {
+        column for terms in (program.objective.terms, *[r.terms for r in program.rows]) for column, _ in terms
+    }
+    for position, (name, column) in enumerate(zip(names, program.columns, strict=True)):
+        if column.sort is not Sort.BOOL or position not in used:
+            lower, upper = column.domain
+            yield f" {_digits(lower)} <= {name} <= {'+inf' if upper == math.inf else _digits(upper)}\n"
+    for heading, sort in (("Binaries", Sort.BOOL), ("Generals", Sort.INT)):
+        section = [f" {name}\n" for name, c in zip(names, program.columns, strict=True) if c.sort is sort]
+        yield from [heading + "\n", *section] if section else ()
+    yield "End\n"
+
+
+def _lp_sum(terms: Sequence[tuple[int, Number]], names: Sequence[str]) -> str:
+    """Some readers stop at 255 characters a line."""
+    parts, width = [], 0
+    for column, weight in terms:
+        sign, size = (" + ", weight) if weight >= 0 else (" - ", -weight)
+        part = sign + names[column] if size == 1 else f"{sign}{_digits(size)} {names[column]}"
+        if width and width + len(part) > _LINE_WIDTH:
+            parts.append("\n  ")
+            width = 0
+        parts.append(part)
+        width += len(part)
+    return "".join(parts)
+
+
+def mps_lines(program: LinearProgram, comments: Iterable[str] = ()) -> Iterator[str]:
+    """The program must come from ``for_floats``. Short names keep to the fixed format's columns."""
+    names = [f"{name:8}" for name in symbols(program.columns)]
+    yield from (f"* {comment}\n" for comment in comments)
+    yield "NAME          boxplan\nROWS\n N  cost\n"
+    entries: list[list[str]] = [[] for _ in names]
+    for column, weight in program.objective.terms:
+        entries[column].append(f"cost      {_digits(weight)}")
+    for number, row in enumerate(program.rows):
+        yield f" {'E' if row.is_equation else 'G'}  c{number}\n"
+        label = f"c{number:<7}  "
+        for column, weight in row.terms:
+            entries[column].append(label + _digits(weight))
+    yield "COLUMNS\n"
+    for is_integer in (False, True):
+        yield "    MARKER    'MARKER'                 'INTORG'\n" if is_integer else ""
+        for name, variable, lines in zip(names, program.columns, entries, strict=True):
+            if (variable.sort is not Sort.REAL) == is_integer:
+                yield "".join([f"    {name}  {line}\n" for line in lines or ["cost      0"]])
+    yield "    MARKER    'MARKER'                 'INTEND'\nRHS\n"
+    for number, row in enumerate(program.rows):
+        if row.bound:
+            yield f"    RHS       c{number:<7}  {_digits(row.bound)}\n"
+    yield "BOUNDS\n"
+    for name, variable in zip(names, program.columns, strict=True):
+        yield _mps_bounds(name, variable)
+    yield "ENDATA\n"
+
+
+def _mps_bounds(name: str, variable: ModelVariable) -> str:
+    """Both ends are always given, because readers disagree on the defaults of integer columns."""
+    lower, upper = variable.domain
+    if variable.sort is Sort.BOOL:
+        return f" BV BND       {name}\n"
+    if lower == -math.inf and upper == math.inf:
+        return f" FR BND       {name}\n"
+    first = f" MI BND       {name}\n" if lower == -math.inf else f" LO BND       {name}  {_digits(lower)}\n"
+    last = f" PL BND       {name}\n" if upper == math.inf else f" UP BND       {name}  {_digits(upper)}\n"
+    return first + last

@@ -1,0 +1,70 @@
+"""Lowers a model's choices and guarded sums to implications, which SMT solvers propagate well."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+from ...models.model import Choice, GuardedSum, Model, Sort
+from ...tasks.linear import ZERO, And, Condition, Linear, Literal, Or, any_of, negate
+
+_MOST_PAIRWISE = 6
+
+
+def to_clauses(model: Model) -> Model:
+    """The same model with plain constraints only. Its variables come first, then auxiliary ones."""
+    plain = Model(list(model.variables), list(model.constraints), model.objective)
+    for choice in model.choices:
+        _lower_choice(choice, plain)
+    for guarded in model.sums:
+        (_lower_exclusive_sum if guarded.is_exclusive else _lower_sum)(guarded, plain)
+    return plain
+
+
+def _lower_choice(choice: Choice, plain: Model) -> None:
+    literals = [option.literal for option in choice]
+    plain.constraints.append(any_of(literals))
+    for (literal, consequences), seat in zip(choice, _seats(literals, plain), strict=True):
+        _imply(literal, (*seat, *consequences), plain)
+
+
+def _seats(literals: Sequence[Literal], plain: Model) -> list[tuple[Condition, ...]]:
+    """What each literal must imply, so that at most one holds.
+
+    Each takes its own row and column in a grid, of which at most one row and one column are in use
+    (the product encoding: Chen, 2010).
+    """
+    if len(literals) <= _MOST_PAIRWISE:
+        return [tuple(~other for other in literals[:position]) for position in range(len(literals))]
+    width = math.isqrt(len(literals) - 1) + 1
+    axes = []
+    for size in (math.ceil(len(literals) / width), width):
+        axis = [plain.boolean(f"seat {len(plain.variables)}") for _ in range(size)]
+        for literal, seat in zip(axis, _seats(axis, plain), strict=True):
+            _imply(literal, seat, plain)
+        axes.append(axis)
+    return list(itertools.islice(itertools.product(*axes), len(literals)))
+
+
+def _imply(literal: Literal, consequences: tuple[Condition, ...], plain: Model) -> None:
+    if consequences:
+        conclusion = consequences[0] if len(consequences) == 1 else And(consequences)
+        plain.constraints.append(Or((Literal(literal.variable, not literal.positive), conclusion)))
+
+
+def _lower_exclusive_sum(guarded: GuardedSum, plain: Model) -> None:
+    for guards, amount, _ in guarded.addends:
+        plain.require(any_of((negate(any_of(guards)), guarded.total.equals(amount))))
+    every_guard = [guard for addend in guarded.addends for guard in addend.guards]
+    plain.require(any_of((*every_guard, guarded.total.equals(ZERO))))
+
+
+def _lower_sum(guarded: GuardedSum, plain: Model) -> None:
+    parts: list[Linear] = []
+    for addend in guarded.addends:
+        amount = addend.amount
+        is_whole = amount.constant.denominator == 1 and all(
+            weight.denominator == 1 and plain.variables[v].sort is not Sort.REAL for v, weight in amount.terms
+        )
+        parts.append((plain.integer if is_whole else plain.real)(f"amount {len(plain.variables)}"))
+        _lower_exclusive_sum(GuardedSum(parts[-1], [addend], is_exclusive=True), plain)
+    plain.require(guarded.total.equals(Linear.sum(parts)))
