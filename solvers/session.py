@@ -25,12 +25,19 @@ _CERTIFICATE_SECONDS = 120.0
 
 
 class Session:
-    def __init__(self, task: Task, limits: Limits, on_progress: Callable[[Progress], None] | None) -> None:
+    def __init__(
+        self,
+        task: Task,
+        limits: Limits,
+        on_progress: Callable[[Progress], None] | None,
+        certify: bool = False,
+    ) -> None:
         self.board = Board(task, limits.seconds_left())
+        self.board.wants_witnesses = certify
         self._task, self._limits, self._on_progress = task, limits, on_progress
         self._started = time.monotonic()
         self._ending = Ending()
-        self._warnings: list[str] = []
+        self._warnings = self.board.warnings
 
     def run(
         self,
@@ -39,7 +46,29 @@ class Session:
         is_done: Callable[[], bool],
         use_bounds: bool = True,
     ) -> None:
-        """Runs the chosen engines on ``task``, whose plans are the session's, until ``is_done``."""
+        """Runs the chosen engines on ``task``, whose plans are the session's, until ``is_done``.
+
+        If a plan contradicts an engine, the others start again without it: they may have built on its claim.
+        """
+        discredited: set[str] = set()
+
+        def trusted(relevant: Task) -> list[Entry]:
+            return [entry for entry in choose(relevant) if entry.name not in discredited]
+
+        while True:
+            self._run_once(task, trusted, is_done, use_bounds and "bounds" not in discredited)
+            culprits = self._withdraw_contradicted_claims()
+            if culprits <= discredited or is_done() or self._ending.stopped_by:
+                return
+            discredited |= culprits
+
+    def _run_once(
+        self,
+        task: Task,
+        choose: Callable[[Task], Sequence[Entry]],
+        is_done: Callable[[], bool],
+        use_bounds: bool,
+    ) -> None:
         board = self.board
         try:
             with enforced(self._limits):
@@ -57,7 +86,7 @@ class Session:
             board.offer_plan(())
         entries = choose(task)
         self._ending = Supervisor(task, bounds, board, self._limits).run(entries, is_done, self._on_progress)
-        if len(self._ending.refusals) == len(entries) and not is_done():
+        if entries and len(self._ending.refusals) == len(entries) and not is_done():
             raise InputError(self._ending.refusals[0])
         self._warnings += self._ending.failures
         if self._ending.stopped_by is None and "stopped_by" in board.statistics:
@@ -65,7 +94,6 @@ class Session:
 
     def certify(self) -> None:
         """Looks for a certificate of a settled verdict, on the task as it was read."""
-        self._withdraw_contradicted_claims()
         board, limits = self.board, self._limits
         if not board.is_settled:
             return
@@ -81,7 +109,6 @@ class Session:
 
     def result(self) -> Result:
         """The board as ``solve`` reports it."""
-        self._withdraw_contradicted_claims()
         board = self.board
         proof = board.refutation or board.bound_proof
         metric = self._task.metric
@@ -113,20 +140,22 @@ class Session:
             return f"stopped by {self._ending.stopped_by}"
         return "the engines ended without a proof that covers plans of every length"
 
-    def _withdraw_contradicted_claims(self) -> None:
-        """A replayed plan outranks any proof. This would be a defect, so it is reported loudly."""
+    def _withdraw_contradicted_claims(self) -> set[str]:
+        """A replayed plan outranks any proof. This is a defect, so it is reported loudly. Returns whose."""
         board = self.board
         if board.cost is None:
-            return
+            return set()
         too_high = board.lower_bound is not None and board.lower_bound > board.cost
-        for proof in filter(None, (board.refutation, board.bound_proof if too_high else None)):
+        wrong = list(filter(None, (board.refutation, board.bound_proof if too_high else None)))
+        for proof in wrong:
             self._warnings.append(
                 f"DEFECT: a valid plan of cost {as_text(board.cost)} contradicts engine {proof.engine} "
                 f"({proof.reason}); its claim is withdrawn"
             )
         board.refutation = None
-        if too_high:
+        if wrong:
             board.lower_bound = board.bound_proof = None
+        return {proof.engine for proof in wrong}
 
 
 def describe_stop(stop: BaseException) -> str:

@@ -35,7 +35,8 @@ def solve(
 ) -> Result:
     """Finds a cheapest plan: ``optimal``, ``satisficing``, ``unsolvable`` or ``unknown``."""
     check_options(engine, horizon, heuristic)
-    session = Session(task, Limits.from_now(time_limit, memory_limit, jobs), on_progress)
+    session = Session(task, Limits.from_now(time_limit, memory_limit, jobs), on_progress, certify)
+    session.board.trusts_floats = engine == "milp"
     choose = partial(solving_entries, engine=engine, horizon=horizon, heuristic=heuristic)
     session.run(task, choose, lambda: session.board.is_settled, use_bounds)
     if certify:
@@ -54,7 +55,7 @@ def verify(
     on_progress: Callable[[Progress], None] | None = None,
 ) -> Result:
     """Says whether a cheaper plan exists: ``optimal``, ``suboptimal``, ``invalid`` or ``unknown``."""
-    session = Session(task, Limits.from_now(time_limit, memory_limit, jobs), on_progress)
+    session = Session(task, Limits.from_now(time_limit, memory_limit, jobs), on_progress, certify)
     given, board = validate(task, plan), session.board
     if not given.is_valid:
         return Result(status="invalid", reason=given.reason or "", plan=given.plan, failing_step=given.step)
@@ -94,7 +95,7 @@ def prove(
     on_progress: Callable[[Progress], None] | None = None,
 ) -> Result:
     """Says whether any plan exists: ``unsolvable``, ``solvable`` with a plan, or ``unknown``."""
-    session = Session(task, Limits.from_now(time_limit, memory_limit, jobs), on_progress)
+    session = Session(task, Limits.from_now(time_limit, memory_limit, jobs), on_progress, certify)
     board = session.board
     # Costs do not matter here. Unit costs keep the searches from wandering through free steps for ever.
     unpriced = replace(task, actions=tuple(map(_at_unit_cost, task.actions)), metric=None)

@@ -10,3 +10,12 @@ def pythons_own_limits():
     """Commands lift the limit on digits, and deep PDDL that on recursion. No test may inherit either."""
     sys.set_int_max_str_digits(DIGITS)
     sys.setrecursionlimit(FRAMES)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="run the random tests on many more tasks")
+
+
+@pytest.fixture(scope="session")
+def long(request):
+    return request.config.getoption("--long")

@@ -7,7 +7,7 @@ with what others have posted, and returns when ``board.should_stop()`` or when i
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from ...tasks.numbers import Number
@@ -20,15 +20,23 @@ Statistic = int | float | str
 
 @dataclass(frozen=True, slots=True)
 class Proof:
-    """Who established a claim about plans of every length, and on what grounds."""
+    """Who established a claim about plans of every length, and on what grounds.
+
+    ``witness`` is the engine's own picklable account of its argument, from which a certificate can be made.
+    """
 
     engine: str
     evidence: Evidence
     reason: str
+    witness: object = field(default=None, compare=False, repr=False)
 
 
 class Board:
-    """``memory_limit`` is in bytes. ``engine`` labels whatever is posted next."""
+    """``memory_limit`` is in bytes. ``engine`` labels whatever is posted next.
+
+    A numerical bound is dropped unless the board ``trusts_floats``, and a numerical refutation always is.
+    Unless it ``wants_witnesses``, no certificate will be made, and engines need not build any.
+    """
 
     def __init__(
         self, task: Task, seconds: float = math.inf, memory_limit: int | None = None, engine: str = ""
@@ -37,6 +45,8 @@ class Board:
         self.deadline = time.monotonic() + seconds
         self.memory_limit = memory_limit
         self.engine = engine
+        self.trusts_floats = False
+        self.wants_witnesses = False
         self.plan: Plan | None = None
         self.plan_engine = ""
         self.cost: Number | None = None
@@ -45,6 +55,7 @@ class Board:
         self.refutation: Proof | None = None
         self.certificate: object = None
         self.statistics: dict[str, Statistic] = {}
+        self.warnings: list[str] = []
 
     def offer_plan(self, plan: Sequence[str]) -> bool:
         """Replays the plan exactly, keeps it if it is the cheapest so far, and says whether it is valid."""
@@ -55,18 +66,23 @@ class Board:
             self.plan, self.cost, self.plan_engine = replayed.plan, replayed.cost, self.engine
         return True
 
-    def offer_lower_bound(self, bound: Number, evidence: Evidence, reason: str) -> None:
+    def offer_lower_bound(
+        self, bound: Number, evidence: Evidence, reason: str, witness: object = None
+    ) -> None:
         """Records that no plan, of any length, costs less than ``bound``."""
+        if evidence == "numerical" and not self.trusts_floats:
+            return
         if (
             self.lower_bound is None
             or bound > self.lower_bound
             or (bound == self.lower_bound and evidence != "numerical")
         ):
-            self.lower_bound, self.bound_proof = bound, Proof(self.engine, evidence, reason)
+            self.lower_bound, self.bound_proof = bound, Proof(self.engine, evidence, reason, witness)
 
-    def refute(self, evidence: Evidence, reason: str) -> None:
+    def refute(self, evidence: Evidence, reason: str, witness: object = None) -> None:
         """Records that no plan, of any length, exists."""
-        self.refutation = Proof(self.engine, evidence, reason)
+        if evidence != "numerical":
+            self.refutation = Proof(self.engine, evidence, reason, witness)
 
     def attach(self, certificate: object) -> None:
         """Records a checked certificate of the verdict."""
@@ -74,6 +90,11 @@ class Board:
 
     def yield_time(self) -> None:
         """Says that the engine's prospects have dimmed, so that others may have some of its time."""
+
+    def warn(self, message: str) -> None:
+        """Tells the user once, however many engines say the same."""
+        if message not in self.warnings:
+            self.warnings.append(message)
 
     def report(self, **statistics: Statistic) -> None:
         self.statistics.update(statistics)

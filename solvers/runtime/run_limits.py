@@ -64,6 +64,8 @@ def memory_in_use(pids: Sequence[int], limit: int) -> dict[int, int]:
         try:
             process = psutil.Process(pid)
             usage = process.memory_full_info() if divides_shared_pages else process.memory_info()
+        except psutil.AccessDenied:  # macOS tells only root how another process shares its pages
+            return size(pid, False) if divides_shared_pages else 0
         except psutil.Error:
             return 0
         return int(getattr(usage, "pss", usage.rss))

@@ -142,7 +142,8 @@ class Supervisor:
         return runner.prospects * ((is_leading and runner.entry.leading_share) or runner.entry.share)
 
     def _job(self, entry: Entry) -> Job:
-        return Job(entry.engine, self._task, self._bounds, self._limits.deadline, self._limits.memory)
+        limits, flags = self._limits, (self._board.trusts_floats, self._board.wants_witnesses)
+        return Job(entry.engine, self._task, self._bounds, limits.deadline, limits.memory, *flags)
 
     def _receive(self, runner: _Runner) -> None:
         assert runner.worker
@@ -155,13 +156,15 @@ class Supervisor:
                     connection.send(((board.plan, board.cost) if is_news else None, board.lower_bound))
                 case "plan", plan:
                     board.offer_plan(plan)
-                case "bound", bound, evidence, reason:
+                case "bound", bound, evidence, reason, witness:
                     runner.lower_bound = (
                         bound if runner.lower_bound is None else max(bound, runner.lower_bound)
                     )
-                    board.offer_lower_bound(bound, evidence, reason)
-                case "refute", evidence, reason:
-                    board.refute(evidence, reason)
+                    board.offer_lower_bound(bound, evidence, reason, witness)
+                case "refute", evidence, reason, witness:
+                    board.refute(evidence, reason, witness)
+                case "warn", message:
+                    board.warn(message)
                 case "attach", certificate:
                     board.attach(certificate)
                 case ("yield",):

@@ -38,6 +38,8 @@ class Job:
     bounds: Bounds
     deadline: float
     memory_limit: int
+    trusts_floats: bool
+    wants_witnesses: bool
 
 
 class Worker:
@@ -94,6 +96,7 @@ class _RemoteBoard(Board):
 
     def __init__(self, job: Job, connection: Connection) -> None:
         super().__init__(job.task, job.deadline - time.monotonic(), job.memory_limit)
+        self.trusts_floats, self.wants_witnesses = job.trusts_floats, job.wants_witnesses
         self._connection = connection
         self._next_sync = 0.0
 
@@ -104,13 +107,21 @@ class _RemoteBoard(Board):
             self._connection.send(("plan", tuple(plan)))
         return is_valid
 
-    def offer_lower_bound(self, bound: Number, evidence: Evidence, reason: str) -> None:
+    def offer_lower_bound(
+        self, bound: Number, evidence: Evidence, reason: str, witness: object = None
+    ) -> None:
         super().offer_lower_bound(bound, evidence, reason)
-        self._connection.send(("bound", bound, evidence, reason))
+        self._connection.send(("bound", bound, evidence, reason, self._if_wanted(witness)))
 
-    def refute(self, evidence: Evidence, reason: str) -> None:
+    def refute(self, evidence: Evidence, reason: str, witness: object = None) -> None:
         super().refute(evidence, reason)
-        self._connection.send(("refute", evidence, reason))
+        self._connection.send(("refute", evidence, reason, self._if_wanted(witness)))
+
+    def _if_wanted(self, witness: object) -> object:
+        return witness if self.wants_witnesses else None
+
+    def warn(self, message: str) -> None:
+        self._connection.send(("warn", message))
 
     def attach(self, certificate: object) -> None:
         self._connection.send(("attach", certificate))

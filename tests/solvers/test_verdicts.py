@@ -18,6 +18,7 @@ from boxplan.experiments.comparison import Run, disagreements
 from boxplan.solvers import Result, prove, solve, verify
 from boxplan.solvers.counts import run_counts
 from boxplan.solvers.horizon.engine import run_milp, run_smt
+from boxplan.solvers.portfolio import solving_entries
 from boxplan.solvers.runtime.board import Board
 from boxplan.solvers.runtime.run_limits import Limits
 from boxplan.solvers.runtime.supervisor import Entry
@@ -223,8 +224,34 @@ def test_a_bound_that_a_plan_contradicts_is_withdrawn_loudly():
     session.board.offer_plan(solve(task, engine="astar").plan)
     session.run(task, lambda _: [Entry("wrong", overclaims)], lambda: session.board.is_settled)
     result = session.result()
-    assert (result.status, result.lower_bound) == ("satisficing", None)
+    assert (result.status, result.lower_bound) == ("satisficing", 0)
     assert result.warnings[0].startswith("DEFECT")
+
+
+def test_the_other_engines_go_on_after_a_withdrawn_claim():
+    task = load_task(*EXAMPLE)
+    session = Session(task, Limits.from_now(None, None, 1), None)
+    entries = [Entry("wrong", overclaims, head_start=100), *solving_entries(task, "astar", None, "blind")]
+    session.board.offer_plan(solve(task, engine="astar").plan)
+    session.run(task, lambda _: entries, lambda: session.board.is_settled)
+    result = session.result()
+    assert (result.status, result.cost, result.engine) == ("optimal", 49, "astar")
+    assert [warning[:6] for warning in result.warnings] == ["DEFECT"]
+
+
+def claims_in_floats(task, bounds, board):
+    board.offer_lower_bound(49, "numerical", "a guess")
+    board.refute("numerical", "a guess")
+
+
+@pytest.mark.parametrize("trusts_floats", [False, True])
+def test_a_numerical_claim_counts_only_where_it_was_asked_for(trusts_floats):
+    task = load_task(*EXAMPLE)
+    session = Session(task, Limits.from_now(None, None, 1), None)
+    session.board.trusts_floats = trusts_floats
+    session.run(task, lambda _: [Entry("floats", claims_in_floats)], lambda: False)
+    result = session.result()
+    assert (result.status, result.lower_bound) == ("unknown", 49 if trusts_floats else 0)
 
 
 def test_compare_runs_every_engine_with_and_without_boxes():

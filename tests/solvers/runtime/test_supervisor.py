@@ -8,7 +8,13 @@ import psutil
 import pytest
 
 from boxplan.solvers.runtime.board import Board
-from boxplan.solvers.runtime.run_limits import Limits, MemoryLimitReached, TimeLimitReached, enforced
+from boxplan.solvers.runtime.run_limits import (
+    Limits,
+    MemoryLimitReached,
+    TimeLimitReached,
+    enforced,
+    memory_in_use,
+)
 from boxplan.solvers.runtime.supervisor import Entry, Supervisor
 from boxplan.tasks.bounds import no_bounds
 from boxplan.tasks.inputs.errors import InputError
@@ -106,3 +112,11 @@ def test_limits_also_hold_in_this_process(limits, breach):
 def test_senseless_limits_are_refused(limits):
     with pytest.raises(InputError):
         Limits.from_now(*limits)
+
+
+def test_memory_is_counted_where_shared_pages_are_secret(monkeypatch):
+    def deny(process):
+        raise psutil.AccessDenied(process.pid)
+
+    monkeypatch.setattr(psutil.Process, "memory_full_info", deny)
+    assert memory_in_use([os.getpid()], limit=1)[os.getpid()] > 2**20
