@@ -1,11 +1,13 @@
 """Runs a search in short slices, on the fastest backend that is exact for the task."""
 
+import contextlib
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 
 from ...tasks.numbers import Number, divide, exact
 from ..runtime.board import Board
+from .kernels import MachineCodeError
 from .kernels.bundles import Exact
 from .pruning.symmetry import real_plan
 from .space import Space
@@ -22,21 +24,29 @@ _MEMORY_MARGIN = 16 * 2**20
 
 def run_search(search: Search, space: Space, board: Board, entries: Sequence[Callable[..., int]]) -> None:
     """``entries`` are the kernels that the search calls. Until they are compiled, it is interpreted."""
-    backends = list(compiled_backends(space.scaled))
-    if backends and not _can_compile():
-        backends = []
     try:
-        if backends and not _prepare(entries, search, board):
-            return
-        for backend in backends:
-            try:
-                follow(search(backend), board)
+        try:
+            if _run_compiled(search, space, board, entries):
                 return
-            except OverflowError:
-                continue
+        except MachineCodeError as error:
+            cause = str(error).splitlines()[0][:200]
+            board.warn(f"search runs interpreted, and far slower, as numba or llvmlite failed ({cause})")
         follow(search(INTERPRETED), board)
     except MemoryError:
         board.report(stopped_by="the memory limit")
+
+
+def _run_compiled(search: Search, space: Space, board: Board, entries: Sequence[Callable[..., int]]) -> bool:
+    """Whether the search has ended."""
+    backends = list(compiled_backends(space.scaled))
+    if not backends or not _can_compile():
+        return False
+    if not _prepare(entries, search, board):
+        return True
+    for backend in backends:
+        with contextlib.suppress(OverflowError):
+            return follow(search(backend), board)
+    return False
 
 
 def follow(slices: Iterator[None], board: Board, seconds: float = math.inf) -> bool:
@@ -51,9 +61,14 @@ def follow(slices: Iterator[None], board: Board, seconds: float = math.inf) -> b
 
 
 def _can_compile() -> bool:
-    from .kernels import native
+    try:
+        from .kernels import native
 
-    return native.is_allowed()
+        return native.is_allowed()
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise MachineCodeError(f"{type(error).__name__}: {error}") from error
 
 
 def _prepare(entries: Sequence[Callable[..., int]], search: Search, board: Board) -> bool:

@@ -8,5 +8,9 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parent.parent
 
-SOURCES = [source.read_bytes() for source in sorted(PACKAGE.rglob("[!.]*.py"))]
-"""The search's code as it is imported. An upgrade may change the files before a kernel is first needed."""
+COMPILER_SOURCE = b"".join(file.read_bytes() for file in Path(__file__).parent.glob("compiler.py"))
+"""Read on import, since an upgrade may change the file before a kernel is first needed."""
+
+
+class MachineCodeError(Exception):
+    """A kernel could not be compiled or loaded."""

@@ -1,7 +1,7 @@
 """Keeps machine code on disk, one file for each entry, so that a run cut short keeps what it finished.
 
-A file's name holds a digest of all the search's sources, the compiler's version and the processor, so a stale
-file is never found. Its content starts with a checksum, so a damaged one is never run.
+A file's name holds a digest of the entry's fingerprint, the compiler and the processor, so a stale file is
+never found. Its content starts with a checksum, so a damaged one is never run.
 """
 
 import contextlib
@@ -12,22 +12,22 @@ import os
 import tempfile
 from pathlib import Path
 
-from . import PACKAGE, SOURCES
+from . import COMPILER_SOURCE, PACKAGE
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-def read(name: str, machine: str) -> bytes | None:
+def read(name: str, key: str) -> bytes | None:
     for folder in _folders():
         with contextlib.suppress(OSError):
-            content = (folder / _file_name(name, machine)).read_bytes()
+            content = (folder / _file_name(name, key)).read_bytes()
             checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
             if hashlib.sha256(code).digest() == checksum:
                 return code
     return None
 
 
-def write(name: str, machine: str, code: bytes) -> None:
+def write(name: str, key: str, code: bytes) -> None:
     """Writes to the first folder that allows it, if any does."""
     for folder in _folders():
         with contextlib.suppress(OSError):
@@ -35,12 +35,12 @@ def write(name: str, machine: str, code: bytes) -> None:
             with tempfile.TemporaryDirectory(dir=folder) as scratch:
                 draft = Path(scratch, name)
                 draft.write_bytes(hashlib.sha256(code).digest() + code)
-                draft.replace(folder / _file_name(name, machine))
+                draft.replace(folder / _file_name(name, key))
             return
 
 
 def _folders() -> list[Path]:
-    if not SOURCES:  # as in a zip file: nothing would tell one release's code from another's
+    if not COMPILER_SOURCE:  # as in a zip file: nothing would tell one release's compiler from another's
         return []
     if chosen := os.environ.get("BOXPLAN_CACHE_DIR"):
         return [Path(chosen)]
@@ -48,13 +48,13 @@ def _folders() -> list[Path]:
     return [PACKAGE / "__pycache__", *([Path(user, "boxplan")] if os.path.isabs(user) else [])]
 
 
-def _file_name(name: str, machine: str) -> str:
-    return f"{name}-{hashlib.sha256(_sources_digest() + machine.encode()).hexdigest()[:32]}.kernel"
+def _file_name(name: str, key: str) -> str:
+    return f"{name}-{hashlib.sha256(_compiler_digest() + key.encode()).hexdigest()[:32]}.kernel"
 
 
 @functools.cache
-def _sources_digest() -> bytes:
-    sources = list(SOURCES)
+def _compiler_digest() -> bytes:
+    sources = [COMPILER_SOURCE]
     numba = importlib.util.find_spec("numba")
     if numba is not None and numba.origin is not None:  # importing it to ask would take a second
         sources += [file.read_bytes() for file in Path(numba.origin).parent.glob("_version.py")]

@@ -9,8 +9,9 @@ from typing import Any
 import llvmlite
 from llvmlite import binding as llvm
 
-from . import cache
+from . import MachineCodeError, cache
 from .bundles import TYPE_CODES, Bundle, Kind, layout
+from .fingerprint import fingerprint
 
 Entry = Callable[..., int]
 
@@ -30,26 +31,42 @@ def is_allowed() -> bool:
         llvm.check_jit_execution()
     except OSError:
         return False
+    _machine()
     return True
 
 
 def is_cached(entry: Entry) -> bool:
-    return cache.read(_name(entry), _machine().description) is not None
+    return cache.read(_name(entry), _key(entry)) is not None
 
 
 @functools.cache
 def address(entry: Entry) -> int:
     """Where the entry's machine code is, after loading or compiling it."""
+    try:
+        return _load(entry)
+    except MemoryError:
+        raise
+    except Exception as error:  # numba and llvmlite promise nothing about the internals that we use
+        raise MachineCodeError(f"{type(error).__name__}: {error}") from error
+
+
+def _load(entry: Entry) -> int:
     machine, name = _machine(), _name(entry)
-    code = cache.read(name, machine.description)
+    code = cache.read(name, _key(entry))
     if code is None:
         from .compiler import compile_entry
 
         code = compile_entry(entry, name, machine.target())
-        cache.write(name, machine.description, code)
+        cache.write(name, _key(entry), code)
     machine.engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     machine.engine.finalize_object()
-    return int(machine.engine.get_function_address(name))
+    if not (found := int(machine.engine.get_function_address(name))):
+        raise LookupError("the machine code lacks its entry")
+    return found
+
+
+def _key(entry: Entry) -> str:
+    return f"{_machine().description} {fingerprint(entry)}"
 
 
 def _name(entry: Entry) -> str:

@@ -9,10 +9,11 @@ import pytest
 
 from boxplan.solvers.search import warm_up
 from boxplan.solvers.search.kernels import cache
+from boxplan.solvers.search.kernels.fingerprint import fingerprint
 
 SOLVE_EXAMPLE = """
 import sys
-from boxplan.solvers.board import Board
+from boxplan.solvers.runtime.board import Board
 from boxplan.solvers.search import run_astar, run_greedy
 from boxplan.tasks import pickup
 from boxplan.tasks.bounds import extract_bounds
@@ -122,9 +123,8 @@ def copy(tmp_path):
     return package
 
 
-@pytest.mark.parametrize("name", ["tree.py", "kernels/compiler.py"])
-def test_code_is_cached_for_the_sources_that_were_imported(folder, copy, name):
-    assert python(USE_A_COPY, COPY=str(copy.parent), EDIT=str(copy / name)) == ["False"]
+def test_code_is_cached_for_the_compiler_that_was_imported(folder, copy):
+    assert python(USE_A_COPY, COPY=str(copy.parent), EDIT=str(copy / "kernels/compiler.py")) == ["False"]
     assert python(USE_A_COPY, COPY=str(copy.parent)) == ["False"]
     assert python(USE_A_COPY, COPY=str(copy.parent)) == ["True"]
 
@@ -132,3 +132,70 @@ def test_code_is_cached_for_the_sources_that_were_imported(folder, copy, name):
 def test_nothing_is_cached_without_sources_to_tie_it_to(folder, copy, tmp_path):
     archive = shutil.make_archive(tmp_path / "zipped", "zip", copy.parent)
     assert [python(USE_A_COPY, COPY=archive) for _ in range(2)] == [["False"], ["False"]]
+
+
+KERNEL = """
+import math
+from dataclasses import dataclass
+from boxplan.solvers.search.kernels.bundles import Bundle, Indices, Numbers
+LIMIT, UNUSED = 3, 4
+@dataclass
+class Inner(Bundle):
+    items: Numbers
+@dataclass
+class Outer(Bundle):
+    inner: Inner
+def helper(outer, by=1):
+    return min(outer.inner.items[0] + by, LIMIT, math.e)
+def main(outer: Outer) -> int:
+    return helper(outer) * 2
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "matters"),
+    [
+        ("3, 4", "5, 4", True),
+        ("* 2", "* 7", True),
+        ("+ by", "- by", True),
+        ("by=1", "by=2", True),
+        ("math.e", "math.pi", True),
+        ("items: Numbers", "items: Indices", True),
+        ("    inner: Inner", "    first: int\n    inner: Inner", True),
+        ("3, 4", "3, 5", False),
+        ("def main", "# a remark\n\ndef main", False),
+    ],
+)
+def test_the_fingerprint_follows_just_what_an_entry_reaches(old, new, matters):
+    before, after = {"__name__": __name__}, {"__name__": __name__}
+    exec(KERNEL, before)
+    exec(KERNEL.replace(old, new), after)
+    assert (fingerprint(before["main"]) != fingerprint(after["main"])) == matters
+
+
+WITHOUT_MACHINE_CODE = """
+from boxplan.solvers.runtime.board import Board
+from boxplan.solvers.search import run_astar, time_slices
+from boxplan.tasks import pickup
+from boxplan.tasks.bounds import extract_bounds
+from boxplan.tasks.pddl import parse_task
+
+time_slices._SECONDS_BEFORE_COMPILING = -1
+task = parse_task(*pickup.domain().values(), *pickup.example().values())
+board = Board(task)
+run_astar(task, extract_bounds(task), board, heuristic="lmcut")
+print(board.cost, board.lower_bound, len(board.warnings), *board.warnings)
+"""
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        "import sys; sys.modules['numba'] = None",
+        "import sys; sys.modules['llvmlite'] = None",
+        "from llvmlite import binding; del binding.create_mcjit_compiler",
+    ],
+)
+def test_search_goes_on_with_one_warning_if_the_compiler_fails(folder, fault):
+    output = python(fault + WITHOUT_MACHINE_CODE)
+    assert output[:3] == ["49", "49", "1"] and "interpreted," in output
