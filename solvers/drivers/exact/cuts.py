@@ -1,0 +1,135 @@
+"""Gomory's mixed-integer cuts, derived exactly and proved as splits.
+
+Write each variable as its distance ``t`` from an end of its box, and each row's surplus as a further ``t``.
+Any multipliers then give an identity ``Σ g·t = g₀``. With ``π`` the rounded ``g`` of the whole ``t``, either
+``π·t <= ⌊g₀⌋`` or ``π·t >= ⌊g₀⌋ + 1``, and the cut follows from each case by adding rows up.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from ....tasks.linear import Comparison, Linear
+from ....tasks.numbers import Number, divide
+from ...checker.refutations import Column, Lemma, Refutation
+from .relaxed_lp import WholeRow
+
+_LARGEST_DENOMINATOR = 10**4
+_LARGEST_WEIGHT = 10**5
+_LEAST_FRACTION = 0.01
+
+
+class _Distance(NamedTuple):
+    """``expression`` is at least 0: by the row, or without one by the box."""
+
+    weight: int
+    expression: Linear
+    is_whole: bool
+    row: WholeRow | None = None
+
+
+def gomory_cut(
+    columns: Sequence[Column],
+    proposed: Sequence[tuple[float, WholeRow]],
+    point: Sequence[float],
+    names: Iterator[int],
+) -> Lemma | None:
+    """From the multipliers of a row of the tableau. It may fail to cut the point off."""
+    fractions = [(_simple(y, row.shift), row) for y, row in proposed]
+    unit = math.lcm(*(y.denominator for y, _ in fractions))
+    if unit > 10**9:
+        unit = 2 ** (36 + max(row.shift for _, row in proposed))
+    identity = _identity(columns, [(round(y * unit), row) for y, row in fractions], point, unit)
+    if identity is None:
+        return None
+    distances, right = identity
+    floor, below = divmod(right, unit)
+    above = unit - below
+    if not _LEAST_FRACTION < Fraction(below) / unit < 1 - _LEAST_FRACTION:
+        return None
+    # Multiplied by below·above, so that all stays whole.
+    parts: list[tuple[_Distance, int, Number, Number]] = []
+    for distance in distances:
+        is_equation = distance.row is not None and distance.row.relation == "="
+        rounded = distance.weight // unit + (distance.weight % unit > below)
+        rounded = rounded if distance.is_whole and not is_equation else 0
+        rest = distance.weight - rounded * unit
+        parts.append((distance, rounded, rest, 0 if is_equation else max(rest * above, -rest * below)))
+    exact = Linear.combine(((weight, d.expression) for d, _, _, weight in parts if weight), -below * above)
+    shortened = _shortened(columns, exact, point)
+    if shortened is None:
+        return None
+    cut, scale = shortened
+    split = Linear.combine(((rounded, d.expression) for d, rounded, _, _ in parts if rounded), -floor - 1)
+    name, case = next(names), next(names)
+
+    def side(factor: Number, sign: int) -> dict[int, Number]:
+        multipliers = {name: scale, case: unit * factor}
+        for distance, _, rest, weight in parts:
+            if distance.row is not None and (surplus := weight - sign * rest * factor):
+                multipliers[distance.row.name] = surplus * distance.row.factor
+        return multipliers
+
+    cases = Lemma(case, Comparison(split, ">="), Refutation((), side(above, 1)))
+    return Lemma(name, Comparison(cut, ">="), Refutation((cases,), side(below, -1)))
+
+
+def _simple(y: float, shift: int) -> Fraction:
+    """The multiplier of the whole row, as the simple fraction that it most likely stands for."""
+    exact = Fraction(y) / (1 << shift)
+    near = exact.limit_denominator(_LARGEST_DENOMINATOR)
+    return near if abs(near - exact) * 10**8 <= abs(exact) else exact
+
+
+def _identity(
+    columns: Sequence[Column], weighted: Sequence[tuple[int, WholeRow]], point: Sequence[float], unit: int
+) -> tuple[list[_Distance], Number] | None:
+    distances = [
+        _Distance(-y, row.expression, all(columns[v].is_whole for v, _ in row.terms), row)
+        for y, row in weighted
+    ]
+    total = Linear.combine((-distance.weight, distance.expression) for distance in distances)
+    right = -total.constant
+    for variable, weight in total.terms:
+        sign, end = _nearest_end(columns[variable], point[variable])
+        is_whole = columns[variable].is_whole
+        if end is None and (not is_whole or weight % unit):
+            return None
+        end = end or 0  # a free variable goes into the split alone, where its sign does not matter
+        right -= weight * end
+        expression = Linear(((variable, sign),), -sign * end)
+        distances.append(_Distance(int(sign * weight), expression, is_whole and end.denominator == 1))
+    return distances, right
+
+
+def _nearest_end(column: Column, value: float) -> tuple[int, Number | None]:
+    if column.upper is None or (column.lower is not None and 2 * value <= column.lower + column.upper):
+        return 1, column.lower
+    return -1, column.upper
+
+
+def _shortened(
+    columns: Sequence[Column], cut: Linear, point: Sequence[float]
+) -> tuple[Linear, Number] | None:
+    """A cut with small whole weights that follows from the given one, and the factor between the two."""
+    if not cut.terms:
+        return None
+    whole = WholeRow.of(0, Comparison(Linear(cut.terms), ">="))
+    largest = max(abs(weight) for _, weight in whole.terms)
+    scale = divide(largest, whole.factor * min(largest, _LARGEST_WEIGHT))
+    weights, constant = {}, divide(cut.constant, scale)
+    for variable, weight in cut.terms:
+        column, wanted = columns[variable], divide(weight, scale)
+        sign, end = _nearest_end(column, point[variable])
+        weights[variable] = math.ceil(wanted) if sign > 0 else math.floor(wanted)
+        if weights[variable] != wanted and column.lower is not None and column.upper is not None:
+            far = weights[variable] - sign
+            if 1000 * sign * (wanted - far) * (column.upper - column.lower) < 1:
+                weights[variable], end = far, column.upper if sign > 0 else column.lower
+        if weights[variable] != wanted:
+            if end is None:
+                return None
+            constant -= (weights[variable] - wanted) * end
+    is_whole = all(columns[variable].is_whole for variable, weight in weights.items() if weight)
+    return Linear.from_weights(weights, math.floor(constant) if is_whole else constant), scale
