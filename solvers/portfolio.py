@@ -1,7 +1,10 @@
 """Which engines run on a task, and how they share the time."""
 
 import importlib
-from dataclasses import dataclass, field
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from ..tasks.bounds.result import Bounds
 from ..tasks.inputs.errors import InputError
@@ -11,8 +14,20 @@ from .runtime.supervisor import Entry
 
 ENGINES = ("auto", "astar", "smt", "milp", "counts")
 
-_MOST_ACTIONS_FOR_SMT = 1500
-_MOST_ACTIONS_FOR_COUNTS = 15_000
+# Shares of the time, in parts. An engine has the second while its lower bound is the best.
+_MAIN, _SEARCH_IN_THE_LEAD = 3, 20  # a search that leads has no limit but time, so it gets nearly all
+_STEADY, _COUNTS_IN_THE_LEAD = 1.5, 8  # counts settle most tasks, but early or not at all
+_PLAN_FINDER = 1.2
+_SIDE_BET, _HORIZONS, _LONG_SHOT = 0.4, 0.25, 0.2  # for what settles few tasks that nothing else does
+_PROVER, _EVEN = 2, 1
+
+# Head starts, in seconds. A negative one waits until the others have had that much for each part.
+_ONE_TURN, _FULL_TURN = 0.02, 0.05  # enough for A* to settle a tiny task
+_IMPORT_AND_FIRST_ROUND = 0.5  # loading a solver takes most of this
+_JUST_AFTER, _SOON = -0.03, -0.1
+_AFTER_THE_EASY_TASKS, _LAST = -1.2, -1.8  # most tasks are settled by then, and need not pay for Z3
+
+_SMALL, _MEDIUM = 1500, 15_000  # actions, beyond which Z3, and CP-SAT, spend the whole limit on setting up
 
 
 @dataclass(frozen=True)
@@ -21,11 +36,46 @@ class _Lazy:
 
     module: str
     function: str
-    options: dict[str, object] = field(default_factory=dict)
+    options: Mapping[str, object] = field(default_factory=dict)
 
     def __call__(self, task: Task, bounds: Bounds, board: Board) -> None:
         module = importlib.import_module(f".{self.module}", __package__)
         getattr(module, self.function)(task, bounds, board, **self.options)
+
+
+class _Row(NamedTuple):
+    """An engine, the largest task that it takes, and its claims under ``solve`` and under ``prove``.
+
+    A claim is a share, a head start, and perhaps a share while it leads. Without one, it does not run.
+    """
+
+    engine: _Lazy
+    most_actions: float
+    solving: tuple[float, ...]
+    proving: tuple[float, ...]
+    only_refutes: bool = False
+
+
+# fmt: off
+_PORTFOLIO = {
+    "astar":       _Row(_Lazy("search", "run_astar"), math.inf,
+                        (_MAIN, _ONE_TURN, _SEARCH_IN_THE_LEAD), (2 * _PROVER, _FULL_TURN)),
+    "greedy":      _Row(_Lazy("search", "run_greedy"), math.inf,
+                        (_PLAN_FINDER, _JUST_AFTER), (_EVEN, 0)),
+    "counts":      _Row(_Lazy("counts", "run_counts"), _MEDIUM,
+                        (_STEADY, _IMPORT_AND_FIRST_ROUND, _COUNTS_IN_THE_LEAD), (_EVEN, 0)),
+    "smt":         _Row(_Lazy("horizon.engine", "run_smt"), _SMALL,
+                        (_HORIZONS, _AFTER_THE_EASY_TASKS), ()),
+    "milp":        _Row(_Lazy("horizon.engine", "run_milp"), _SMALL,
+                        (), ()),
+    "invariants":  _Row(_Lazy("proofs", "run_arguments"), math.inf,
+                        (_SIDE_BET, _SOON), (_PROVER, _IMPORT_AND_FIRST_ROUND), only_refutes=True),
+    "spacer":      _Row(_Lazy("proofs", "run_spacer"), _SMALL,
+                        (_LONG_SHOT, _LAST), (_EVEN, 0), only_refutes=True),
+    "k-induction": _Row(_Lazy("proofs", "run_k_induction"), _SMALL,
+                        (_LONG_SHOT, _LAST), (_EVEN, 0), only_refutes=True),
+}
+# fmt: on
 
 
 def check_options(engine: str, horizon: int | None, heuristic: str) -> None:
@@ -43,43 +93,34 @@ def check_options(engine: str, horizon: int | None, heuristic: str) -> None:
 
 def solving_entries(task: Task, engine: str, horizon: int | None, heuristic: str) -> list[Entry]:
     """The engines that look for a cheapest plan."""
-    single = {
-        "astar": _Lazy("search", "run_astar", {"heuristic": heuristic}),
-        "smt": _Lazy("horizon.engine", "run_smt", {"horizon": horizon}),
-        "milp": _Lazy("horizon.engine", "run_milp", {"horizon": horizon}),
-        "counts": _Lazy("counts", "run_counts"),
+    limited = {"horizon": horizon}
+    options: dict[str, Mapping[str, object]] = {
+        "astar": {"heuristic": heuristic},
+        "smt": limited,
+        "milp": limited,
     }
-    if engine != "auto":
-        return [Entry(engine, single[engine])]
-    if horizon is not None:
-        return [Entry(name, single[name]) for name in ("smt", "milp")]
-    entries = [
-        Entry("astar", single["astar"], share=3, leading_share=20, head_start=0.02),
-        Entry("greedy", _Lazy("search", "run_greedy"), share=1.2, head_start=-0.03),
+    if engine == "auto" and horizon is None:
+        entries = _entries(task, {name: row.solving for name, row in _PORTFOLIO.items()})
+    else:
+        entries = [
+            Entry(name, _PORTFOLIO[name].engine)
+            for name in (("smt", "milp") if engine == "auto" else (engine,))
+        ]
+    return [
+        replace(e, engine=replace(_PORTFOLIO[e.name].engine, options=options.get(e.name, {})))
+        for e in entries
     ]
-    if len(task.actions) <= _MOST_ACTIONS_FOR_COUNTS:
-        entries.append(Entry("counts", single["counts"], share=1.5, leading_share=8, head_start=0.5))
-    if len(task.actions) <= _MOST_ACTIONS_FOR_SMT:
-        entries.append(Entry("smt", single["smt"], share=0.25, head_start=-1.2))
-    return entries + _provers(task, share=0.4, head_start=-0.6)
 
 
 def proving_entries(task: Task) -> list[Entry]:
     """The engines that look for a refutation, the cheap arguments first, and beside them for any plan."""
-    entries = [
-        *_provers(task, share=2, head_start=0),
-        Entry("astar", _Lazy("search", "run_astar"), share=4, head_start=0.05),
-        Entry("greedy", _Lazy("search", "run_greedy")),
+    return _entries(task, {name: row.proving for name, row in _PORTFOLIO.items()})
+
+
+def _entries(task: Task, claims: Mapping[str, tuple[float, ...]]) -> list[Entry]:
+    return [
+        Entry(name, row.engine, share, max(leading, default=None), head_start, row.only_refutes)
+        for name, row in _PORTFOLIO.items()
+        if claims[name] and len(task.actions) <= row.most_actions
+        for share, head_start, *leading in [claims[name]]
     ]
-    is_small = len(task.actions) <= _MOST_ACTIONS_FOR_COUNTS
-    return entries + [Entry("counts", _Lazy("counts", "run_counts"))] * is_small
-
-
-def _provers(task: Task, share: float, head_start: float) -> list[Entry]:
-    arguments = _Lazy("proofs", "run_arguments")
-    entries = [Entry("invariants", arguments, share, head_start=head_start + 0.5, ends_with_a_plan=True)]
-    if len(task.actions) <= _MOST_ACTIONS_FOR_SMT:
-        for name, function in (("spacer", "run_spacer"), ("k-induction", "run_k_induction")):
-            engine = _Lazy("proofs", function)
-            entries.append(Entry(name, engine, share / 2, head_start=3 * head_start, ends_with_a_plan=True))
-    return entries
