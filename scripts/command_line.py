@@ -94,11 +94,18 @@ def command_parser(name: str, docstring: str | None) -> Parser:
 
 
 def task_parser(name: str, docstring: str | None) -> Parser:
-    """A parser with ``domain``, ``problem`` and ``--json``."""
+    """A parser with ``domain``, ``problem``, ``--undefined`` and ``--json``."""
     parser = command_parser(name, docstring)
     parser.add_argument("domain", metavar="DOMAIN", help="a PDDL domain file")
     parser.add_argument("problem", metavar="PROBLEM", help="a PDDL problem file")
+    add_undefined(parser)
     return parser
+
+
+def add_undefined(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--undefined", choices=["zero"], help="zero: a fluent that has no initial value starts at 0"
+    )
 
 
 def add_limits(parser: argparse.ArgumentParser) -> None:
@@ -176,7 +183,7 @@ def load_task(arguments: Arguments) -> Task:
     """Reads the task, and prints its warnings on standard error."""
     from boxplan.tasks import pddl
 
-    task = pddl.load_task(arguments.domain, arguments.problem)
+    task = pddl.load_task(arguments.domain, arguments.problem, undefined=arguments.undefined)
     for warning in task.warnings:
         warn(warning)
     return task

@@ -29,7 +29,7 @@ from .linear import (
 )
 from .numbers import Number, exact
 from .plans.plan_files import words_of
-from .task import Action, Effect, Task, Variable
+from .task import Action, Effect, Task, Variable, combined
 
 
 class TaskBuilder:
@@ -133,8 +133,8 @@ class ActionBuilder:
             needs += conflicts
             for condition, write in kept:
                 parts[condition].append(Effect(increments=((fluent, write.increment),)))
-        main = _combined(TRUE, parts.pop(TRUE))
-        conditional = [_combined(condition, part) for condition, part in parts.items() if condition != FALSE]
+        main = combined(TRUE, parts.pop(TRUE))
+        conditional = [combined(condition, part) for condition, part in parts.items() if condition != FALSE]
         useful = tuple(effect for effect in conditional if effect != Effect(effect.condition))
         return Action(self._name, merged(all_of(needs)), main, useful)
 
@@ -187,18 +187,6 @@ class _Variables:
         if not 0 <= variable < len(self.declared) or self.declared[variable].is_proposition != is_proposition:
             raise InputError("a variable comes from another TaskBuilder")
         return variable
-
-
-def _combined(condition: Condition, effects: list[Effect]) -> Effect:
-    adds = {proposition for effect in effects for proposition in effect.adds}
-    deletes = {proposition for effect in effects for proposition in effect.deletes} - adds
-    totals: dict[int, Linear] = {}
-    for effect in effects:
-        for fluent, increment in effect.increments:
-            totals[fluent] = totals.get(fluent, ZERO) + increment
-    increments = tuple((fluent, totals[fluent]) for fluent in sorted(totals) if totals[fluent] != ZERO)
-    cost = Linear.sum(effect.cost for effect in effects)
-    return Effect(condition, tuple(sorted(adds)), tuple(sorted(deletes)), increments, cost)
 
 
 def _written(name: str) -> str:

@@ -2,7 +2,7 @@
 
 A state has one exact number for each variable; a proposition is 0 or 1. Conditions read propositions
 through literals, and expressions read only fluents. Every value is defined: the grounder compiles
-undefined fluents and ``always`` constraints into ordinary conditions.
+undefined fluents, derived predicates and ``always`` constraints into ordinary conditions and actions.
 """
 
 from __future__ import annotations
@@ -46,6 +46,19 @@ class Effect:
     deletes: tuple[int, ...] = ()
     increments: tuple[tuple[int, Linear], ...] = ()
     cost: Linear = ZERO
+
+
+def combined(condition: Condition, effects: Sequence[Effect]) -> Effect:
+    """One effect that does, under the condition, what these do when they fire together."""
+    adds = {proposition for effect in effects for proposition in effect.adds}
+    deletes = {proposition for effect in effects for proposition in effect.deletes} - adds
+    totals: dict[int, Linear] = {}
+    for effect in effects:
+        for fluent, increment in effect.increments:
+            totals[fluent] = totals.get(fluent, ZERO) + increment
+    increments = tuple((fluent, totals[fluent]) for fluent in sorted(totals) if totals[fluent] != ZERO)
+    cost = Linear.sum(effect.cost for effect in effects)
+    return Effect(condition, tuple(sorted(adds)), tuple(sorted(deletes)), increments, cost)
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,7 +112,12 @@ class Metric:
 
 @dataclass(frozen=True)
 class Task:
-    """Actions have distinct names. ``source`` is the PDDL that the task was ground from, if any."""
+    """Actions have distinct names. ``source`` is the PDDL that the task was ground from, if any.
+
+    ``rule_steps`` names the actions that only compute derived facts (``derived/rule_steps.py``). To an engine
+    they are like any other, but a user's plan has none, and a horizon does not count them.
+    ``undefined`` is ``"zero"`` if the PDDL was read with that option.
+    """
 
     name: str
     variables: tuple[Variable, ...] = field(repr=False)
@@ -108,6 +126,8 @@ class Task:
     metric: Metric | None = None
     warnings: tuple[str, ...] = field(default=(), compare=False)
     source: Problem | None = field(default=None, compare=False, repr=False)
+    rule_steps: tuple[str, ...] = field(default=(), repr=False)
+    undefined: str | None = field(default=None, compare=False, repr=False)
 
     @cached_property
     def initial_state(self) -> State:

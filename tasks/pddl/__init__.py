@@ -16,21 +16,27 @@ from .reading.reader import read_problem
 __all__ = ["load_task", "parse_task"]
 
 
-def load_task(domain_path: FilePath, problem_path: FilePath) -> Task:
-    """The ground task of two PDDL files. Raises InputError; lesser faults are in ``Task.warnings``."""
-    return _task(*(Source(str(path), read_text(path, PDDL_SIZE)) for path in (domain_path, problem_path)))
+def load_task(domain_path: FilePath, problem_path: FilePath, *, undefined: str | None = None) -> Task:
+    """The ground task of two PDDL files. Raises InputError; lesser faults are in ``Task.warnings``.
+
+    With ``undefined="zero"``, a fluent that has no initial value starts at 0.
+    """
+    domain, problem = (Source(str(path), read_text(path, PDDL_SIZE)) for path in (domain_path, problem_path))
+    return _task(domain, problem, undefined)
 
 
-def parse_task(domain_text: str, problem_text: str) -> Task:
+def parse_task(domain_text: str, problem_text: str, *, undefined: str | None = None) -> Task:
     """As ``load_task``, from the files' text."""
-    return _task(Source("domain", tidy(domain_text)), Source("problem", tidy(problem_text)))
+    return _task(Source("domain", tidy(domain_text)), Source("problem", tidy(problem_text)), undefined)
 
 
-def _task(domain: Source, problem: Source) -> Task:
+def _task(domain: Source, problem: Source, undefined: str | None) -> Task:
+    if undefined not in (None, "zero"):
+        raise InputError(f"undefined must be 'zero' or None, not {undefined!r}")
     collecting = gc.isenabled()
     gc.disable()  # nearly all that grounding allocates stays alive, so collections only cost time
     try:
-        return ground(read_problem(domain, problem))
+        return ground(read_problem(domain, problem, undefined == "zero"))
     except RecursionError:
         raise InputError(f"{domain.name}, {problem.name}: the nesting is too deep for this Python") from None
     finally:

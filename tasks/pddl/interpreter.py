@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from ..inputs.places import excerpt, suggestion
 from ..inputs.size_limits import EXPANSION, Budget
 from ..numbers import Number, as_text, divide, exact
+from .derivation import Derivation
 from .s_expressions import check_size, counted
 from .syntax import (
     RELATIONS,
@@ -29,6 +30,7 @@ from .syntax import (
     Same,
     Update,
     When,
+    ZeroByDefault,
     bound,
     cases,
     fluents_in,
@@ -69,11 +71,18 @@ class World:
         self.problem = problem
         self.atoms = set(problem.atoms)
         self.values: dict[Key, Number] = {**problem.values, STEP_COUNT: 0}
+        if problem.undefined_is_zero:
+            self.values = ZeroByDefault(self.values)
         self._expansion = Budget(EXPANSION)
+        self._derivation: Derivation | None = None
 
     def holds(self, formula: Formula, binding: Binding) -> bool:
         if isinstance(formula, Atom):
-            return (bound(formula.key, binding) in self.atoms) == formula.positive
+            key = bound(formula.key, binding)
+            if key[0] not in self.problem.strata:
+                return (key in self.atoms) == formula.positive
+            self._derivation = self._derivation or Derivation(self.problem)
+            return self._derivation.follows(key, self.holds) == formula.positive
         if isinstance(formula, Same):
             return (len(set(bound((formula.left, formula.right), binding))) == 1) == formula.positive
         if isinstance(formula, Compare):
@@ -94,7 +103,7 @@ class World:
         if self.holds(formula, binding):
             return None
         values = self._readings(self._fluents_read(formula, binding))
-        return self._write(formula, binding) + (f", but {values}" if values else ", which is false")
+        return self.write(formula, binding) + (f", but {values}" if values else ", which is false")
 
     def step(self, words: list[str]) -> None:
         """Applies the action with this name and these arguments, or raises Inapplicable."""
@@ -107,6 +116,7 @@ class World:
         self.atoms.update(key for positive, key in atoms if positive)
         self.values.update(updated)
         self.values[STEP_COUNT] += 1
+        self._derivation = None
         if failure := self.failure(self.problem.always, {}):
             raise Inapplicable(f"after it, the always constraint needs {failure}")
 
@@ -180,7 +190,7 @@ class World:
         ]
         return ", ".join(readings + ["..."] * (len(shown) > _MOST_READINGS))
 
-    def _write(self, node: Formula | Expression, binding: Binding) -> str:
+    def write(self, node: Formula | Expression, binding: Binding) -> str:
         """The formula or expression as PDDL."""
         problem = self.problem
         match node:
@@ -191,16 +201,16 @@ class World:
             case Same(left, right, positive):
                 return _signed(problem.spell("=", bound((left, right), binding)), positive)
             case Compare(relation, left, right):
-                sides = f"{self._write(left, binding)} {self._write(right, binding)}"
+                sides = f"{self.write(left, binding)} {self.write(right, binding)}"
                 return _signed(f"({relation.lstrip('!')} {sides})", relation != "!=")
             case Operation(operator, operands):
-                return f"({' '.join([operator, *[self._write(part, binding) for part in operands]])})"
+                return f"({' '.join([operator, *[self.write(part, binding) for part in operands]])})"
             case Junction(conjunctive, parts):
-                written = [self._write(part, binding) for part in parts]
+                written = [self.write(part, binding) for part in parts]
                 return f"({' '.join(['and' if conjunctive else 'or', *written])})"
             case Quantified(conjunctive, parameters, body):
                 declared = " ".join(f"{p.name} - {p.type_name}" for p in parameters)
-                inner = self._write(body, binding | {p.name: p.name for p in parameters})
+                inner = self.write(body, binding | {p.name: p.name for p in parameters})
                 return f"({'forall' if conjunctive else 'exists'} ({declared}) {inner})"
         return as_text(node)
 

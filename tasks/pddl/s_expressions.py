@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
+from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
 
@@ -44,6 +45,12 @@ class Form(list["Word | Form"]):
     def head(self) -> str:
         """The leading word, or the empty string."""
         return self[0] if self and isinstance(self[0], Word) else ""
+
+    def part(self, nodes: Iterable[Node]) -> Form:
+        """A form of these nodes, at this one's place."""
+        form = Form(nodes)
+        form.source, form.start, form.end = self.source, self.start, self.end
+        return form
 
 
 Node = Word | Form

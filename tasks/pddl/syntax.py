@@ -12,7 +12,7 @@ import math
 import operator
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from ..inputs.places import Place
@@ -180,6 +180,16 @@ class Schema:
         return dict(zip(self.names, arguments, strict=True))
 
 
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """``head`` is a derived predicate with the parameters' names. It holds where the body does."""
+
+    head: Key
+    parameters: tuple[Parameter, ...]
+    body: Formula
+    place: Place
+
+
 @dataclass(frozen=True, slots=True)
 class Objective:
     expression: Expression
@@ -187,9 +197,26 @@ class Objective:
     place: Place
 
 
+class ZeroByDefault(dict[Key, Number]):
+    """Has a value for every fluent, but lists only those that were given one."""
+
+    def __missing__(self, key: Key) -> Number:
+        return 0
+
+    def __contains__(self, key: object) -> bool:
+        return True
+
+    def get(self, key: Key, default: object = None) -> Number:
+        return self[key]
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Problem:
-    """``objects``, ``predicates`` and ``functions`` map names to the user's spelling, in declared order."""
+    """``objects``, ``predicates`` and ``functions`` map names to the user's spelling, in declared order.
+
+    ``strata`` numbers the derived predicates. A rule reads none with a higher number than its head's, and
+    negates only those with a lower one. If ``undefined_is_zero``, ``values`` answers 0 for any other fluent.
+    """
 
     name: str
     objects: Mapping[str, str]
@@ -203,12 +230,20 @@ class Problem:
     objective: Objective | None
     warnings: tuple[str, ...]
     definitions: tuple[Place, Place]
+    rules: tuple[Rule, ...] = ()
+    strata: Mapping[str, int] = field(default_factory=dict)
+    undefined_is_zero: bool = False
+
+    def __post_init__(self) -> None:
+        if self.undefined_is_zero:
+            object.__setattr__(self, "values", ZeroByDefault(self.values))
 
     def digest(self) -> str:
         """Of the domain and the problem, whatever their case, spacing and comments. Model files store it."""
         text = " ".join(place.source.text[place.start : place.end] for place in self.definitions)
         # Not the reader's tokeniser, which may change: a stored digest must match in every release.
         tokens = re.findall(r"[()]|[^\s()]+", re.sub(";.*", "", text).lower())
+        tokens += ["undefined-is-zero"] * self.undefined_is_zero
         return hashlib.sha256(" ".join(tokens).encode(errors="replace")).hexdigest()[:32]
 
     def spell(self, head: str, arguments: Key) -> str:
@@ -262,6 +297,14 @@ def cases(
 
 def conjuncts_of(formula: Formula) -> tuple[Formula, ...]:
     return formula.parts if isinstance(formula, Junction) and formula.conjunctive else (formula,)
+
+
+def atoms_in(formula: Formula) -> Iterator[Atom]:
+    if isinstance(formula, Atom):
+        yield formula
+    elif isinstance(formula, Junction | Quantified):
+        for part in formula.parts if isinstance(formula, Junction) else (formula.body,):
+            yield from atoms_in(part)
 
 
 def fluents_in(*expressions: Expression) -> Iterator[Key]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from itertools import pairwise
 
+from ..derived.rule_steps import settle
 from ..inputs.files import FilePath, read_text, tidy
 from ..inputs.places import Place, Source, near_names
 from ..inputs.size_limits import PDDL_SIZE
@@ -203,7 +204,7 @@ def _stops_short(task: Task, plan: Plan) -> bool:
         action = task.actions[task.action_index[step]]
         if not action.is_applicable(state):
             return False
-        state, _ = action.apply(state)
+        state = settle(task, action.apply(state)[0])[0]
     return not task.is_goal(state)
 
 

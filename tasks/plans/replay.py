@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..derived.rule_steps import settle, without_rule_steps
 from ..describe import describe_condition
 from ..inputs.errors import InputError
 from ..inputs.places import excerpt
@@ -34,7 +35,7 @@ class Validation:
 
 def validate(task: Task, plan: Sequence[str]) -> Validation:
     """Replays the plan, and says which step and condition fail, with the values."""
-    verdict = _replay(task, respell(task, plan))
+    verdict = _replay(task, respell(task, without_rule_steps(task, plan)))
     if verdict.is_valid or task.source is None:
         return verdict
     try:
@@ -54,6 +55,8 @@ def _replay(task: Task, steps: Plan) -> Validation:
             return _failed(steps, number, f"it needs {_failure(task, action.precondition, state)}")
         state, step_cost = action.apply(state)
         cost = exact(cost + step_cost)
+        if task.rule_steps:
+            state = settle(task, state)[0]
     if not task.is_goal(state):
         return Validation(steps, reason=f"the goal needs {_failure(task, task.goal, state)}")
     return Validation(steps, cost, task.metric.value(cost) if task.metric else None)
@@ -81,8 +84,8 @@ def _failed(steps: Plan, number: int, cause: str) -> Validation:
 def trajectory(task: Task, plan: Sequence[str]) -> list[State]:
     """The states that a valid plan passes through, the first and the last included."""
     states = [task.initial_state]
-    for name in plan:
-        states.append(task.actions[task.action_index[name]].apply(states[-1])[0])
+    for name in without_rule_steps(task, plan):
+        states.append(settle(task, task.actions[task.action_index[name]].apply(states[-1])[0])[0])
     return states
 
 

@@ -108,11 +108,11 @@ def test_case(case):
         with pytest.raises(InputError, match=rf"(?i)\.pddl:\d+:\d+: .*{expected['mentions']}"):
             load_task(case / "domain.pddl", case / "problem.pddl")
         return
-    task = load_task(case / "domain.pddl", case / "problem.pddl")
+    task = load_task(case / "domain.pddl", case / "problem.pddl", undefined=expected.get("flags", [None])[-1])
     if "plan_valid" in expected:
         verdict = validate(task, read_plan(case / "plan.txt", task))
         assert (verdict.is_valid, str(verdict.cost)) == (expected["plan_valid"], expected["cost"])
-    graph, complete = explore(task, limit=500)
+    graph, complete = explore(task, limit=2000)
     if expected["status"] == "unsolvable":
         assert not any(map(task.is_goal, graph))
     elif complete:

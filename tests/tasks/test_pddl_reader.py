@@ -85,7 +85,7 @@ def test_names_keep_their_declared_spelling():
         ("(unsealed t1)", "(at 10 (unsealed t1))", "timed initial literals are not supported"),
         ("(:action", "(:process leak) (:action", "processes are not supported"),
         ("(:action", "(:event burst) (:action", "events are not supported"),
-        ("(:action", "(:derived (full) (and)) (:action", "derived predicates are not supported"),
+        ("(:action", "(:axiom) (:action", "(write :derived rules instead) are not supported"),
         ("(:action", "(:action fill) (:action", "the action Fill is defined twice"),
         ("tank) (size))", "tank) (size) - pipe)", "object fluents are not supported"),
         ("(?t - tank)", "(?t ?T - tank)", "the parameter ?T is declared twice"),

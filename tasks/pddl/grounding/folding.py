@@ -55,7 +55,10 @@ class Value:
 
 
 class Folder:
-    """Numbers the variables. A fluent that starts undefined gets a proposition that says when it is not."""
+    """Numbers the variables. A fluent that starts undefined gets a proposition that says when it is not.
+
+    The ``derived`` facts come last, so that they can be dropped.
+    """
 
     def __init__(self, problem: Problem, reachable: Reachable) -> None:
         self._problem = problem
@@ -64,13 +67,17 @@ class Folder:
         self.propositions: dict[Key, int] = {}
         self.fluents: dict[Key, int] = {}
         self.companions: dict[Key, int] = {}
-        for key in in_declared_order(reachable.propositions, problem.predicates, problem.objects):
+        atoms = in_declared_order(reachable.propositions, problem.predicates, problem.objects)
+        for key in (key for key in atoms if key[0] not in problem.strata):
             self.propositions[key] = self._add(problem.spell_atom(key), True, int(key in problem.atoms))
         for key in in_declared_order(reachable.fluents, problem.functions, problem.objects):
             self.fluents[key] = self._add(problem.spell_fluent(key), False, problem.values.get(key, 0))
         for key in self.fluents:
             if key not in problem.values:
                 self.companions[key] = self._add(f"(defined {problem.spell_fluent(key)})", True, 0)
+        self.derived = [key for key in atoms if key[0] in problem.strata]
+        for key in self.derived:
+            self.propositions[key] = self._add(problem.spell_atom(key), True, 0)
         self._literals = {key: (Literal(v, False), Literal(v)) for key, v in self.propositions.items()}
         self._readings: dict[Key, Value | None] = {STEP_COUNT: Value(Linear.of(STEPS))}
         self._comparisons: dict[tuple[Compare, Key], Condition] = {}

@@ -1,16 +1,17 @@
 """From a lifted problem to a ground task."""
 
 from ...always import enforce_always
+from ...derived import compile_rules
 from ...inputs.errors import InputError
-from ...linear import FALSE
+from ...linear import FALSE, Condition, any_of, merged
 from ...numbers import Number
 from ...task import Metric, Task
 from ..interpreter import World
-from ..syntax import Junction, Problem
+from ..syntax import Junction, Key, Problem, bound, simple_changes
 from .actions import ActionGrounder
 from .folding import STEPS, Folder, in_declared_order
 from .forecast import Work, foresee
-from .reachability import explore
+from .reachability import Reachable, explore
 
 
 def ground(problem: Problem) -> Task:
@@ -21,7 +22,7 @@ def ground(problem: Problem) -> Task:
     work: list[Work] = [(schema.rule, schema.names, rows) for schema, rows in reachable.calls.items()]
     work += [(formula, (), [()]) for formula in (problem.goal, problem.always)]
     foresee(work, folder.expansion, folder.decides)
-    calls = [(schema.name.lower(), *row) for schema, rows in reachable.calls.items() for row in rows]
+    calls = [(name, *row) for name, schema in problem.schemas.items() for row in reachable.calls[schema]]
     actions = [
         grounder.ground(problem.schemas[call[0]], call[1:])
         for call in in_declared_order(calls, problem.schemas, problem.objects)
@@ -34,8 +35,23 @@ def ground(problem: Problem) -> Task:
         metric=metric,
         warnings=(*problem.warnings, *grounder.warnings.values()),
         source=problem,
+        undefined="zero" if problem.undefined_is_zero else None,
     )
-    return enforce_always(task, folder.condition(problem.always, {}))
+    always = folder.condition(problem.always, {})
+    if folder.derived:
+        return compile_rules(task, _rules(problem, reachable, folder), always)
+    return enforce_always(task, always)
+
+
+def _rules(problem: Problem, reachable: Reachable, folder: Folder) -> dict[int, Condition]:
+    options: dict[Key, list[Condition]] = {key: [] for key in folder.derived}
+    for clause in reachable.clauses:
+        calls = [(clause.name, *row) for row in reachable.calls[clause]]
+        (head,) = simple_changes(clause.changes)
+        for call in in_declared_order(calls, [clause.name], problem.objects):
+            binding = clause.bind(call[1:])
+            options[bound(head.key, binding)].append(folder.condition(clause.precondition, binding))
+    return {folder.propositions[key]: merged(any_of(bodies)) for key, bodies in options.items()}
 
 
 def why_goal_is_false(problem: Problem) -> str | None:

@@ -3,6 +3,7 @@
 This is a least fixed point. At first everything keeps its initial value. An action that may apply, given
 what may change so far, makes what it alters changeable too, and a changeable thing may have any value.
 By induction on plans, nothing else ever changes and no other action ever applies.
+A rule counts as an action that adds its head, and a derived fact is false at first, so may always be.
 """
 
 import enum
@@ -40,6 +41,7 @@ from ..syntax import (
 )
 from .forecast import foresee
 from .joins import Facts, Join, Test
+from .rule_clauses import clauses_of
 from .untried_actions import Agenda
 
 _MOST_JOINED = 64  # planning the joins is cubic in the patterns, so any further ones are merely tested
@@ -59,9 +61,12 @@ _Estimate = Number | _Unknown | None
 
 @dataclass(frozen=True, slots=True)
 class Reachable:
+    """``calls`` has the instances of the rules' ``clauses`` too."""
+
     calls: defaultdict[Schema, set[Key]]
     propositions: set[Key]
     fluents: set[Key]
+    clauses: list[Schema]
 
 
 def explore(problem: Problem) -> Reachable:
@@ -71,8 +76,9 @@ def explore(problem: Problem) -> Reachable:
 class _Exploration:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._found = Reachable(defaultdict(set), set(), set())
-        changes = [c for schema in problem.schemas.values() for c in simple_changes(schema.changes)]
+        self._found = Reachable(defaultdict(set), set(), set(), clauses_of(problem))
+        self._schemas = [*problem.schemas.values(), *self._found.clauses]
+        changes = [c for schema in self._schemas for c in simple_changes(schema.changes)]
         self._altered = {change.key[0] for change in changes if isinstance(change, Atom)}
         self._updated = {change.key[0] for change in changes if isinstance(change, Update)}
         self._assigned = {
@@ -90,7 +96,7 @@ class _Exploration:
         self._bindings, self._expansion = Budget(BINDINGS), Budget(EXPANSION)
 
     def run(self) -> Reachable:
-        for schema in self._problem.schemas.values():
+        for schema in self._schemas:
             self._agenda.add(schema, self._prepare(schema).arguments(self._bindings))
         while calls := self._agenda.take(self._triggers, self._is_unreached):
             work = [(self._unjoined[schema], schema.names, rows) for schema, rows in calls.items()]
@@ -114,7 +120,8 @@ class _Exploration:
         needed = [part.key for part in parts if isinstance(part, Atom) and part.positive]
         read = [change.value for change in schema.changes if isinstance(change, Update)]
         read += [side for part in parts if isinstance(part, Compare) for side in (part.left, part.right)]
-        needed += [_has_value(key) for key in fluents_in(*read) if key[0] not in self._assigned]
+        if not self._problem.undefined_is_zero:
+            needed += [_has_value(key) for key in fluents_in(*read) if key[0] not in self._assigned]
         open_keys = [key for key in dict.fromkeys(needed) if any(term.startswith("?") for term in key)]
         patterns = open_keys[:_MOST_JOINED]
         tests: list[Test] = []

@@ -138,9 +138,9 @@ class FormulaReader:
         if not form or head == "and":
             return tuple([change for part in form[1:] for change in self.changes(part, scope)])
         if head == "not":
-            return (Atom(self.atom(as_form(operands(form, 1)[0], "an atom"), scope), False),)
+            return (Atom(self.basic_atom(as_form(operands(form, 1)[0], "an atom"), scope), False),)
         if self._is_atom(form) or head not in ("when", "forall", *_UPDATES):
-            return (Atom(self.atom(form, scope)),)
+            return (Atom(self.basic_atom(form, scope)),)
         first, second = operands(form, 2)
         if head == "when":
             return (When(self.formula(first, scope), self.changes(second, scope)),)
@@ -152,6 +152,13 @@ class FormulaReader:
 
     def atom(self, form: Form, scope: Scope) -> Key:
         return self._key(form, form, scope, self._vocabulary.predicates, "predicate")
+
+    def basic_atom(self, form: Form, scope: Scope) -> Key:
+        """An atom that an effect or the initial state sets."""
+        if form.head in self._vocabulary.derived:
+            name = self._vocabulary.predicates[form.head].spelling
+            raise error_at(form, f"{name} is a derived predicate, so only its rules can set it")
+        return self.atom(form, scope)
 
     def fluent(self, node: Node, scope: Scope) -> Key:
         """A function without arguments may be written without parentheses."""

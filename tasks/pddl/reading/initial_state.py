@@ -57,7 +57,7 @@ class _InitialState:
     def _read_atom(self, fact: Form) -> None:
         holds = fact.head != "not"
         atom = fact if holds else as_form(operands(fact, 1)[0], "an atom")
-        if self.atoms.setdefault(self._formulas.atom(atom, NO_SCOPE), holds) != holds:
+        if self.atoms.setdefault(self._formulas.basic_atom(atom, NO_SCOPE), holds) != holds:
             raise error_at(fact, "the initial state has both this atom and its negation")
 
     def _read_value(self, fact: Form) -> None:

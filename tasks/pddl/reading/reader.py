@@ -13,9 +13,11 @@ from ..syntax import (
     Problem,
     Schema,
     Update,
+    ZeroByDefault,
     fluents_in,
     simple_changes,
 )
+from .derived_predicates import declare_derived, read_rules, stratify
 from .formulas import NO_SCOPE, FormulaReader, join
 from .initial_state import read_initial_state
 from .vocabulary import Signature, Vocabulary, as_name
@@ -28,6 +30,7 @@ _SECTIONS = {
         ":predicates",
         ":functions",
         ":constraints",
+        ":derived",
         ":action",
     ),
     "problem": (
@@ -45,8 +48,7 @@ _REFUSED_SECTIONS = {
     ":durative-action": "durative actions",
     ":process": "processes",
     ":event": "events",
-    ":derived": "derived predicates",
-    ":axiom": "derived predicates (axioms)",
+    ":axiom": "the axioms of PDDL 1.2 (write :derived rules instead)",
     ":constraint": "constraints other than (:constraints (always ...))",
     ":task": "hierarchical tasks",
     ":method": "hierarchical tasks",
@@ -55,7 +57,7 @@ _REFUSED_SECTIONS = {
 _ACTION_PARTS = (":parameters", ":precondition", ":effect")
 
 
-def read_problem(first: Source, second: Source) -> Problem:
+def read_problem(first: Source, second: Source, undefined_is_zero: bool = False) -> Problem:
     """The domain and the problem may come in either order."""
     one, other = _definitions(first), _definitions(second)
     domain, problem = one.get("domain"), other.get("problem")
@@ -72,7 +74,7 @@ def read_problem(first: Source, second: Source) -> Problem:
         vocabulary.warn(
             problem.form[1], "the problem was given before the domain; reading them the other way"
         )
-    return _Reader(domain, problem, vocabulary).read()
+    return _Reader(domain, problem, vocabulary).read(undefined_is_zero)
 
 
 class _Definition:
@@ -130,9 +132,10 @@ class _Reader:
         self._domain, self._problem, self._vocabulary = domain, problem, vocabulary
         self._formulas = FormulaReader(vocabulary)
 
-    def read(self) -> Problem:
+    def read(self, undefined_is_zero: bool) -> Problem:
         domain, problem, vocabulary = self._domain, self._problem, self._vocabulary
         self._declare_names()
+        rules = read_rules(domain.all(":derived"), vocabulary)
         schemas = self._schemas()
         atoms, values = read_initial_state(problem.contents(":init"), vocabulary)
         goal = problem.only(":goal")
@@ -149,9 +152,12 @@ class _Reader:
             values=values,
             goal=self._formulas.formula(operands(goal, 1)[0], NO_SCOPE),
             always=join(True, [self._formulas.constraint(node, NO_SCOPE) for node in constraints]),
-            objective=self._objective(schemas, values),
+            objective=self._objective(schemas, ZeroByDefault() if undefined_is_zero else values),
             warnings=tuple(vocabulary.warnings.values()),
             definitions=(place_of(domain.form), place_of(problem.form)),
+            rules=rules,
+            strata=stratify(rules, vocabulary),
+            undefined_is_zero=undefined_is_zero,
         )
 
     def _declare_names(self) -> None:
@@ -166,6 +172,7 @@ class _Reader:
         vocabulary.declare_predicates(domain.contents(":predicates"))
         for section in domain.all(":functions"):
             vocabulary.declare_functions(section[1:])
+        declare_derived(domain.all(":derived"), vocabulary)
         if "total-cost" not in vocabulary.functions:
             for word in _words(domain.all(":action")):
                 if word == "total-cost":
@@ -208,7 +215,8 @@ class _Reader:
         expression = self._formulas.expression(written, NO_SCOPE)
         for key in fluents_in(expression):
             if key != STEP_COUNT and key not in values:
-                raise error_at(written, f"the metric reads ({' '.join(key)}), which has no initial value")
+                complaint = f"the metric reads ({' '.join(key)}), which has no initial value"
+                raise error_at(written, f"{complaint} (give it one, or use --undefined zero)")
         return Objective(expression, direction == "maximize", place_of(written))
 
 

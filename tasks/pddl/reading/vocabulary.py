@@ -24,6 +24,7 @@ class Vocabulary:
         self.objects: dict[str, str] = {}
         self.predicates: dict[str, Signature] = {}
         self.functions: dict[str, Signature] = {}
+        self.derived: set[str] = set()
         self.warnings: dict[str, str] = {}
         self._type_spellings = {"object": "object"}
         self._subtypes: dict[str, set[str]] = {"object": set()}
@@ -39,7 +40,7 @@ class Vocabulary:
 
     def declare_types(self, nodes: Sequence[Node]) -> None:
         """Naming a type as a parent declares it too."""
-        for node, parents in _typed(nodes):
+        for node, parents in typed_list(nodes):
             child = as_name(node, "a type")
             for word in (child, *parents):
                 self._type_spellings.setdefault(str(word), word.spelling)
@@ -48,7 +49,7 @@ class Vocabulary:
                 self._subtypes[parent].add(str(child))
 
     def declare_objects(self, nodes: Sequence[Node]) -> None:
-        for node, type_words in _typed(nodes):
+        for node, type_words in typed_list(nodes):
             word, types = as_name(node, "an object"), set(self._types(type_words))
             if self._declared_as.setdefault(str(word), types) != types:
                 self.warn(word, f"{word.shown} is declared again with another type, and has both")
@@ -63,7 +64,7 @@ class Vocabulary:
             self._declare(as_form(node, "a predicate"), self.predicates, "predicate")
 
     def declare_functions(self, nodes: Sequence[Node]) -> None:
-        for node, types in _typed(nodes):
+        for node, types in typed_list(nodes):
             if types and types not in (["number"], ["int"], ["integer"], ["real"], ["float"]):
                 raise error_at(types[0], "object fluents are not supported: a function must be a number")
             if types in (["int"], ["integer"]):
@@ -134,13 +135,13 @@ def as_name(node: Node, expected: str) -> Word:
 
 
 def _typed_parameters(nodes: Sequence[Node]) -> Iterator[tuple[Word, list[Word]]]:
-    for node, types in _typed(nodes):
+    for node, types in typed_list(nodes):
         if isinstance(node, Form) or not node.startswith("?") or node == "?":
             raise error_at(node, "expected a parameter such as ?x")
         yield node, types
 
 
-def _typed(nodes: Sequence[Node]) -> Iterator[tuple[Node, list[Word]]]:
+def typed_list(nodes: Sequence[Node]) -> Iterator[tuple[Node, list[Word]]]:
     """Each item of a list such as ``a b - t c - (either u v) d``, with its types."""
     waiting: list[Node] = []
     rest = iter(nodes)

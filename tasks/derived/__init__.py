@@ -1,0 +1,11 @@
+"""Derived facts, and their exact compilation into a task that has none.
+
+No later layer knows of rules. Where it stays small, ``substitution`` writes a fact's least fixed point into
+the conditions that read it. Otherwise ``rule_steps`` adds actions that compute it after each step.
+It imports the task types alone.
+"""
+
+from .compilation import compile_rules
+from .rule_steps import with_rule_steps, without_rule_steps
+
+__all__ = ["compile_rules", "with_rule_steps", "without_rule_steps"]

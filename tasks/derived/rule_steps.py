@@ -1,0 +1,103 @@
+"""Actions that compute derived facts, which so become ordinary propositions.
+
+A step that changes what the rules read marks the facts as outdated. Then one action deletes them all, and
+one for each stratum in turn applies its rules, again and again while that adds a fact. Until they are done,
+no other action applies and the goal is false. They cost nothing, and at most one applies in any state, so the
+plans with these steps and the plans without them correspond one to one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from ..linear import Literal, all_of, holds, variables_of
+from ..task import Action, Effect, Plan, State, Task, Variable, changed_by
+from .rules import Rules, derived_literals, groups, least_fixed_point
+
+
+def strata(rules: Rules) -> list[dict[int, None]]:
+    """The facts in as few layers as there can be, if a rule negates only facts of earlier layers."""
+    level: dict[int, int] = {}
+    layers: list[dict[int, None]] = []
+    for group in groups(rules, rules):
+        read = [literal for fact in group for literal in derived_literals(rules[fact], level)]
+        lowest = max((level[x.variable] + (not x.positive) for x in read), default=0)
+        if lowest == len(layers):
+            layers.append({})
+        layers[lowest].update(dict.fromkeys(group))
+        level.update(dict.fromkeys(group, lowest))
+    return layers
+
+
+def derive(rules: Rules, state: State) -> State:
+    """The state with every derived fact set right."""
+    values = list(state)
+    for layer in strata(rules):
+        found = least_fixed_point({fact: rules[fact] for fact in layer}, partial(holds, values=values))
+        for fact in layer:
+            values[fact] = int(fact in found)
+    return tuple(values)
+
+
+def add_rule_steps(task: Task, rules: Rules) -> Task:
+    """``task`` has the derived facts among its variables, with their right initial values."""
+    layers, outdated = strata(rules), len(task.variables)
+    busy = range(outdated + 1, outdated + 1 + len(layers))
+    forgetting = Effect(adds=tuple(busy), deletes=(*sorted(rules), outdated))
+    steps = [Action("[forget the derived facts]", Literal(outdated), forgetting)]
+    flags = [Variable("[derived facts are outdated]", True, 0)]
+    for number, (flag, layer) in enumerate(zip(busy, layers, strict=True), 1):
+        effects = tuple(Effect(Literal(fact, False) & rules[fact], (fact, flag)) for fact in sorted(layer))
+        its_turn = Literal(flag) if number == 1 else Literal(flag) & Literal(flag - 1, False)
+        steps.append(
+            Action(f"[apply the rules of stratum {number}]", its_turn, Effect(deletes=(flag,)), effects)
+        )
+        flags.append(Variable(f"[stratum {number} is unfinished]", True, 0))
+    settled = Literal(outdated, False) & Literal(busy[-1], False)
+    read = {variable for body in rules.values() for variable in variables_of(body)}
+
+    def waiting(action: Action) -> Action:
+        effect = action.effect
+        if not read.isdisjoint(changed_by(action)):
+            effect = replace(effect, adds=(*effect.adds, outdated))
+        return replace(action, precondition=all_of((settled, action.precondition)), effect=effect)
+
+    return replace(
+        task,
+        variables=(*task.variables, *flags),
+        actions=(*map(waiting, task.actions), *steps),
+        goal=all_of((settled, task.goal)),
+        rule_steps=tuple(step.name for step in steps),
+    )
+
+
+def settle(task: Task, state: State) -> tuple[State, Plan]:
+    """The state once the rule steps have run, and those steps."""
+    steps = [task.actions[task.action_index[name]] for name in task.rule_steps if name in task.action_index]
+    taken = []
+    for step in steps:
+        while step.is_applicable(state):
+            state = step.apply(state)[0]
+            taken.append(step.name)
+    return state, tuple(taken)
+
+
+def without_rule_steps(task: Task, plan: Sequence[str]) -> Plan:
+    """The plan as a user knows it."""
+    return tuple([step for step in plan if step not in task.rule_steps] if task.rule_steps else plan)
+
+
+def with_rule_steps(task: Task, plan: Sequence[str]) -> Plan:
+    """The plan as the task's actions carry it out. From a step that does not apply, it is left as it is."""
+    steps = without_rule_steps(task, plan)
+    if not task.rule_steps:
+        return steps
+    state = task.initial_state
+    whole: list[str] = []
+    for position, name in enumerate(steps):
+        index = task.action_index.get(name)
+        if index is None or not task.actions[index].is_applicable(state):
+            return (*whole, *steps[position:])
+        state, taken = settle(task, task.actions[index].apply(state)[0])
+        whole += (name, *taken)
+    return tuple(whole)

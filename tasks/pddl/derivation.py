@@ -1,0 +1,61 @@
+"""Which derived atoms hold in one state, for the interpreter. It works out only those that are asked for."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from .syntax import Binding, Formula, Key, Problem
+
+Holds = Callable[[Formula, Binding], bool]
+
+
+@dataclass(slots=True)
+class _Inquiry:
+    """A fixed point under way. ``readers`` has, for each atom asked for, the heads that asked."""
+
+    pending: list[Key]
+    readers: dict[Key, dict[Key, None]]
+    head: Key
+    found: set[Key] = field(default_factory=set)
+
+
+class Derivation:
+    def __init__(self, problem: Problem) -> None:
+        self._strata = problem.strata
+        self._rules = defaultdict(list)
+        for rule in problem.rules:
+            self._rules[rule.head[0]].append(rule)
+        self._known: dict[Key, bool] = {}
+        self._open: dict[int, _Inquiry] = {}
+
+    def follows(self, atom: Key, holds: Holds) -> bool:
+        """``holds`` judges a rule's body, and comes back here for the derived atoms in it.
+
+        Within its own stratum it hears what has been found so far, and is asked again when that changes.
+        """
+        if atom in self._known:
+            return self._known[atom]
+        stratum = self._strata[atom[0]]
+        if inquiry := self._open.get(stratum):
+            if atom not in inquiry.readers:
+                inquiry.pending.append(atom)
+            inquiry.readers.setdefault(atom, {})[inquiry.head] = None
+            return atom in inquiry.found
+        inquiry = self._open[stratum] = _Inquiry([atom], {atom: {}}, atom)
+        try:
+            while inquiry.pending:
+                head = inquiry.head = inquiry.pending.pop()
+                if head not in inquiry.found and self._is_derived(head, holds):
+                    inquiry.found.add(head)
+                    inquiry.pending += inquiry.readers[head]
+        finally:
+            del self._open[stratum]
+        self._known.update({key: key in inquiry.found for key in inquiry.readers})
+        return self._known[atom]
+
+    def _is_derived(self, atom: Key, holds: Holds) -> bool:
+        return any(
+            all(item in parameter.objects for item, parameter in zip(atom[1:], rule.parameters, strict=True))
+            and holds(rule.body, dict(zip(rule.head[1:], atom[1:], strict=True)))
+            for rule in self._rules[atom[0]]
+        )

@@ -1,0 +1,41 @@
+"""Rules as actions that add their heads, so that reachability finds their instances by joins."""
+
+from collections.abc import Iterator
+
+from ..syntax import Atom, Formula, Junction, Parameter, Problem, Quantified, Schema, atoms_in, conjuncts_of
+
+
+def clauses_of(problem: Problem) -> list[Schema]:
+    """A fact follows from a rule exactly when it is added by an instance of one of the rule's clauses."""
+    return [
+        Schema(rule.head[0], parameters, Junction(True, parts), (Atom(rule.head),), rule.place)
+        for rule in problem.rules
+        for parameters, parts in _split(problem, rule.parameters, (), rule.body)
+    ]
+
+
+def _split(
+    problem: Problem, parameters: tuple[Parameter, ...], beside: tuple[Formula, ...], formula: Formula
+) -> Iterator[tuple[tuple[Parameter, ...], tuple[Formula, ...]]]:
+    """``or`` makes several clauses, and ``exists`` more parameters.
+
+    Only one part of a conjunction is opened, so the clauses do not multiply: one with derived atoms, if any.
+    """
+    parts, taken = conjuncts_of(formula), {parameter.name for parameter in parameters}
+    closed = [part for part in parts if _can_open(part, taken)]
+    if not closed:
+        yield parameters, beside + parts
+        return
+    chosen = max(closed, key=lambda part: any(atom.key[0] in problem.strata for atom in atoms_in(part)))
+    beside += tuple(part for part in parts if part is not chosen)
+    if isinstance(chosen, Quantified):
+        yield from _split(problem, parameters + chosen.parameters, beside, chosen.body)
+    elif isinstance(chosen, Junction):
+        for option in chosen.parts:
+            yield from _split(problem, parameters, beside, option)
+
+
+def _can_open(formula: Formula, taken: set[str]) -> bool:
+    if isinstance(formula, Quantified) and not taken.isdisjoint(p.name for p in formula.parameters):
+        return False
+    return isinstance(formula, Junction | Quantified) and not formula.conjunctive

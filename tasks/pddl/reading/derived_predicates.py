@@ -1,0 +1,82 @@
+"""Reads ``:derived`` sections, and refuses rules that have no meaning."""
+
+from collections.abc import Mapping, Sequence
+
+from ...derived.rules import components
+from ...inputs.places import near_names
+from ..s_expressions import Form, Word, as_form, error_at, operands, place_of
+from ..syntax import Atom, Rule, atoms_in
+from .formulas import FormulaReader
+from .vocabulary import Vocabulary, as_name
+
+_LIKELY_MISSPELLING = 0.75
+
+
+def declare_derived(sections: Sequence[Form], vocabulary: Vocabulary) -> None:
+    """Notes which predicates are derived. A rule may declare its own, unless that seems misspelt."""
+    heads = [_head(section) for section in sections]
+    vocabulary.derived.update(str(name) for name, _ in heads)
+    without_rules = [
+        s.spelling for name, s in vocabulary.predicates.items() if name not in vocabulary.derived
+    ]
+    for name, head in heads:
+        if name not in vocabulary.predicates:
+            if name in vocabulary.functions:
+                raise error_at(name, f"{name.shown} is a function, and only predicates can be derived")
+            for meant in near_names(name, without_rules, _LIKELY_MISSPELLING):
+                raise error_at(name, f"undeclared predicate {name.shown} (did you mean {meant}?)")
+            vocabulary.warn(name, f"the derived predicate {name.shown} is not declared under :predicates")
+            vocabulary.declare_predicates([head])
+
+
+def read_rules(sections: Sequence[Form], vocabulary: Vocabulary) -> tuple[Rule, ...]:
+    formulas, rules = FormulaReader(vocabulary), []
+    for section in sections:
+        name, head = _head(section)
+        parameters = vocabulary.parameters(head.part(head[1:]))
+        key = formulas.atom(head.part([name, *_variables(head)]), frozenset(p.name for p in parameters))
+        rules.append(Rule(key, parameters, formulas.formula(section[2], frozenset(key[1:])), place_of(head)))
+    return tuple(rules)
+
+
+def stratify(rules: Sequence[Rule], vocabulary: Vocabulary) -> dict[str, int]:
+    """A stratum for each derived predicate. A rule reads no later one, and negates only earlier ones."""
+    reads: dict[str, list[tuple[Atom, Rule]]] = {rule.head[0]: [] for rule in rules}
+    for rule in rules:
+        reads[rule.head[0]] += [(atom, rule) for atom in atoms_in(rule.body) if atom.key[0] in reads]
+    strata: dict[str, int] = {}
+    for number, group in enumerate(components(reads, lambda name: [atom.key[0] for atom, _ in reads[name]])):
+        strata.update(dict.fromkeys(group, number))
+        for atom, rule in (pair for name in group for pair in reads[name]):
+            if not atom.positive and strata[atom.key[0]] == number:
+                spelled = {name: vocabulary.predicates[name].spelling for name in group}
+                cycle = ", which needs ".join(
+                    ("" if step.positive else "not ") + spelled[step.key[0]]
+                    for step in _way_back(atom, rule.head[0], reads)
+                )
+                raise rule.place.error(
+                    "the rules cannot be stratified, as a cycle passes through a negation: "
+                    f"{spelled[rule.head[0]]} needs {cycle}"
+                )
+    return strata
+
+
+def _way_back(first: Atom, head: str, reads: Mapping[str, list[tuple[Atom, Rule]]]) -> list[Atom]:
+    """A shortest chain of atoms from ``first`` to one of ``head``, each read by a rule for the one before."""
+    ways = {first.key[0]: [first]}
+    reached = [first.key[0]]
+    for name in reached:
+        for atom, _ in reads[name]:
+            if atom.key[0] not in ways:
+                ways[atom.key[0]] = [*ways[name], atom]
+                reached.append(atom.key[0])
+    return ways[head]
+
+
+def _head(section: Form) -> tuple[Word, Form]:
+    head = as_form(operands(section, 2)[0], "the derived predicate and its parameters")
+    return as_name(head[0] if head else head, "a derived predicate"), head
+
+
+def _variables(head: Form) -> list[Word]:
+    return [word for word in head[1:] if isinstance(word, Word) and word.startswith("?")]
