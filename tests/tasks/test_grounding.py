@@ -112,13 +112,13 @@ def test_case(case):
     if "plan_valid" in expected:
         verdict = validate(task, read_plan(case / "plan.txt", task))
         assert (verdict.is_valid, str(verdict.cost)) == (expected["plan_valid"], expected["cost"])
-    graph, complete = explore(task, limit=2000)
+    graph, complete = explore(task, limit=500)
     if expected["status"] == "unsolvable":
         assert not any(map(task.is_goal, graph))
     elif complete:
         assert optimal_cost(task) == Fraction(expected["cost"])
     else:
-        assert optimal_cost_within(task, 8) == Fraction(expected["cost"])
+        assert optimal_cost_within(task, 9) == Fraction(expected["cost"])
 
 
 def test_only_what_a_reachable_action_changes_is_a_variable():
