@@ -53,9 +53,13 @@ def hard_task(tmp_path):
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
 def test_each_case_gets_its_expected_answer(case):
     expected = json.loads((case / "expected.json").read_text())
-    code, answer = run("solve", case / "domain.pddl", case / "problem.pddl")
-    assert (answer["status"], answer.get("cost")) == (expected["status"], expected.get("cost"))
-    assert code == {"optimal": 0, "unsolvable": 1, "error": 2}[answer["status"]]
+    code, answer = run("solve", case / "domain.pddl", case / "problem.pddl", *expected.get("flags", ()))
+    if expected.get("unbounded"):
+        assert answer["unbounded"] is True
+    else:
+        assert answer.get("cost") == expected.get("cost")
+    assert answer["status"] == expected["status"]
+    assert code == {"optimal": 0, "unsolvable": 1, "error": 2, "satisficing": 3}[answer["status"]]
 
 
 @pytest.mark.parametrize("engine", ["auto", "astar", "smt", "milp", "counts"])
