@@ -7,9 +7,12 @@ Examples:
 """
 
 import sys
+import time
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from boxplan.scripts import command_line
+from boxplan.solvers.explanations import Explanation
 from boxplan.tasks.bounds import Bounds, Interval, box_history, extract_bounds
 from boxplan.tasks.bounds.result import ActionBounds, Grid
 from boxplan.tasks.describe import describe_condition
@@ -28,9 +31,27 @@ def report_bounds(arguments: command_line.Arguments) -> command_line.Report:
         history = box_history(task, iterations=arguments.iterations, paper=arguments.paper)
         plots.plot_narrowing(task, history, arguments.plot)
     status = "unsolvable" if bounds.unsolvable else "bounded"
+    causes = []
+    if bounds.unsolvable:
+        explanation = _explain(task, bounds, arguments)
+        bounds, causes = replace(bounds, unsolvable=explanation.reason), list(explanation.causes)
     if arguments.json:
-        return command_line.Report(status, _fields(task, bounds, arguments.actions))
+        fields = _fields(task, bounds, arguments.actions)
+        return command_line.Report(status, fields | {"causes": [cause.as_json() for cause in causes]})
     return command_line.Report(status, text="\n".join(_lines(task, bounds, arguments.actions)))
+
+
+def _explain(task: Task, bounds: Bounds, arguments: command_line.Arguments) -> Explanation:
+    """Only a refuted task pays for loading the engines."""
+    from boxplan.solvers.explaining import explain_refutation
+    from boxplan.solvers.runtime.run_limits import Limits
+
+    are_complete = arguments.iterations is None and not arguments.paper
+    limits, reason = Limits.from_now(None, None, None), bounds.unsolvable or ""
+    explanation = explain_refutation(task, reason, limits, time.monotonic(), bounds if are_complete else None)
+    for warning in explanation.warnings:
+        command_line.warn(warning)
+    return explanation
 
 
 def _fluents(task: Task, bounds: Bounds) -> dict[int, Interval]:

@@ -6,6 +6,7 @@ numeric types, either of which can change what is optimal.
 
 import re
 from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
@@ -18,6 +19,7 @@ from ...tasks.inputs.errors import InputError
 from ...tasks.numbers import Number, as_text
 from ...tasks.pddl import parse_task
 from ...tasks.task import Plan, Task
+from ..explanations.lifted import without_files
 
 _FEATURES = """
     ACTION_BASED SIMPLE_NUMERIC_PLANNING GENERAL_NUMERIC_PLANNING FLAT_TYPING HIERARCHICAL_TYPING
@@ -64,7 +66,8 @@ class Conversion:
             texts = self._writer.domain(), problem_text
         except RecursionError:
             raise InputError(f"{problem.name}: an expression is nested too deeply") from None
-        self.task = parse_task(*texts)
+        task = parse_task(*texts)
+        self.task = replace(task, source=task.source and without_files(task.source))
 
     def to_steps(self, plan: Any) -> Plan:
         return tuple(self._writer.step(instance) for instance in plan.actions)

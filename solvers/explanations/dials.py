@@ -1,0 +1,127 @@
+"""The numbers that may be turned to meet a comparison: initial values, and those in guards and goals."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from ...tasks.numbers import Number, common_divisor, divide, exact, round_up
+from ...tasks.pddl.syntax import Binding, Compare, Fluent, Key, Operation, Schema, Update, fluents_in
+from .causes import magnitude
+from .edits import Loosen, Shift, Suspect, Unstrict
+from .lifted import is_decrease, nodes, slopes
+from .reach import Reach
+from .suspicion import LIKELY, ORDINARY, SURE, UNLIKELY
+
+_PLENTY = 10
+"""How many times the largest number nearby a first try adds."""
+
+
+class Dials:
+    def __init__(self, reach: Reach) -> None:
+        self._reach, problem = reach, reach.problem
+        self._values = problem.values
+        self._keys: defaultdict[str, list[Key]] = defaultdict(list)
+        for key in problem.values:
+            self._keys[key[0]].append(key)
+        self._owners: dict[Compare, Schema | None] = dict.fromkeys(
+            nodes((problem.always, problem.rules), Compare)
+        )
+        self._goals = list(nodes(problem.goal, Compare))
+        self._updates: defaultdict[str, list[Update]] = defaultdict(list)
+        for schema in problem.schemas.values():
+            self._owners.update(dict.fromkeys(nodes(schema, Compare), schema))
+            for update in nodes(schema.changes, Update):
+                self._updates[update.key[0]].append(update)
+        updates = [update for each in self._updates.values() for update in each]
+        read = {key[0] for test in (*self._owners, *self._goals) for key in fluents_in(test.left, test.right)}
+        self._amounts = {
+            key[0] for u in updates if not u.assigns and u.key[0] in read for key in fluents_in(u.value)
+        }
+        self._aims = {
+            (key[0], slope > 0) for test in self._goals for key, slope in slopes(test, {}, {}).items()
+        }
+        self._live = {name[1:-1].split()[0].lower() for name in reach.live_names} | {
+            name[1:-1].lower() for name in reach.live_names
+        }
+        self._scales: dict[Compare, tuple[Number, Number]] = {}
+
+    def is_dead(self, schema: Schema | None) -> bool:
+        return schema is not None and schema.name.lower() not in self._live
+
+    def of_test(self, test: Compare, binding: Binding, gap: Number) -> Iterator[Suspect]:
+        """What would add ``gap`` to the margin. A gap of 0 asks for a little more."""
+        step, plenty = self._scale(test)
+        if test.relation in ("<", ">") and not gap:
+            yield Suspect(Unstrict(test), UNLIKELY if self._is_counting(test) else SURE + 0.5)
+
+        def turns(slope: Number, start: Number | None) -> tuple[Number, ...]:
+            least = round_up(magnitude(divide(gap, slope)), step)
+            least += step * (
+                not least or (test.relation in ("<", ">") and least == magnitude(divide(gap, slope)))
+            )
+            sign = 1 if (slope > 0) == (gap >= 0) else -1
+            room = start if sign < 0 and start is not None and start >= 0 else None
+            most = least if test.relation == "=" else least + plenty if room is None else room
+            return tuple(dict.fromkeys(exact(sign * size) for size in (most, least))) if most >= least else ()
+
+        for key, slope in slopes(test, binding, self._values).items():
+            is_lifted = any(term[0] == "?" for term in key[1:])
+            stocked = [k for k in self._keys[key[0]] if self._values[k]] if key[0] in self._updates else []
+            every = tuple(stocked or self._keys[key[0]])
+            for keys in dict.fromkeys([every] if is_lifted or key not in self._values else [(key,), every]):
+                if keys and (amounts := turns(slope, min(self._values[k] for k in keys))):
+                    size = magnitude(amounts[-1])
+                    surprise = self._surprise(keys, amounts[0] > 0) + 0.3 * (len(keys) > 1)
+                    surprise += 0.3 * float(size / (size + magnitude(self._values[keys[0]])))
+                    yield Suspect(Shift(keys, 0), surprise, amounts, step)
+        number = test.right if isinstance(test.right, Number) else test.left
+        if isinstance(number, Number) and test.relation != "!=":
+            is_greater = (number is test.right) == ("<" in test.relation)
+            surprise = ORDINARY - 0.3 if self.is_dead(self._owners.get(test)) else UNLIKELY - 0.5
+            if amounts := turns(1 if is_greater else -1, number if number > 0 else None):
+                yield Suspect(Loosen(test, 0), surprise + 2 * (magnitude(number) <= step), amounts, step)
+
+    def of_task(self) -> Iterator[Suspect]:
+        """Whatever would ease some guard or goal."""
+        for test in (*self._owners, *self._goals):
+            if test.relation not in ("=", "!="):
+                for suspect in self.of_test(test, {}, 0):
+                    is_strict = isinstance(suspect.edit, Unstrict) and suspect.surprise < LIKELY
+                    yield Suspect(suspect.edit, LIKELY + 0.5, ()) if is_strict else suspect
+
+    def _surprise(self, keys: tuple[Key, ...], rises: bool) -> float:
+        head = keys[0][0]
+        if head not in self._updates:
+            return ORDINARY + 1.5 * (head in self._amounts) + 0.3 * (not rises)
+        if (head, rises) in self._aims and any(is_decrease(u) != rises for u in self._updates[head]):
+            return UNLIKELY + 2  # the task would start with its work done
+        return ORDINARY + 0.1 + 0.8 * (not any(map(self._values.get, keys))) if rises else UNLIKELY
+
+    def _is_counting(self, test: Compare) -> bool:
+        """In ``(> (fuel) 0)`` before a decrease by one, strictness is meant."""
+        schema = self._owners.get(test)
+        for update in nodes(schema.changes if schema else (), Update):
+            for side, other in ((test.left, test.right), (test.right, test.left)):
+                if side == Fluent(update.key) and not update.assigns:
+                    is_paid = other != 0 and _leaves(other) <= _leaves(update.value) | _leaves(0)
+                    is_lesser = (side is test.left) == (test.relation == "<")
+                    if is_decrease(update) != is_lesser and (is_lesser or not is_paid):
+                        return True
+        return False
+
+    def _scale(self, test: Compare) -> tuple[Number, Number]:
+        """The finest step of the numbers that bear on the comparison, and an amount well above them all."""
+        if test not in self._scales:
+            heads = {key[0] for key in fluents_in(test.left, test.right)}
+            parts = [test.left, test.right, *[u.value for head in heads for u in self._updates.get(head, ())]]
+            leaves = set().union(*map(_leaves, parts))
+            numbers = [leaf for leaf in leaves if not isinstance(leaf, Fluent)]
+            for head in {leaf.key[0] for leaf in leaves if isinstance(leaf, Fluent)}:
+                numbers += [self._values[key] for key in self._keys[head]]
+            self._scales[test] = common_divisor([1, *numbers]), _PLENTY * max([10, *map(magnitude, numbers)])
+        return self._scales[test]
+
+
+def _leaves(expression: Number | Fluent | Operation) -> set[Number | Fluent]:
+    if isinstance(expression, Operation):
+        return set().union(*map(_leaves, expression.operands))
+    return {expression}

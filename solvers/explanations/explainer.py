@@ -1,0 +1,203 @@
+"""Leads from a refuted task to its cause. Each draft is true as it stands, so the work can end anywhere."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from ...tasks.bounds import Bounds, extract_bounds
+from ...tasks.inputs.errors import InputError
+from ...tasks.linear import FALSE, all_of, conjuncts
+from ...tasks.pddl.grounding.grounder import ground
+from ...tasks.pddl.interpreter import World
+from ...tasks.pddl.s_expressions import counted
+from ...tasks.pddl.syntax import Compare
+from ...tasks.task import Task
+from ..runtime.run_limits import LimitReached, Limits
+from .blockage import Blockage, Link
+from .causes import Cause, Explanation
+from .chains import Wording
+from .conflicts import Conflict, GoalWording, shrink
+from .edits import Edit, Loosen, Remedy, Unstrict, are_independent, surprise_of
+from .lifted import lift
+from .origins import Origins
+from .reach import Need, Reach, Test
+from .repairs import Attempt, Repairs
+from .suspicion import LIKELY, ORDINARY
+from .trials import Engines, Trials
+
+Draft = list[Cause]
+
+_MOST_REMEDIES = 16
+_MOST_ANOMALIES = 6
+_MOST_FOLLOW_UPS = 3
+_MOST_CHAINS = 3
+_QUICK_TO_GROUND = 2000
+_QUICK_TO_BOUND = 20_000
+"""Both count actions."""
+
+
+def explain(
+    task: Task, reason: str, engines: Engines, limits: Limits, bounds: Bounds | None = None
+) -> Explanation:
+    """``reason`` is the proof's own, and is all that remains if nothing better is found within the limits."""
+    trials, draft = Trials(engines, limits), [Cause("proof", reason)]
+    try:
+        with trials.limited():
+            for better in _drafts(task, reason, trials, bounds):
+                draft = better
+    except KeyboardInterrupt:
+        return Explanation(tuple(draft), was_interrupted=True)
+    except (LimitReached, InputError, RecursionError, MemoryError):
+        pass
+    except Exception as error:  # no fault here may cost the verdict
+        return Explanation(tuple(draft), (f"the explanation failed ({type(error).__name__}: {error})",))
+    return Explanation(tuple(draft))
+
+
+def _drafts(task: Task, reason: str, trials: Trials, bounds: Bounds | None) -> Iterator[Draft]:
+    problem = task.source
+    if problem is None or (len(task.actions) <= _QUICK_TO_GROUND and ground(problem) != task):
+        # There are no files, or they no longer say what the task is.
+        if task.rule_steps or (problem := lift(task)) is None:
+            return
+        task, bounds = ground(problem), None
+    origins = Origins(problem)
+    if failure := World(problem).failure(problem.always, {}):
+        spot = origins.find((), ":constraints")
+        yield [
+            spot.cause(
+                "broken-constraint",
+                f"the initial state breaks a constraint{spot.tag} that must always hold: {failure}",
+            )
+        ]
+        return
+    if bounds is None and (task.goal != FALSE or len(task.actions) <= _QUICK_TO_BOUND):
+        bounds = extract_bounds(task)
+    reach = Reach(problem, task, bounds)
+    inquiry = _Inquiry(origins, reach, trials)
+    if needs := list(dict.fromkeys(reach.unmet(problem.goal, {}))):
+        yield from inquiry.of_blocked_goals(needs, reason)
+    elif task.goal != FALSE:
+        yield from inquiry.of_reachable_goals(reason)
+
+
+class _Inquiry:
+    def __init__(self, origins: Origins, reach: Reach, trials: Trials) -> None:
+        self._origins, self._reach, self._trials = origins, reach, trials
+        self._blockage = Blockage(origins, reach)
+        self._wording, self._repairs = Wording(self._blockage), Repairs(origins, trials)
+        self._follow_ups = _MOST_FOLLOW_UPS
+        self._side_chains: dict[Edit, list[Link]] = {}
+
+    def of_blocked_goals(self, needs: Sequence[Need], reason: str) -> Iterator[Draft]:
+        """Some goal never holds, even by itself: a chain leads to why."""
+        blockage = self._blockage
+        blockage.grow(needs, self._trials.after(0.3))
+        remedies = blockage.remedies(needs)[:_MOST_REMEDIES]
+        likeliest = remedies[0] if remedies else ()
+        yield self._chains(needs, likeliest, reason)
+        if any(self._is_capped(need) for need in blockage.misses):
+            remedies = _merged([*remedies, *[(suspect,) for suspect in blockage.dials.of_task()]])
+        for attempt in self._attempts(remedies, True):
+            if attempt.outcome.refutation is None or attempt.remedy == likeliest:
+                known = (
+                    attempt.remedy if blockage.chain(needs, attempt.remedy, attempt.remedy[0]) else likeliest
+                )
+                yield [*self._chains(needs, known, reason), self._repairs.tell(attempt)]
+            else:
+                yield self._chains(needs, likeliest, reason)
+
+    def _is_capped(self, need: Need) -> bool:
+        """Whether it is a comparison that actions work towards, but not far enough."""
+        is_comparison = isinstance(need, Test) and isinstance(need.formula, Compare)
+        return is_comparison and any(not miss.unmet for miss in self._blockage.misses.get(need, ()))
+
+    def _chains(self, needs: Sequence[Need], remedy: Remedy, reason: str) -> Draft:
+        """In full for the first edit, and the last link for the next ones."""
+        chains = [links for s in remedy[:_MOST_CHAINS] if (links := self._blockage.chain(needs, remedy, s))]
+        first, *others = chains or [self._blockage.plain_chain(needs[0])]
+        draft = self._wording.of_chain(first)
+        if len(first) == len(needs) == len(draft) == 1 and self._is_capped(needs[0]):
+            draft.append(Cause("proof", reason))
+        for links in others:
+            miss, need = links[-1]
+            last = self._wording.of_link(miss, need, True) if miss else self._wording.of_chain(links)[-1]
+            draft.append(replace(last, text=f"also, {last.text}"))
+        return draft
+
+    def of_reachable_goals(self, reason: str) -> Iterator[Draft]:
+        """The box allows each goal by itself: goals conflict, or something runs short."""
+        goals = GoalWording(self._origins, self._reach)
+        conflict = Conflict(conjuncts(self._reach.task.goal), reason)
+        yield (draft := goals.of_conflict(conflict))
+        for conflict in shrink(self._reach, reason, self._trials, self._trials.after(0.35)):
+            yield (draft := goals.of_conflict(conflict))
+        if goals.are_exclusive(conflict):
+            suspects = []
+        else:
+            dead = dict(self._blockage.of_dead_actions(self._trials.after(0.15)))
+            self._side_chains = {suspect.edit: links for suspect, links in dead.items()}
+            odd = [s for s in self._blockage.suspicion.anomalies() if s.surprise < ORDINARY - 0.4]
+            suspects = [
+                *dead,
+                *sorted(odd, key=lambda s: s.surprise)[:_MOST_ANOMALIES],
+                *self._blockage.dials.of_task(),
+            ]
+        for attempt in self._attempts(_merged([(suspect,) for suspect in suspects]), False):
+            edit = attempt.remedy[0].edit
+            links = self._side_chains.get(edit)
+            slip = self._wording.of_chain(links) if links else self._wording.of_anomaly(edit)
+            if attempt.outcome.plan is not None:
+                yield [*draft, *slip, self._repairs.tell(attempt)]
+                draft_has_repair = True
+            else:
+                is_worth_a_word = attempt.outcome.is_open and surprise_of(attempt.remedy) < LIKELY
+                yield [*draft, *([*slip, self._repairs.tell(attempt)] if slip and is_worth_a_word else [])]
+                draft_has_repair = False
+        if not (suspects and draft_has_repair):
+            yield from ([*draft, line] for line in self._without_a_goal(conflict, goals))
+
+    def _without_a_goal(self, conflict: Conflict, goals: GoalWording) -> Iterator[Cause]:
+        task = self._reach.task
+        for goal in conflict.goals[:-3:-1] if len(conjuncts(task.goal)) > 1 else ():
+            rest = all_of(other for other in conjuncts(task.goal) if other != goal)
+            if (plan := self._trials.run(replace(task, goal=rest), 0.6).plan) is not None:
+                yield goals.cause(
+                    "repair", goal, f"Without the goal {{}}, there is a plan of {counted(len(plan), 'step')}."
+                )
+                return
+
+    def _attempts(self, remedies: Sequence[Remedy], is_wary: bool) -> Iterator[Attempt]:
+        best = None
+        for best in self._repairs.search(remedies, is_wary, self._follow_up if is_wary else lambda _: []):
+            yield best
+        if best:
+            yield from self._repairs.narrow(best)
+
+    def _follow_up(self, attempt: Attempt) -> list[Remedy]:
+        """Where a likely remedy only lays bare the next slip, the two together."""
+        task = self._repairs.task(attempt.edits)
+        is_likely = all(
+            s.surprise < ORDINARY and not isinstance(s.edit, Loosen | Unstrict) for s in attempt.remedy
+        )
+        if not (self._follow_ups and is_likely and task and task.source):
+            return []
+        self._follow_ups -= 1
+        origins = copy.copy(self._origins)
+        origins.problem = task.source
+        reach = Reach(task.source, task, extract_bounds(task))
+        blockage = Blockage(origins, reach)
+        if not (needs := list(dict.fromkeys(reach.unmet(task.source.goal, {})))):
+            return []
+        blockage.grow(needs, self._trials.after(0.2))
+        longer = [(*attempt.remedy, *more) for more in blockage.remedies(needs)[:2]]
+        return [remedy for remedy in longer if are_independent([suspect.edit for suspect in remedy])]
+
+
+def _merged(remedies: Sequence[Remedy]) -> list[Remedy]:
+    """The least surprising, and each only once."""
+    kept: dict[object, Remedy] = {}
+    for remedy in sorted(remedies, key=surprise_of):
+        rises = tuple((s.edit, bool(s.amounts) and s.amounts[0] > 0) for s in remedy)
+        kept.setdefault(rises, remedy)
+    return list(kept.values())[:_MOST_REMEDIES]

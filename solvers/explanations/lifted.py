@@ -1,0 +1,164 @@
+"""Walks and rewrites a lifted problem, and makes one for a task that was built without PDDL."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, TypeVar, cast
+
+from ...tasks.inputs.places import Place, Source
+from ...tasks.linear import And, Comparison, Condition, Linear, Literal
+from ...tasks.numbers import Number
+from ...tasks.pddl.interpreter import evaluate
+from ...tasks.pddl.syntax import (
+    ALWAYS_TRUE,
+    Atom,
+    Binding,
+    Change,
+    Compare,
+    Expression,
+    Fluent,
+    Formula,
+    Junction,
+    Key,
+    Operation,
+    Problem,
+    Schema,
+    Update,
+    When,
+    bound,
+    fluents_in,
+)
+from ...tasks.task import Effect, Task
+
+T = TypeVar("T")
+NOWHERE = Place(Source("", ""), 0, 0)
+_PLAIN = ("key", "objects", "atoms", "values", "predicates", "functions", "strata")
+"""Fields that hold only names and numbers."""
+
+
+def _parts(node: Any) -> Mapping[Any, Any]:
+    if isinstance(node, tuple):
+        return dict(enumerate(node))
+    if is_dataclass(node) and type(node).__module__ == Problem.__module__:
+        return {f.name: getattr(node, f.name) for f in fields(node) if f.init and f.name not in _PLAIN}
+    return node if isinstance(node, Mapping) else {}
+
+
+def nodes(root: object, kind: type[T]) -> Iterator[T]:
+    """All the syntax of one kind under the root, in the order of the text."""
+    pending = [root]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, kind):
+            yield node
+        pending += reversed(list(_parts(node).values()))
+
+
+def rewritten(node: T, change: Callable[[object], object]) -> T:
+    """The syntax with what ``change`` replaces. All else keeps its identity."""
+    if (new := change(node)) is not node:
+        return cast(T, new)
+    parts = _parts(node)
+    changed = {name: new for name, part in parts.items() if (new := rewritten(part, change)) is not part}
+    if not changed:
+        return node
+    if isinstance(node, tuple | Mapping):
+        merged = {**parts, **changed}
+        return cast(T, tuple(merged.values()) if isinstance(node, tuple) else merged)
+    return cast(T, replace(cast(Any, node), **changed))
+
+
+def unify(pattern: Key, key: Key) -> Binding | None:
+    """The binding that turns the pattern into the key. A parameter in the key matches anything."""
+    if pattern[0] != key[0]:
+        return None
+    binding: Binding = {}
+    for term, item in zip(pattern[1:], key[1:], strict=True):
+        if item[0] != "?" and (binding.setdefault(term, item) if term[0] == "?" else term) != item:
+            return None
+    return binding
+
+
+def slopes(test: Compare, binding: Binding, values: Mapping[Key, Number]) -> dict[Key, Number]:
+    """How much a unit of each fluent raises the greater side over the lesser; for ``=``, left over right."""
+    point = {
+        key: values.get(key, 1) for k in fluents_in(test.left, test.right) for key in [bound(k, binding)]
+    }
+    sides = (test.right, test.left) if "<" in test.relation else (test.left, test.right)
+    margin = Operation("-", sides, NOWHERE)
+    before = evaluate(margin, binding, point)
+    after = {key: evaluate(margin, binding, {**point, key: value + 1}) for key, value in point.items()}
+    return {k: v - before for k, v in after.items() if v is not None and before is not None and v != before}
+
+
+def is_decrease(update: Update) -> bool:
+    value = update.value
+    if isinstance(value, Operation):
+        return not update.assigns and value.operator == "-" and value.operands[0] == 0
+    return not update.assigns and not isinstance(value, Fluent) and value < 0
+
+
+def without_files(problem: Problem) -> Problem:
+    """For PDDL that a program wrote, so that no explanation points into it."""
+    domain, task = (replace(place, source=Source("", place.source.text)) for place in problem.definitions)
+    return replace(problem, definitions=(domain, task))
+
+
+def lift(task: Task) -> Problem | None:
+    """A problem with the same plans, whose actions have no parameters. None if names would clash."""
+
+    def bare(name: str) -> str:
+        return name[1:-1] if name[:1] + name[-1:] == "()" else name
+
+    keys = [(bare(variable.name).lower(),) for variable in task.variables]
+
+    def side(terms: list[tuple[int, Number]], constant: Number) -> Expression:
+        parts: list[Expression] = [
+            Fluent(keys[v]) if w == 1 else Operation("*", (w, Fluent(keys[v])), NOWHERE) for v, w in terms
+        ]
+        parts += [constant] if constant or not parts else []
+        return parts[0] if len(parts) == 1 else Operation("+", tuple(parts), NOWHERE)
+
+    def formula(condition: Condition) -> Formula:
+        if isinstance(condition, Literal):
+            return Atom(keys[condition.variable], condition.positive)
+        if not isinstance(condition, Comparison):
+            return Junction(isinstance(condition, And), tuple(map(formula, condition.parts)))
+        total, relation = condition.expression, str(condition.relation)
+        if all(weight < 0 for _, weight in total.terms):
+            total, relation = -total, relation.replace(">", "<")
+        right = side([(v, -w) for v, w in total.terms if w < 0], -total.constant)
+        return Compare(relation, side([(v, w) for v, w in total.terms if w > 0], 0), right, ())
+
+    def update(fluent: int, increment: Linear) -> Update:
+        assigns = increment.weight(fluent) == -1
+        value = increment + Linear.of(fluent) if assigns else increment
+        return Update(assigns, keys[fluent], side(list(value.terms), value.constant), ())
+
+    def changes(effect: Effect) -> tuple[Change, ...]:
+        atoms = [Atom(keys[v]) for v in effect.adds] + [Atom(keys[v], False) for v in effect.deletes]
+        return (*atoms, *[update(*pair) for pair in effect.increments])
+
+    schemas = {}
+    for action in task.actions:
+        conditional = [When(formula(effect.condition), changes(effect)) for effect in action.conditional]
+        name, effects = bare(action.name), (*changes(action.effect), *conditional)
+        schemas[name.lower()] = Schema(name, (), formula(action.precondition), effects, NOWHERE)
+    named = list(zip(keys, task.variables, strict=True))
+    predicates = {key[0]: bare(each.name) for key, each in named if each.is_proposition}
+    functions = {key[0]: bare(each.name) for key, each in named if not each.is_proposition}
+    if len(schemas) < len(task.actions) or len(predicates) + len(functions) < len(keys):
+        return None
+    return Problem(
+        name=task.name,
+        objects={},
+        predicates=predicates,
+        functions=functions,
+        schemas=schemas,
+        atoms=frozenset(key for key, each in named if each.is_proposition and each.initial),
+        values={key: each.initial for key, each in named if not each.is_proposition},
+        goal=formula(task.goal),
+        always=ALWAYS_TRUE,
+        objective=None,
+        warnings=(),
+        definitions=(NOWHERE, NOWHERE),
+    )

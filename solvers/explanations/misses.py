@@ -1,0 +1,275 @@
+"""The nearest misses of a need: the actions that would meet it, under the bindings that lack the least.
+
+Grounding has dropped these actions, so they are found on the lifted problem, by a beam over the parameters.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import combinations, islice
+
+from ...tasks.pddl.grounding.rule_clauses import clauses_of
+from ...tasks.pddl.syntax import (
+    Atom,
+    Binding,
+    Change,
+    Compare,
+    Fluent,
+    ForEach,
+    Formula,
+    Junction,
+    Key,
+    Parameter,
+    Quantified,
+    Same,
+    Schema,
+    Update,
+    When,
+    bound,
+    cases,
+    conjuncts_of,
+)
+from .lifted import is_decrease, nodes, slopes, unify
+from .reach import Need, Reach, Test, Typed
+
+_BEAM = 24
+_MOST_CASES = 2000
+_MOST_PAIRS = 500
+IMPOSSIBLE = 50.0
+"""The penalty of what no change to the files would mend."""
+
+
+@dataclass(frozen=True, eq=False)
+class Achiever:
+    """An effect with all that it needs. Without an ``effect``, the action as a whole."""
+
+    schema: Schema
+    parameters: tuple[Parameter, ...]
+    conditions: tuple[Formula, ...]
+    effect: Atom | Update | None
+
+
+@dataclass(frozen=True, eq=False)
+class Miss:
+    """With nothing ``unmet`` the action may apply. A case of a disjunction has no ``achiever``."""
+
+    achiever: Achiever | None
+    binding: Binding
+    unmet: tuple[Need, ...]
+    penalty: float
+
+
+class Misses:
+    """``strangers`` gives the objects that may have been meant to have a type."""
+
+    def __init__(
+        self, reach: Reach, penalty: Callable[[Need], float], strangers: Callable[[str], list[str]]
+    ) -> None:
+        self._reach, self._penalty, self._strangers = reach, penalty, strangers
+        self.work = 0
+        self.actions: list[Achiever] = []
+        self._achievers: defaultdict[tuple[type, str], list[Achiever]] = defaultdict(list)
+        for schema in reach.problem.schemas.values():
+            conditions = (*conjuncts_of(schema.precondition), *_definedness(schema.changes))
+            self.actions.append(Achiever(schema, schema.parameters, conditions, None))
+            self._collect(self.actions[-1], schema.changes)
+        for clause in clauses_of(reach.problem):
+            self._collect(
+                Achiever(clause, clause.parameters, conjuncts_of(clause.precondition), None), clause.changes
+            )
+        self._facts: defaultdict[str, list[Key]] = defaultdict(list)
+        for key in reach.problem.atoms | set(filter(reach.may_be, reach.propositions)):
+            self._facts[key[0]].append(key)
+        self._projections: dict[tuple[str, tuple[int, ...]], set[Key]] = {}
+        self._terms: dict[int, frozenset[str]] = {}
+
+    def _collect(self, outer: Achiever, changes: tuple[Change, ...]) -> None:
+        schema, parameters, conditions = outer.schema, outer.parameters, outer.conditions
+        for change in changes:
+            if isinstance(change, When):
+                more = (*conjuncts_of(change.condition), *_definedness(change.changes))
+                self._collect(Achiever(schema, parameters, conditions + more, None), change.changes)
+            elif isinstance(change, ForEach):
+                names = {parameter.name for parameter in change.parameters}
+                visible = tuple(p for p in parameters if p.name not in names) + change.parameters
+                kept = tuple(part for part in conditions if names.isdisjoint(_free_terms(part)))
+                self._collect(Achiever(schema, visible, kept, None), change.changes)
+            else:
+                achiever = Achiever(schema, parameters, conditions, change)
+                self._achievers[type(change), change.key[0]].append(achiever)
+
+    def achievers(self, need: Need) -> list[tuple[Achiever, Binding]]:
+        """The effects that work towards the need, with the parameters that it fixes."""
+        found: list[tuple[Achiever, Binding]] = []
+        if isinstance(need, Atom):
+            found += [(a, b) for a, e, b in self._on(Atom, need.key) if e == Atom(e.key, need.positive)]
+        elif not isinstance(need, Test | Typed):
+            found += [(a, b) for a, e, b in self._on(Update, need.key) if isinstance(e, Update) and e.assigns]
+        elif isinstance(need, Test) and isinstance(test := need.formula, Compare):
+            falls = self._reach.shortfall(test, need.binding) < 0
+            for key, slope in slopes(test, need.binding, self._reach.problem.values).items():
+                for achiever, effect, binding in self._on(Update, key):
+                    assert isinstance(effect, Update)
+                    is_signed = not effect.assigns and not self._reach.fluents.keys() & _read(effect, binding)
+                    if (
+                        not is_signed
+                        or test.relation == "!="
+                        or is_decrease(effect) == ((slope < 0) != falls)
+                    ):
+                        found.append((achiever, binding))
+        return found
+
+    def _on(self, kind: type, key: Key) -> Iterator[tuple[Achiever, Atom | Update, Binding]]:
+        for achiever in self._achievers[kind, key[0]]:
+            assert achiever.effect
+            binding = unify(achiever.effect.key, key)
+            if binding is not None and all(
+                binding[p.name] in p.objects or binding[p.name] in self._strangers(p.type_name)
+                for p in achiever.parameters
+                if p.name in binding
+            ):
+                yield achiever, achiever.effect, binding
+
+    def of(self, need: Need) -> list[Miss]:
+        """The nearest first."""
+        found = [
+            miss for achiever, binding in self.achievers(need) for miss in self.nearest(achiever, binding)
+        ]
+        if isinstance(need, Test) and isinstance(choice := need.formula, Junction | Quantified):
+            each = () if choice.conjunctive else islice(cases(choice, need.binding), _MOST_CASES)
+            options = [self._miss(None, inner, self._reach.unmet(part, inner)) for part, inner in each]
+            found = sorted(options, key=lambda miss: miss.penalty)[:_BEAM]
+        elif isinstance(need, Atom) and not need.positive and need.key[0] in self._reach.problem.strata:
+            found = list(self._undoings(need.key))
+        return sorted(found, key=lambda miss: miss.penalty)
+
+    def _undoings(self, derived: Key) -> Iterator[Miss]:
+        """For a derived fact that always holds, the opposite of each fact that a rule derives it from."""
+        for rule in self._reach.problem.rules:
+            binding = unify(rule.head, derived)
+            if binding is not None and self._reach.is_certain(rule.body, binding):
+                clause = Achiever(
+                    Schema(rule.head[0], rule.parameters, rule.body, (), rule.place), (), (), None
+                )
+                yield from (
+                    self._miss(clause, binding, [need]) for need in self._opposites(rule.body, binding)
+                )
+
+    def _opposites(self, formula: Formula, binding: Binding) -> Iterator[Need]:
+        if isinstance(formula, Atom):
+            yield Atom(bound(formula.key, binding), not formula.positive)
+        elif isinstance(formula, Junction | Quantified):
+            certain = (case for case in cases(formula, binding) if self._reach.is_certain(*case))
+            for part, inner in islice(certain, _BEAM if formula.conjunctive else 1):
+                yield from self._opposites(part, inner)
+
+    def nearest(self, achiever: Achiever, binding: Binding) -> list[Miss]:
+        free = [parameter for parameter in achiever.parameters if parameter.name not in binding]
+        ready, waiting = self._split(achiever.conditions, free)
+        unmet: list[Need] = [
+            Typed(binding[p.name], p.type_name)
+            for p in achiever.parameters
+            if p not in free and binding[p.name] not in p.objects
+        ]
+        beam = [self._miss(achiever, binding, unmet + self._unmet(ready, binding))]
+        while free:
+            parameter = max(free, key=lambda p: len(self._split(waiting, [q for q in free if q is not p])[0]))
+            free.remove(parameter)
+            ready, waiting = self._split(waiting, free)
+            beam = self._extended(beam, parameter, ready, waiting)
+        return [self._completed(miss) for miss in beam if miss.penalty < IMPOSSIBLE or miss is beam[0]]
+
+    def _split(self, parts: Iterable[Formula], free: list[Parameter]) -> tuple[list[Formula], list[Formula]]:
+        """The conditions that read no free parameter, and the others."""
+        names = [parameter.name for parameter in free]
+        split: tuple[list[Formula], list[Formula]] = ([], [])
+        for part in parts:
+            if id(part) not in self._terms:
+                self._terms[id(part)] = _free_terms(part)
+            split[not self._terms[id(part)].isdisjoint(names)].append(part)
+        return split
+
+    def _extended(
+        self, beam: list[Miss], parameter: Parameter, ready: list[Formula], waiting: list[Formula]
+    ) -> list[Miss]:
+        ahead = [part.key for part in waiting if isinstance(part, Atom) and part.positive]
+        # Of a type without objects, the parameter itself stands for the object that is missing.
+        items = [*parameter.objects, *self._strangers(parameter.type_name)] or [parameter.name]
+        scored = []
+        for miss in beam:
+            for item in items:
+                binding = {**miss.binding, parameter.name: item}
+                unfit = [] if item in parameter.objects else [Typed(item, parameter.type_name)]
+                longer = self._miss(
+                    miss.achiever, binding, [*miss.unmet, *unfit, *self._unmet(ready, binding)]
+                )
+                scored.append(
+                    (longer.penalty + sum(self._outlook(bound(key, binding)) for key in ahead), longer)
+                )
+        return [miss for _, miss in sorted(scored, key=lambda pair: pair[0])[:_BEAM]]
+
+    def _outlook(self, pattern: Key) -> float:
+        """The penalty to expect of a fact that still has free parameters."""
+        known = tuple([p for p in range(1, len(pattern)) if pattern[p][0] != "?"])
+        if (pattern[0], known) not in self._projections:
+            rows = {tuple([fact[p] for p in known]) for fact in self._facts[pattern[0]]}
+            self._projections[pattern[0], known] = rows
+        if tuple([pattern[p] for p in known]) in self._projections[pattern[0], known]:
+            return 0
+        return (
+            0 if pattern[0] in self._reach.problem.strata else 1 if self._achievers[Atom, pattern[0]] else 2
+        )
+
+    def _unmet(self, parts: list[Formula], binding: Binding) -> list[Need]:
+        self.work += 1 + len(parts)
+        return [need for part in parts for need in self._reach.unmet(part, binding)]
+
+    def _miss(self, achiever: Achiever | None, binding: Binding, unmet: list[Need]) -> Miss:
+        needs = tuple(dict.fromkeys(unmet))
+        return Miss(achiever, binding, needs, sum(map(self._penalty, needs)))
+
+    def _completed(self, miss: Miss) -> Miss:
+        """Where each condition may hold by itself, looks for two that never hold together."""
+        assert miss.achiever
+        schema, binding = miss.achiever.schema, miss.binding
+        if (
+            miss.unmet
+            or self._reach.problem.spell(schema.name, bound(schema.names, binding)) in self._reach.live_names
+        ):
+            return miss
+        for pair in islice(combinations(miss.achiever.conditions, 2), _MOST_PAIRS):
+            self.work += 5
+            if not self._reach.may_hold(both := Junction(True, pair), binding):
+                arguments = tuple((name, binding[name]) for name in sorted(_free_terms(both) & set(binding)))
+                return self._miss(miss.achiever, binding, [Test(both, arguments)])
+        return miss
+
+
+def is_definedness(formula: Formula) -> bool:
+    return isinstance(formula, Compare) and formula.left is formula.right
+
+
+def _definedness(changes: tuple[Change, ...]) -> Iterator[Formula]:
+    """An effect that reads an undefined value blocks its action. ``e = e`` holds where ``e`` is defined."""
+    for change in changes:
+        if isinstance(change, Update):
+            for read in (change.value, *([] if change.assigns else [Fluent(change.key)])):
+                terms = [term for fluent in nodes(read, Fluent) for term in fluent.key if term[0] == "?"]
+                if any(nodes(read, Fluent)):
+                    yield Compare("=", read, read, tuple(dict.fromkeys(terms)))
+        elif isinstance(change, ForEach) and (inner := tuple(_definedness(change.changes))):
+            yield Quantified(True, change.parameters, Junction(True, inner), change.place)
+
+
+def _read(update: Update, binding: Binding) -> set[Key]:
+    return {bound(fluent.key, binding) for fluent in nodes(update.value, Fluent)}
+
+
+def _free_terms(formula: Formula) -> frozenset[str]:
+    if isinstance(formula, Junction):
+        return frozenset().union(*map(_free_terms, formula.parts))
+    if isinstance(formula, Quantified):
+        return _free_terms(formula.body) - {parameter.name for parameter in formula.parameters}
+    if isinstance(formula, Same):
+        return frozenset((formula.left, formula.right))
+    return frozenset(formula.key if isinstance(formula, Atom) else formula.parameters)

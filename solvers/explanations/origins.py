@@ -1,0 +1,112 @@
+"""Where things stand in the user's files, and the types that the files declare.
+
+The reader keeps few places, to stay fast. These are looked up in the text when an explanation needs them.
+"""
+
+import os
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+from ...tasks.inputs.places import Place, Source, excerpt
+from ...tasks.pddl.interpreter import World
+from ...tasks.pddl.reading.vocabulary import typed_list
+from ...tasks.pddl.s_expressions import Node, Word, read_forms
+from ...tasks.pddl.syntax import Binding, Expression, Formula, Key, Problem
+from .causes import Cause, Kind
+
+_LONGEST_FORMULA = 160
+_SECTION = re.compile(r"\(\s*(:[\w-]+)")
+
+
+@dataclass(frozen=True, slots=True)
+class Spot:
+    """A line of a file. ``tag`` follows a name in a sentence. A task without files has only ``Spot()``."""
+
+    file: str | None = None
+    line: int | None = None
+    tag: str = ""
+
+    def cause(self, kind: Kind, text: str, action: str | None = None, condition: str | None = None) -> Cause:
+        return Cause(kind, text, action, condition, self.file, self.line)
+
+
+class Origins:
+    """A source without a name is no file of the user's."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._world = World(problem)
+        self.init = ":init" if problem.definitions[1].source.name else "the initial state"
+
+    def write(self, node: Formula | Expression, binding: Binding | None = None) -> str:
+        return excerpt(self._world.write(node, binding or {}), _LONGEST_FORMULA)
+
+    def spot(self, place: Place) -> Spot:
+        name = place.source.name
+        if not name:
+            return Spot()
+        paths = {definition.source.name for definition in self.problem.definitions}
+        shown = os.path.basename(name) if len(set(map(os.path.basename, paths))) == len(paths) else name
+        line = place.source.text.count("\n", 0, place.start) + 1
+        return Spot(name, line, f" ({excerpt(shown, 200)}:{line})")
+
+    def find(self, key: Key, *sections: str) -> Spot:
+        """The line of the first of the sections that has these words in a row, or else of the section."""
+        words = re.compile(r"(?<![^\s(])" + r"\s+".join(map(re.escape, key)) + r"(?![^\s)])", re.IGNORECASE)
+        found = [part for section in sections for part in self._sections[section]]
+        for place, text in found if key else ():
+            if match := words.search(text):
+                return self.spot(Place(place.source, place.start + match.start(), place.end))
+        return self.spot(found[0][0]) if found else Spot()
+
+    @cached_property
+    def _sections(self) -> defaultdict[str, list[tuple[Place, str]]]:
+        """Each section's text up to the next one, with blanks for its comments."""
+        sections = defaultdict(list)
+        for place in self.problem.definitions:
+            text = re.sub(
+                ";.*", lambda comment: " " * len(comment[0]), place.source.text[place.start : place.end]
+            )
+            heads = list(_SECTION.finditer(text))
+            for head, end in zip(heads, [*[h.start() for h in heads[1:]], len(text) - 1], strict=False):
+                where = Place(place.source, place.start + head.start(), place.start + end)
+                sections[head[1].lower()].append((where, text[head.start() : end]))
+        return sections
+
+    def _declarations(self, *sections: str) -> list[tuple[Node, list[Word]]]:
+        forms = [read_forms(Source("", text))[0] for name in sections for _, text in self._sections[name]]
+        return [pair for form in forms if not isinstance(form, Word) for pair in typed_list(form[1:])]
+
+    @cached_property
+    def types(self) -> dict[str, Key]:
+        """The types that each object is declared with."""
+        declared: dict[str, Key] = {}
+        for name, types in self._declarations(":constants", ":objects"):
+            declared[str(name)] = tuple(dict.fromkeys([*declared.get(str(name), ()), *map(str, types)]))
+        return {name: types or ("object",) for name, types in declared.items()}
+
+    @cached_property
+    def spellings(self) -> dict[str, str]:
+        """Of the types."""
+        words = [word for name, parents in self._declarations(":types") for word in (name, *parents)]
+        return {"object": "object"} | {str(w): w.spelling for w in reversed(words) if isinstance(w, Word)}
+
+    @cached_property
+    def ancestors(self) -> dict[str, set[str]]:
+        """For each type, itself and the types above it."""
+        parents: defaultdict[str, list[str]] = defaultdict(list)
+        for child, types in self._declarations(":types"):
+            parents[str(child)] += map(str, types)
+        found = {}
+        for name in self.spellings:
+            line = [name, "object"]
+            for kind in line:
+                line += [parent for parent in parents[kind] if parent not in line]
+            found[name] = set(line)
+        return found
+
+    def is_within(self, kind: str, wanted: str) -> bool:
+        """Whether an object declared as ``kind`` fits a parameter whose ``type_name`` is ``wanted``."""
+        return not self.ancestors[kind].isdisjoint(wanted.lower().split(" or "))

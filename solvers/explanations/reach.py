@@ -1,0 +1,249 @@
+"""Which of the user's conditions can never hold, by the ground task and its box.
+
+Grounding makes a variable of whatever may change, so all else keeps its initial value, and the box holds
+every value of a variable. A ``Need`` is therefore false in every reachable state.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+from ...tasks.bounds.interval import Interval, value_range
+from ...tasks.bounds.narrowing import narrow, sharpen_all
+from ...tasks.bounds.result import Bounds
+from ...tasks.linear import (
+    FALSE,
+    TRUE,
+    Condition,
+    Linear,
+    Literal,
+    all_of,
+    any_of,
+    compare,
+    negate,
+    variables_of,
+)
+from ...tasks.numbers import Number, divide
+from ...tasks.pddl.derivation import Derivation
+from ...tasks.pddl.syntax import (
+    Atom,
+    Binding,
+    Compare,
+    Expression,
+    Fluent,
+    Formula,
+    Key,
+    Operation,
+    Problem,
+    Same,
+    bound,
+    cases,
+    fluents_in,
+)
+from ...tasks.task import Task
+from .lifted import NOWHERE
+
+
+@dataclass(frozen=True, slots=True)
+class Value:
+    """That a fluent is defined."""
+
+    key: Key
+
+
+@dataclass(frozen=True, slots=True)
+class Typed:
+    """That an object fits a parameter."""
+
+    item: str
+    type_name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Test:
+    """A comparison, an equality or a disjunction; or a conjunction whose parts can each hold."""
+
+    formula: Formula
+    arguments: tuple[tuple[str, str], ...]
+
+    @property
+    def binding(self) -> Binding:
+        return dict(self.arguments)
+
+
+Need = Atom | Value | Typed | Test
+
+
+class Unfolded(Exception):
+    """The formula has no linear form over the task's variables."""
+
+
+class Reach:
+    """Without bounds, a variable may have any value."""
+
+    def __init__(self, problem: Problem, task: Task, bounds: Bounds | None) -> None:
+        self.problem, self.task, self.bounds = problem, task, bounds
+        self.box = list(bounds.box if bounds else [Interval()] * len(task.variables))
+        self._grids = bounds.grids if bounds else [None] * len(task.variables)
+        self.live = [a for i, a in enumerate(task.actions) if bounds is None or bounds.actions[i] is not None]
+        self.live_names = {action.name for action in self.live}
+        added = {v for action in self.live for effect in action.effects for v in effect.adds}
+        deleted = {v for action in self.live for effect in action.effects for v in effect.deletes}
+        self.propositions: dict[Key, int] = {}
+        self.fluents: dict[Key, int] = {}
+        for v, variable in enumerate(task.variables):
+            inner = variable.name[1:-1].lower()
+            heads = problem.predicates if variable.is_proposition else problem.functions
+            key = (inner,) if inner in heads else tuple(inner.split())
+            (self.propositions if variable.is_proposition else self.fluents)[key] = v
+            if variable.is_proposition:
+                lower, upper = (variable.initial and v not in deleted), (variable.initial or v in added)
+                self.box[v] = self.box[v].meet(Interval(int(lower), int(upper)))
+        self._defined = {
+            variable.name: v for v, variable in enumerate(task.variables) if variable.is_proposition
+        }
+        self._comparisons: dict[tuple[Compare, Key], list[Need]] = {}
+        self._possible, self._certain = Derivation(problem), Derivation(problem)
+
+    def may_be(self, key: Key, truth: bool = True) -> bool:
+        # Within a stratum rules are monotone, so these two fixed points enclose that of every state.
+        if key[0] in self.problem.strata and truth:
+            return self._possible.follows(key, lambda body, binding: not self.unmet(body, binding))
+        if key[0] in self.problem.strata:
+            return not self._certain.follows(key, self.is_certain)
+        if (variable := self.propositions.get(key)) is None:
+            return (key in self.problem.atoms) == truth
+        return self.box[variable][truth] == truth
+
+    def is_certain(self, formula: Formula, binding: Binding) -> bool:
+        """Whether the formula is known to hold in every reachable state."""
+        if isinstance(formula, Atom | Same):
+            return bool(self.unmet(replace(formula, positive=not formula.positive), binding))
+        if isinstance(formula, Compare):
+            keys = [bound(key, binding) for key in fluents_in(formula.left, formula.right)]
+            try:
+                is_defined = all(key in self.problem.values for key in keys)
+                return is_defined and not self._admits(negate(self.fold(formula, binding)))
+            except Unfolded:
+                return False
+        each = (self.is_certain(part, inner) for part, inner in cases(formula, binding))
+        return all(each) if formula.conjunctive else any(each)
+
+    def may_be_defined(self, key: Key) -> bool:
+        if key in self.problem.values or key not in self.fluents:
+            return key in self.problem.values
+        companion = self._defined.get(f"(defined {self.problem.spell_fluent(key)})")
+        return companion is None or self.box[companion].upper == 1
+
+    def unmet(self, formula: Formula, binding: Binding) -> list[Need]:
+        """The conjuncts that never hold."""
+        if isinstance(formula, Atom):
+            key = bound(formula.key, binding)
+            return [] if self.may_be(key, formula.positive) else [Atom(key, formula.positive)]
+        if isinstance(formula, Compare):
+            instance = formula, bound(formula.parameters, binding)
+            if instance not in self._comparisons:
+                self._comparisons[instance] = self._unmet_comparison(*instance)
+            return self._comparisons[instance]
+        if isinstance(formula, Same):
+            same = Same(
+                binding.get(formula.left, formula.left),
+                binding.get(formula.right, formula.right),
+                formula.positive,
+            )
+            return [] if (same.left == same.right) == same.positive else [Test(same, ())]
+        if formula.conjunctive:
+            return [need for part, inner in cases(formula, binding) for need in self.unmet(part, inner)]
+        if all(self.unmet(part, inner) for part, inner in cases(formula, binding)):
+            return [Test(formula, tuple(sorted(binding.items())))]
+        return []
+
+    def _unmet_comparison(self, test: Compare, objects: Key) -> list[Need]:
+        binding = dict(zip(test.parameters, objects, strict=True))
+        keys = dict.fromkeys(bound(key, binding) for key in fluents_in(test.left, test.right))
+        if undefined := [key for key in keys if not self.may_be_defined(key)]:
+            return [Value(key) for key in undefined]
+        return [] if self.may_hold(test, binding) else [Test(test, tuple(binding.items()))]
+
+    def may_hold(self, formula: Formula, binding: Binding) -> bool:
+        """Whether the conjuncts may hold together, by the box and the mutex groups."""
+        try:
+            return self._admits(self.fold(formula, binding))
+        except Unfolded:
+            return True
+
+    def _admits(self, condition: Condition) -> bool:
+        condition = sharpen_all(condition, self._grids)
+        box = {variable: self.box[variable] for variable in variables_of(condition)}
+        if not narrow(condition, box, self._grids):
+            return False
+        true = {v for v, interval in box.items() if self.task.variables[v].is_proposition and interval.lower}
+        groups = self.bounds.mutex_groups if self.bounds and len(true) > 1 else ()
+        return all(len(true.intersection(group.propositions)) < 2 for group in groups)
+
+    def fold(self, formula: Formula, binding: Binding) -> Condition:
+        """A condition over the task's variables that holds wherever the formula does."""
+        if isinstance(formula, Atom):
+            key = bound(formula.key, binding)
+            if key in self.propositions:
+                return Literal(self.propositions[key], formula.positive)
+        if isinstance(formula, Atom | Same):
+            return FALSE if self.unmet(formula, binding) else TRUE
+        if not isinstance(formula, Compare):
+            parts = [self.fold(part, inner) for part, inner in cases(formula, binding)]
+            return all_of(parts) if formula.conjunctive else any_of(parts)
+        margin = self.margin(formula, binding)
+        if margin is None:
+            return FALSE
+        if formula.relation in ("=", "!="):
+            return compare(margin, "=") if formula.relation == "=" else negate(compare(margin, "="))
+        return compare(margin, ">=" if "=" in formula.relation else ">")
+
+    def margin(self, test: Compare, binding: Binding) -> Linear | None:
+        """The greater side less the lesser; for ``=``, the left less the right."""
+        left, right = self.linear(test.left, binding), self.linear(test.right, binding)
+        if left is None or right is None:
+            return None
+        return right - left if "<" in test.relation else left - right
+
+    def shortfall(self, test: Compare, binding: Binding) -> Number:
+        """What must be added to the margin to bring 0 into its range."""
+        sides = (test.right, test.left) if "<" in test.relation else (test.left, test.right)
+        lower, upper = self.span(Operation("-", sides, NOWHERE), binding)
+        nearest = upper if upper < 0 else lower if lower > 0 else 0
+        return 0 if isinstance(nearest, float) else -nearest
+
+    def steps_of(self, key: Key) -> Number:
+        """The step of the fluent's grid, or 0."""
+        grid = self._grids[self.fluents[key]] if key in self.fluents else None
+        return grid.step if grid else 0
+
+    def span(self, expression: Expression, binding: Binding) -> Interval:
+        try:
+            linear = self.linear(expression, binding)
+        except Unfolded:
+            linear = None
+        return Interval(-math.inf, math.inf) if linear is None else value_range(linear, self.box)
+
+    def linear(self, expression: Expression, binding: Binding) -> Linear | None:
+        """None if it is never defined."""
+        if isinstance(expression, Fluent):
+            key = bound(expression.key, binding)
+            if key in self.fluents:
+                return Linear.of(self.fluents[key])
+            return Linear((), self.problem.values[key]) if key in self.problem.values else None
+        if not isinstance(expression, Operation):
+            return Linear((), expression)
+        total = self.linear(expression.operands[0], binding)
+        for operand in expression.operands[1:]:
+            other = self.linear(operand, binding)
+            if total is None or other is None or (expression.operator == "/" and other == Linear()):
+                return None
+            if expression.operator in "+-":
+                total = total + other if expression.operator == "+" else total - other
+            elif not other.terms:
+                total *= other.constant if expression.operator == "*" else divide(1, other.constant)
+            elif expression.operator == "*" and not total.terms:
+                total = other * total.constant
+            else:
+                raise Unfolded
+        return total

@@ -1,0 +1,251 @@
+"""Which facts, values and types look like slips, judged by how the problem treats similar objects.
+
+Many edits would unblock a goal. This only ranks them: no claim of an explanation rests on it.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice, product
+
+from ...tasks.numbers import Number
+from ...tasks.pddl.syntax import Atom, Fluent, Key, Parameter, Update, bound, conjuncts_of, simple_changes
+from .causes import magnitude
+from .edits import Define, Retype, Suspect
+from .lifted import nodes, unify
+from .origins import Origins
+
+Slot = tuple[str, int]
+"""An argument of a predicate or function."""
+
+SURE, LIKELY, ORDINARY, UNLIKELY, ABSURD = 1.0, 2.0, 3.0, 5.0, 8.0
+_MOST_KEYS = 3000
+
+
+class Suspicion:
+    def __init__(self, origins: Origins) -> None:
+        self._origins, problem = origins, origins.problem
+        self._problem = problem
+        self._given: defaultdict[str, list[Key]] = defaultdict(list)
+        self._uses: defaultdict[Slot, Counter[str]] = defaultdict(Counter)
+        for key in [*sorted(problem.atoms), *problem.values]:
+            self._given[key[0]].append(key)
+            for position in range(1, len(key)):
+                self._uses[key[0], position][key[position]] += 1
+        self._takes: defaultdict[Slot, dict[str, Parameter]] = defaultdict(dict)
+        self._arity: dict[str, int] = {}
+        for part in (*problem.schemas.values(), *problem.rules, problem.goal, problem.always):
+            parameters = {parameter.name: parameter for parameter in nodes(part, Parameter)}
+            keyed: list[Atom | Fluent | Update] = [
+                *nodes(part, Atom),
+                *nodes(part, Fluent),
+                *nodes(part, Update),
+            ]
+            for key in (node.key for node in keyed):
+                self._arity[key[0]] = len(key) - 1
+                for position, term in enumerate(key):
+                    if term in parameters:
+                        self._takes[key[0], position][parameters[term].type_name] = parameters[term]
+        self._trades: defaultdict[str, list[tuple[Key, list[Key]]]] = defaultdict(list)
+        """For each add, the facts that its action deletes."""
+        self._deleted: set[str] = set()
+        for schema in problem.schemas.values():
+            effects = [change for change in simple_changes(schema.changes) if isinstance(change, Atom)]
+            lost = [effect.key for effect in effects if not effect.positive]
+            self._deleted.update(key[0] for key in lost)
+            for effect in filter(lambda effect: effect.positive, effects):
+                self._trades[effect.key[0]].append((effect.key, lost))
+        self._assigned = {update.key[0] for update in nodes(problem.schemas, Update) if update.assigns}
+        self._wanted = {part.key for part in conjuncts_of(problem.goal) if isinstance(part, Atom)}
+        self._kin: defaultdict[Key, list[str]] = defaultdict(list)
+        for item, types in origins.types.items():
+            self._kin[types].append(item)
+        self._shares: dict[tuple[Slot, Key], float] = {}
+        self._habits: dict[str, tuple[bool, list[bool]]] = {}
+        self._sources: dict[tuple[Key, tuple[Key, ...]], bool] = {}
+        self._gaps: dict[str, tuple[list[Key], float]] = {}
+
+    def of_fact(self, fact: Atom) -> list[Suspect]:
+        key, head = fact.key, fact.key[0]
+        if head in self._problem.strata or any(term[0] == "?" for term in key[1:]):
+            return []
+        if not fact.positive:
+            return [Suspect(fact, UNLIKELY - 0.5)]
+        is_symmetric, is_single = self._habit(head)
+        holes = [self._oddness((head, position), key[position]) for position in range(1, len(key))]
+        surprise = ORDINARY - min(1.6, sum(holes))
+        surprise += any(is_single[p - 1] and key[p] in self._uses[head, p] for p in range(1, len(key))) * 0.8
+        surprise += (len(key) == 3 and key[1] == key[2]) + 0.5 * (key in self._wanted)
+        if is_symmetric:
+            surprise = SURE + 0.2 if self.has_mirror(key) else surprise + 0.5
+        if not self._trades[head]:
+            surprise = surprise if self._given[head] else min(surprise, LIKELY + 0.2 * len(holes))
+        elif self._has_source(key, ()):
+            surprise = ABSURD  # it would hold beside a fact that actions trade for it
+        elif head not in self._deleted or (holes and not self._given[head]):
+            surprise += 3.5 if head not in self._deleted else 1.5  # more an achievement than a start
+        elif all(lost for _, lost in self._trades[head]):
+            surprise = max(SURE, surprise - 1)  # actions only pass it round, and nothing starts them off
+        return [Suspect(fact, surprise)] if surprise < ABSURD else []
+
+    def has_mirror(self, key: Key) -> bool:
+        return self._habit(key[0])[0] and (key[0], *key[:0:-1]) in self._problem.atoms
+
+    def _habit(self, head: str) -> tuple[bool, list[bool]]:
+        """Whether the predicate's facts mostly come in both directions, and where no object has two."""
+        if head not in self._habits:
+            pairs = [key for key in self._given[head] if len(key) == 3 and key[1] != key[2]]
+            lone = sum((head, b, a) not in self._problem.atoms for _, a, b in pairs)
+            counts = [self._uses[head, p].values() for p in range(1, self._arity.get(head, 0) + 1)]
+            single = [len(each) > 1 and max(each) == 1 for each in counts]
+            self._habits[head] = len(pairs) > 2 and lone <= max(1, len(pairs) / 10), single
+        return self._habits[head]
+
+    def _oddness(self, slot: Slot, item: str) -> float:
+        """From 0 to 1: how odd it is that the object is not in the slot, when others of its type are."""
+        types = self._origins.types.get(item, ())
+        if item in self._uses[slot]:
+            return 0
+        if (slot, types) not in self._shares:
+            kin = self._kin[types]
+            share = sum(other in self._uses[slot] for other in kin) / (len(kin) - 1) if len(kin) > 1 else 0.7
+            self._shares[slot, types] = share**2
+        return self._shares[slot, types]
+
+    def _has_source(self, pattern: Key, path: tuple[Key, ...]) -> bool:
+        """Whether the initial state has such a fact, or all that its objects would trade for one."""
+        if (pattern, path) not in self._sources:
+            found = bool(path) and any(
+                unify(_numbered(pattern), key) is not None for key in self._given[pattern[0]]
+            )
+            for added, lost in self._trades[pattern[0]] if len(path) < 3 and pattern not in path else ():
+                if not found and (binding := unify(added, pattern)) is not None:
+                    paid = [
+                        (key[0], *[t if t[0] != "?" else "?" for t in bound(key, binding)[1:]])
+                        for key in lost
+                    ]
+                    own = [key for key in paid if (set(key[1:]) - {"?"}) & set(pattern[1:])] or paid
+                    found = bool(own) and all(self._has_source(key, (*path, pattern)) for key in own)
+            self._sources[pattern, path] = found
+        return self._sources[pattern, path]
+
+    def of_value(self, key: Key) -> list[Suspect]:
+        """That value alone, and all that the function lacks."""
+        if any(term[0] == "?" for term in key[1:]):
+            return []
+        missing, density = self._gap(key[0])
+        given = [self._problem.values[k] for k in self._given[key[0]] if k in self._problem.values]
+        surprise = SURE if density >= 0.5 or not given else LIKELY + 0.4
+        surprise += (2.5 if density < 0.5 else 0.5) * (key[0] in self._assigned) + _is_diagonal(key)
+        largest = max(map(magnitude, self._problem.values.values()), default=0)
+        guesses: list[Number] = [value for value, _ in Counter(given).most_common(1)]
+        amounts = tuple(
+            dict.fromkeys([*guesses, *([max(given)] if given else []), 0, 1, 100 * math.ceil(largest + 1)])
+        )
+        together = [Suspect(Define(tuple(missing)), surprise + 0.5, amounts)] * (
+            key in missing and len(missing) > 1
+        )
+        return [Suspect(Define((key,)), surprise, amounts), *together]
+
+    def _gap(self, head: str) -> tuple[list[Key], float]:
+        """The fluents of a function that have no value, and the share that have one."""
+        if head not in self._gaps:
+            keys = self._keys(head)
+            missing = [key for key in keys if key not in self._problem.values]
+            usual = [key in self._problem.values for key in keys if not _is_diagonal(key)]
+            self._gaps[head] = missing, sum(usual) / max(1, len(usual) - 1)
+        return self._gaps[head]
+
+    def _keys(self, head: str) -> list[Key]:
+        ranges = [
+            dict.fromkeys(
+                item for parameter in self._takes[head, position].values() for item in parameter.objects
+            )
+            for position in range(1, self._arity[head] + 1)
+        ]
+        return [(head, *row) for row in islice(product(*ranges), _MOST_KEYS)]
+
+    def of_type(self, item: str, wanted: str) -> list[Suspect]:
+        suspects = self._retypings.get(item, [])
+        return [
+            s for s in suspects if isinstance(s.edit, Retype) and self._origins.is_within(s.edit.kind, wanted)
+        ]
+
+    def strangers(self, wanted: str) -> list[str]:
+        return [item for item in self._retypings if self.of_type(item, wanted)]
+
+    @cached_property
+    def _retypings(self) -> dict[str, list[Suspect]]:
+        """An object looks mistyped if no action can use one of its facts, or if it resembles another type."""
+        origins = self._origins
+        slots: defaultdict[str, set[Slot]] = defaultdict(set)
+        for slot, items in list(self._uses.items()):
+            for item in items:
+                slots[item].add(slot)
+        for key in self._wanted:
+            for position in range(1, len(key)):
+                slots[key[position]].add((key[0], position))
+        traits = {item: frozenset([*slots[item], _stem(item)]) for item in origins.types}
+        looks = {types: Counter(traits[item] for item in kin) for types, kin in self._kin.items()}
+        verdicts: dict[tuple[Key, frozenset[Slot]], list[tuple[str, float]]] = {}
+        found = {}
+        for item, types in origins.types.items():
+            if (case := (types, traits[item])) not in verdicts:
+                verdicts[case] = list(self._better_types(*case, looks))
+            if verdicts[case]:
+                found[item] = [Suspect(Retype(item, kind), surprise) for kind, surprise in verdicts[case]]
+        return found
+
+    def _better_types(
+        self, types: Key, traits: frozenset[Slot], looks: dict[Key, Counter[frozenset[Slot]]]
+    ) -> Iterator[tuple[str, float]]:
+        def stranded(kinds: Key) -> int:
+            takers = [self._takes[slot] for slot in traits if self._takes.get(slot)]
+            return sum(not any(self._origins.is_within(k, t) for k in kinds for t in each) for each in takers)
+
+        def likeness(kinds: Key) -> float:
+            others = [
+                look for look, n in looks.get(kinds, {}).items() if n > (kinds == types and look == traits)
+            ]
+            return max((len(traits & look) / len(traits | look) for look in others), default=0)
+
+        before, at_home = stranded(types), likeness(types)
+        for kind, above in self._origins.ancestors.items():
+            after, like = stranded((kind,)), likeness((kind,))
+            is_unused = not any(kind in self._origins.ancestors[k] for kinds in looks for k in kinds)
+            if kind in types or after > before:
+                continue
+            if after < before:
+                yield kind, SURE + 0.5 * after + 0.4 * (1 - like) + 0.1 / len(above)
+            elif like > max(at_home, 0.5) or (is_unused and above.issuperset(types)):
+                yield kind, LIKELY + 0.5 * (1 - like)
+            elif is_unused:
+                yield kind, ORDINARY + 0.2 - 0.5 * (1 - at_home)
+
+    def anomalies(self) -> Iterator[Suspect]:
+        """The suspects that stand out in the problem by themselves, whatever the goal needs."""
+        for head in self._arity:
+            keys = self._keys(head) if head in self._problem.predicates else []
+            for key in keys:
+                is_odd = self.has_mirror(key) or any(
+                    self._oddness((head, p), key[p]) > 0.4 for p in range(1, len(key))
+                )
+                if key not in self._problem.atoms and (is_odd or len(key) == 1):
+                    yield from self.of_fact(Atom(key))
+            for key in self._gap(head)[0][:20] if head in self._problem.functions else ():
+                yield from self.of_value(key)
+        yield from (suspect for suspects in self._retypings.values() for suspect in suspects)
+
+
+def _numbered(pattern: Key) -> Key:
+    return tuple(f"?{position}" if term == "?" else term for position, term in enumerate(pattern))
+
+
+def _is_diagonal(key: Key) -> bool:
+    return len(set(key[1:])) < len(key) - 1
+
+
+def _stem(item: str) -> Slot:
+    """Objects of one kind are often numbered alike."""
+    return item.rstrip("0123456789_-"), 0
