@@ -3,6 +3,6 @@
 Of ``solvers`` it imports only ``runtime``. Importing it loads no compiler.
 """
 
-from .engines import HEURISTICS, run_astar, run_greedy, warm_up
+from .engines import HEURISTICS, run_astar, run_greedy, run_reachability, warm_up
 
-__all__ = ["HEURISTICS", "run_astar", "run_greedy", "warm_up"]
+__all__ = ["HEURISTICS", "run_astar", "run_greedy", "run_reachability", "warm_up"]

@@ -1,5 +1,6 @@
 """The search engines."""
 
+from collections.abc import Iterator
 from functools import partial
 
 from ...tasks.bounds.result import Bounds
@@ -11,14 +12,17 @@ from .heuristics.h_ff import h_ff
 from .kernels.bundles import ENTRIES
 from .optimal.a_star import advance_a_star
 from .optimal.negative_costs import search_exhaustively
-from .optimal.race import search_by_race, search_with
+from .optimal.race import search_blindly, search_by_race, search_with
 from .pruning.automorphisms import refine
+from .pruning.stubborn_sets import stubborn_applicable
 from .satisficing.greedy import advance_greedy
 from .satisficing.restarts import find_any_plan, search_greedily
 from .space import Space
+from .states.backends import Backend
 from .states.scaling import scale
 from .states.state_graph import GRAPH_ENTRIES
 from .states.stores import load_packed, number_packed, rehash
+from .states.transitions import all_applicable
 from .time_slices import run_search
 from .tree import admit, blind
 
@@ -26,6 +30,7 @@ HEURISTICS = ("auto", *HEURISTICS_BY_NAME)
 
 _STORE_ENTRIES = (rehash, number_packed, load_packed)
 _TREE_ENTRIES = (*_STORE_ENTRIES, refine, blind, admit)
+_BLIND_ENTRIES = (*_TREE_ENTRIES, all_applicable, stubborn_applicable, advance_a_star)
 
 
 def run_astar(task: Task, bounds: Bounds, board: Board, heuristic: str = "auto") -> None:
@@ -37,9 +42,15 @@ def run_astar(task: Task, bounds: Bounds, board: Board, heuristic: str = "auto")
         run_search(partial(search_exhaustively, space, board), space, board, _STORE_ENTRIES + GRAPH_ENTRIES)
         return
     # A race compiles what its later runners need when it gets to them.
-    search = search_by_race if heuristic == "auto" else partial(search_with, heuristic)
-    first = HEURISTICS_BY_NAME["lmcut" if heuristic == "auto" else heuristic]
-    run_search(partial(search, space, board), space, board, (*_TREE_ENTRIES, advance_a_star, *first.entries))
+    search = {"auto": search_by_race, "blind": search_blindly}.get(heuristic, partial(search_with, heuristic))
+    entries = HEURISTICS_BY_NAME[heuristic].entries if heuristic != "auto" else ()
+    run_search(partial(search, space, board), space, board, _BLIND_ENTRIES + entries)
+
+
+def run_reachability(task: Task, bounds: Bounds, board: Board) -> None:
+    """Finds some plan, breadth first, or shows that there is none. It ignores costs and posts no bound."""
+    space = Space(scale(task, bounds).without_costs())
+    run_search(partial(search_blindly, space, board, minimises=False), space, board, _BLIND_ENTRIES)
 
 
 def run_greedy(task: Task, bounds: Bounds, board: Board) -> None:
@@ -48,7 +59,14 @@ def run_greedy(task: Task, bounds: Bounds, board: Board) -> None:
     search, space = search_greedily, Space(scaled)
     if scaled.has_negative_costs:
         search, space = find_any_plan, Space(scaled.without_costs())
-    run_search(partial(search, space, board), space, board, (*_TREE_ENTRIES, h_ff, advance_greedy))
+
+    def on_whole_numbers(backend: Backend) -> Iterator[None]:
+        if backend.digits.places:
+            raise OverflowError
+        yield from space.compare_states(backend)
+        yield from search(space, board, backend)
+
+    run_search(on_whole_numbers, space, board, (*_TREE_ENTRIES, h_ff, advance_greedy))
 
 
 def warm_up() -> None:

@@ -1,15 +1,18 @@
-"""A task as search sees it. Each table is built when first needed, and serves every backend."""
+"""A task as search sees it. Each table is built when first needed, and serves every search on its backend."""
 
 import enum
 from functools import cached_property, partial
 
-from ...tasks.linear import TRUE
+from ...tasks.linear import TRUE, Condition
 from ...tasks.numbers import Number
 from ...tasks.relevance import Direction
-from .pruning.automorphisms import Structure, find_swaps
+from .pauses import Pausing
+from .pruning.automorphisms import find_swaps
 from .pruning.dead_ends import hopeful_condition
 from .pruning.dominance import find_resources, tabulate_resources
-from .pruning.symmetry import Symmetries, tabulate_swaps
+from .pruning.structure import Swap
+from .pruning.stubborn_sets import StubbornSets, tabulate_stubborn_sets
+from .pruning.symmetry import tabulate_swaps
 from .states.backends import Backend
 from .states.scaling import ScaledTask
 from .states.transitions import Transitions, tabulate
@@ -23,56 +26,70 @@ class Pruning(enum.Flag):
     SYMMETRIC = enum.auto()
     DOMINATED = enum.auto()
     DEAD = enum.auto()
-    ALL = SYMMETRIC | DOMINATED | DEAD
+    REORDERED = enum.auto()
+    ALL = SYMMETRIC | DOMINATED | DEAD | REORDERED
 
 
 class Space:
+    """``resources`` and ``swaps`` are empty until ``compare_states`` has run."""
+
     def __init__(self, scaled: ScaledTask, pruning: Pruning = Pruning.ALL) -> None:
         self.scaled = scaled
         self.task = scaled.task
         self.pruning = pruning
-        self._symmetries: dict[bool, Symmetries] = {}
-        self._safe_backends: set[Backend] = set()
+        self.resources: list[Direction] = []
+        self.swaps: list[Swap] = []
+        self._compared_by: set[bool] = set()
+        self._tables: dict[Backend, Transitions] = {}
 
     @cached_property
-    def transitions(self) -> Transitions:
-        hopeful = hopeful_condition(self.scaled) if Pruning.DEAD in self.pruning else TRUE
-        return tabulate(len(self.task.variables), self.task.actions, self.task.goal, hopeful)
+    def hopeful(self) -> Condition:
+        return hopeful_condition(self.scaled) if Pruning.DEAD in self.pruning else TRUE
 
     @cached_property
-    def resources(self) -> list[Direction]:
-        return find_resources(self.scaled) if Pruning.DOMINATED in self.pruning else []
+    def _exact_table(self) -> Transitions:
+        task = self.task
+        return tabulate(len(task.variables), task.actions, task.goal, self.hopeful, self.scaled.caps)
 
-    @cached_property
-    def _structure(self) -> Structure:
-        return Structure(self.scaled)
+    def transitions(self, backend: Backend) -> Transitions:
+        if backend not in self._tables:
+            self._tables[backend] = backend.transitions(self._exact_table)
+        return self._tables[backend]
 
-    def symmetries(self, backend: Backend) -> Symmetries:
-        if backend.is_compiled not in self._symmetries:
-            swaps = find_swaps(self._structure, backend) if Pruning.SYMMETRIC in self.pruning else []
-            self._symmetries[backend.is_compiled] = tabulate_swaps(swaps)
-        return self._symmetries[backend.is_compiled]
+    def compare_states(self, backend: Backend) -> Pausing[None]:
+        """Finds the ways in which one state can stand for another. Only later trees use them."""
+        if self._compared_by & {True, backend.is_compiled}:  # compiled code can afford to look further
+            return
+        if Pruning.DOMINATED in self.pruning:
+            self.resources = yield from find_resources(self.scaled)
+        if Pruning.SYMMETRIC in self.pruning:
+            self.swaps = yield from find_swaps(self.scaled, backend)
+        self._compared_by.add(backend.is_compiled)
 
-    def scratch_state(self) -> list[Number]:
-        """The initial state, with the spare item in which a step's cost is summed."""
-        return [*self.task.initial_state, 0]
+    def stubborn_sets(self, backend: Backend) -> Pausing[StubbornSets | None]:
+        if Pruning.REORDERED not in self.pruning:
+            return None
+        return (yield from tabulate_stubborn_sets(self.task, self.transitions(backend), backend))
+
+    def scratch_state(self, backend: Backend) -> list[Number]:
+        """The initial state, with the word in which a step's cost is summed."""
+        return backend.digits.spelt_out([*self.task.initial_state, 0])
 
     def new_tree(self, backend: Backend) -> Tree:
         """A blind tree without nodes, whose ``child`` is the initial state."""
-        if backend not in self._safe_backends:
-            backend.require(self.transitions.fit)
-            self._safe_backends.add(backend)
-        variables = len(self.task.variables)
-        cheapest = min(self.scaled.whole_least_costs, default=0)
+        transitions, variables = self.transitions(backend), len(self.task.variables)
+        cost_digits = backend.digits.places.get(variables, range(0))
         return Tree(
-            self.transitions,
-            backend.store(range(variables)),
-            self.symmetries(backend),
+            transitions,
+            backend.store(backend.words_of(range(variables))),
+            tabulate_swaps(self.swaps, backend),
             tabulate_resources(self.resources, variables, backend),
-            estimate=partial(blind, self.transitions),
-            cheapest_step=cheapest,
+            estimate=partial(blind, transitions),
+            cheapest_step=min(self.scaled.whole_least_costs, default=0),
             cutoff=backend.infinity,
             largest_cost=backend.largest_cost,
-            state=self.scratch_state(),
-            child=self.scratch_state(),
+            state=self.scratch_state(backend),
+            child=self.scratch_state(backend),
+            first_digit=cost_digits.start,
+            digits=len(cost_digits),
         )

@@ -18,6 +18,8 @@ Search = Callable[[Backend], Iterator[None]]
 """Starts from nothing, pauses after every slice, and ends when it can do no more."""
 
 _SLICE_SECONDS = 0.03
+_FIRST_WORK = {True: 2000, False: 100}
+_MOST_WORK = 2**20
 _SECONDS_BEFORE_COMPILING = 1.0
 _MEMORY_MARGIN = 16 * 2**20
 
@@ -90,8 +92,12 @@ class Pace:
 
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
-        self.work = 2000 if backend.is_compiled else 100
+        self.work = _FIRST_WORK[backend.is_compiled]
         self.seconds = 0.0
+
+    def slow_down(self) -> None:
+        """For when a unit of work may have become dearer."""
+        self.work = min(self.work, _FIRST_WORK[self.backend.is_compiled])
 
     def run(self, entry: Callable[..., int], bundle: object, *arguments: object) -> int:
         """Runs ``entry(bundle, work, *arguments)``, and adapts the work to the time that it took."""
@@ -99,7 +105,7 @@ class Pace:
         result = self.backend.run(entry, bundle, self.work, *arguments)
         seconds = time.process_time() - started
         self.seconds += seconds
-        self.work = min(2**20, 1 + int(self.work * _SLICE_SECONDS / max(seconds, _SLICE_SECONDS / 2)))
+        self.work = min(_MOST_WORK, 1 + int(self.work * _SLICE_SECONDS / max(seconds, _SLICE_SECONDS / 2)))
         return result
 
 
@@ -122,7 +128,9 @@ def cutoff_for(cost: Number | None, space: Space, backend: Backend) -> Exact:
     if cost is None:
         return backend.infinity
     scaled = divide(cost, space.scaled.unit)
-    return min(math.ceil(scaled) if space.scaled.has_whole_costs else scaled, backend.infinity)
+    return min(
+        math.ceil(scaled) if space.scaled.has_whole_costs or backend.is_compiled else scaled, backend.infinity
+    )
 
 
 def post_plan(tree: Tree, space: Space, board: Board) -> None:
@@ -130,7 +138,7 @@ def post_plan(tree: Tree, space: Space, board: Board) -> None:
     if tree.overflowed:
         raise OverflowError
     if tree.best_goal != NO_NODE:
-        plan = real_plan(space.task, tree.symmetries, tree.steps_to(tree.best_goal))
+        plan = real_plan(space.scaled, tree.symmetries.swaps, tree.steps_to(tree.best_goal))
         if not board.offer_plan(plan):
             raise AssertionError(f"search found a plan that does not replay: {' '.join(plan)}")
         tree.best_goal = NO_NODE
@@ -142,5 +150,7 @@ def post_bound(bound: Exact, space: Space, backend: Backend, board: Board) -> No
         board.refute("exact", "search exhausted the reachable states, and none meets the goal")
         return
     least = exact((math.ceil(bound) if space.scaled.has_whole_costs else bound) * space.scaled.unit)
+    if board.cost is not None and not space.scaled.has_whole_costs:
+        least = min(least, board.cost)  # a cutoff may be rounded up, but then the plans below it were offered
     if board.lower_bound is None or least > board.lower_bound or least == board.cost:
         board.offer_lower_bound(least, "exact", "search ruled out every cheaper plan")

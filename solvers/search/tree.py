@@ -23,6 +23,9 @@ class Tree(Bundle):
 
     ``state`` is the state being expanded, and ``child`` the successor at hand. A node has the cost ``g`` and
     the admissible estimate ``h``. It is ``beaten`` if it is dominated, until it is reached more cheaply.
+
+    Where compiled costs are not whole, ``g`` is the floor and ``fraction`` has so many ``digits`` for each
+    node.
     """
 
     transitions: Transitions
@@ -35,6 +38,9 @@ class Tree(Bundle):
     largest_cost: Exact
     state: Numbers
     child: Numbers
+    first_digit: int
+    digits: int
+    fraction: Numbers = field(default_factory=list)
     g: Numbers = field(default_factory=list)
     h: Numbers = field(default_factory=list)
     parent: Indices = field(default_factory=list)
@@ -49,10 +55,11 @@ class Tree(Bundle):
         self.dominance.reserve(self.size, more)
         for column in (self.g, self.h, self.parent, self.action, self.beaten):
             grow(column, self.size + more)
+        grow(self.fraction, (self.size + more) * self.digits)
 
     @property
     def bytes_per_state(self) -> int:
-        return 25 + self.store.bytes_per_state + self.dominance.bytes_per_state
+        return 25 + 8 * self.digits + self.store.bytes_per_state + self.dominance.bytes_per_state
 
     def steps_to(self, node: int) -> list[int]:
         steps = []
@@ -68,7 +75,8 @@ def admit(tree: Tree, parent: int, action: int, step_cost: Exact) -> int:
     child, tests, dominance = tree.child, tree.transitions.tests, tree.dominance
     g, h = step_cost, step_cost
     if parent != NO_NODE:  # a step brings the goal nearer by no more than it costs
-        g, h = tree.g[parent] + step_cost, max(0, tree.h[parent] - step_cost)
+        g = tree.g[parent] + step_cost + _add_fraction(tree, parent)
+        h = max(0, tree.h[parent] - step_cost - (tree.digits > 0))
     if g >= tree.largest_cost:
         tree.overflowed = True
     if g + h >= tree.cutoff or not passes(tests, tree.transitions.hopeful, child):
@@ -81,20 +89,47 @@ def admit(tree: Tree, parent: int, action: int, step_cost: Exact) -> int:
         tree.overflowed = True
         return NO_NODE
     is_new = node == tree.size
-    if not is_new and tree.g[node] <= g:
+    if not is_new and not _is_cheaper(tree, g, node):
         return NO_NODE
     tree.size += is_new
     tree.g[node], tree.parent[node], tree.action[node], tree.beaten[node] = g, parent, action, False
+    has_fraction = False
+    for digit in range(tree.digits):
+        tree.fraction[node * tree.digits + digit] = child[tree.first_digit + digit]
+        has_fraction |= child[tree.first_digit + digit] > 0
     if dominance.resources:
         enlist(dominance, node, child)
     if passes(tests, tree.transitions.goal, child):
-        tree.cutoff, tree.best_goal = g, node
+        tree.cutoff = g + has_fraction
+        if tree.best_goal == NO_NODE or _is_cheaper(tree, g, tree.best_goal):
+            tree.best_goal = node
         return NO_NODE
     if is_new:
         tree.h[node] = tree.cheapest_step
         sharpen(tree, node, tree.estimate(child))
     sharpen(tree, node, h)
     return node if is_promising(tree, node) else NO_NODE
+
+
+@kernel
+def _add_fraction(tree: Tree, node: int) -> int:
+    """Adds the digits of the node's cost to those of the step's, and returns the carry."""
+    carry, base = 0, tree.transitions.tests.forms.base
+    for digit in range(tree.digits - 1, -1, -1):
+        total = tree.child[tree.first_digit + digit] + tree.fraction[node * tree.digits + digit] + carry
+        carry = int(total >= base)
+        tree.child[tree.first_digit + digit] = total - carry * base
+    return carry
+
+
+@kernel
+def _is_cheaper(tree: Tree, g: Exact, node: int) -> Exact:
+    """Whether ``g``, with the child's digits, is below the node's cost."""
+    difference, digit = g - tree.g[node], 0
+    while difference == 0 and digit < tree.digits:
+        difference = tree.child[tree.first_digit + digit] - tree.fraction[node * tree.digits + digit]
+        digit += 1
+    return difference < 0
 
 
 @kernel

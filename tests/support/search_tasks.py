@@ -2,15 +2,18 @@
 
 import functools
 import random
+from dataclasses import replace
+from fractions import Fraction
 
 from boxplan.solvers.runtime.board import Board
 from boxplan.solvers.search.heuristics.admissible import HEURISTICS_BY_NAME
+from boxplan.solvers.search.pauses import finished
 from boxplan.solvers.search.space import Pruning, Space
 from boxplan.solvers.search.states.backends import INTERPRETED, compiled_backends
 from boxplan.solvers.search.states.scaling import scale
 from boxplan.solvers.search.time_slices import follow
 from boxplan.tasks.bounds import extract_bounds, no_bounds
-from boxplan.tasks.linear import TRUE, Linear, Literal, all_of, any_of, substitute
+from boxplan.tasks.linear import TRUE, Linear, Literal, all_of, any_of, holds, substitute
 from boxplan.tasks.task import Action, Effect, Task, Variable
 from support.random_tasks import explore, random_task
 
@@ -19,9 +22,9 @@ def number(value):
     return Linear((), value)
 
 
-def mirrored_task(seed):
+def mirrored_task(seed, make=random_task):
     """A random task beside a copy that shares some of its variables, and mostly starts elsewhere."""
-    rng, task = random.Random(seed), random_task(seed)
+    rng, task = random.Random(seed), make(seed)
     count = len(task.variables)
     copied = sorted(rng.sample(range(count), rng.randint(1, min(3, count))))
     image = list(range(count))
@@ -100,6 +103,92 @@ def fuelled_task(seed):
     return Task(f"fuelled-{seed}", tuple(variables), tuple(actions), goal)
 
 
+def _fading_task(seed):
+    rng = random.Random(seed)
+    fluents, clock = [Linear.of(0), Linear.of(1)], Linear.of(2)
+    fractions = [Fraction(n, d) for n in (-2, -1, 1, 3) for d in (1, 2, 3, 10)]
+    variables = [Variable(f"(x{v})", False, rng.choice(fractions)) for v in range(2)]
+    variables.append(Variable("(clock)", False, 0))
+    actions = []
+    for index in range(rng.randint(2, 3)):
+        fade = (0, fluents[0] * rng.choice([Fraction(-1, 2), Fraction(-2, 3)]) + rng.choice(fractions))
+        drift = (1, rng.choice([fluents[0] * rng.choice(fractions), number(rng.choice(fractions))]))
+        changes = (*rng.choice([[fade], [drift], [fade, drift]]), (2, number(1)))
+        cost = (
+            rng.choice([number(1), number(2), (fluents[0] + 3) * Fraction(1, 7)]) if seed % 2 else number(1)
+        )
+        limit = all_of([clock <= 2, fluents[0] >= -3, rng.choice([TRUE, fluents[1] > rng.choice(fractions)])])
+        actions.append(Action(f"(a{index})", limit, Effect(increments=changes, cost=cost)))
+    task = Task(f"fading-{seed}", tuple(variables), tuple(actions), TRUE)
+    form = fluents[1] + fluents[0] * rng.choice(fractions)
+    edge = form.value(rng.choice(list(explore(task, limit=50)[0])))
+    return replace(task, goal=rng.choice([form.equals(edge), form > edge, form >= edge, form < edge]))
+
+
+def fading_task(seed):
+    """Denominators that grow with every step, in values and in costs, and goals at the very edge."""
+    return mirrored_task(seed, _fading_task) if seed % 3 == 0 else _fading_task(seed)
+
+
+def huge_task(seed):
+    """Errands whose fuel and costs are far beyond a word, and differ in their last digits."""
+    rng, task = random.Random(seed), fuelled_task(seed)
+    large = 10**19
+    images = [Linear.of(v) * (1 if v else Fraction(1, large)) for v in range(len(task.variables))]
+    actions = []
+    for action in task.actions:
+        changes = tuple(
+            (v, by.substitute(images) * large - rng.randint(0, 1) * (by.constant < 0))
+            for v, by in action.effect.increments
+        )
+        effect = replace(
+            action.effect, increments=changes, cost=(action.effect.cost + 1) * large + rng.randrange(9)
+        )
+        actions.append(
+            Action(action.name, substitute(action.precondition, images) & (images[0] >= 0), effect)
+        )
+    fuel = replace(task.variables[0], initial=task.variables[0].initial * large + 1)
+    return Task(f"huge-{seed}", (fuel, *task.variables[1:]), tuple(actions), task.goal)
+
+
+def loosely_coupled_task(seed):
+    """Actions that touch few variables, so that many commute, and some only nearly."""
+    rng = random.Random(seed)
+    facts, fluents = range(4), range(4, 7)
+    variables = [Variable(f"(p{v})", True, int(rng.random() < 0.3)) for v in facts]
+    variables += [Variable(f"(x{v})", False, rng.randint(0, 1)) for v in fluents]
+
+    def test():
+        x = Linear.of(rng.choice(fluents))
+        numeric = [x >= rng.randint(1, 3), x <= rng.randint(0, 2), x > Linear.of(rng.choice(fluents))]
+        return rng.choice([*numeric, *[Literal(rng.choice(facts), rng.random() < 0.7) for _ in range(4)]])
+
+    def change(condition, cost):
+        fact, fluent = rng.choice(facts), rng.choice(fluents)
+        by = rng.choice(
+            [number(1), number(1), number(-1), Linear.of(rng.choice(fluents)) - Linear.of(fluent)]
+        )
+        kind = rng.choice(
+            [{"adds": (fact,)}] * 2 + [{"deletes": (fact,)}] + [{"increments": ((fluent, by),)}] * 3
+        )
+        return Effect(condition, cost=cost, **kind)
+
+    actions = []
+    for index in range(rng.randint(6, 10)):
+        paid = Linear.of(rng.choice(fluents))
+        cost = paid if rng.random() < 0.15 else number(rng.randint(0, 3))
+        others = [change(rng.choice([test(), TRUE]), number(0)) for _ in range(rng.random() < 0.4)]
+        effects = [change(TRUE, cost), *others]
+        limits = [paid >= 0] * bool(cost.terms) + [rng.choice([test(), test() | test(), TRUE, TRUE])]
+        for fluent, by in (increment for effect in effects for increment in effect.increments):
+            limits.append(Linear.of(fluent) + by <= 3 if by.constant > 0 else Linear.of(fluent) + by >= 0)
+        actions.append(Action(f"(a{index})", all_of(limits), effects[0], tuple(effects[1:])))
+    task = Task(f"coupled-{seed}", tuple(variables), tuple(actions), TRUE)
+    end = list(explore(task, limit=60)[0])[-1]
+    tests = [test() for _ in range(12)]
+    return replace(task, goal=all_of([each for each in tests if holds(each, end)] + tests[: seed % 4 == 0]))
+
+
 @functools.cache
 def small_tasks(make, seeds, limit=400, **options):
     """The tasks from the first seeds that have at most ``limit`` reachable states."""
@@ -130,9 +219,4 @@ def searched(search, task, space, backend, board=None):
 
 def built(name, space, backend):
     """The heuristic's estimator."""
-    building = HEURISTICS_BY_NAME[name].build(space, backend, Board(space.task, seconds=60))
-    while True:
-        try:
-            next(building)
-        except StopIteration as end:
-            return end.value
+    return finished(HEURISTICS_BY_NAME[name].build(space, backend, Board(space.task, seconds=60)))

@@ -1,11 +1,12 @@
 """The admissible heuristics, behind one interface."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 from ...runtime.board import Board
 from ..kernels.bundles import Numbers
+from ..pauses import Pausing
 from ..space import Space
 from ..states.backends import Backend
 from ..states.state_graph import GRAPH_ENTRIES
@@ -13,8 +14,8 @@ from ..tree import blind
 from .exploration import Graph, tabulate_graph
 from .h_max import h_max
 from .lm_cut import landmark_cut, lm_cut
-from .pattern_databases import best_sum, build_databases, look_up, price_edges, saturate
-from .relaxation import relax
+from .pattern_databases import best_sum, build_databases, database_sizes, look_up, price_edges, saturate
+from .relaxation import relaxation_of
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,7 @@ class Estimator:
     effort: int = 0
 
 
-Building = Generator[None, None, Estimator]
-"""Pauses whenever the search may be stopped."""
+Building = Pausing[Estimator]
 
 
 @dataclass(frozen=True)
@@ -43,34 +43,30 @@ class Heuristic:
 
 def _blind(space: Space, backend: Backend, board: Board) -> Building:
     yield
-    return Estimator(partial(blind, space.transitions))
+    return Estimator(partial(blind, space.transitions(backend)))
 
 
 def _h_max(space: Space, backend: Backend, board: Board) -> Building:
-    graph = _graph(space, backend, second_order=False)
+    graph = yield from _graph(space, backend, second_order=False)
     yield
     return Estimator(partial(h_max, graph), 1 + len(graph.target) // 20)
 
 
 def _lm_cut(space: Space, backend: Backend, board: Board) -> Building:
-    graph = _graph(space, backend, second_order=True)
+    graph = yield from _graph(space, backend, second_order=True)
     yield
     return Estimator(partial(lm_cut, landmark_cut(graph)), 1 + len(graph.target) // 5)
 
 
-def _graph(space: Space, backend: Backend, second_order: bool) -> Graph:
-    relaxation = relax(space.scaled, second_order=second_order, sums=True)
-    graph = tabulate_graph(relaxation, space.scaled.least_costs, space.scaled.has_whole_costs)
-    backend.require(graph.fit)
-    return graph
+def _graph(space: Space, backend: Backend, second_order: bool) -> Pausing[Graph]:
+    scaled = space.scaled
+    relaxation = yield from relaxation_of(scaled, second_order)
+    return tabulate_graph(relaxation, scaled.least_costs, scaled.has_whole_costs, backend.magnitudes)
 
 
 def _pattern_databases(space: Space, backend: Backend, board: Board) -> Building:
-    """Their size is chosen to take a small part of the time and the memory."""
-    edges = min(max(board.seconds_left(), 5), 60) * 150_000 if backend.is_compiled else 5000
-    if board.memory_limit is not None:
-        edges = min(edges, board.memory_limit / 1000)
-    return Estimator((yield from build_databases(space, backend, int(edges))))
+    *_, edges = database_sizes(backend, board)
+    return Estimator((yield from build_databases(space, backend, edges)).estimate)
 
 
 HEURISTICS_BY_NAME = {

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ....tasks.bounds.interval import End
+from ....tasks.linear import ZERO, Linear
 from ..kernels.bundles import Bundle, Flags, Floats, Indices, Lists, Numbers, kernel, offsets
 from ..kernels.heap import FloatHeap, pop, push
-from ..kernels.linear_tables import Forms, value_of
+from ..kernels.linear_tables import Forms, magnitude, value_of
 from .relaxation import Relaxation
 
 DEAD_END = -1
@@ -19,6 +20,7 @@ DEAD_END = -1
 
 NONE = -1
 HUGE, TINY = 1e18, 1e-18
+_BOUNDLESS = Linear((), 2**61)
 
 
 @dataclass
@@ -52,6 +54,7 @@ class Graph(Bundle):
     # By operator, from `first_pair` on: the second-order ones.
     first_pair: int
     increment_form: Indices
+    increment_unit: Floats
     increment: Floats
     supporter: Indices
     support_rate: Floats
@@ -65,9 +68,24 @@ class Graph(Bundle):
         return self.forms.stay_below(2**62, magnitudes)
 
 
-def tabulate_graph(relaxation: Relaxation, costs: Sequence[End], whole_costs: bool) -> Graph:
+def tabulate_graph(
+    relaxation: Relaxation, costs: Sequence[End], whole_costs: bool, magnitudes: Sequence[int] = ()
+) -> Graph:
+    """With ``magnitudes``, the graph is for compiled code."""
     facts, operators = relaxation.facts, relaxation.operators
     forms = Forms()
+
+    def form_above(expression: Linear) -> int:
+        """Compiled code sees only the floor of a fluent that is not whole, and no sum beyond a word."""
+        unseen = sum(weight for v, weight in expression.terms if weight > 0 and not relaxation.whole[v])
+        above = Linear(expression.terms, math.ceil(expression.constant) + unseen)
+        return forms.add(_BOUNDLESS if magnitudes and magnitude(above, magnitudes) >= 2**62 else above)
+
+    increments = [op.increment or ZERO for op in operators]
+    scales = {each: math.lcm(*[weight.denominator for _, weight in each.terms]) for each in set(increments)}
+    increment_forms = {
+        each: form_above(each * scale if scale < HUGE else _BOUNDLESS) for each, scale in scales.items()
+    }
     free = len(costs)
     queue = FloatHeap()
     queue.reserve(sum(len(op.edges) * (len(op.needs) + 2) for op in operators) + 1)
@@ -80,7 +98,7 @@ def tabulate_graph(relaxation: Relaxation, costs: Sequence[End], whole_costs: bo
         additive=False,
         full_cost=[float(min(cost, HUGE)) if cost > TINY else 0.0 for cost in (*costs, 0)],
         cost=[0.0] * (free + 1),
-        form=[forms.add(expression) for expression, _ in facts],
+        form=[form_above(expression) for expression, _ in facts],
         strict=[strict for _, strict in facts],
         needed_by=Lists.inverse_of([op.needs for op in operators], len(facts)),
         gap=[0.0] * len(facts),
@@ -94,7 +112,8 @@ def tabulate_graph(relaxation: Relaxation, costs: Sequence[End], whole_costs: bo
         last=[NONE] * len(operators),
         ready=[0.0] * len(operators),
         first_pair=sum(op.increment is None for op in operators),
-        increment_form=[NONE if op.increment is None else forms.add(op.increment) for op in operators],
+        increment_form=[increment_forms[increment] for increment in increments],
+        increment_unit=[1 / scales[increment] for increment in increments],
         increment=[0.0] * len(operators),
         supporter=[op.supporter.action if op.supporter else free for op in operators],
         support_rate=[_rate(op.supporter.most) if op.supporter else 0.0 for op in operators],
@@ -124,7 +143,8 @@ def measure_gaps(graph: Graph, state: Numbers) -> None:
         graph.waiting[operator] = graph.needs.start[operator + 1] - graph.needs.start[operator]
     for operator in range(graph.first_pair, graph.operators):
         value = value_of(graph.forms, graph.increment_form[operator], state)
-        graph.increment[operator] = float(max(min(value, HUGE), TINY if value > 0 else -HUGE))
+        increment = HUGE if value >= HUGE else float(max(value, -HUGE)) * graph.increment_unit[operator]
+        graph.increment[operator] = max(increment, TINY) if value > 0 else increment
 
 
 @kernel

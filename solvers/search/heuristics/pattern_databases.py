@@ -3,19 +3,23 @@
 A database holds the cost to the goal from every state of one projection. Databases take turns at the actions'
 costs: each keeps only what its distances need and leaves the rest to the next, so their values may be added.
 The estimate is the best such sum over a few orders.
+
+A projection that turns out too large, or has no end, is listed only so far. The states at its edge count as
+goals.
 """
 
 import math
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-from ..kernels.bundles import Bundle, Flags, Numbers, Routines, entry
+from ...runtime.board import Board
+from ..kernels.bundles import Bundle, Exact, Flags, Numbers, Routines, entry
 from ..kernels.heap import Heap
+from ..pauses import Pausing
 from ..space import Space
 from ..states.backends import Backend
 from ..states.state_graph import (
-    FINISHED,
     OVERFLOWED,
     UNFINISHED,
     StateGraph,
@@ -30,6 +34,7 @@ from .projection import Projection, project
 
 _ORDERS = 4
 _EDGES_PER_STATE = 8
+_EDGES_PER_SECOND, _BYTES_PER_EDGE = 300_000, 400
 _SLICE = 200_000
 _LARGEST_SUM = 2**59
 
@@ -121,25 +126,47 @@ def saturate(abstraction: _Abstraction, order: int) -> int:
     return 0
 
 
-def build_databases(
-    space: Space, backend: Backend, edges: int
-) -> Generator[None, None, Callable[[Numbers], int]]:
-    """Pauses often, and returns the estimate. The projections have about ``edges`` edges in all."""
+@dataclass(frozen=True)
+class Databases:
+    """``initial`` is the estimate of the initial state."""
+
+    estimate: Callable[[Numbers], int]
+    initial: Exact
+
+
+def database_sizes(backend: Backend, board: Board) -> list[int]:
+    """Growing numbers of edges, of which the last takes a fair part of the time and the memory."""
+    if not backend.is_compiled:
+        return [5000]
+    edges = min(max(board.seconds_left(), 5), 60) * _EDGES_PER_SECOND
+    edges = min(edges, (board.memory_limit or math.inf) / _BYTES_PER_EDGE)
+    return [int(edges / 64), int(edges / 8), int(edges)]
+
+
+def build_databases(space: Space, backend: Backend, edges: int) -> Pausing[Databases]:
+    """The projections have about ``edges`` edges in all."""
     builder = _Builder(space, backend, 2 * edges)
     chooser = PatternChooser(space.scaled)
+    yield
     states = edges / _EDGES_PER_STATE
-    seeds = yield from builder.measure(chooser, states / 2)
-    listed = []
-    for pattern in chooser.choose(seeds, states):
-        if found := (yield from builder.list_states(pattern, math.inf)):
+    patterns = chooser.choose((yield from builder.measure(chooser, states / 2)), states)
+    listed, unlisted = [], sum(patterns.values())
+    for pattern, size in sorted(patterns.items(), key=lambda item: item[1]):  # what one leaves, the next has
+        allowance = builder.edges_left * max(size / unlisted, 1 / (2 * len(patterns)))
+        if found := (yield from builder.list_states(pattern, math.inf, allowance)):
             listed.append(found)
+        unlisted = max(unlisted - size, size)
+    listed.reverse()
     sums = _Sums(min(_ORDERS, len(listed)), [0] * _ORDERS)
     abstractions = [_abstraction(graph, sums) for _, graph in listed]
     for order in range(sums.orders):
         turns = sorted(range(len(listed)), key=lambda index: index != order)
         yield from builder.share_costs([(listed[index][0], abstractions[index]) for index in turns], order)
     databases = [abstraction.database for abstraction in abstractions if any(abstraction.database.distances)]
-    return partial(best_sum, _Collection(len(databases), [partial(look_up, d) for d in databases], sums))
+    collection = _Collection(len(databases), [partial(look_up, d) for d in databases], sums)
+    initial = max((sum(d.distances[order] for d in databases) for order in range(sums.orders)), default=0)
+    is_dead = any(database.distances[0] == DEAD_END for database in databases)
+    return Databases(partial(best_sum, collection), math.inf if is_dead else initial)
 
 
 def _abstraction(graph: StateGraph, sums: _Sums) -> _Abstraction:
@@ -151,42 +178,44 @@ class _Builder:
     def __init__(self, space: Space, backend: Backend, edges: int) -> None:
         self.space, self.backend, self.edges_left = space, backend, edges
 
-    def measure(self, chooser: PatternChooser, states: float) -> Generator[None, None, dict[Pattern, float]]:
+    def measure(self, chooser: PatternChooser, states: float) -> Pausing[dict[Pattern, float]]:
         """The goals that fit, with their sizes. Fluents that move together stay far below their boxes."""
         share = states / max(1, len(chooser.seeds))
         sizes = {}
         for seed in chooser.seeds:
             if chooser.size(seed) <= min(share, 100):
                 sizes[seed] = chooser.size(seed)
-            elif found := (yield from self.list_states(seed, share)):
-                sizes[seed] = found[1].states
+            elif found := (yield from self.list_states(seed, share, self.edges_left / 2)):
+                if found[1].expanded == found[1].states:
+                    sizes[seed] = found[1].states
+                elif chooser.size(seed) <= share:
+                    sizes[seed] = chooser.size(seed)
         return sizes
 
     def list_states(
-        self, pattern: Pattern, most_states: float
-    ) -> Generator[None, None, tuple[Projection, StateGraph] | None]:
-        """None if the projection turns out too large."""
+        self, pattern: Pattern, most_states: float, most_edges: float
+    ) -> Pausing[tuple[Projection, StateGraph] | None]:
         if self.edges_left <= 0:
             return None
-        space, projection = self.space, project(self.space.scaled, pattern)
-        self.backend.require(projection.transitions.fit)
-        store = self.backend.store(sorted(pattern))
-        graph = StateGraph(
-            projection.transitions, store, space.scratch_state(), space.scratch_state(), Heap()
-        )
-        self.edges_left -= 100 * sum(map(len, projection.members)) * self.backend.is_compiled
+        space, backend = self.space, self.backend
+        projection, state = project(space.scaled, space.hopeful, pattern), space.scratch_state(backend)
+        self.edges_left -= 100 * sum(map(len, projection.members)) * backend.is_compiled
+        if backend.is_compiled and not projection.transitions.fit(backend.magnitudes):
+            return None
+        graph = StateGraph(projection.transitions, backend.store(sorted(pattern)), state, list(state), Heap())
         outcome = UNFINISHED
-        while outcome == UNFINISHED and graph.states <= most_states and graph.edges <= self.edges_left:
-            work = min(_SLICE, 1000 + graph.edges)
+        while outcome == UNFINISHED and graph.states <= most_states and graph.edges <= most_edges:
+            work = min(_SLICE, 1000 + graph.edges // 4)
             graph.reserve(work)
-            outcome = self.backend.run(extend_graph, graph, work)
+            outcome = backend.run(extend_graph, graph, work)
             yield
         self.edges_left -= graph.edges
-        return (projection, graph) if outcome == FINISHED else None
+        graph.expanded -= outcome == OVERFLOWED
+        for unexpanded in range(graph.expanded, graph.states):
+            graph.is_goal[unexpanded] = True
+        return projection, graph
 
-    def share_costs(
-        self, turns: Sequence[tuple[Projection, _Abstraction]], order: int
-    ) -> Generator[None, None, None]:
+    def share_costs(self, turns: Sequence[tuple[Projection, _Abstraction]], order: int) -> Pausing[None]:
         """An action's least cost is shared out. Its surplus goes whole to the first that can see it."""
         remaining = list(self.space.scaled.whole_least_costs)
         surplus_taken: set[int] = set()
@@ -202,7 +231,7 @@ class _Builder:
                 if projection.has_surplus[action]:
                     surplus_taken.update(members)
 
-    def _find_distances(self, abstraction: _Abstraction) -> Generator[None, None, None]:
+    def _find_distances(self, abstraction: _Abstraction) -> Pausing[None]:
         graph, run = abstraction.graph, self.backend.run
         run(price_edges, abstraction)
         graph.queue.reserve(graph.states)

@@ -2,7 +2,7 @@
 
 A pattern starts from one goal. It takes in what the goal's achievers depend on, nearest and smallest first,
 up to an allowance, and then further goals that depend on the same things. Patterns are added until they cover
-the goal. The boxes and the mutex groups bound the number of a pattern's states before any is listed.
+the goal. The boxes and the mutex groups estimate the number of a pattern's states before any is listed.
 """
 
 import functools
@@ -18,6 +18,23 @@ Pattern = frozenset[int]
 _SUPPORTS_SHARE = 2 / 3
 """Of a pattern's bits. The rest is left for further goals."""
 
+_LEAST_GUESS = 16
+
+
+def _spans(scaled: ScaledTask) -> list[float]:
+    """How many values each variable has. Where the box is open, a guess from what it is compared with."""
+    marks = [[value] for value in scaled.task.initial_state]
+    for comparison in scaled.comparisons:
+        for fluent, weight in comparison.expression.terms:
+            marks[fluent].append(-comparison.expression.constant // weight)
+    spans = []
+    for (lower, upper), values in zip(scaled.box, marks, strict=True):
+        least = min(values) if isinstance(lower, float) else lower
+        most = max(values) if isinstance(upper, float) else upper
+        is_open = isinstance(lower, float) or isinstance(upper, float)
+        spans.append(float(min(max(most - least + 1, _LEAST_GUESS * is_open), 10**18)))
+    return spans
+
 
 class PatternChooser:
     def __init__(self, scaled: ScaledTask) -> None:
@@ -27,6 +44,7 @@ class PatternChooser:
             free = Pattern(variable for variable in group if len(self.group_of[variable]) == 1)
             for variable in free:
                 self.group_of[variable] = free
+        self.spans = _spans(scaled)
         self.closure = functools.cache(self._closure)
         self.supports = functools.cache(self._supports)
         self.surroundings = functools.cache(lambda seed: seed.union(*self.supports(seed)))
@@ -37,18 +55,17 @@ class PatternChooser:
         """How many combinations of values the variables have, if mutex groups hold."""
         size = 1.0
         for group in {self.group_of[variable] for variable in variables}:
-            (lower, upper), whole = self.scaled.box[min(group)], self.scaled.whole[min(group)]
-            if not whole or isinstance(lower, float) or isinstance(upper, float):
+            if not self.scaled.whole[min(group)]:
                 return math.inf
-            size = min(size * (len(group) if len(group) > 1 else min(upper - lower + 1, 10**18)), 1e100)
+            size = min(size * (len(group) if len(group) > 1 else self.spans[min(group)]), 1e100)
         return size
 
-    def choose(self, seeds: Mapping[Pattern, float], states: float) -> list[Pattern]:
+    def choose(self, seeds: Mapping[Pattern, float], states: float) -> dict[Pattern, float]:
         """The largest patterns with so many states in all. ``seeds`` has the size of each goal alone."""
         limit = states
         while sum((cover := self._cover(seeds, limit)).values()) > states and limit > 2:
             limit /= 2
-        return list(cover)
+        return cover
 
     def _cover(self, seeds: Mapping[Pattern, float], limit: float) -> dict[Pattern, float]:
         patterns: dict[Pattern, float] = {}

@@ -19,12 +19,12 @@ from ....tasks.linear import (
     Literal,
     all_of,
     any_of,
-    compare,
     variables_of,
 )
 from ....tasks.task import Action, Effect
 from ..states.scaling import ScaledTask
 from ..states.transitions import Transitions, tabulate
+from ..states.units import normal_comparison
 
 
 @dataclass(frozen=True)
@@ -49,12 +49,16 @@ def read_to_change(action: Action, variable: int) -> set[int]:
     return read
 
 
-def project(scaled: ScaledTask, pattern: frozenset[int]) -> Projection:
+def project(scaled: ScaledTask, hopeful: Condition, pattern: frozenset[int]) -> Projection:
+    """No plan passes through a state that is not ``hopeful``."""
+
     @functools.cache
     def relaxed_comparison(comparison: Comparison) -> Condition:
         kept = tuple(term for term in comparison.expression.terms if term[0] in pattern)
         rest = finite(value_range(comparison.expression - Linear(kept), scaled.box).upper)
-        return TRUE if rest is None else compare(Linear(kept, rest), comparison.relation)
+        return (
+            TRUE if rest is None else normal_comparison(Linear(kept, rest), comparison.relation, scaled.whole)
+        )
 
     def relaxed(condition: Condition) -> Condition:
         if isinstance(condition, Literal):
@@ -66,15 +70,18 @@ def project(scaled: ScaledTask, pattern: frozenset[int]) -> Projection:
     members: defaultdict[Action, list[int]] = defaultdict(list)
     for index in sorted({index for variable in pattern for index in scaled.changers[variable]}):
         action = scaled.task.actions[index]
-        main = _restricted(action.effect, pattern, _surplus(action, scaled.whole_least_costs[index], pattern))
+        surplus = (
+            _surplus(action, scaled.whole_least_costs[index], pattern) if scaled.has_whole_costs else ZERO
+        )
+        main = _restricted(action.effect, pattern, surplus)
         conditional = [_restricted(effect, pattern, ZERO) for effect in action.conditional]
         changing = tuple(
             effect for effect in conditional if effect.adds or effect.deletes or effect.increments
         )
         members[Action("", relaxed(action.precondition), main, changing)].append(index)
-    transitions = tabulate(
-        len(scaled.box), list(members), relaxed(scaled.task.goal), _in_box(scaled, pattern)
-    )
+    alive = all_of([_in_box(scaled, pattern), relaxed(hopeful)])
+    caps = {fluent: cap for fluent, cap in scaled.caps.items() if fluent in pattern}
+    transitions = tabulate(len(scaled.box), list(members), relaxed(scaled.task.goal), alive, caps)
     return Projection(transitions, list(members.values()), [action.effect.cost != ZERO for action in members])
 
 
@@ -100,6 +107,7 @@ def _in_box(scaled: ScaledTask, pattern: frozenset[int]) -> Condition:
     limits = []
     for variable in sorted(pattern):
         if not scaled.task.variables[variable].is_proposition:
-            lower, upper = scaled.box[variable]
-            limits += [Linear.of(variable) >= lower, Linear.of(variable) <= upper]
+            lower, upper = map(finite, scaled.box[variable])
+            limits += [] if lower is None else [Linear.of(variable) >= lower]
+            limits += [] if upper is None else [Linear.of(variable) <= upper]
     return all_of(limits)

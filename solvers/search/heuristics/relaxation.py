@@ -19,7 +19,9 @@ from ....tasks.bounds.interval import End, value_range
 from ....tasks.linear import And, Comparison, Condition, Linear, Literal, Or, conjuncts
 from ....tasks.task import Effect
 from ..kernels.linear_tables import inequality
-from ..states.scaling import Gain, ScaledTask, normal_comparison
+from ..pauses import ITEMS_PER_PAUSE, Pausing, finished
+from ..states.scaling import Gain, ScaledTask
+from ..states.units import normal_comparison
 
 START, GOAL = 0, 1
 """The fact that always holds, and the one that stands for the whole goal."""
@@ -28,6 +30,8 @@ _NEVER = Comparison(Linear((), -1), ">=")
 _DEEPEST_INCREMENT = 2
 _MOST_SUMS = 1000
 _MOST_PAIRS = 5000
+_MOST_OPTIONAL_EDGES = 15_000
+"""Into facts that stand for sums and for positive increments. The relaxation is sound without them."""
 
 
 @dataclass(slots=True)
@@ -50,20 +54,26 @@ class Relaxation:
 
     facts: list[tuple[Linear, bool]]
     operators: list[Operator]
+    whole: tuple[bool, ...]
 
 
 def relax(scaled: ScaledTask, *, second_order: bool, sums: bool) -> Relaxation:
-    """With ``sums``, two inequalities that must hold together also yield their sum as a fact."""
-    return _Builder(scaled, _MOST_PAIRS * second_order, _MOST_SUMS * sums).build()
+    return finished(relaxation_of(scaled, second_order))
+
+
+def relaxation_of(scaled: ScaledTask, second_order: bool) -> Pausing[Relaxation]:
+    """Two inequalities that must hold together also yield their sum as a fact."""
+    return _Builder(scaled, _MOST_PAIRS * second_order).build()
 
 
 class _Builder:
-    def __init__(self, scaled: ScaledTask, pairs_left: int, sums_left: int) -> None:
+    def __init__(self, scaled: ScaledTask, pairs_left: int) -> None:
         self.scaled = scaled
         self.actions = scaled.task.actions
-        self.pairs_left, self.sums_left = pairs_left, sums_left
+        self.pairs_left, self.sums_left, self.optional_left = pairs_left, _MOST_SUMS, _MOST_OPTIONAL_EDGES
         self.gains = functools.cache(scaled.gains)
         self.sum_of = functools.cache(self._sum_of)
+        self.positive = functools.cache(lambda change: normal_comparison(change, ">", scaled.whole))
         self.facts = [(Linear(), False), inequality(_NEVER)]
         self.numbers: dict[Condition, int] = {}
         self.pending: list[tuple[int, Linear, int]] = []
@@ -71,11 +81,16 @@ class _Builder:
         self.second_order: list[Operator] = []
         self.preconditions: list[set[int]] = []
 
-    def build(self) -> Relaxation:
+    def build(self) -> Pausing[Relaxation]:
         self._edge(len(self.actions), self._needs_with_sums(self.scaled.task.goal), GOAL)
-        self.preconditions = [self._needs_with_sums(action.precondition) for action in self.actions]
-        needs = [[self._needs_of(i, effect) for effect in a.effects] for i, a in enumerate(self.actions)]
+        needs = []
+        for index, action in enumerate(self.actions):
+            self.preconditions.append(self._needs_with_sums(action.precondition))
+            needs.append([self._needs_of(index, effect) for effect in action.effects])
+            if index % ITEMS_PER_PAUSE == 0:
+                yield
         for fact, expression, depth in self.pending:  # grows as increments become facts
+            yield
             for gain in self.gains(expression.terms):
                 if not self._add_second_order(fact, expression, gain, depth):
                     for effect, change in gain.changes:
@@ -86,7 +101,9 @@ class _Builder:
                 for literal in made:
                     if (fact := self.numbers.get(literal, START)) != START:
                         self._edge(index, needed, fact)
-        return Relaxation(self.facts, [*self.plain.values(), *self.second_order])
+            if index % ITEMS_PER_PAUSE == 0:
+                yield
+        return Relaxation(self.facts, [*self.plain.values(), *self.second_order], self.scaled.whole)
 
     def _edge(self, action: int, needs: set[int], fact: int, rate: End = math.inf) -> None:
         if fact not in needs:
@@ -105,8 +122,15 @@ class _Builder:
         """What must hold for the effect to fire with a positive change."""
         needs = self._needs_of(gain.action, effect)
         if change.terms and depth < _DEEPEST_INCREMENT:
-            needs |= self._needs(normal_comparison(change, ">", self.scaled.whole), depth + 1)
+            needs |= self._optional(self.positive(change), depth + 1)
         return needs
+
+    def _optional(self, condition: Condition, depth: int) -> set[int]:
+        if isinstance(condition, Comparison) and condition not in self.numbers:
+            if self.optional_left <= 0:
+                return set()
+            self.optional_left -= sum(len(self.scaled.changers[v]) for v, _ in condition.expression.terms)
+        return self._needs(condition, depth)
 
     def _fact(self, condition: Condition, depth: int) -> int:
         number = self.numbers.get(condition)
@@ -129,7 +153,7 @@ class _Builder:
         needs = self._needs(condition)
         comparisons = [part for part in conjuncts(condition) if isinstance(part, Comparison)]
         for pair in itertools.combinations(comparisons, 2):
-            if self.sums_left <= 0:
+            if self.sums_left <= 0 or 2 * self.optional_left < _MOST_OPTIONAL_EDGES:
                 break
             needs |= self.sum_of(*pair)
         return needs
@@ -143,7 +167,9 @@ class _Builder:
         if changers[0].isdisjoint(changers[1]):
             return set()
         self.sums_left -= 1
-        return self._needs(normal_comparison(first.expression + second.expression, ">=", self.scaled.whole))
+        return self._optional(
+            normal_comparison(first.expression + second.expression, ">=", self.scaled.whole), 0
+        )
 
     def _add_second_order(self, fact: int, expression: Linear, gain: Gain, depth: int) -> bool:
         """Adds the operators of a second-order effect, if this is one."""

@@ -2,35 +2,45 @@
 
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated
 
 from ....tasks.linear import And, Comparison, Condition, Linear, Literal, conjuncts
+from ....tasks.numbers import Number
 from .bundles import PYTHON_ONLY, Bundle, Exact, Indices, Numbers, kernel
 
 ACCEPT, REJECT = -1, -2
-_DEEPEST_BRANCH = 6
+_DEEPEST_BRANCH = 16
 
 
 @dataclass
 class Forms(Bundle):
-    """Linear expressions, numbered from 0."""
+    """Linear expressions, numbered from 0.
+
+    With a ``base``, a form may be continued by the ``tail`` forms after it, each worth one place less.
+    """
 
     start: Indices = field(default_factory=lambda: [0])
     variable: Indices = field(default_factory=list)
     weight: Numbers = field(default_factory=list)
     constant: Numbers = field(default_factory=list)
+    tail: Indices = field(default_factory=list)
+    base: int = 0
     known: Annotated[dict[Linear, int], PYTHON_ONLY] = field(default_factory=dict)
 
     def add(self, expression: Linear) -> int:
-        number = self.known.setdefault(expression, len(self.known))
-        if number == len(self.constant):
+        number = self.known.setdefault(expression, len(self.constant))
+        return self.add_places([expression]) if number == len(self.constant) else number
+
+    def add_places(self, places: Sequence[Linear]) -> int:
+        for position, expression in enumerate(places):
             self.variable.extend([variable for variable, _ in expression.terms])
             self.weight.extend([weight for _, weight in expression.terms])
             self.constant.append(expression.constant)
             self.start.append(len(self.variable))
-        return number
+            self.tail.append(len(places) - position - 1)
+        return len(self.constant) - len(places)
 
     def magnitudes(self, of_variables: Sequence[int]) -> list[int]:
         """For each form, a bound on all its partial sums, where the variables are within their own."""
@@ -54,6 +64,25 @@ def value_of(forms: Forms, form: int, values: Numbers) -> Exact:
     return total
 
 
+@kernel
+def is_met(forms: Forms, form: int, values: Numbers) -> Exact:
+    """Whether the form, with its tail, is at least 0. It is if its floor is."""
+    carry = 0
+    if forms.base:
+        for place in range(form + forms.tail[form], form, -1):
+            carry = (carry + value_of(forms, place, values)) // forms.base
+    return value_of(forms, form, values) + carry >= 0
+
+
+def size_of(number: Number) -> Number:
+    """``abs``, with the type kept."""
+    return -number if number < 0 else number
+
+
+def magnitude(expression: Linear, of_variables: Sequence[int]) -> Number:
+    return size_of(expression.constant) + sum([size_of(w) * of_variables[v] for v, w in expression.terms])
+
+
 def inequality(leaf: Literal | Comparison) -> tuple[Linear, bool]:
     """The expression that a literal or an inequality holds against 0, and whether it must exceed 0."""
     if isinstance(leaf, Comparison):
@@ -72,14 +101,19 @@ class Tests(Bundle):
     form: Indices = field(default_factory=list)
     yes: Indices = field(default_factory=list)
     no: Indices = field(default_factory=list)
+    literals: Annotated[dict[tuple[int, bool], int], PYTHON_ONLY] = field(default_factory=dict)
 
     def add(self, condition: Condition, yes: int = ACCEPT, no: int = REJECT) -> int:
         """The node from which a run ends up at ``yes`` if the condition holds, and otherwise at ``no``."""
-        if isinstance(condition, Literal | Comparison):
-            expression, strict = inequality(condition)
-            if strict:
-                return self._node(self.forms.add(-expression), no, yes)
-            return self._node(self.forms.add(expression), yes, no)
+        if isinstance(condition, Literal):
+            key = condition.variable, condition.positive
+            if key not in self.literals:
+                self.literals[key] = self.forms.add(inequality(condition)[0])
+            return self._node(self.literals[key], yes, no)
+        if isinstance(condition, Comparison):
+            if condition.relation == ">":
+                return self._node(self.forms.add(-condition.expression), no, yes)
+            return self._node(self.forms.add(condition.expression), yes, no)
         is_conjunction = isinstance(condition, And)
         rest = yes if is_conjunction else no
         for part in reversed(condition.parts):
@@ -88,23 +122,25 @@ class Tests(Bundle):
 
     def add_preconditions(self, preconditions: Sequence[Condition]) -> int:
         """The root of a tree that names the applicable actions, and tests what they share only once."""
-        numbers: dict[Condition, int] = {}
-        needs = [{numbers.setdefault(part, len(numbers)) for part in conjuncts(c)} for c in preconditions]
-        parts = list(numbers)
-        uses = Counter(number for needed in needs for number in needed)
+        parts, needs = numbered_conjuncts(preconditions)
+        uses = Counter(itertools.chain.from_iterable(needs))
         rank = [(not isinstance(part, Literal), -uses[n], n) for n, part in enumerate(parts)]
-        ordered = [sorted(needed, key=rank.__getitem__) for needed in needs]
+        for needed in needs:
+            needed.sort(key=rank.__getitem__)
 
         def branch(actions: list[int], depth: int, following: int) -> int:
             sharing: defaultdict[int, list[int]] = defaultdict(list)
             for action in actions:
-                if depth < min(len(ordered[action]), _DEEPEST_BRANCH):
-                    sharing[ordered[action][depth]].append(action)
-                else:
-                    rest = And(tuple([parts[number] for number in ordered[action][depth:]]))
-                    following = self.add(rest, self._node(~action, following, following), following)
+                sharing[needs[action][depth] if depth < len(needs[action]) else -1].append(action)
             for number, group in sharing.items():
-                following = self.add(parts[number], branch(group, depth + 1, following), following)
+                if number >= 0 and len(group) > 1 and depth < _DEEPEST_BRANCH:
+                    following = self.add(parts[number], branch(group, depth + 1, following), following)
+                    continue
+                for action in group:
+                    node = self._node(~action, following, following)
+                    for part in reversed(needs[action][depth:]):
+                        node = self.add(parts[part], node, following)
+                    following = node
             return following
 
         return branch(list(range(len(needs))), 0, ACCEPT)
@@ -116,8 +152,25 @@ class Tests(Bundle):
         return len(self.form) - 1
 
 
+def numbered_conjuncts(conditions: Iterable[Condition]) -> tuple[list[Condition], list[list[int]]]:
+    """The distinct conjuncts of the conditions, and the numbers of those that each has."""
+    numbers: dict[object, int] = {}
+    parts: list[Condition] = []
+    needs = []
+    for condition in conditions:
+        needed = {}
+        for part in conjuncts(condition):
+            # Hashing a dataclass runs Python code, and there may be millions of literals.
+            key = (part.variable if part.positive else ~part.variable) if type(part) is Literal else part
+            if (number := numbers.setdefault(key, len(parts))) == len(parts):
+                parts.append(part)
+            needed[number] = True
+        needs.append(list(needed))
+    return parts, needs
+
+
 @kernel
 def passes(tests: Tests, node: int, values: Numbers) -> bool:
     while node >= 0:
-        node = tests.yes[node] if value_of(tests.forms, tests.form[node], values) >= 0 else tests.no[node]
+        node = tests.yes[node] if is_met(tests.forms, tests.form[node], values) else tests.no[node]
     return node == ACCEPT

@@ -9,27 +9,35 @@ from dataclasses import dataclass, field
 
 from ..kernels.bundles import Bundle, Exact, Flags, Numbers, entry, grow, kernel
 from ..kernels.heap import Heap, pop, push
-from ..states.transitions import apply, find_applicable
+from ..states.transitions import apply
 from ..tree import NO_NODE, NODE_BITS, NODE_MASK, Tree, is_promising, sharpen
 
 
 @dataclass
 class AStar(Bundle):
-    """``effort`` is the work that one call of ``estimate`` counts for; with 0, it is never called."""
+    """``effort`` is the work that one call of ``estimate`` counts for; with 0, it is never called.
+
+    A node has been estimated if its ``stamp`` is ``version``. The nodes below ``outdated`` are older than
+    the tree's heuristic. ``newest_first`` is NODE_MASK or 0, and decides among nodes that tie in all else.
+    """
 
     tree: Tree
     admit: Callable[[int, int, Exact], int]
+    applicable: Callable[[Numbers], int]
     estimate: Callable[[Numbers], int]
     effort: int
+    newest_first: int
     frontier: Heap
-    is_estimated: Flags = field(default_factory=list)
+    stamp: Flags = field(default_factory=list)
+    version: int = 1
+    outdated: int = 0
     expanded: int = 0
     evaluated: int = 0
 
     def reserve(self, more: int) -> None:
         self.tree.reserve(more)
         self.frontier.reserve(more)
-        grow(self.is_estimated, self.tree.size + more)
+        grow(self.stamp, self.tree.size + more)
 
     def lower_bound(self) -> Exact:
         """No plan costs less."""
@@ -44,21 +52,24 @@ def advance_a_star(search: AStar, work: int) -> int:
         if work <= 0 or tree.overflowed:
             return 1
         f, item = pop(frontier)
-        node = NODE_MASK - (item & NODE_MASK)
+        node = (item & NODE_MASK) ^ search.newest_first
         work -= 1
         if not is_promising(tree, node) or f != tree.g[node] + tree.h[node]:
             continue
         tree.store.load(node, tree.state)
-        if search.effort and not search.is_estimated[node]:
-            search.is_estimated[node] = True
-            search.evaluated += 1
-            work -= search.effort
-            sharpen(tree, node, search.estimate(tree.state))
+        if search.stamp[node] != search.version:
+            search.stamp[node] = search.version
+            if node < search.outdated:
+                sharpen(tree, node, tree.estimate(tree.state))
+            if search.effort and is_promising(tree, node):
+                search.evaluated += 1
+                work -= search.effort
+                sharpen(tree, node, search.estimate(tree.state))
             if f != tree.g[node] + tree.h[node] or not is_promising(tree, node):
                 enqueue(search, node)
                 continue
         search.expanded += 1
-        count = find_applicable(tree.transitions, tree.state)
+        count = search.applicable(tree.state)
         work -= count
         for position in range(count):
             action = tree.transitions.applicable[position]
@@ -70,8 +81,8 @@ def advance_a_star(search: AStar, work: int) -> int:
 
 @kernel
 def enqueue(search: AStar, node: int) -> None:
-    """Ties go to the lower estimate, then to the newer node."""
+    """Ties go to the lower estimate."""
     tree = search.tree
     if node != NO_NODE and is_promising(tree, node):
-        item = int(min(tree.h[node], NODE_MASK)) << NODE_BITS | (NODE_MASK - node)
+        item = int(min(tree.h[node], NODE_MASK)) << NODE_BITS | (node ^ search.newest_first)
         push(search.frontier, tree.g[node] + tree.h[node], item)

@@ -29,9 +29,11 @@ _BYTES_PER_EDGE = 100
 
 
 def search_exhaustively(space: Space, board: Board, backend: Backend) -> Iterator[None]:
-    backend.require(space.transitions.fit)
-    store = backend.store(range(len(space.task.variables)))
-    graph = StateGraph(space.transitions, store, space.scratch_state(), space.scratch_state(), Heap())
+    variables, state = len(space.task.variables), space.scratch_state(backend)
+    if variables in backend.digits.places:  # the graph has no room for the digits of a cost
+        raise OverflowError
+    store = backend.store(backend.words_of(range(variables)))
+    graph = StateGraph(space.transitions(backend), store, state, list(state), Heap())
     pace, started = Pace(backend), time.process_time()
     listing, solved_at = UNFINISHED, 0
     while listing == UNFINISHED:

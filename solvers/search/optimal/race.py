@@ -1,122 +1,155 @@
-"""A* under one heuristic, or a race between several that gives most of the time to the one that leads."""
+"""Blind search starts at once. Better means are built between its slices, and join in as they are ready.
 
-import bisect
+Set-up never gets far ahead of the time that search has had. LM-cut has a search of its own, which races
+against the cheap one: most of the time goes to whichever leads.
+"""
+
+import contextlib
 import math
 import time
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator
 
 from ...runtime.board import Board
 from ..heuristics.admissible import HEURISTICS_BY_NAME, Estimator
+from ..heuristics.pattern_databases import build_databases, database_sizes
 from ..kernels.bundles import Exact
-from ..kernels.heap import Heap
+from ..pauses import Pausing, finished
+from ..pruning.stubborn_sets import StubbornSets
 from ..space import Space
 from ..states.backends import Backend
-from ..time_slices import Pace, cutoff_for, make_room, post_bound, post_plan
-from ..tree import NO_NODE, admit
-from .a_star import AStar, advance_a_star, enqueue
+from ..time_slices import post_bound
+from .runner import Runner
 
 _LEADERS_SHARE = 6
-_SECONDS_BEFORE_DATABASES = 0.4
-_DOMINANCE_TRIAL = 100_000
-
-
-class Runner:
-    """One A* search. ``seconds`` and ``bounds`` record how its lower bound grew."""
-
-    def __init__(self, name: str, estimator: Estimator, space: Space, backend: Backend, board: Board) -> None:
-        self.name, self.space, self.backend, self.board = name, space, backend, board
-        tree = space.new_tree(backend)
-        if not estimator.effort:
-            tree.estimate = estimator.estimate
-        self.search = AStar(tree, partial(admit, tree), estimator.estimate, estimator.effort, Heap())
-        self.search.reserve(1)
-        enqueue(self.search, backend.run(admit, tree, NO_NODE, 0, 0))
-        self.pace = Pace(backend)
-        self.seconds: list[float] = []
-        self.bounds: list[Exact] = []
-
-    def advance(self) -> bool:
-        """Runs one slice, and posts what it found. Returns whether more is left."""
-        search, tree = self.search, self.search.tree
-        tree.cutoff = min(tree.cutoff, cutoff_for(self.board.cost, self.space, self.backend))
-        if tree.size > _DOMINANCE_TRIAL and tree.dominance.pruned < tree.size // 50:
-            tree.dominance.give_up(self.backend)
-        more = self.pace.work + len(self.space.task.actions)
-        make_room(tree, self.board, more)
-        search.reserve(more)
-        unfinished = self.pace.run(advance_a_star, search)
-        post_plan(tree, self.space, self.board)
-        self.seconds.append(self.pace.seconds)
-        self.bounds.append(max([search.lower_bound(), *self.bounds[-1:]]))
-        post_bound(self.bounds[-1], self.space, self.backend, self.board)
-        return bool(unfinished)
-
-    def bound_after(self, seconds: float) -> Exact:
-        return self.bounds[min(bisect.bisect_left(self.seconds, seconds), len(self.bounds) - 1)]
-
-    @property
-    def estimates_in_vain(self) -> bool:
-        """Whether most states that it pays to estimate are then expanded all the same."""
-        return self.search.evaluated > 1000 and self.search.expanded > 0.75 * self.search.evaluated
-
-    @property
-    def evaluated(self) -> int:
-        return self.search.evaluated if self.search.effort else self.search.tree.size
+_SET_UP_SHARE = 2
 
 
 def search_with(name: str, space: Space, board: Board, backend: Backend) -> Iterator[None]:
+    """One heuristic from the first node on, so that its statistics can be compared."""
+    yield from space.compare_states(backend)
     estimator = yield from HEURISTICS_BY_NAME[name].build(space, backend, board)
-    yield from _race([Runner(name, estimator, space, backend, board)], board, time.process_time())
+    race = _Race(name, estimator, space, board, backend)
+    yield from race.add_stubborn_sets()
+    yield from race.run(iter(()))
+
+
+def search_blindly(space: Space, board: Board, backend: Backend, minimises: bool = True) -> Iterator[None]:
+    race = _blind_race(space, board, backend, minimises)
+    yield from race.run(race.add_pruning())
 
 
 def search_by_race(space: Space, board: Board, backend: Backend) -> Iterator[None]:
-    """A cheap heuristic with LM-cut against the cheap one alone: first blind, then pattern databases."""
-    lm_cut = yield from HEURISTICS_BY_NAME["lmcut"].build(space, backend, board)
-    started = time.process_time()
-    for name, seconds in (("blind", _SECONDS_BEFORE_DATABASES), ("pdb", math.inf)):
-        cheap = yield from HEURISTICS_BY_NAME[name].build(space, backend, board)
-        runners = [Runner("lmcut", lm_cut, space, backend, board), Runner(name, cheap, space, backend, board)]
-        runners[0].search.tree.estimate = cheap.estimate
-        for _ in _race(runners, board, started):
+    race = _blind_race(space, board, backend, minimises=True)
+
+    def set_up() -> Pausing[None]:
+        yield from race.add_pruning()
+        yield from race.add_lm_cut()
+        with contextlib.suppress(OverflowError, MemoryError):
+            yield from race.add_databases()
+
+    yield from race.run(set_up())
+
+
+def _blind_race(space: Space, board: Board, backend: Backend, minimises: bool) -> "_Race":
+    blind = finished(HEURISTICS_BY_NAME["blind"].build(space, backend, board))
+    return _Race("blind", blind, space, board, backend, minimises)
+
+
+class _Race:
+    def __init__(
+        self,
+        name: str,
+        first: Estimator,
+        space: Space,
+        board: Board,
+        backend: Backend,
+        minimises: bool = True,
+    ) -> None:
+        self.space, self.board, self.backend, self.minimises = space, board, backend, minimises
+        self.first = first
+        self.stubborn_sets: StubbornSets | None = None
+        self.runners = [self._runner(name, first)]
+        self.search_seconds = self.set_up_seconds = 0.0
+
+    def run(self, set_up: Iterator[None]) -> Iterator[None]:
+        """Ends when one runner does."""
+        while True:
+            started = time.process_time()
+            leader, ended = self._advance()
+            self.search_seconds += time.process_time() - started
+            self.board.report(
+                expanded=leader.search.expanded,
+                evaluated=leader.evaluated,
+                search_seconds=self.search_seconds + self.set_up_seconds,
+                heuristic=leader.name,
+            )
+            if ended:
+                return
             yield
-            if time.process_time() - started > seconds:
-                break
-        else:
-            return
+            while self.set_up_seconds < _SET_UP_SHARE * self.search_seconds:
+                started = time.process_time()
+                if next(set_up, True):
+                    break
+                self.set_up_seconds += time.process_time() - started
+                yield
 
+    def add_pruning(self) -> Pausing[None]:
+        """A tree cannot take on symmetry or dominance later, so its search starts again."""
+        before = self.space.resources, self.space.swaps
+        yield from self.space.compare_states(self.backend)
+        if (self.space.resources, self.space.swaps) != before:
+            self.runners = [self._runner("blind", self.first)]
+        yield from self.add_stubborn_sets()
 
-def _race(runners: list[Runner], board: Board, started: float) -> Iterator[None]:
-    """Ends when one runner does. When memory runs short, those behind drop out."""
-    while True:
-        leader = _leader(runners)
-        runner = min(runners, key=lambda r: r.pace.seconds / (_LEADERS_SHARE if r is leader else 1))
+    def add_stubborn_sets(self) -> Pausing[None]:
+        self.stubborn_sets = yield from self.space.stubborn_sets(self.backend)
+        for runner in self.runners:
+            runner.reduce_by(self.stubborn_sets)
+
+    def add_lm_cut(self) -> Pausing[None]:
+        lm_cut = yield from HEURISTICS_BY_NAME["lmcut"].build(self.space, self.backend, self.board)
+        self.runners.append(self._runner("lmcut", lm_cut))
+
+    def add_databases(self) -> Pausing[None]:
+        """Ever larger ones, for as long as they estimate the initial state higher."""
+        best: Exact = 0
+        for edges in database_sizes(self.backend, self.board):
+            databases = yield from build_databases(self.space, self.backend, edges)
+            if databases.initial > best:
+                best = databases.initial
+                for runner in self.runners:
+                    runner.adopt(databases.estimate)
+                    runner.name = runner.name if runner.search.effort else "pdb"
+            elif best:
+                return
+
+    def _runner(self, name: str, estimator: Estimator) -> Runner:
+        runner = Runner(name, estimator, self.space, self.backend, self.board, self.minimises)
+        runner.reduce_by(self.stubborn_sets)
+        return runner
+
+    def _advance(self) -> tuple[Runner, bool]:
+        """The runner to report on, and whether it has ended. If memory runs short, the leader stays."""
+        leader = self._leader()
+        runner = min(self.runners, key=lambda r: r.pace.seconds / (_LEADERS_SHARE if r is leader else 1))
         try:
-            unfinished = runner.advance()
+            ended = not runner.advance()
         except MemoryError:
-            if len(runners) == 1:
+            if len(self.runners) == 1:
                 raise
-            runners[:] = [leader]
-            continue
-        shown = leader if unfinished else runner
-        board.report(
-            expanded=shown.search.expanded,
-            evaluated=shown.evaluated,
-            search_seconds=time.process_time() - started,
-            heuristic=shown.name,
-        )
-        if not unfinished:
-            return
-        yield
+            self.runners = [leader]
+            return leader, False
+        if self.minimises or runner.bound == self.backend.infinity:
+            post_bound(runner.bound, self.space, self.backend, self.board)
+        return runner if ended else leader, ended
 
+    def _leader(self) -> Runner:
+        """Whose bound, at the time that all have had, promises most if it goes on growing as it did."""
+        seconds = min(runner.pace.seconds for runner in self.runners)
 
-def _leader(runners: Sequence[Runner]) -> Runner:
-    """Whose bound, at the time that all have had, promises most if it goes on growing as it did."""
-    seconds = min(runner.pace.seconds for runner in runners)
+        def promise(runner: Runner) -> Exact:
+            if not runner.bounds:
+                return math.inf
+            return 2 * runner.bound_after(seconds) - runner.bound_after(seconds / 8)
 
-    def promise(runner: Runner) -> Exact:
-        if not runner.bounds:
-            return math.inf
-        return 2 * runner.bound_after(seconds) - runner.bound_after(seconds / 8)
-
-    return max(runners, key=lambda runner: (not runner.estimates_in_vain, promise(runner)))
+        return max(self.runners, key=lambda runner: (not runner.estimates_in_vain, promise(runner)))

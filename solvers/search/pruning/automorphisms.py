@@ -1,120 +1,23 @@
 """Finds swaps of variables that map the actions and the goal onto themselves.
 
-The task becomes a graph whose leaves are its variables, and in which equal parts are one node. Colour
-refinement proposes a swap, and an exact check on the graph accepts it. The initial state is left out. The
-bounds are part of the graph: the image of a reachable state need not be reachable, but must obey them too.
+Colour refinement proposes a swap, and an exact check on the task's graph accepts it.
 """
 
 import itertools
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from ....tasks.bounds.result import ActionBounds
-from ....tasks.linear import Comparison, Condition, Linear, Literal, conjuncts
-from ....tasks.task import Action, Effect
 from ..kernels.bundles import Bundle, Indices, entry, mix, offsets
+from ..pauses import Pausing
 from ..states.backends import Backend
 from ..states.scaling import ScaledTask
+from .structure import Structure, Swap
 
-_Link = tuple[int, int]
-"""A label's number, and the node that it leads to."""
-
-_LINKS_TO_VISIT = {True: 60_000_000, False: 30_000}
+_LINKS_TO_VISIT = {True: 150_000_000, False: 30_000}
 """The effort allowed, compiled and interpreted."""
 
 _FAILURES = 3
-
-
-@dataclass(frozen=True)
-class Swap:
-    """``variables`` has the pairs that change places, in order. ``actions`` maps those that are affected."""
-
-    variables: list[tuple[int, int]]
-    actions: dict[int, int]
-
-
-class Structure:
-    """The graph. A node comes after those that it links to, and the first nodes are the variables."""
-
-    def __init__(self, scaled: ScaledTask) -> None:
-        self.labels: dict[Hashable, int] = {}
-        self.variables = len(scaled.box)
-        kinds = zip(scaled.task.variables, scaled.whole, scaled.box, strict=True)
-        self.nodes: list[tuple[int, tuple[_Link, ...]]] = [
-            (self._label((variable.is_proposition, whole, box)), ()) for variable, whole, box in kinds
-        ]
-        self.numbers: dict[tuple[int, tuple[_Link, ...]], int] = {}
-        self._node("goal", self._conjunction(scaled.task.goal))
-        self.actions_at: defaultdict[int, list[int]] = defaultdict(list)
-        for index, (action, limits) in enumerate(zip(scaled.task.actions, scaled.limits, strict=True)):
-            self.actions_at[self._action(action, limits)].append(index)
-        self.parents: list[list[int]] = [[] for _ in self.nodes]
-        for node, (_, links) in enumerate(self.nodes):
-            for _, child in links:
-                self.parents[child].append(node)
-
-    def checked(self, exchange: dict[int, int], rank: dict[int, int]) -> Swap | None:
-        """The swap, if the image of every node is a node. ``rank`` orders the variables."""
-        if any(exchange.get(y) != x or self.nodes[x] != self.nodes[y] for x, y in exchange.items()):
-            return None
-        above, layer = set[int](), set(exchange)
-        while layer := {parent for node in layer for parent in self.parents[node]} - above:
-            above |= layer
-        images = dict(exchange)
-        for node in sorted(above):
-            label, links = self.nodes[node]
-            image = self.numbers.get((label, tuple(sorted([(by, images.get(to, to)) for by, to in links]))))
-            if image is None:
-                return None
-            images[node] = image
-        actions = {
-            a: self.actions_at[images[node]][0] for node in above for a in self.actions_at.get(node, ())
-        }
-        pairs = [(x, y) for x, y in exchange.items() if rank[x] < rank[y]]
-        return Swap(sorted(pairs, key=lambda pair: rank[pair[0]]), actions)
-
-    def _label(self, label: Hashable) -> int:
-        return self.labels.setdefault(label, len(self.labels))
-
-    def _node(self, label: Hashable, links: Iterable[tuple[Hashable, int]]) -> int:
-        key = self._label(label), tuple(sorted([(self._label(by), to) for by, to in links]))
-        number = self.numbers.setdefault(key, len(self.nodes))
-        if number == len(self.nodes):
-            self.nodes.append(key)
-        return number
-
-    def _action(self, action: Action, limits: ActionBounds) -> int:
-        links = self._conjunction(action.precondition) + self._effect(action.effect)
-        for effect in action.conditional:
-            links.append(
-                ("when", self._node("when", self._conjunction(effect.condition) + self._effect(effect)))
-            )
-        if action.conditional or any(by.terms for _, by in action.effect.increments):
-            links += [(("before", box), fluent) for fluent, box in limits.precondition.items()]
-            links += [(("change", box), fluent) for fluent, box in limits.increments.items()]
-        return self._node(("action", limits.cost), links)
-
-    def _effect(self, effect: Effect) -> list[tuple[Hashable, int]]:
-        return [
-            *[("add", proposition) for proposition in effect.adds],
-            *[("delete", proposition) for proposition in effect.deletes],
-            *[("effect", self._linear("increase", by, ("target", v))) for v, by in effect.increments],
-            ("effect", self._linear("cost", effect.cost)),
-        ]
-
-    def _conjunction(self, condition: Condition) -> list[tuple[Hashable, int]]:
-        return [self._condition(part) for part in conjuncts(condition)]
-
-    def _condition(self, condition: Condition) -> tuple[Hashable, int]:
-        if isinstance(condition, Literal):
-            return "true" if condition.positive else "false", condition.variable
-        if isinstance(condition, Comparison):
-            return "holds", self._linear(condition.relation, condition.expression)
-        return "holds", self._node(type(condition).__name__, map(self._condition, condition.parts))
-
-    def _linear(self, role: str, expression: Linear, *links: tuple[Hashable, int]) -> int:
-        return self._node((role, expression.constant), [*links, *[(w, v) for v, w in expression.terms]])
 
 
 @dataclass
@@ -148,9 +51,15 @@ def refine(graph: _Colouring) -> int:
     return 0
 
 
-def find_swaps(structure: Structure, backend: Backend) -> list[Swap]:
+def find_swaps(scaled: ScaledTask, backend: Backend) -> Pausing[list[Swap]]:
     """Swaps that join the variables into orbits, as many as a fixed effort finds."""
-    return list(_Finder(structure, backend).swaps())
+    structure = Structure(scaled)
+    yield from structure.add_actions(scaled)
+    swaps = []
+    for swap in _Finder(structure, backend).attempts():
+        swaps += [swap] if swap else []
+        yield
+    return swaps
 
 
 class _Finder:
@@ -174,18 +83,19 @@ class _Finder:
         # is sorted by them first is less often stuck short of its greatest image.
         self.cells = sorted(_cells(self.colours, range(structure.variables)).values(), key=len)
         self.orbit = [{variable} for variable in range(structure.variables)]
+        self.last_was_plain = False
         self.exchanged: set[tuple[int, int]] = set()
         self.rank = {variable: rank for rank, variable in enumerate(itertools.chain(*self.cells))}
 
-    def swaps(self) -> Iterator[Swap]:
+    def attempts(self) -> Iterator[Swap | None]:
         for cell in self.cells:
             for swap in itertools.chain(self._joining(cell), self._sorting(cell)):
-                for first, second in swap.variables:
+                for first, second in swap.variables if swap else ():
                     self.exchanged.add((first, second))
                     _join(self.orbit, first, second)
                 yield swap
 
-    def _joining(self, cell: list[int]) -> Iterator[Swap]:
+    def _joining(self, cell: list[int]) -> Iterator[Swap | None]:
         """Swaps that put each variable into the orbit of an earlier one."""
         for position, variable in enumerate(cell):
             tried, failures = set(self.orbit[variable]), 0
@@ -194,12 +104,12 @@ class _Finder:
                     break
                 if other not in tried:
                     tried |= self.orbit[other]
-                    if swap := self._swap_of(other, variable):
-                        yield swap
+                    yield (swap := self._swap_of(other, variable))
+                    if swap:
                         break
                     failures += 1
 
-    def _sorting(self, cell: list[int]) -> Iterator[Swap]:
+    def _sorting(self, cell: list[int]) -> Iterator[Swap | None]:
         """Swaps of two neighbours that leave the rest of the cell alone. Sorting needs them all."""
         failures, members = 0, set(cell)
         for pair in itertools.pairwise(cell):
@@ -210,8 +120,19 @@ class _Finder:
                     yield swap
                 else:
                     failures += 1
+                    yield None
 
     def _swap_of(self, first: int, second: int) -> Swap | None:
+        """Where one swap moved nothing else, the next often does not, and needs no refining."""
+        if self.last_was_plain and (
+            swap := self.structure.checked({first: second, second: first}, self.rank)
+        ):
+            return swap
+        swap = self._swap_by_refining(first, second)
+        self.last_was_plain = swap is not None and len(swap.variables) == 1
+        return swap
+
+    def _swap_by_refining(self, first: int, second: int) -> Swap | None:
         """Marks two variables one way round and the other, and pairs off those that then look different."""
         left, right = list(self.colours), list(self.colours)
         while self.passes_left > 0:

@@ -6,10 +6,11 @@ can match at no greater cost, by the same action or by standing still, and stays
 
 from dataclasses import dataclass, field
 
-from ....tasks.linear import Comparison, conjuncts, variables_of
+from ....tasks.linear import Comparison, Literal, conjuncts, variables_of
 from ....tasks.relevance import Direction, helping, raising
 from ....tasks.task import Action, changed_by
 from ..kernels.bundles import Bundle, Exact, Flags, Indices, Numbers, grow, kernel
+from ..pauses import ITEMS_PER_PAUSE, Pausing
 from ..states.backends import Backend
 from ..states.scaling import ScaledTask
 from ..states.stores import Store
@@ -17,17 +18,22 @@ from ..states.stores import Store
 _LONGEST_LIST = 32
 
 
-def find_resources(scaled: ScaledTask) -> list[Direction]:
+def find_resources(scaled: ScaledTask) -> Pausing[list[Direction]]:
     """The resources, each with whether more is better. No action may cost less than 0."""
     wanted = set(helping(scaled.task.goal))
     tangled = {v for v, variable in enumerate(scaled.task.variables) if variable.is_proposition}
-    for action in scaled.task.actions:
+    for index, action in enumerate(scaled.task.actions):
+        if index % ITEMS_PER_PAUSE == 0:
+            yield
         for part in conjuncts(action.precondition):
-            if not (isinstance(part, Comparison) and _stops_only_the_full(action, part, scaled)):
+            if not isinstance(part, Literal) and not (
+                isinstance(part, Comparison) and _stops_only_the_full(action, part, scaled)
+            ):
                 wanted.update(helping(part))
         for effect in action.effects:
             wanted.update(raising(effect.cost, up=False))
-            tangled |= variables_of(effect.condition)
+            if effect is not action.effect:
+                tangled |= variables_of(effect.condition)
             for fluent, increment in effect.increments:
                 for read, weight in increment.terms:
                     if read != fluent or weight < -1 or effect is not action.effect:
@@ -54,12 +60,14 @@ class Dominance(Bundle):
     """States that agree outside the resources share a key, and a list of those among them not yet dominated.
 
     Lists hold node numbers plus 1, newest first. ``pruned`` counts strictly dominated states.
+    Where costs are rounded down, one is surely no greater than another only if it is less by the ``margin``.
     """
 
     keys: Store
     resources: int
     resource: Indices
     sign: Flags
+    margin: int
     head: Indices = field(default_factory=list)
     following: Indices = field(default_factory=list)
     amounts: Numbers = field(default_factory=list)
@@ -86,8 +94,9 @@ class Dominance(Bundle):
 
 def tabulate_resources(resources: list[Direction], variables: int, backend: Backend) -> Dominance:
     fluents = [fluent for fluent, _ in resources]
-    keys = backend.store(sorted(set(range(variables)) - set(fluents)))
-    return Dominance(keys, len(resources), fluents, [1 if up else -1 for _, up in resources])
+    keys = backend.store(sorted(set(backend.words_of(range(variables))) - set(fluents)))  # with all digits
+    signs = [1 if up else -1 for _, up in resources]
+    return Dominance(keys, len(resources), fluents, signs, margin=variables in backend.digits.places)
 
 
 @kernel
@@ -102,13 +111,13 @@ def is_dominated(dominance: Dominance, values: Numbers, cost: Exact, costs: Numb
             amount = dominance.sign[position] * values[dominance.resource[position]]
             richer |= amount > dominance.amounts[node * dominance.resources + position]
             poorer |= amount < dominance.amounts[node * dominance.resources + position]
-        if not richer and costs[node] <= cost:
+        if not richer and costs[node] + dominance.margin <= cost:
             dominance.pruned += poorer
             return True
         length += 1
         if length == _LONGEST_LIST:
             dominance.following[node] = 0
-        if poorer or cost > costs[node]:
+        if poorer or cost + dominance.margin > costs[node]:
             previous = node
         else:
             dominance.pruned += richer

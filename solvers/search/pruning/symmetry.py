@@ -8,9 +8,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
-from ....tasks.task import Plan, Task
+from ....tasks.numbers import exact
+from ....tasks.task import Plan
 from ..kernels.bundles import PYTHON_ONLY, Bundle, Indices, Numbers, kernel, offsets
-from .automorphisms import Swap
+from ..states.backends import INTERPRETED, Backend
+from ..states.scaling import ScaledTask
+from .structure import Swap
 
 
 @dataclass
@@ -24,10 +27,13 @@ class Symmetries(Bundle):
     second: Indices
 
 
-def tabulate_swaps(swaps: Sequence[Swap]) -> Symmetries:
-    pairs = [pair for swap in swaps for pair in swap.variables]
-    start = offsets([swap.variables for swap in swaps])
-    return Symmetries(swaps, len(swaps), start, [pair[0] for pair in pairs], [pair[1] for pair in pairs])
+def tabulate_swaps(swaps: Sequence[Swap], backend: Backend) -> Symmetries:
+    """A variable's digits follow it, so states compare as they do in exact numbers."""
+    firsts = [backend.words_of([first for first, _ in swap.variables]) for swap in swaps]
+    seconds = backend.words_of([second for swap in swaps for _, second in swap.variables])
+    return Symmetries(
+        swaps, len(swaps), offsets(firsts), [word for words in firsts for word in words], seconds
+    )
 
 
 @kernel
@@ -54,9 +60,10 @@ def _improve(symmetries: Symmetries, values: Numbers, swap: int) -> int:
     return -1
 
 
-def real_plan(task: Task, symmetries: Symmetries, steps: Sequence[int]) -> Plan:
+def real_plan(scaled: ScaledTask, swaps: Sequence[Swap], steps: Sequence[int]) -> Plan:
     """The plan behind a path of canonical states, on which the actions ``steps`` were applied."""
-    if not symmetries.count:
+    task, symmetries = scaled.task, tabulate_swaps(swaps, INTERPRETED)
+    if not swaps:
         return tuple(task.actions[step].name for step in steps)
     real = list(range(len(task.actions)))
     state, plan = list(task.initial_state), []
@@ -68,4 +75,6 @@ def real_plan(task: Task, symmetries: Symmetries, steps: Sequence[int]) -> Plan:
                 real[action] = image
         plan.append(task.actions[real[step]].name)
         state = list(task.actions[step].apply(state)[0])
+        for fluent, (lower, upper) in scaled.caps.items():
+            state[fluent] = exact(max(lower, min(state[fluent], upper)))
     return tuple(plan)

@@ -1,24 +1,35 @@
 """The two ways to run kernels: interpreted on exact numbers, and compiled on packed integers."""
 
+import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from ....tasks.bounds.interval import End, Interval
+from ....tasks.bounds.interval import Interval
+from ....tasks.numbers import Number
+from ..kernels.linear_tables import Tests, size_of
+from .digits import Digits, base_for, digits_of, numbers_of
 from .scaling import ScaledTask
 from .stores import Field, Store, exact_store, packed_store
+from .transitions import Transitions
+from .units import ROUGH_BITS
 
-_FARTHEST = 2**55
-_HEADROOMS = (12, 28, 44)
-"""Spare bits for a fluent whose box is too large, in the order in which they are tried."""
+_FARTHEST, _FARTHEST_ROUGH = 2**55, 2**36
+_ROOMS = ((12, 3), (28, 9), (44, 40))
+"""Spare bits for a fluent whose box is too large, and spare digits for one that is not whole, as tried."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Backend:
-    """``fields`` is None when interpreting. Compiled search raises OverflowError if they are too narrow."""
+    """``fields`` is None when interpreting. Compiled search raises OverflowError if they are too narrow.
+
+    They follow the words of a state: the task's variables, the step's cost, and then the ``digits``.
+    """
 
     fields: tuple[Field, ...] | None = None
+    digits: Digits = Digits(2**16, {})  # noqa: RUF009
 
     @property
     def is_compiled(self) -> bool:
@@ -33,6 +44,14 @@ class Backend:
         """A path that costs less stays below ``infinity`` when a step and an estimate are added."""
         return 2**60 if self.is_compiled else math.inf
 
+    @cached_property
+    def magnitudes(self) -> list[int]:
+        """No word of a stored state is larger. Guards count as digits, since tests read them."""
+        sizes = [abs(least) + 2**bits for least, bits in self.fields or ()]
+        for place in itertools.chain(*self.digits.places.values()):
+            sizes[place] = self.digits.base
+        return sizes
+
     def run(self, entry: Callable[..., int], *arguments: Any) -> int:
         if not self.is_compiled:
             return entry(*arguments)
@@ -40,14 +59,34 @@ class Backend:
 
         return native.run(entry, *arguments)
 
-    def store(self, variables: Sequence[int]) -> Store:
-        return (
-            exact_store(variables) if self.fields is None else packed_store(variables, self.fields, self.run)
-        )
+    def words_of(self, variables: Iterable[int]) -> list[int]:
+        """Where a state holds the variables, each followed by its digits."""
+        return [word for v in variables for word in (v, *self.digits.places.get(v, ()))]
+
+    def store(self, words: Sequence[int]) -> Store:
+        return exact_store(words) if self.fields is None else packed_store(words, self.fields, self.run)
+
+    def transitions(self, table: Transitions) -> Transitions:
+        """The table in a form that is safe here. Raises OverflowError if there is none."""
+        if not self.is_compiled or (not self.digits.places and table.fit(self.magnitudes)):
+            return table
+        if not (table := self.digits.transitions(table, self.magnitudes)).fit(self.magnitudes):
+            raise OverflowError
+        return table
+
+    def tests(self, tests: Tests) -> Tests:
+        """Likewise, for tests that are made on stored states."""
+        if not self.is_compiled or (
+            not self.digits.places and tests.forms.stay_below(2**60, self.magnitudes)
+        ):
+            return tests
+        if not (tests := self.digits.tests(tests, self.magnitudes)).forms.stay_below(2**60, self.magnitudes):
+            raise OverflowError
+        return tests
 
     def require(self, fits: Callable[[Sequence[int]], bool]) -> None:
         """Raises OverflowError unless some table is safe for the magnitudes that the fields allow."""
-        if self.fields is not None and not fits([abs(least) + 2**bits for least, bits in self.fields]):
+        if self.is_compiled and not fits(self.magnitudes):
             raise OverflowError
 
 
@@ -55,29 +94,41 @@ INTERPRETED = Backend()
 
 
 def compiled_backends(scaled: ScaledTask) -> Iterator[Backend]:
-    """Backends with ever wider fields. There is none if some fluent has no grid, or starts too large."""
+    """Backends with ever wider fields. There is none if the denominators have too many primes."""
     start = scaled.task.initial_state
-    if not all(scaled.whole) or not all(-_FARTHEST < value < _FARTHEST for value in start):
+    rough = [variable for variable, whole in enumerate((*scaled.whole, scaled.has_whole_costs)) if not whole]
+    numbers = [start[variable] for variable in rough if variable < len(start)]
+    numbers += [
+        n for variable in rough for change in scaled.updates.get(variable, ()) for n in numbers_of(change)
+    ]
+    if (base := base_for(numbers)) is None:
         return
-    scales = [abs(int(value)) for value in start]
-    for action in scaled.task.actions:
-        for effect in action.effects:
-            for fluent, increment in effect.increments:
-                scales[fluent] = max(scales[fluent], abs(int(increment.constant)))
+    guards = max((len(list(digits_of(number, base))) - 1 for number in set(numbers)), default=0)
+    sizes = [
+        max([size_of(value), *[size_of(change.constant) for change in scaled.updates.get(variable, ())]])
+        for variable, value in enumerate(start)
+    ]
     tried = None
-    for headroom in _HEADROOMS:
-        reaches = [min(2 ** (size.bit_length() + headroom), _FARTHEST) for size in scales]
-        fields = tuple(map(_field, scaled.box, reaches))
+    for headroom, spare in _ROOMS:
+        count = 2 * guards + spare
+        firsts = itertools.count(len(start) + 1, count)
+        places = {
+            variable: range(first, first + count) for variable, first in zip(rough, firsts, strict=False)
+        }
+        digit_fields = [Field(0, (base - 1).bit_length())] * (count - guards) + [Field(0, 0)] * guards
+        fields = (
+            *map(_field, scaled.box, sizes, scaled.whole, itertools.repeat(headroom)),
+            Field(0, 0),
+            *digit_fields * len(rough),
+        )
         if fields != tried:
-            yield Backend(fields)
+            yield Backend(fields, Digits(base, places, guards))
         tried = fields
 
 
-def _field(interval: Interval, reach: int) -> Field:
-    """Covers the part of the interval that is within ``reach`` of 0."""
-
-    def within_reach(end: End) -> int:
-        return int(max(-reach, min(end, reach - 1)))
-
-    least, most = map(within_reach, interval)
+def _field(interval: Interval, size: Number, is_whole: bool, headroom: int) -> Field:
+    """Covers the floors of the part of the interval that is not too far beyond ``size``."""
+    bits = max(int(size).bit_length(), 0 if is_whole else ROUGH_BITS) + headroom
+    reach = min(2**bits, _FARTHEST if is_whole else max(_FARTHEST_ROUGH, min(2 * int(size), _FARTHEST)))
+    least, most = (math.floor(max(-reach, min(end, reach - 1))) for end in interval)
     return Field(least, (most - least).bit_length())

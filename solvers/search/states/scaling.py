@@ -1,32 +1,18 @@
-"""Restates a task in the units of its grids, so that its values and costs are integers wherever they can be.
-
-A fluent that takes the values ``offset + k * step`` is replaced by ``k``. Comparisons get coprime integer
-weights, equations become two inequalities, and ``>`` remains only where a fluent has no grid.
-"""
+"""A task as search works on it: in the units of its grids, and with no difference that nothing can tell."""
 
 import functools
 import math
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from ....tasks.bounds.interval import End, Interval, value_range
 from ....tasks.bounds.narrowing import narrow
 from ....tasks.bounds.result import ActionBounds, Bounds, Grid
-from ....tasks.linear import (
-    FALSE,
-    And,
-    Comparison,
-    Condition,
-    Linear,
-    Literal,
-    Relation,
-    all_of,
-    any_of,
-    compare,
-    variables_of,
-)
-from ....tasks.numbers import Number, common_divisor, divide
+from ....tasks.linear import FALSE, ZERO, Comparison, Condition, Linear, Literal, all_of, variables_of
+from ....tasks.numbers import Number
 from ....tasks.task import Action, Effect, Task, Variable, changed_by
+from .units import Units
 
 Terms = tuple[tuple[int, Number], ...]
 
@@ -45,6 +31,8 @@ class ScaledTask:
     """A task with the same plans, whose costs are in multiples of ``unit``, and its bounds.
 
     ``whole`` says which variables have only integer values. Actions that never apply are left out.
+    ``updates`` has each fluent's distinct increments, and the costs under the number one past the last.
+    A fluent in ``caps`` stays at the end of its interval there, where the task would take it further.
     """
 
     task: Task
@@ -53,11 +41,17 @@ class ScaledTask:
     box: tuple[Interval, ...]
     limits: tuple[ActionBounds, ...]
     mutex_groups: tuple[tuple[int, ...], ...]
+    comparisons: frozenset[Comparison]
+    updates: Mapping[int, set[Linear]]
+    caps: Mapping[int, Interval]
 
     @functools.cached_property
     def has_whole_costs(self) -> bool:
-        effects = (effect for action in self.task.actions for effect in action.effects)
-        return all(self.whole[variable] for effect in effects for variable, _ in effect.cost.terms)
+        return all(
+            cost.constant.denominator == 1
+            and all(self.whole[v] and w.denominator == 1 for v, w in cost.terms)
+            for cost in self.updates.get(len(self.box), ())
+        )
 
     @functools.cached_property
     def least_costs(self) -> list[End]:
@@ -73,12 +67,21 @@ class ScaledTask:
         return any(cost < 0 for cost in self.least_costs)
 
     def without_costs(self) -> "ScaledTask":
-        actions = []
-        for action in self.task.actions:
-            main, *conditional = (replace(effect, cost=Linear()) for effect in action.effects)
-            actions.append(replace(action, effect=main, conditional=tuple(conditional)))
-        limits = tuple(replace(limits, cost=Interval(0, 0)) for limits in self.limits)
-        return replace(self, task=replace(self.task, actions=tuple(actions)), limits=limits)
+        def free(effect: Effect) -> Effect:
+            return Effect(effect.condition, effect.adds, effect.deletes, effect.increments)
+
+        actions = tuple(
+            Action(a.name, a.precondition, free(a.effect), tuple(map(free, a.conditional)))
+            for a in self.task.actions
+        )
+        limits = {id(each): each for each in self.limits}
+        limits = {key: replace(each, cost=Interval(0, 0)) for key, each in limits.items()}
+        return replace(
+            self,
+            task=replace(self.task, actions=actions),
+            limits=tuple([limits[id(each)] for each in self.limits]),
+            updates={**self.updates, len(self.box): {ZERO}},
+        )
 
     @functools.cached_property
     def changers(self) -> list[list[int]]:
@@ -110,52 +113,103 @@ class ScaledTask:
         return Gain(index, most, tuple(changes))
 
 
-def normal_comparison(expression: Linear, relation: Relation, whole: tuple[bool, ...]) -> Condition:
-    if not expression.terms:
-        return compare(expression, relation)
-    if relation == "=":
-        return all_of(normal_comparison(side, ">=", whole) for side in (expression, -expression))
-    divisor = common_divisor(weight for _, weight in expression.terms)
-    if divisor != 1:
-        expression *= divide(1, divisor)
-    if not all(whole[variable] for variable, _ in expression.terms):
-        return Comparison(expression, relation)
-    constant = math.floor(expression.constant) if relation == ">=" else math.ceil(expression.constant) - 1
-    return Comparison(Linear(expression.terms, constant), ">=")
-
-
 def scale(task: Task, bounds: Bounds) -> ScaledTask:
     alive = [(action, limits) for action, limits in zip(task.actions, bounds.actions, strict=True) if limits]
     goal = all_of([task.goal, _implied_goal(task, bounds)])
-    costs = {effect.cost for action, _ in alive for effect in action.effects}
-    units = _Units(_grids(task, bounds, goal), costs)
+    comparisons, increments, costs = _numeric_parts([action for action, _ in alive], goal)
+    units = Units(task, _grids(task, bounds, comparisons, increments, costs), increments, costs)
     variables = tuple(
         Variable(variable.name, variable.is_proposition, units.value(index, variable.initial))
         for index, variable in enumerate(task.variables)
     )
-    actions = tuple(units.action(action) for action, _ in alive)
+    actions = tuple([units.action(action) for action, _ in alive])
+    updates = {v: {units.increment(v, by) for by in increments[v]} for v in increments if units.grids[v].step}
+    updates[len(variables)] = set(units.costs.values())
+    comparisons = _comparisons_in(map(units.comparison, comparisons))
+    box = [units.values(index, interval) for index, interval in enumerate(bounds.box)]
+    caps = _caps(variables, units.whole, box, comparisons, updates)
     return ScaledTask(
         Task(task.name, variables, actions, units.condition(goal)),
         units.cost_unit,
         units.whole,
-        tuple(units.values(index, interval) for index, interval in enumerate(bounds.box)),
-        tuple(units.limits(limits) for _, limits in alive),
+        tuple([caps.get(variable, interval) for variable, interval in enumerate(box)]),
+        tuple([units.limits(limits) for _, limits in alive]),
         tuple(group.propositions for group in bounds.mutex_groups),
+        frozenset(comparisons),
+        updates,
+        caps,
     )
 
 
-def _grids(task: Task, bounds: Bounds, goal: Condition) -> list[Grid | None]:
+def _numeric_parts(
+    actions: list[Action], goal: Condition
+) -> tuple[set[Comparison], dict[int, set[Linear]], set[Linear]]:
+    """The distinct comparisons, increments of each fluent, and costs."""
+    effects = [action.effect for action in actions]
+    conditional = [effect for action in actions for effect in action.conditional]
+    conditions = [goal, *[a.precondition for a in actions], *[effect.condition for effect in conditional]]
+    increments = defaultdict(set)
+    for effect in effects + conditional:
+        for fluent, increment in effect.increments:
+            increments[fluent].add(increment)
+    return _comparisons_in(conditions), dict(increments), {effect.cost for effect in effects + conditional}
+
+
+def _comparisons_in(conditions: Iterable[Condition]) -> set[Comparison]:
+    found, pending = set(), list(conditions)
+    for condition in pending:
+        if isinstance(condition, Comparison):
+            found.add(condition)
+        elif not isinstance(condition, Literal):
+            pending += [part for part in condition.parts if type(part) is not Literal]
+    return found
+
+
+def _grids(
+    task: Task,
+    bounds: Bounds,
+    comparisons: set[Comparison],
+    increments: Mapping[int, set[Linear]],
+    costs: set[Linear],
+) -> list[Grid | None]:
     """A fluent that nothing reads, such as the total cost, is frozen so as not to tell states apart."""
-    read = variables_of(goal)
-    for action in task.actions:
-        read |= variables_of(action.precondition)
-        for effect in action.effects:
-            read |= variables_of(effect.condition) | {fluent for fluent, _ in effect.cost.terms}
-            read.update(other for fluent, by in effect.increments for other, _ in by.terms if other != fluent)
+    read = {v for expression in (*[c.expression for c in comparisons], *costs) for v, _ in expression.terms}
+    read.update(v for fluent in increments for by in increments[fluent] for v, _ in by.terms if v != fluent)
     return [
         Grid(1, 0) if variable.is_proposition else grid if index in read else Grid(0, variable.initial)
         for index, (variable, grid) in enumerate(zip(task.variables, bounds.grids, strict=True))
     ]
+
+
+def _caps(
+    variables: tuple[Variable, ...],
+    whole: tuple[bool, ...],
+    box: list[Interval],
+    comparisons: set[Comparison],
+    updates: Mapping[int, set[Linear]],
+) -> dict[int, Interval]:
+    """If a fluent moves one way and is only compared with constants, all values past the last are alike."""
+    tangled = {v for changes in updates.values() for change in changes for v, _ in change.terms}
+    edges: defaultdict[int, list[Number]] = defaultdict(list)
+    for comparison in comparisons:
+        (fluent, sign), *others = comparison.expression.terms
+        if others:
+            tangled |= variables_of(comparison)
+        else:  # the last value that passes, and the first that fails
+            edges[fluent] += [
+                -sign * comparison.expression.constant,
+                -sign * (comparison.expression.constant + 1),
+            ]
+    caps = {}
+    for fluent, values in edges.items():
+        changes = updates.get(fluent, set())
+        if whole[fluent] and fluent not in tangled and not any(change.terms for change in changes):
+            start, (lower, upper) = variables[fluent].initial, box[fluent]
+            if all(change.constant >= 0 for change in changes) and max(start, *values) < upper:
+                caps[fluent] = Interval(max(lower, start), max(start, *values))
+            elif all(change.constant <= 0 for change in changes) and min(start, *values) > lower:
+                caps[fluent] = Interval(min(start, *values), min(upper, start))
+    return caps
 
 
 def _implied_goal(task: Task, bounds: Bounds) -> Condition:
@@ -184,79 +238,3 @@ def _implied_goal(task: Task, bounds: Bounds) -> Condition:
             Literal(variable, bool(lower)) if is_proposition else Linear.of(variable).equals(lower)
         )
     return all_of(implied)
-
-
-class _Units:
-    """Converts the parts of one task. Many actions share a part, so results are remembered."""
-
-    def __init__(self, grids: list[Grid | None], costs: set[Linear]) -> None:
-        self.whole = tuple(grid is not None for grid in grids)
-        self.grids = [_least_offset(grid or Grid(1, 0)) for grid in grids]
-        self.images = [Linear.from_weights({v: step}, offset) for v, (step, offset) in enumerate(self.grids)]
-        restated = {cost: cost.substitute(self.images) for cost in costs}
-        numbers = [n for cost in restated.values() for n in (cost.constant, *[w for _, w in cost.terms])]
-        self.cost_unit = common_divisor(numbers) or 1
-        self.costs = {cost: image * divide(1, self.cost_unit) for cost, image in restated.items()}
-        self.comparison = functools.cache(self._comparison)
-        self.increment = functools.cache(self._increment)
-        self.known_limits: dict[int, ActionBounds] = {}
-
-    def value(self, variable: int, value: Number) -> Number:
-        step, offset = self.grids[variable]
-        return divide(value - offset, step or 1)
-
-    def values(self, variable: int, interval: Interval) -> Interval:
-        step, offset = self.grids[variable]
-        return _rescaled(interval, step, offset, self.whole[variable]) if step else Interval(0, 0)
-
-    def action(self, action: Action) -> Action:
-        main, *conditional = map(self._effect, action.effects)
-        return Action(action.name, self.condition(action.precondition), main, tuple(conditional))
-
-    def condition(self, condition: Condition) -> Condition:
-        if isinstance(condition, Literal):
-            return condition
-        if isinstance(condition, Comparison):
-            return self.comparison(condition)
-        join = all_of if isinstance(condition, And) else any_of
-        return join([self.condition(part) for part in condition.parts])
-
-    def limits(self, limits: ActionBounds) -> ActionBounds:
-        if id(limits) not in self.known_limits:
-            self.known_limits[id(limits)] = ActionBounds(
-                {v: self.values(v, interval) for v, interval in limits.precondition.items()},
-                {
-                    v: _rescaled(interval, self.grids[v].step or 1, 0, self.whole[v])
-                    for v, interval in limits.increments.items()
-                },
-                {v: self.values(v, interval) for v, interval in limits.assignments.items()},
-                _rescaled(limits.cost, self.cost_unit, 0, whole=False),
-            )
-        return self.known_limits[id(limits)]
-
-    def _effect(self, effect: Effect) -> Effect:
-        increments = tuple([(v, self.increment(v, by)) for v, by in effect.increments if self.grids[v].step])
-        condition = self.condition(effect.condition)
-        return Effect(condition, effect.adds, effect.deletes, increments, self.costs[effect.cost])
-
-    def _comparison(self, comparison: Comparison) -> Condition:
-        return normal_comparison(
-            comparison.expression.substitute(self.images), comparison.relation, self.whole
-        )
-
-    def _increment(self, fluent: int, increment: Linear) -> Linear:
-        return increment.substitute(self.images) * divide(1, self.grids[fluent].step)
-
-
-def _least_offset(grid: Grid) -> Grid:
-    """The same grid, in the one form that fluents with different initial values share."""
-    return Grid(grid.step, grid.offset % grid.step) if grid.step else grid
-
-
-def _rescaled(interval: Interval, step: Number, offset: Number, whole: bool) -> Interval:
-    lower, upper = interval
-    if not isinstance(lower, float):
-        lower = -((offset - lower) // step) if whole else divide(lower - offset, step)
-    if not isinstance(upper, float):
-        upper = (upper - offset) // step if whole else divide(upper - offset, step)
-    return Interval(lower, upper)

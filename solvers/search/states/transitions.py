@@ -1,13 +1,14 @@
 """A task's actions and goal as tables: which actions apply in a state, and where they lead."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated
 
+from ....tasks.bounds.interval import Interval
 from ....tasks.linear import ZERO, Condition, Linear
 from ....tasks.task import Action
-from ..kernels.bundles import PYTHON_ONLY, Bundle, Exact, Flags, Indices, Numbers, kernel
-from ..kernels.linear_tables import ACCEPT, Forms, Tests, passes, value_of
+from ..kernels.bundles import PYTHON_ONLY, Bundle, Exact, Flags, Indices, Numbers, entry, kernel
+from ..kernels.linear_tables import ACCEPT, Forms, Tests, is_met, passes, value_of
 
 _ONE = Linear((), 1)
 
@@ -17,11 +18,13 @@ class Transitions(Bundle):
     """An action is a run of updates. Each, if its guard passes, adds a form to its target or overwrites it.
 
     The target one past the last variable collects the step's cost. ``generator``, ``goal`` and ``hopeful``
-    are nodes of ``tests``; a state that fails the last is a dead end.
+    are nodes of ``tests``; a state that fails the last is a dead end. After the updates, the ``capped``
+    fluents are brought back within their ends, and each ``digit`` carries into the word ``above`` it.
     """
 
     tests: Tests
     variables: int
+    width: int
     generator: int
     goal: int
     hopeful: int
@@ -32,45 +35,82 @@ class Transitions(Bundle):
     target: Indices = field(default_factory=list)
     form: Indices = field(default_factory=list)
     overwrites: Flags = field(default_factory=list)
+    caps: int = 0
+    capped: Indices = field(default_factory=list)
+    lowest: Numbers = field(default_factory=list)
+    highest: Numbers = field(default_factory=list)
+    digits: int = 0
+    digit: Indices = field(default_factory=list)
+    above: Indices = field(default_factory=list)
 
     def fit(self, magnitudes: Sequence[int]) -> bool:
         """Whether a step from integers within the magnitudes, and the tests after it, stay below 2 ** 61."""
-        amounts = self.tests.forms.magnitudes(magnitudes)
+        forms, limit = self.tests.forms, 2**60 // self.most_effects
+        amounts = forms.magnitudes(magnitudes)
         after = list(magnitudes)
-        for target, form in zip(self.target, self.form, strict=True):
-            if target < self.variables:
+        for target, form in set(zip(self.target, self.form, strict=True)):
+            if target != self.variables:
                 after[target] = max(after[target], magnitudes[target] + self.most_effects * amounts[form])
-        return self.tests.forms.stay_below(2**60 // self.most_effects, after)
+        for digit, above in zip(self.digit, self.above, strict=True):
+            after[above] += after[digit] // forms.base + 1
+            after[digit] = forms.base
+        later = forms.magnitudes(after)
+        tested = [
+            later[f + place] for f in set(self.tests.form) if f >= 0 for place in range(forms.tail[f] + 1)
+        ]
+        ends = map(abs, (*self.lowest, *self.highest))
+        return forms.stay_below(limit, magnitudes) and max([0, *tested, *ends]) < 2**60
 
 
-def tabulate(variables: int, actions: Sequence[Action], goal: Condition, hopeful: Condition) -> Transitions:
+def tabulate(
+    variables: int,
+    actions: Sequence[Action],
+    goal: Condition,
+    hopeful: Condition,
+    caps: Mapping[int, Interval],
+) -> Transitions:
     tests = Tests(Forms())
-    table = Transitions(
+    false, true = tests.forms.add(ZERO), tests.forms.add(_ONE)
+    updates: list[tuple[int, int, int, bool]] = []
+    start = [0]
+    for action in actions:
+        adds = []  # they come last, to win over deletes
+        for effect in (action.effect, *action.conditional):
+            guard = ACCEPT if effect is action.effect else tests.add(effect.condition)
+            for target, by in effect.increments:
+                updates.append((guard, target, tests.forms.add(by), False))
+            if effect.cost.constant or effect.cost.terms:
+                updates.append((guard, variables, tests.forms.add(effect.cost), False))
+            for target in effect.deletes:
+                updates.append((guard, target, false, True))
+            for target in effect.adds:
+                adds.append((guard, target, true, True))
+        updates += adds
+        start.append(len(updates))
+    return Transitions(
         tests,
         variables,
+        width=variables + 1,
         generator=tests.add_preconditions([action.precondition for action in actions]),
         goal=tests.add(goal),
         hopeful=tests.add(hopeful),
         applicable=[0] * len(actions),
-        start=[0],
-        most_effects=max((len(action.effects) for action in actions), default=1),
+        start=start,
+        most_effects=1 + max([len(action.conditional) for action in actions], default=0),
+        guard=[update[0] for update in updates],
+        target=[update[1] for update in updates],
+        form=[update[2] for update in updates],
+        overwrites=[update[3] for update in updates],
+        caps=len(caps),
+        capped=list(caps),
+        lowest=[cap.lower for cap in caps.values()],
+        highest=[cap.upper for cap in caps.values()],
     )
-    false, true = tests.forms.add(ZERO), tests.forms.add(_ONE)
-    for action in actions:
-        updates, adds = [], []
-        for effect in action.effects:
-            guard = tests.add(effect.condition)
-            sums = (*effect.increments, (variables, effect.cost))
-            updates += [(guard, target, tests.forms.add(by), False) for target, by in sums]
-            updates += [(guard, target, false, True) for target in effect.deletes]
-            adds += [(guard, target, true, True) for target in effect.adds]
-        for guard, target, form, overwrites in updates + adds:  # adds come last, to win over deletes
-            table.guard.append(guard)
-            table.target.append(target)
-            table.form.append(form)
-            table.overwrites.append(overwrites)
-        table.start.append(len(table.guard))
-    return table
+
+
+@entry
+def all_applicable(table: Transitions, state: Numbers) -> int:
+    return find_applicable(table, state)
 
 
 @kernel
@@ -84,19 +124,24 @@ def find_applicable(table: Transitions, state: Numbers) -> int:
         if form < 0:
             table.applicable[count] = ~form
             count += 1
-        node = tests.yes[node] if form < 0 or value_of(tests.forms, form, state) >= 0 else tests.no[node]
+        node = tests.yes[node] if form < 0 or is_met(tests.forms, form, state) else tests.no[node]
     return count
 
 
 @kernel
 def apply(table: Transitions, action: int, state: Numbers, child: Numbers) -> Exact:
-    """Writes the next state into ``child``, which has one spare item, and returns the step's cost."""
-    for variable in range(table.variables):
-        child[variable] = state[variable]
-    child[table.variables] = 0
+    """Writes the next state into ``child``, and returns the step's cost. That word is 0 in ``state``."""
+    for word in range(table.width):
+        child[word] = state[word]
     for update in range(table.start[action], table.start[action + 1]):
         if table.guard[update] == ACCEPT or passes(table.tests, table.guard[update], state):
             target = table.target[update]
             amount = value_of(table.tests.forms, table.form[update], state)
             child[target] = amount if table.overwrites[update] else child[target] + amount
+    for cap in range(table.caps):
+        child[table.capped[cap]] = max(table.lowest[cap], min(child[table.capped[cap]], table.highest[cap]))
+    for digit in range(table.digits):
+        carry = child[table.digit[digit]] // table.tests.forms.base
+        child[table.digit[digit]] -= carry * table.tests.forms.base
+        child[table.above[digit]] += carry
     return child[table.variables]

@@ -10,8 +10,9 @@ from support.search_tasks import backend_for, built, number, searched, space_of
 
 from boxplan.solvers.runtime.board import Board
 from boxplan.solvers.search import HEURISTICS, run_astar, run_greedy, warm_up
-from boxplan.solvers.search.optimal import race
-from boxplan.solvers.search.optimal.race import Runner, search_by_race, search_with
+from boxplan.solvers.search.optimal.race import search_by_race, search_with
+from boxplan.solvers.search.optimal.runner import Runner
+from boxplan.solvers.search.pauses import finished
 from boxplan.solvers.search.pruning.dominance import find_resources
 from boxplan.solvers.search.space import Pruning
 from boxplan.solvers.search.states.backends import INTERPRETED
@@ -52,7 +53,7 @@ def solved(task, engine=run_astar, analyse=extract_bounds, board=None, **options
 
 def initial_estimate(name, task, with_bounds=True):
     space = space_of(task, with_bounds)
-    return built(name, space, INTERPRETED).estimate(space.scratch_state()) * space.scaled.unit
+    return built(name, space, INTERPRETED).estimate(space.scratch_state(INTERPRETED)) * space.scaled.unit
 
 
 @pytest.mark.parametrize("heuristic", HEURISTICS)
@@ -108,9 +109,11 @@ def test_values_stay_exact_beyond_any_field(engine, doublings):
 
 def test_the_overflow_check_covers_the_tests_made_on_a_successor():
     """Each form fits on a stored state, but the goal's does not on the state after a leap."""
-    table = space_of(numeric_task(X * 2**30 + Y >= 1, step("leap", x=Y * 2**30 + 1, y=1))).transitions
-    assert table.tests.forms.stay_below(2**60, [2**10, 2**10])
-    assert not table.fit([2**10, 2**10])
+    table = space_of(numeric_task(X * 2**30 + Y >= 1, step("leap", x=Y * 2**30 + 1, y=1))).transitions(
+        INTERPRETED
+    )
+    assert table.tests.forms.stay_below(2**60, [2**10, 2**10, 1])
+    assert not table.fit([2**10, 2**10, 1])
 
 
 @pytest.mark.parametrize("heuristic", HEURISTICS)
@@ -137,8 +140,7 @@ def test_a_known_plan_is_proved_optimal_without_being_found_again():
     assert (board.lower_bound, board.plan_engine) == (board.cost, "other")
 
 
-def test_the_race_goes_on_with_pattern_databases(monkeypatch):
-    monkeypatch.setattr(race, "_SECONDS_BEFORE_DATABASES", 0)
+def test_the_race_goes_on_with_pattern_databases():
     task = pickup_task(pickup.instance(11, 4, 2))
     space = space_of(task)
     board = searched(search_by_race, task, space, backend_for(space, compiled=True))
@@ -190,7 +192,7 @@ def test_interchangeable_objects_leave_one_state_for_each_count():
 )
 def test_more_fuel_is_better_unless_it_bars_a_large_refill(refuel, is_resource):
     task = numeric_task(Y >= 9, step("drive", X >= 1, x=-1, y=1), refuel, x=3)
-    assert ((0, True) in find_resources(space_of(task).scaled)) == is_resource
+    assert ((0, True) in finished(find_resources(space_of(task).scaled))) == is_resource
 
 
 @pytest.mark.parametrize("engine", [run_astar, run_greedy])

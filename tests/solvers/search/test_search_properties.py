@@ -10,8 +10,12 @@ from support.random_tasks import optimal_cost, random_task, remaining_costs
 from support.search_tasks import (
     accelerating_task,
     backend_for,
+    bounds_of,
     built,
+    fading_task,
     fuelled_task,
+    huge_task,
+    loosely_coupled_task,
     mirrored_task,
     searched,
     small_tasks,
@@ -19,25 +23,39 @@ from support.search_tasks import (
 )
 
 from boxplan.solvers.runtime.board import Board
-from boxplan.solvers.search import HEURISTICS
+from boxplan.solvers.search import run_reachability, time_slices
 from boxplan.solvers.search.heuristics.admissible import HEURISTICS_BY_NAME
 from boxplan.solvers.search.heuristics.exploration import DEAD_END
+from boxplan.solvers.search.optimal import race
 from boxplan.solvers.search.optimal.negative_costs import search_exhaustively
 from boxplan.solvers.search.optimal.race import search_by_race, search_with
-from boxplan.solvers.search.satisficing.restarts import search_greedily
 from boxplan.solvers.search.space import Pruning
 from boxplan.solvers.search.tree import NO_NODE, admit
 
-FAMILIES = {random_task: 100, mirrored_task: 70, accelerating_task: 40, fuelled_task: 40}
+FAMILIES = {
+    random_task: 100,
+    mirrored_task: 70,
+    accelerating_task: 40,
+    fuelled_task: 40,
+    fading_task: 40,
+    huge_task: 20,
+    loosely_coupled_task: 60,
+}
 every_family = pytest.mark.parametrize("family", FAMILIES)
 both_backends = pytest.mark.parametrize("compiled", [False, True], ids=["exact", "compiled"])
 cheapest = functools.cache(optimal_cost)
+REPEATS = 1
+
+
+@pytest.fixture(autouse=True)
+def more_tasks(long, monkeypatch):
+    monkeypatch.setitem(globals(), "REPEATS", 10 if long else 1)
 
 
 def runs(family, compiled, with_bounds=True, pruning=Pruning.ALL):
     """Each task of the family whose costs are known not to be negative, with its space and a backend."""
     count = 0
-    for task in small_tasks(family, FAMILIES[family]):
+    for task in small_tasks(family, FAMILIES[family] * REPEATS):
         space = space_of(task, with_bounds, pruning)
         if not space.scaled.has_negative_costs and (backend := backend_for(space, compiled)):
             count += 1
@@ -60,12 +78,16 @@ def assert_settles(search, task, space, backend):
     return board
 
 
+def is_capped(state, space):
+    return all(lower <= state[fluent] <= upper for fluent, (lower, upper) in space.scaled.caps.items())
+
+
 def estimates(name, space, backend, states):
     """What the heuristic says of each state, asked as a search asks it."""
     heuristic = built(name, space, backend)
     for state in states:
         tree = space.new_tree(backend)
-        tree.estimate, tree.child = heuristic.estimate, [*state, 0]
+        tree.estimate, tree.child = heuristic.estimate, backend.digits.spelt_out([*state, 0])
         tree.reserve(1)
         backend.run(admit, tree, NO_NODE, 0, 0)
         yield tree.h[0]
@@ -80,21 +102,51 @@ def test_no_heuristic_overestimates_in_any_reachable_state(family, compiled, wit
         remaining = remaining_costs(space.task)
         known = remaining.get(space.task.initial_state)
         assert (None if known is None else known * space.scaled.unit) == cheapest(task)
-        states = list(remaining)[:: 7 if compiled else 1]
+        states = [state for state in remaining if is_capped(state, space)][:: 7 if compiled else 1]
         for name in HEURISTICS_BY_NAME.keys() - {"blind"}:
             for state, estimate in zip(states, estimates(name, space, backend, states), strict=True):
                 assert estimate != DEAD_END and estimate <= remaining[state], (name, task.name, state)
                 positive[name] += estimate > min(space.scaled.least_costs, default=0)
-    assert all(count > 5 for name, count in positive.items() if with_bounds or name != "pdb")
+    assert family is fading_task or min(positive.values()) > 5
 
 
 @every_family
 @both_backends
-@pytest.mark.parametrize("name", HEURISTICS)
+@pytest.mark.parametrize("name", HEURISTICS_BY_NAME)
 def test_a_star_finds_the_optimal_cost(family, compiled, name):
-    search = search_by_race if name == "auto" else partial(search_with, name)
     for task, space, backend in runs(family, compiled):
-        assert_settles(search, task, space, backend)
+        assert_settles(partial(search_with, name), task, space, backend)
+
+
+@pytest.fixture
+def tiny_slices(monkeypatch):
+    """Search takes one step at a time, and set-up runs between them."""
+    monkeypatch.setattr(time_slices, "_FIRST_WORK", {True: 1, False: 1})
+    monkeypatch.setattr(time_slices, "_MOST_WORK", 1)
+    monkeypatch.setattr(race, "_SET_UP_SHARE", 8)
+
+
+@every_family
+@both_backends
+def test_pruning_and_heuristics_may_join_a_search_under_way(family, compiled, tiny_slices):
+    for task, space, backend in runs(family, compiled):
+        assert_settles(search_by_race, task, space, backend)
+
+
+@pytest.mark.parametrize("family", [partial(random_task, negative_costs=True), loosely_coupled_task])
+def test_reachability_finds_a_plan_just_if_there_is_one(family, tiny_slices):
+    seen = Counter()
+    for task in small_tasks(family, 60):
+        board = Board(task, seconds=60)
+        run_reachability(task, bounds_of(task, with_bounds=False), board)
+        solvable = cheapest(task) is not None
+        assert (board.plan is not None, board.refutation is None, board.lower_bound) == (
+            solvable,
+            solvable,
+            None,
+        )
+        seen[solvable] += 1
+    assert min(seen[True], seen[False]) >= 3
 
 
 @every_family
@@ -107,7 +159,12 @@ def test_each_kind_of_pruning_keeps_the_optimal_cost(family, compiled, pruning):
 
 @pytest.mark.parametrize(
     ("pruning", "family"),
-    [(Pruning.SYMMETRIC, mirrored_task), (Pruning.DOMINATED, fuelled_task), (Pruning.DEAD, random_task)],
+    [
+        (Pruning.SYMMETRIC, mirrored_task),
+        (Pruning.DOMINATED, fuelled_task),
+        (Pruning.DEAD, random_task),
+        (Pruning.REORDERED, loosely_coupled_task),
+    ],
 )
 def test_each_kind_of_pruning_saves_states(pruning, family):
     def stored(kinds):
@@ -115,14 +172,6 @@ def test_each_kind_of_pruning_saves_states(pruning, family):
         return [searched(search, *run).statistics["evaluated"] for run in runs(family, True, pruning=kinds)]
 
     assert sum(few < many for few, many in zip(stored(pruning), stored(Pruning.NONE), strict=True)) >= 5
-
-
-@every_family
-@both_backends
-def test_greedy_search_ends_at_the_optimal_cost(family, compiled):
-    for task, space, backend in runs(family, compiled):
-        if space.scaled.has_whole_costs:
-            assert_settles(search_greedily, task, space, backend)
 
 
 @both_backends

@@ -1,0 +1,101 @@
+"""One A* search, run in slices. Its heuristic and its stubborn sets can change between them."""
+
+import bisect
+from collections.abc import Callable
+from functools import partial
+
+from ...runtime.board import Board
+from ..heuristics.admissible import Estimator
+from ..kernels.bundles import Exact, Numbers
+from ..kernels.heap import Heap
+from ..pruning.stubborn_sets import StubbornSets, stubborn_applicable
+from ..space import Space
+from ..states.backends import Backend
+from ..states.transitions import all_applicable
+from ..time_slices import Pace, cutoff_for, make_room, post_plan
+from ..tree import NO_NODE, NODE_MASK, admit
+from .a_star import AStar, advance_a_star, enqueue
+
+_DOMINANCE_TRIAL = 100_000
+
+
+class Runner:
+    """``seconds`` and ``bounds`` record how its lower bound grew since the heuristic last changed.
+
+    Unless it ``minimises``, it goes breadth first among equals and ends at the first plan.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        estimator: Estimator,
+        space: Space,
+        backend: Backend,
+        board: Board,
+        minimises: bool = True,
+    ) -> None:
+        self.name, self.space, self.backend, self.board = name, space, backend, board
+        self.minimises = minimises
+        tree = space.new_tree(backend)
+        if not estimator.effort:
+            tree.estimate = estimator.estimate
+        self.search = AStar(
+            tree,
+            partial(admit, tree),
+            partial(all_applicable, tree.transitions),
+            estimator.estimate,
+            estimator.effort,
+            NODE_MASK * minimises,
+            Heap(),
+        )
+        self.search.reserve(1)
+        enqueue(self.search, backend.run(admit, tree, NO_NODE, 0, 0))
+        self.stubborn_sets: StubbornSets | None = None
+        self.pace = Pace(backend)
+        self.seconds: list[float] = []
+        self.bounds: list[Exact] = []
+        self.bound: Exact = 0
+
+    def adopt(self, estimate: Callable[[Numbers], int]) -> None:
+        """Asks a new cheap heuristic of all that is generated, and of older nodes as they come up."""
+        search = self.search
+        search.tree.estimate, search.outdated, search.version = estimate, search.tree.size, search.version + 1
+        self.pace.seconds, self.seconds, self.bounds = 0.0, [], []
+        self.pace.slow_down()
+
+    def reduce_by(self, sets: StubbornSets | None) -> None:
+        self.stubborn_sets = sets
+        self.pace.slow_down()
+        everything = partial(all_applicable, self.search.tree.transitions)
+        self.search.applicable = partial(stubborn_applicable, sets) if sets else everything
+
+    def advance(self) -> bool:
+        """Runs one slice, and posts any plan that it found. Returns whether more is left."""
+        search, tree = self.search, self.search.tree
+        if self.minimises:
+            tree.cutoff = min(tree.cutoff, cutoff_for(self.board.cost, self.space, self.backend))
+        if tree.size > _DOMINANCE_TRIAL and tree.dominance.pruned < tree.size // 50:
+            tree.dominance.give_up(self.backend)
+        if self.stubborn_sets and self.stubborn_sets.is_in_vain:
+            self.reduce_by(None)
+        more = self.pace.work + len(self.space.task.actions)
+        make_room(tree, self.board, more)
+        search.reserve(more)
+        unfinished = self.pace.run(advance_a_star, search)
+        post_plan(tree, self.space, self.board)
+        self.bound = max(self.bound, search.lower_bound())
+        self.seconds.append(self.pace.seconds)
+        self.bounds.append(self.bound)
+        return bool(unfinished)
+
+    def bound_after(self, seconds: float) -> Exact:
+        return self.bounds[min(bisect.bisect_left(self.seconds, seconds), len(self.bounds) - 1)]
+
+    @property
+    def estimates_in_vain(self) -> bool:
+        """Whether most states that it pays to estimate are then expanded all the same."""
+        return self.search.evaluated > 1000 and self.search.expanded > 0.75 * self.search.evaluated
+
+    @property
+    def evaluated(self) -> int:
+        return self.search.evaluated if self.search.effort else self.search.tree.size
