@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ...models.counts.relaxation import CountModel
 from ...tasks.numbers import Number, divide, round_down
-from .pending_runs import Guide
+from .pending_runs import Guide, Ramp
 
 
 @dataclass(frozen=True)
@@ -25,22 +25,13 @@ def read_candidate(built: CountModel, values: Sequence[Number], step: Number | N
         for checkpoint in built.checkpoints
         if values[checkpoint.runs.variable]
     }
-    rates: dict[int, list[tuple[int, Sequence[Number]]]] = {}
+    rates: dict[int, list[Ramp]] = {}
     for peak in built.peaks:
         for index in peak.sums.keys() & counts.keys():
-            spread = _spread(
-                peak.sums[index].value(values), counts[index], peak.start, peak.height.value(values)
+            surplus = peak.sums[index].value(values) - counts[index] * peak.start
+            rates.setdefault(index, []).append(
+                Ramp(peak.rate, peak.start, peak.height.value(values), surplus)
             )
-            rates.setdefault(index, []).append((peak.rate, spread))
     cost = built.model.objective.value(values)
     nearest = round_down(cost + divide(step, 2), step) if step else cost
     return Candidate(counts, nearest, [end.value(values) for end in built.end], Guide(prefixes, rates))
-
-
-def _spread(total: Number, count: int, least: Number, most: Number) -> list[Number]:
-    """Ascending values from ``least`` to ``most`` with that sum, as many as possible at the top."""
-    surplus = total - count * least
-    return [
-        least + max(0, min(most - least, surplus - later * (most - least)))
-        for later in reversed(range(count))
-    ]

@@ -14,8 +14,10 @@ from ...tasks.linear import Linear, substitute, variables_of
 from ...tasks.numbers import Number, common_divisor
 from ...tasks.task import Action, Task, Variable
 from ..drivers.minimiser import minimise
+from ..drivers.minimum import Request
 from ..runtime.board import Board
 from .subspaces import Route, Subspace, connected_sets, most_states, scope
+from .witness import PartsWitness
 
 _MOST_STATES = 60_000
 _REASON = "no cheaper combination of the exact costs of the task's independent parts meets the goal"
@@ -29,22 +31,54 @@ class _Ending:
     route: Route
 
 
+@dataclass(frozen=True)
+class PartsModel:
+    """``routes`` pairs each 0-1 choice with the way to its ending. Costs are multiples of ``step``."""
+
+    model: Model
+    routes: Sequence[tuple[Linear, Route]]
+    step: Number
+    witness: PartsWitness
+
+
 def run_components(task: Task, bounds: Bounds, board: Board) -> None:
     """Returns at once unless the task has that shape."""
-    if least_step_cost(bounds) < 0:
+    if (parts := parts_model(task, bounds)) is None:
         return
+
+    def offer(values: Sequence[Number]) -> bool:
+        board.offer_plan(
+            [name for choice, route in parts.routes if choice.value(values) for name in route.plan()]
+        )
+        return False
+
+    minimum = minimise(parts.model, board, Request(parts.step, is_enough=offer))
+    if minimum.values is not None:
+        offer(minimum.values)
+    if minimum.bound is not None:
+        board.offer_lower_bound(minimum.bound, "exact", _REASON, parts.witness)
+    if minimum.status == "infeasible":
+        reason = "no combination of the states of the task's independent parts meets the goal"
+        board.refute("exact", reason, parts.witness)
+
+
+def parts_model(task: Task, bounds: Bounds) -> PartsModel | None:
+    if least_step_cost(bounds) < 0:
+        return None
     scopes = [scope(action) for action in task.actions]
     components = connected_sets(scopes)
     if len(components) < 2 or sum(most_states(variables, bounds) for variables in components) > _MOST_STATES:
-        return
+        return None
     model, goal_variables = Model(), variables_of(task.goal)
     end = [Linear((), value) for value in task.initial_state]
     choices: list[tuple[Linear, _Ending]] = []
+    names = []
     for variables in components:
         watched = sorted(goal_variables & variables)
         actions = [
             action for action, touched in zip(task.actions, scopes, strict=True) if touched & variables
         ]
+        names.append(tuple(action.name for action in actions))
         endings = _endings(task, actions, watched)
         chosen = [indicator(model.boolean("ending")) for _ in endings]
         model.require(Linear.sum(chosen).equals(1))
@@ -55,22 +89,10 @@ def run_components(task: Task, bounds: Bounds, board: Board) -> None:
         choices += zip(chosen, endings, strict=True)
     model.require(substitute(sharpen_all(task.goal, bounds.grids), end))
     model.objective = Linear.combine((ending.route.cost, choice) for choice, ending in choices)
-
-    def offer(values: Sequence[Number]) -> bool:
-        board.offer_plan(
-            [name for choice, ending in choices if choice.value(values) for name in ending.route.plan()]
-        )
-        return False
-
-    minimum = minimise(
-        model, board, common_divisor(ending.route.cost for _, ending in choices), is_enough=offer
+    routes = [(choice, ending.route) for choice, ending in choices]
+    return PartsModel(
+        model, routes, common_divisor(route.cost for _, route in routes), PartsWitness(tuple(names))
     )
-    if minimum.values is not None:
-        offer(minimum.values)
-    if minimum.bound is not None:
-        board.offer_lower_bound(minimum.bound, minimum.evidence, _REASON)
-    if minimum.status == "infeasible" and minimum.evidence == "exact":
-        board.refute("exact", "no combination of the states of the task's independent parts meets the goal")
 
 
 def _final_value(model: Model, variable: Variable, values: Sequence[Number]) -> Linear:

@@ -9,6 +9,8 @@ from ...tasks.numbers import Number
 from ...tasks.task import Plan, State, Task
 from .pending_runs import Agenda, Guide
 
+_LONGEST_PLAN = 10**6
+
 _Node = tuple[State, tuple[int, ...], Number]
 """A state, the runs that are left of each action, and the cost so far."""
 
@@ -18,11 +20,13 @@ class Ordering:
     """``plan`` is the cheapest found. If ``is_exhausted``, none with exactly these counts is cheaper.
 
     ``stuck`` has the actions that were left over where the search got furthest.
+    ``states`` counts its work.
     """
 
     plan: Plan | None
     is_exhausted: bool
     stuck: tuple[int, ...]
+    states: int = 0
 
 
 def order_counts(task: Task, counts: Mapping[int, int]) -> Plan | None:
@@ -40,16 +44,18 @@ def find_order(
     should_stop: Callable[[], bool] = lambda: False,
 ) -> Ordering:
     """Searches until a plan costs at most ``target``, or so many states beyond a straight run are spent."""
-    guide = guide or Guide()
+    guide, length = guide or Guide(), sum(counts.values())
+    if length > _LONGEST_PLAN:
+        return Ordering(None, False, ())
     search = _Search(task, Agenda(task, counts, guide), target)
-    length = sum(counts.values())
     budget, patience = states + length + 1, 50
     while budget > 0 and not should_stop():
         steps = min(budget, length + patience)
         if search.dive(steps, should_stop):
-            return Ordering(search.plan, not search.has_reached_target and guide == Guide(), search.stuck)
+            is_exhausted = not search.has_reached_target and guide == Guide()
+            return Ordering(search.plan, is_exhausted, search.stuck, search.states)
         budget, patience, search.noise = budget - steps, patience * 3 // 2, 1.0
-    return Ordering(search.plan, False, search.stuck)
+    return Ordering(search.plan, False, search.stuck, search.states)
 
 
 class _Search:
@@ -59,6 +65,7 @@ class _Search:
         self.has_reached_target = False
         self.stuck = agenda.indices
         self.noise = 0.0
+        self.states = 0
         self._cost: Number | None = None
         self._deepest = 0
         self._dead: set[_Node] = set()
@@ -76,7 +83,7 @@ class _Search:
                 self._dead.add(stack.pop()[0])
                 del path[-1:]
                 continue
-            steps -= 1
+            steps, self.states = steps - 1, self.states + 1
             if not steps % 256 and should_stop():
                 break
             path.append(number)

@@ -9,15 +9,32 @@ from ...tasks.task import Action, State, Task
 
 
 @dataclass(frozen=True)
+class Ramp:
+    """Ascending values of a rate from ``least`` to ``most``, as many as possible at the top.
+
+    Together they exceed the least by ``surplus``.
+    """
+
+    rate: int
+    least: Number
+    most: Number
+    surplus: Number
+
+    def value(self, later_runs: int) -> Number:
+        rise = self.most - self.least
+        return self.least + max(0, min(rise, self.surplus - later_runs * rise))
+
+
+@dataclass(frozen=True)
 class Guide:
     """What the relaxation knows of the order. A search that follows it is quicker, but proves nothing.
 
     ``prefixes`` says, for some actions, how often others run before their first application. ``rates``
-    pairs some actions with a fluent and the value that it should have reached at each application.
+    gives some actions the values that fluents should have reached at each application.
     """
 
     prefixes: Mapping[int, Mapping[int, int]] = field(default_factory=dict)
-    rates: Mapping[int, Sequence[tuple[int, Sequence[Number]]]] = field(default_factory=dict)
+    rates: Mapping[int, Sequence[Ramp]] = field(default_factory=dict)
 
 
 class Agenda:
@@ -35,7 +52,7 @@ class Agenda:
             if checkpoint in number
         }
         self._rates = [guide.rates.get(index, ()) for index in self.indices]
-        guided = {rate for waits in self._rates for rate, _ in waits}
+        guided = {ramp.rate for ramps in self._rates for ramp in ramps}
         self._moves_a_rate = [
             any(v in guided for v, _ in action.effect.increments) for action in self.actions
         ]
@@ -71,7 +88,7 @@ class Agenda:
                     return True
                 if checkpoint == number and any(left[other] > rest for other, rest in after.items()):
                     return True
-        return any(state[rate] < values[-left[number]] for rate, values in self._rates[number])
+        return any(state[ramp.rate] < ramp.value(left[number] - 1) for ramp in self._rates[number])
 
     def strands_an_action(self, number: int, state: State, left: Sequence[int]) -> bool:
         """Whether, after that action, another can no longer run, at all or in time for its checkpoint."""

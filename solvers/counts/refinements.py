@@ -1,5 +1,6 @@
 """What to add to the relaxation when its solution is no plan. ``REFINEMENTS`` lists them all."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +13,7 @@ from ...models.counts.split import split_rates
 from ...tasks.bounds.interval import Interval
 from ...tasks.linear import Condition, conjuncts, holds
 from ...tasks.numbers import Number
-from ..drivers.minimiser import minimise
+from ..drivers.minimum import Request
 from .candidates import Candidate
 from .counting import Counting
 from .ordering import Ordering
@@ -24,11 +25,15 @@ _PEAK_EFFORT = 0.5
 
 @dataclass(frozen=True)
 class Trial:
-    """A solution of the relaxation. If it ``is_optimum``, no plan that is still covered costs less."""
+    """A solution of the relaxation. If it ``is_optimum``, it is proved that no plan costs less.
+
+    ``best_cost`` was the board's when the round began.
+    """
 
     counting: Counting
     candidate: Candidate
-    is_optimum: bool
+    is_optimum: bool = False
+    best_cost: Number | None = None
 
     @cached_property
     def ordering(self) -> Ordering:
@@ -60,6 +65,11 @@ def _isolated_zones(trial: Trial) -> set[frozenset[int]]:
     return zones
 
 
+def _has_lower_cap(trial: Trial) -> bool:
+    """Ordering may find a cheaper plan, and the cap below that is then refinement enough."""
+    return trial.ordering.plan is not None and trial.counting.board.cost != trial.best_cost
+
+
 def _stuck_checkpoints(trial: Trial) -> list[int]:
     relaxation = trial.counting.relaxation
     return sorted(checkpoint_family(relaxation.operators, trial.ordering.stuck) - set(relaxation.checkpoints))
@@ -67,8 +77,8 @@ def _stuck_checkpoints(trial: Trial) -> list[int]:
 
 def _has_peaks_to_split(trial: Trial) -> bool:
     """Caps then rise a step at a time, which needs costs that are coarse."""
-    step, bound = trial.counting.unsplit.cost_step, trial.counting.caps.bound
-    is_coarse = step is not None and bound is not None and 0 < bound <= _MANY_VALUES * step
+    step, bound = trial.counting.unsplit.cost_step, trial.counting.caps.level
+    is_coarse = step is not None and 0 < bound <= _MANY_VALUES * step
     return bool(trial.candidate.guide.rates) and not trial.counting.splits_peaks and is_coarse
 
 
@@ -80,8 +90,8 @@ def split_peaks(counting: Counting, cap: Number) -> None:
     box = list(operators.bounds.box)
     for peak in built.peaks:
         model = replace(built.model, objective=-peak.height)
-        highest = minimise(model, counting.board, None, effort=_PEAK_EFFORT)
-        if highest.evidence == "exact" and highest.bound is not None:
+        highest = counting.minimise(model, Request(effort=_PEAK_EFFORT))
+        if highest.bound is not None:
             box[peak.rate] = box[peak.rate].meet(Interval(upper=-highest.bound))
     capped = Operators(operators.task, replace(operators.bounds, box=tuple(box)))
     counting.adopt(split_rates(capped, _MANY_VALUES))
@@ -102,16 +112,28 @@ def _exclude(counting: Counting, candidates: list[Candidate]) -> None:
     counting.board.yield_time()
 
 
+def _may_set_aside(trial: Trial) -> list[Candidate]:
+    """Only to go on looking for plans, so not where the relaxation itself is what is wanted."""
+    return [trial.candidate] if trial.counting.effort == math.inf and trial.counting.caps.set_aside() else []
+
+
+def _set_aside(counting: Counting, candidates: list[Candidate]) -> None:
+    if counting.first_set_aside is None:
+        counting.first_set_aside = len(counting.relaxation.excluded)
+    _exclude(counting, candidates)
+
+
 GOALS = Refinement(_missed_goals, lambda counting, parts: counting.relaxation.goal.extend(parts))
 REFINEMENTS = {
     "goals": GOALS,
     "zones": Refinement(_isolated_zones, lambda counting, zones: counting.relaxation.zones.update(zones)),
+    "cap": Refinement(_has_lower_cap, lambda counting, _: None),
     "checkpoints": Refinement(
         _stuck_checkpoints, lambda counting, new: counting.relaxation.checkpoints.extend(new)
     ),
     "splits": Refinement(_has_peaks_to_split, lambda counting, _: setattr(counting, "splits_peaks", True)),
     "exclusions": Refinement(_is_no_plan, _exclude),
-    "set aside": Refinement(lambda trial: [trial.candidate] * trial.counting.caps.set_aside(), _exclude),
+    "set aside": Refinement(_may_set_aside, _set_aside),
 }
 """The most general come first. Only the last may cut off a plan, and it stops the bound from rising."""
 

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 
 from ...models.counts.relaxation import CountModel
 from ...models.counts.split import split_rates
+from ...models.model import Sort
 from ...tasks.numbers import Number
-from ..drivers.minimiser import Minimum, minimise
+from ..drivers.minimiser import is_whole
+from ..drivers.minimum import Minimum, Request
 from .candidates import Candidate, read_candidate
 from .counting import Counting
 from .refinements import GOALS, Trial, refine, split_peaks
@@ -28,17 +30,15 @@ class Rounds:
     def try_plain(self) -> bool:
         """A short try with the balances alone, which settles the easy tasks. Returns whether to go on."""
         while not self._board.should_stop():
-            cap = self._caps.generous()
-            built = self._build(cap)
+            cap, built = self._build_generously()
             minimum = self._minimise(built, cap, _PLAIN_EFFORT)
             if minimum.status == "infeasible":
-                self.seems_unsolvable = True
-                self._caps.post_infeasible(cap, minimum.evidence)
-                return False
+                self.seems_unsolvable = not self._caps.rise_past(cap)
+                return not self.seems_unsolvable
             if minimum.values is None:
                 break
             candidate = self._read(built, minimum.values)
-            if not GOALS.apply(Trial(self._counting, candidate, is_optimum=False)):
+            if not GOALS.apply(Trial(self._counting, candidate)):
                 self._counting.order(candidate, states=200)
                 break
         return True
@@ -49,7 +49,7 @@ class Rounds:
 
     def try_full(self) -> bool:
         """One round with the full relaxation. Returns whether another could tell more."""
-        counting = self._counting
+        counting, best_cost = self._counting, self._board.cost
         cap = self._caps.tight() if counting.splits_peaks else self._caps.wide()
         if counting.splits_peaks and cap is not None and cap != counting.split_cap:
             split_peaks(counting, cap)
@@ -57,14 +57,33 @@ class Rounds:
             return True
         built = self._build(cap)
         minimum = self._minimise(built, cap, math.inf)
-        if minimum.status == "infeasible":
-            self.seems_unsolvable = not self._caps.post_infeasible(cap, minimum.evidence)
-            return not self.seems_unsolvable
+        if minimum.status == "infeasible" or minimum.guess == math.inf:
+            if self._caps.rise_past(cap) or self._board.cost != best_cost:
+                return True
+            self.seems_unsolvable = True
+            self._try_without_set_asides(cap)
+            return False
         if minimum.values is None:
             return False
         candidate = self._read(built, minimum.values)
-        is_optimum = minimum.status == "optimal" or self._caps.is_least(candidate.cost)
-        return is_optimum and self._refine(candidate, is_optimum=True)
+        if (
+            minimum.status != "optimal"
+            and minimum.guess is None
+            and not self._caps.seems_least(candidate.cost)
+        ):
+            return False
+        return self._refine(Trial(counting, candidate, self._caps.is_least(candidate.cost), best_cost))
+
+    def _try_without_set_asides(self, cap: Number | None) -> None:
+        """What has been learnt since, or a cheaper plan, may have made them needless."""
+        counting = self._counting
+        if (
+            counting.first_set_aside is not None
+            and self._board.cost is not None
+            and not self._board.should_stop()
+        ):
+            counting.take_back()
+            self._minimise(self._build(cap), cap, math.inf)
 
     def _try_limited(self) -> bool:
         """Looks for counts at the lower bound, with a limit on the free actions that have none.
@@ -76,15 +95,29 @@ class Rounds:
             return False
         if math.inf not in operators.count_limits(cap).values():
             return False
-        built = self._build(cap, _FREE_REPEATS)
-        found = minimise(built.model, self._board, None, effort=_LIMITED_EFFORT, is_enough=lambda _: True)
+        built, best_cost = self._build(cap, _FREE_REPEATS), self._board.cost
+        request = Request(effort=_LIMITED_EFFORT, is_enough=lambda _: True, worth=lambda _: 0)
+        found = self._counting.minimise(built.model, request)
         if found.values is None:
             self._fruitless_cap = cap
             return False
-        return self._refine(self._read(built, found.values), is_optimum=False)
+        return self._refine(Trial(self._counting, self._read(built, found.values), best_cost=best_cost))
 
-    def _refine(self, candidate: Candidate, *, is_optimum: bool) -> bool:
-        return self._board.should_stop() or refine(Trial(self._counting, candidate, is_optimum))
+    def _refine(self, trial: Trial) -> bool:
+        return self._board.should_stop() or refine(trial)
+
+    def _build_generously(self) -> tuple[Number | None, CountModel]:
+        """Under the widest cap that keeps the numbers within CP-SAT's reach, if any does."""
+        *wider, last = self._caps.generous()
+        for cap in wider:
+            built = self._build(cap)
+            variables = built.model.variables
+            is_hopeless = any(
+                v.sort is Sort.REAL or math.inf in (-v.domain.lower, v.domain.upper) for v in variables
+            )
+            if is_hopeless or is_whole(built.model):
+                return cap, built
+        return last, self._build(last)
 
     def _build(self, cap: Number | None, most_repeats: float = math.inf) -> CountModel:
         built = self._counting.relaxation.build(cap, most_repeats)
@@ -92,30 +125,32 @@ class Rounds:
         return built
 
     def _minimise(self, built: CountModel, cap: Number | None, effort: float) -> Minimum:
-        minimum = minimise(
-            built.model,
-            self._board,
+        request = Request(
             self._counting.unsplit.cost_step,
-            effort=effort,
+            effort,
             with_cuts=not self._counting.relaxation.has_routes,
             on_bound=lambda bound: self._caps.post(bound, cap),
             is_enough=lambda values: self._take_in(self._read(built, values)),
+            worth=lambda proposal: self._caps.worth(proposal, cap),
         )
-        if minimum.bound is not None:
-            self._caps.post(minimum.bound, cap, minimum.evidence)
+        minimum = self._counting.minimise(built.model, request)
+        if (bound := math.inf if minimum.status == "infeasible" else minimum.bound) is not None:
+            self._caps.post(bound, cap)
+        if minimum.guess is not None:
+            self._caps.guess(minimum.guess, cap)
         return minimum
 
     def _take_in(self, candidate: Candidate) -> bool:
         """Learns from a passing solution, in up to a tenth of the time. Says whether it is a cheapest."""
-        started = time.process_time()
-        if started >= self._next_quick_order:
+        started, has_clock = time.process_time(), self._counting.effort == math.inf
+        if started >= self._next_quick_order or not has_clock:
             relaxation = self._counting.relaxation
             zones = relaxation.facts.isolated_zones(set(candidate.counts)) if relaxation.has_facts else set()
             self._counting.zones_seen |= zones
-            if not zones:
+            if has_clock and not zones:
                 self._counting.order(candidate, states=0)
             self._next_quick_order = started + 10 * (time.process_time() - started)
-        return self._caps.is_least(candidate.cost)
+        return self._caps.seems_least(candidate.cost)
 
     def _read(self, built: CountModel, values: Sequence[Number]) -> Candidate:
         return read_candidate(built, values, self._counting.unsplit.cost_step)

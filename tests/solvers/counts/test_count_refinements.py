@@ -10,6 +10,7 @@ from boxplan.models.counts.relaxation import Relaxation
 from boxplan.solvers.counts import order_counts, run_counts
 from boxplan.solvers.counts.waypoints import contract_walks
 from boxplan.solvers.drivers.minimiser import minimise
+from boxplan.solvers.drivers.minimum import Request
 from boxplan.solvers.runtime.board import Board
 from boxplan.tasks import TaskBuilder, validate
 from boxplan.tasks.bounds import extract_bounds
@@ -92,7 +93,8 @@ def test_refinement_closes_a_gap_that_plain_counts_leave(family):
     for seed in range(6):
         task = family(random.Random(seed))
         bounds, best, board = extract_bounds(task), optimal_cost(task), Board(task)
-        gaps += minimise(Relaxation.plain(Operators(task, bounds)).build(1000).model, board, 1).bound < best
+        plain = Relaxation.plain(Operators(task, bounds)).build(1000).model
+        gaps += minimise(plain, board, Request(1)).bound < best
         run_counts(task, bounds, board)
         assert (board.lower_bound, board.cost, board.bound_proof.evidence) == (best, best, "exact"), seed
     assert gaps >= 4

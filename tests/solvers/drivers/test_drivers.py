@@ -13,6 +13,7 @@ import z3
 from boxplan.models.model import Model, indicator
 from boxplan.solvers.checker.smt_solvers import Z3Session, is_satisfiable
 from boxplan.solvers.drivers.minimiser import minimise
+from boxplan.solvers.drivers.minimum import Request
 from boxplan.solvers.runtime.board import Board
 from boxplan.tasks.linear import Linear, holds
 from boxplan.translators.live.cpsat_proto import to_cpsat
@@ -44,8 +45,8 @@ def test_cpsat_finds_the_optimum_with_weights_beyond_32_bits(weights, least, cos
     model.require(~guard | (weighted(weights, terms) >= least))
     model.require((indicator(a) + indicator(guard) <= 1) & (guard | a | b))
     model.objective = weighted(costs, [*terms, indicator(guard)])
-    minimum = minimise(model, Board(None), 1)
-    assert (minimum.status, minimum.evidence, minimum.bound) == ("optimal", "exact", least_cost(model))
+    minimum = minimise(model, Board(None), Request(1))
+    assert (minimum.status, minimum.bound) == ("optimal", least_cost(model))
 
 
 def test_cpsats_passing_bounds_allow_for_its_rounding():
@@ -57,7 +58,7 @@ def test_cpsats_passing_bounds_allow_for_its_rounding():
     )
     model.objective = weighted([-2, 5, 3, 13041139569, -3375219730, -3260123364], terms)
     passing = []
-    minimum = minimise(model, Board(None), 1, on_bound=passing.append)
+    minimum = minimise(model, Board(None), Request(1, on_bound=passing.append))
     assert max(passing) <= minimum.bound == least_cost(model)
 
 
