@@ -14,7 +14,7 @@ from boxplan.scripts import command_line
 
 def check_certificate(arguments: command_line.Arguments) -> command_line.Report:
     from boxplan.solvers.checker.checking import check
-    from boxplan.solvers.checker.format import read_certificate
+    from boxplan.solvers.checker.reading import read_certificate
 
     command_line.check_outputs(
         [arguments.smtlib], [arguments.domain, arguments.problem, arguments.certificate]

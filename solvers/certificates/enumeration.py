@@ -1,19 +1,19 @@
 """Tables of states: every state that matters is listed, or is no better off than one that is."""
 
-import heapq
-import time
 from collections import defaultdict
 
 from ...tasks.bounds import Bounds
 from ...tasks.bounds.interval import finite
-from ...tasks.linear import FALSE, Comparison, Condition, Linear, holds, leaves, negate, variables_of
+from ...tasks.linear import FALSE, Comparison, Condition, Linear, leaves, negate, variables_of
 from ...tasks.numbers import Number
-from ...tasks.task import State, Task
-from ..checker.format import Table
+from ...tasks.task import Task
+from ..checker.format import Table, variable_names
 from ..checker.obligations import bad_states
-from ..checker.rows import Projection, RowIndex
+from ..checker.rows import Projection
+from ..checker.steps import System
 from ..proofs.potentials import Potentials
 from ..proofs.queries import share_of
+from .exploration import decode, explore
 
 _POTENTIAL_SECONDS = 10
 _MOST_CELLS = 12_000_000
@@ -25,15 +25,17 @@ def enumerate_states(
 ) -> Table | None:
     """A table that excludes the goal, or the goal below ``cost``; None if none is found."""
     bad, too_dear = bad_states(task, cost), _too_dear(task, bounds, cost)
-    columns = _columns(task, bad, too_dear)
+    system = System(task, (), len(variable_names(task)))
+    columns = _columns(task, system, bad, too_dear)
     resources = [variable for variable, _ in columns] if cost is None else [len(task.variables)]
     hopeless = potentials.hopeless_states(
         dict(columns), resources, share_of(deadline, 0.3, _POTENTIAL_SECONDS)
     )
-    otherwise = too_dear | hopeless
-    projection = Projection(task, columns, bad)
-    rows = _explore(projection, projection.relax(otherwise), cost is not None, deadline)
-    return None if rows is None else Table(tuple(columns), rows, otherwise)
+    table = Table(tuple(columns), (), too_dear | hopeless)
+    space = Projection(system, table, {}, [negate(table.otherwise), bad])
+    start, most_rows = tuple(system.initial[v] for v, _ in columns), _MOST_CELLS // max(1, len(columns))
+    rows = explore(space, start, len(task.variables), most_rows, deadline, cost or 0)
+    return None if rows is None else Table(table.columns, decode(space, rows), table.otherwise)
 
 
 def _too_dear(task: Task, bounds: Bounds, cost: Number | None) -> Condition:
@@ -45,7 +47,7 @@ def _too_dear(task: Task, bounds: Bounds, cost: Number | None) -> Condition:
     return (spent >= cost - cheapest) & ((spent >= cost) | ~task.goal) if cheapest else spent >= cost
 
 
-def _columns(task: Task, bad: Condition, otherwise: Condition) -> list[tuple[int, int]]:
+def _columns(task: Task, system: System, bad: Condition, otherwise: Condition) -> list[tuple[int, int]]:
     """The variables that matter. A fluent gets a side if all conditions want it high, or all want it low."""
     sides = dict.fromkeys(sorted(_relevant(task, bad)), 0)
     wishes = defaultdict(set)
@@ -56,11 +58,10 @@ def _columns(task: Task, bad: Condition, otherwise: Condition) -> list[tuple[int
     sides |= {variable: sum(wishes[variable]) for variable in sides}
     while True:
         columns = list(sides.items())
-        projection = Projection(task, columns, bad)
-        misordered = projection.misordered((projection.bad, negate(projection.relax(otherwise))))
+        misordered = Projection(system, Table(tuple(columns), ()), {}, [bad, negate(otherwise)]).misordered()
         if not misordered:
             return columns
-        sides |= {columns[position][0]: 0 for position in misordered}
+        sides |= dict.fromkeys(misordered, 0)
 
 
 def _relevant(task: Task, bad: Condition) -> set[int]:
@@ -84,34 +85,3 @@ def _relevant(task: Task, bad: Condition) -> set[int]:
         found |= fresh
         pending += fresh
     return found
-
-
-def _explore(
-    projection: Projection, otherwise: Condition, by_cost: bool, deadline: float
-) -> list[State] | None:
-    """Takes the cheapest or the best-off states first, so that few rows are outdone by later ones."""
-    ordered = [(position, side) for position, side in enumerate(projection.sides) if side]
-    generated, listed = RowIndex(projection.sides), RowIndex(projection.sides)
-    queue: list[tuple[Number, Number, State]] = []
-    rows: list[State] = []
-
-    def reach(state: State) -> None:
-        if not holds(otherwise, state) and not generated.covers(state):
-            generated.add(state)
-            handicap = -sum([side * state[position] for position, side in ordered])
-            heapq.heappush(queue, (state[-1] if by_cost else 0, handicap, state))
-
-    reach(projection.initial)
-    while queue:
-        state = heapq.heappop(queue)[2]
-        if listed.covers(state):
-            continue
-        if holds(projection.bad, state) or time.monotonic() > deadline:
-            return None
-        if (len(rows) + len(queue)) * len(state) > _MOST_CELLS:
-            return None
-        listed.add(state)
-        rows.append(state)
-        for _, after in projection.successors(state):
-            reach(after)
-    return rows

@@ -16,7 +16,7 @@ from ...tasks.numbers import Number
 from ...tasks.plans.replay import validate
 from ...tasks.task import Effect, Task, Variable
 from ..checker.checking import check
-from ..checker.format import Certificate, Lemma, Table, fits_the_format, variable_names
+from ..checker.format import Certificate, Lemma, Table, variable_names
 from ..checker.obligations import bad_states, mentioned
 from ..proofs.arguments import argue_from_sums
 from ..proofs.counting import count_lemmas
@@ -24,6 +24,7 @@ from ..proofs.potentials import Potentials
 from ..proofs.queries import Core, bound_lemmas, is_grid, meet_goal, share_of
 from ..proofs.spacer import Invariant, ask_spacer
 from .enumeration import enumerate_states
+from .writing import fits_the_format
 
 _MOST_COUNTED_ACTIONS = 1000
 """Checking counts takes time quadratic in their number."""
@@ -44,6 +45,7 @@ def certify(
         names.insert(len(task.variables), "cost")  # the fluent that the cheaper task adds
     for lemmas, table in _candidates(task, bounds, cost, deadline):
         certificate = Certificate(tuple(names), tuple(lemmas), table, cost, tuple(plan or ()))
+        certificate = replace(certificate, undefined_is_zero=task.undefined == "zero")
         verdict = check(task, certificate, seconds=deadline - time.monotonic())
         if verdict.status == "accepted" and fits_the_format(certificate):
             return certificate

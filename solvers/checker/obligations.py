@@ -1,21 +1,21 @@
-"""What must be shown of a certificate: its invariant holds initially, stays, and excludes the bad states.
-
-Variables are numbered as by ``variable_names``. The transition relation is rebuilt here, from the task.
-"""
+"""What must be shown of a certificate's lemmas, as questions to an SMT solver."""
 
 import json
-from collections import ChainMap, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from ...tasks.congruence import Congruence
-from ...tasks.linear import TRUE, ZERO, Condition, Linear, any_of, variables_of
+from ...tasks.linear import And, Comparison, Condition, Linear, Literal, Or, holds, variables_of
 from ...tasks.numbers import Number
 from ...tasks.task import Task
-from .format import Certificate, Lemma, Table
-from .terms import Terms, Valuation, join, numeral
+from .format import Lemma, Rejected, Stage, Table
+from .names import Names
+from .smt_solvers import POP, PUSH
+from .steps import ONE, Box, Changes, Step, System, as_comparison
+from .terms import Terms, join
 
-_ONE = Linear((), 1)
+_LONG_SUM, _CLAIMS_AT_ONCE = 6, 40
 
 
 class Obligation(NamedTuple):
@@ -30,16 +30,17 @@ class Obligation(NamedTuple):
 
 
 Script = Iterable[str | Obligation]
-"""Commands that stay in force, and obligations to discharge under them."""
+"""Commands, and obligations to discharge under them. An empty command lets the caller watch the time."""
+Part = Generator[str | Obligation, None, bool]
+"""Part of a script, which returns whether the claim is now proved."""
 
 
 def script_text(script: Script) -> Iterator[str]:
     yield "; The obligations of a boxplan certificate. Every check-sat must answer unsat.\n(set-logic ALL)\n"
     for item in script:
-        if isinstance(item, str):
-            yield item
-        else:
-            yield f"; {json.dumps(item.name)}\n(push 1)\n{item.counterexample()}(check-sat)\n(pop 1)\n"
+        if isinstance(item, Obligation):
+            item = f"; {json.dumps(item.name)}\n{PUSH}{item.counterexample()}(check-sat)\n{POP}"
+        yield item
 
 
 def bad_states(task: Task, cost: Number | None) -> Condition:
@@ -51,121 +52,203 @@ def mentioned(lemma: Lemma) -> set[int]:
     return {v for v, _ in lemma.expression.terms} if isinstance(lemma, Congruence) else variables_of(lemma)
 
 
+def grids_of(task: Task, lemmas: Sequence[Lemma]) -> dict[int, Congruence]:
+    """For each variable that has one, a congruence over it alone."""
+    grids = [c for c in lemmas if isinstance(c, Congruence) and len(c.expression.terms) == 1]
+    grids += [
+        Congruence(Linear.of(v), 1) for v, variable in enumerate(task.variables) if variable.is_proposition
+    ]
+    return {grid.expression.terms[0][0]: grid for grid in grids}
+
+
 def symbolic_state(
-    terms: Terms, task: Task, names: Sequence[str], lemmas: Sequence[Lemma]
+    terms: Terms, task: Task, names: Sequence[str], lemmas: Sequence[Lemma], more: Iterable[int] = ()
 ) -> dict[int, Linear]:
-    """Unknown values for the state, the cost and the counts in the lemmas, on the lemmas' grids."""
-    grids = {
-        min(mentioned(c)): c for c in lemmas if isinstance(c, Congruence) and len(c.expression.terms) == 1
-    }
-    propositions = {v for v, variable in enumerate(task.variables) if variable.is_proposition}
-    variables = set(range(len(task.variables) + 1)).union(*map(mentioned, lemmas))
+    """Unknown values for the state, the cost and the other variables in use, on the lemmas' grids."""
+    grids, propositions = (
+        grids_of(task, lemmas),
+        {v for v, x in enumerate(task.variables) if x.is_proposition},
+    )
+    variables = set(range(len(task.variables) + 1)).union(more, *map(mentioned, lemmas))
     return {v: terms.declare(v, names[v], v in propositions, grids.get(v)) for v in sorted(variables)}
 
 
-class Obligations:
-    """For a certificate whose ``names`` are the task's ``variable_names``."""
+class Context:
+    """The lemmas so far. If it ``is_thorough``, the solver is also asked what arithmetic could settle."""
 
-    def __init__(self, task: Task, certificate: Certificate) -> None:
-        self._task = task
-        self._certificate = certificate
-        self._terms = Terms()
-        self._before = symbolic_state(self._terms, task, certificate.names, certificate.lemmas)
-        values = dict(enumerate(task.initial_state))
-        self._initial = {variable: Linear((), values.get(variable, 0)) for variable in self._before}
-        self._bad = self._terms.formula(bad_states(task, certificate.cost), self._before)
-        self._failure = "allows a goal state" + ("" if certificate.cost is None else " at a lower cost")
+    def __init__(self, task: Task, names: Names, cost: Number | None, is_thorough: bool) -> None:
+        self.task, self.is_thorough, self.terms, self.box = task, is_thorough, Terms(), Box()
+        self.bad, self.grids = bad_states(task, cost), grids_of(task, names.lemmas)
+        self.failure = "allows a goal state" + ("" if cost is None else " at a lower cost")
+        self.facts: list[Lemma] = [self.bad]
+        self.lookups: dict[int, Table] = {}
+        self._backward: set[int] = set()
+        # A further variable for each lookup stands for what the step adds to it.
+        lookups = [s.lookup for s in names.stages if isinstance(s, Table) and s.lookup is not None]
+        self.drifts = {lookup: position for position, lookup in enumerate(lookups, len(names.names))}
+        labels = [*names.names, *[f"the change in {names.names[lookup]}" for lookup in lookups]]
+        self.system = System(task, names.ghosts, len(labels))
+        self.state = symbolic_state(
+            self.terms, task, labels, names.lemmas, [*names.used, *self.drifts.values()]
+        )
+        bits = [v for v, variable in enumerate(task.variables) if variable.is_proposition]
+        for switch, (condition, amount) in self.system.switches.items():
+            self.state[switch] = self.terms.choose(self.text(condition), amount.substitute(self.state))
+            bits += [switch] if amount == ONE else []
+        for bit in bits:
+            self.box.narrow((Linear.of(bit) >= 0) & (Linear.of(bit) <= 1))
+        self._labels = len(labels) + len(self.system.switches)
 
-    def script(self, with_rows: bool = True) -> Script:
-        lemmas, table = self._certificate.lemmas, self._certificate.table
-        labelled = [(f"lemma {number}", lemma) for number, lemma in enumerate(lemmas, 1)]
-        yield from self._terms.declarations
-        claims = [
-            (f"{label} is false", self._terms.formula(lemma, self._initial)) for label, lemma in labelled
-        ]
-        yield Obligation("initial state", "true", claims)
-        for label, lemma in labelled:
-            yield f"(assert {self._terms.formula(lemma, self._before)}) ; {label}\n"
-        yield from self._steps(labelled, "true")
-        if table is None:
-            yield Obligation("goal", self._bad, [(f"the invariant {self._failure}", "false")])
-            return
-        otherwise = self._terms.formula(table.otherwise, self._before)
-        yield from self._steps([('"otherwise"', table.otherwise)], otherwise)
-        yield Obligation("goal", self._bad, [(f'"otherwise" {self._failure}', f"(not {otherwise})")])
-        if with_rows:
-            yield from self._rows(table)
+    def text(self, lemma: Lemma) -> str:
+        return self.terms.formula(lemma, self.state)
 
-    def _steps(self, labelled: Sequence[tuple[str, Lemma]], assumed: str) -> Iterator[Obligation]:
-        """A lemma needs no proof for an action that changes none of its variables."""
-        readers = defaultdict(list)
-        for position, (_, lemma) in enumerate(labelled):
+    def initially(self, lemma: Lemma) -> str:
+        return self.terms.formula(lemma, {v: Linear((), self.system.initial[v]) for v in mentioned(lemma)})
+
+    def cited(self, numbers: Iterable[int], end: int) -> list[Lemma]:
+        for number in numbers:
+            if not 0 < number < end:
+                raise Rejected("uses", f"lemma {number} cannot be used here")
+        return [self.facts[number] for number in numbers]
+
+    def after(self, lemma: Lemma, changes: Changes, aliases: dict[int, Linear] | None = None) -> Lemma:
+        """The lemma after a step, as a lemma about the state before. ``aliases`` stand for long sums."""
+        if isinstance(lemma, And | Or):
+            return type(lemma)(tuple([self.after(part, changes, aliases) for part in lemma.parts]))  # type: ignore[misc]
+        row = as_comparison(lemma) if isinstance(lemma, Literal) else lemma
+        value = (aliases or {}).get(id(row.expression), row.expression) + self.box.change(
+            row.expression, changes
+        )
+        return (
+            Congruence(value, row.modulus) if isinstance(row, Congruence) else Comparison(value, row.relation)
+        )
+
+    def with_lemmas(self, script: Script, end: int | None = None) -> Script:
+        """The script under all the lemmas before number ``end``."""
+        yield PUSH
+        yield "".join(f"(assert {self.text(x)}) ; lemma {n}\n" for n, x in enumerate(self.facts[1:end], 1))
+        yield from script
+        yield POP
+
+    def learn(self, lemmas: Iterable[Lemma]) -> Script:
+        """Bounds on one variable stay in force for all that follows."""
+        for lemma in lemmas:
+            if isinstance(lemma, Literal | Comparison) and len(mentioned(lemma)) == 1:
+                self.box.narrow(lemma)
+                yield f"(assert {self.text(lemma)})\n"
+
+    def stage(self, stage: Stage) -> Part:
+        first, backward, uses = len(self.facts), stage.backward, stage.uses
+        if uses is not None and len(uses) != len(stage.lemmas):
+            raise Rejected("uses", "a stage needs one list for each of its lemmas")
+        self.facts += stage.lemmas
+        labelled = [(f"lemma {number}", lemma) for number, lemma in enumerate(stage.lemmas, first)]
+        if backward:
+            self._backward.update(range(first, len(self.facts)))
+            claims = [(f"{label} may be false", self.text(lemma)) for label, lemma in labelled]
+            yield from self.with_lemmas([Obligation("goal", self.text(self.bad), claims)], first)
+        else:
+            claims = [(f"{label} is false", self.initially(lemma)) for label, lemma in labelled]
+            yield Obligation("initial state", "true", claims)
+            yield from self.learn(stage.lemmas)
+        if uses is None:
+            yield from self.with_lemmas(self.jointly(labelled, backward), first if backward else None)
+        else:
+            yield from self._separately(labelled, backward, uses, first)
+        if not backward:
+            return False
+        for lemma in stage.lemmas:
+            if not isinstance(lemma, Congruence) and not holds(lemma, self.system.initial):
+                yield Obligation("initial state", self.initially(lemma), [("it meets the lemmas", "false")])
+                return True
+        yield from self.learn(stage.lemmas)
+        return False
+
+    def jointly(self, labelled: Sequence[tuple[str, Lemma]], backward: bool, assumed: str = "true") -> Script:
+        """One obligation for each step."""
+        for step, positions in self._open_steps([lemma for _, lemma in labelled], backward):
+            claims = [
+                (f"{labelled[i][0]} is not kept", self._kept(labelled[i][1], step, backward))
+                for i in positions
+            ]
+            yield (
+                Obligation(step.name, f"(and {assumed} {self._applies(step, self._backward)})", claims)
+                if claims
+                else ""
+            )
+
+    def _separately(
+        self, labelled: Sequence[tuple[str, Lemma]], backward: bool, uses: Sequence[Sequence[int]], first: int
+    ) -> Script:
+        """A few small obligations for each lemma."""
+        steps = defaultdict(list)
+        for step, positions in self._open_steps([lemma for _, lemma in labelled], backward):
+            yield ""
+            for position in positions:
+                steps[position].append(step)
+        for position, (label, lemma) in enumerate(labelled):
+            numbers = [*uses[position], first + position]
+            cited = zip(numbers, self.cited(numbers, len(self.facts)), strict=True)
+            known = [fact for number, fact in cited if number < first or not backward]
+            aliases = {}
+            for expression in _long_sums(lemma) if position in steps else ():
+                self._labels += 1
+                self.state[self._labels] = self.terms.declare(self._labels, "a sum", False, None)
+                aliases[id(expression)] = Linear.of(self._labels)
+                known.append(Comparison(expression - Linear.of(self._labels), "="))
+                yield self.terms.declarations[-1]
+            later = self._backward.intersection(numbers)
+            claims = [
+                (
+                    f"{s.name} does not keep it",
+                    f"(=> {self._applies(s, later)} {self._kept(lemma, s, backward, aliases)})",
+                )
+                for s in steps.get(position, ())
+            ]
+            assumption = join("and", [self.text(fact) for fact in known]) if claims else ""
+            for start in range(0, len(claims), _CLAIMS_AT_ONCE):
+                yield Obligation(label, assumption, claims[start : start + _CLAIMS_AT_ONCE])
+
+    def _applies(self, step: Step, later: Iterable[int]) -> str:
+        """Backward lemmas are known to hold after the step."""
+        known = [step.precondition, *[self.after(self.facts[number], step.changes) for number in later]]
+        return join("and", [self.text(each) for each in known])
+
+    def _kept(
+        self, lemma: Lemma, step: Step, backward: bool, aliases: dict[int, Linear] | None = None
+    ) -> str:
+        if isinstance(lemma, Congruence):  # it holds at one end of the step
+            return self.text(Congruence(self.box.change(lemma.expression, step.changes), lemma.modulus))
+        return self.text(self.after(lemma, {} if backward else step.changes, aliases))
+
+    def _open_steps(self, lemmas: Sequence[Lemma], backward: bool) -> Iterator[tuple[Step, list[int]]]:
+        """Each step with the lemmas that it might break, which are among those whose variables it changes."""
+        readers, box, mark = defaultdict(list), self.box, len(self.box.trail)
+        for position, lemma in enumerate(lemmas):
             for variable in mentioned(lemma):
                 readers[variable].append(position)
-        for name, applies, after in self._transitions():
-            touched = [
-                labelled[i] for i in sorted({i for variable in after.maps[0] for i in readers[variable]})
-            ]
-            if claims := [
-                (f"{label} is not kept", self._terms.formula(lemma, after)) for label, lemma in touched
-            ]:
-                yield Obligation(name, f"(and {assumed} {applies})", claims)
 
-    def _rows(self, table: Table) -> Script:
-        cells = [(("=", "<=", ">=")[side], f"c{variable}") for variable, side in table.columns]
-        rows = [
-            join(
-                "and",
-                [f"({r} {c} {numeral(value, False)})" for (r, c), value in zip(cells, row, strict=True)],
+        def is_kept(lemma: Lemma, step: Step) -> bool:
+            if isinstance(lemma, Congruence):
+                return self._kept(lemma, step, backward) == "true"
+            return box.keeps(lemma, step.changes, backward)
+
+        for step in self.system.steps:
+            touched = sorted(
+                {position for variable in step.changes for position in readers.get(variable, ())}
             )
-            for row in table.rows
-        ]
-        parameters = " ".join(f"({cell} Real)" for _, cell in cells)
-        yield f"(define-fun listed ({parameters}) Bool {join('or', rows)})\n"
+            if touched and not self.is_thorough:
+                box.narrow(step.precondition)
+                touched = [position for position in touched if not is_kept(lemmas[position], step)]
+                box.undo(mark)
+            yield step, touched
 
-        def listed(state: Valuation) -> str:
-            values = " ".join(self._terms.real(state[variable]) for variable, _ in table.columns)
-            return f"(listed {values})" if values else "listed"
 
-        def covered(state: Valuation) -> str:
-            return f"(or {listed(state)} {self._terms.formula(table.otherwise, state)})"
-
-        yield Obligation("initial state", "true", [("the table does not cover it", covered(self._initial))])
-        yield f"(assert {listed(self._before)})\n"
-        for name, applies, after in self._transitions():
-            yield Obligation(name, applies, [("it leads out of the table", covered(after))])
-        yield Obligation("goal", self._bad, [(f"a row {self._failure}", "false")])
-
-    def _transitions(self) -> Iterator[tuple[str, str, ChainMap[int, Linear]]]:
-        for index, action in enumerate(self._task.actions):
-            applies = self._terms.formula(action.precondition, self._before)
-            yield f"step {action.name}", applies, ChainMap(self._changes(index), self._before)
-
-    def _changes(self, index: int) -> dict[int, Linear]:
-        """The new values: effects read the old state, increments add up, and adds follow deletes."""
-        before, cost = self._before, len(self._task.variables)
-        effects = self._task.actions[index].effects
-        after: dict[int, Linear] = {}
-
-        def when(condition: Condition, then: Linear, otherwise: Linear) -> Linear:
-            if condition == TRUE:
-                return then
-            return self._terms.choose(self._terms.formula(condition, before), then, otherwise)
-
-        for effect in effects:
-            for fluent, increment in (*effect.increments, (cost, effect.cost)):
-                if increment != ZERO:
-                    amount = when(effect.condition, increment.substitute(before), ZERO)
-                    after[fluent] = after.get(fluent, before[fluent]) + amount
-        for value in (ZERO, _ONE):
-            switches = defaultdict(list)
-            for effect in effects:
-                for proposition in effect.deletes if value is ZERO else effect.adds:
-                    switches[proposition].append(effect.condition)
-            for proposition, conditions in switches.items():
-                after[proposition] = when(
-                    any_of(conditions), value, after.get(proposition, before[proposition])
-                )
-        if (count := cost + 1 + index) in before:
-            after[count] = before[count] + 1
-        return after
+def _long_sums(lemma: Lemma) -> list[Linear]:
+    if isinstance(lemma, And | Or):
+        return [expression for part in lemma.parts for expression in _long_sums(part)]
+    return (
+        [lemma.expression]
+        if isinstance(lemma, Comparison) and len(lemma.expression.terms) > _LONG_SUM
+        else []
+    )

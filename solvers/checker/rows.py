@@ -1,167 +1,202 @@
-"""The obligations of a table's rows, discharged by exact evaluation.
+"""Steps over a table's columns, applied to many rows at once in whole numbers.
 
 A row stands for many states: those that agree with it in the ``=`` columns, and are no better off in the
-others. If being better off never disables an action, misses the goal or leaves one worse off afterwards,
-then what holds for the row's own values holds for all of them. Parts of a precondition or of the goal
-that read a variable outside the table are taken to be true, which can only add steps and goal states.
+others. If being better off never disables a step, misses a wanted condition or leaves one worse off
+afterwards, then what holds for the row's own values holds for all of them. Parts of a condition that read a
+variable outside the table are taken to be true, which can only add steps and bad states.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from operator import ge, itemgetter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
-from ...tasks.linear import (
-    TRUE,
-    ZERO,
-    And,
-    Comparison,
-    Condition,
-    Linear,
-    Literal,
-    all_of,
-    any_of,
-    conjuncts,
-    holds,
-    leaves,
-    negate,
-    substitute,
-    variables_of,
-)
+import numpy as np
+from numpy.typing import NDArray
+
+from ...tasks.linear import TRUE, And, Condition, Linear, Or, all_of, any_of, leaves, variables_of
 from ...tasks.numbers import Number
-from ...tasks.task import Action, Effect, State, Task
 from .format import Table
+from .steps import System, as_comparison
+from .terms import denominator
 
-
-class Projection:
-    """The task over a table's columns alone, numbered in their order, with the cost as a fluent."""
-
-    def __init__(self, task: Task, columns: Sequence[tuple[int, int]], bad: Condition) -> None:
-        self.sides = [side for _, side in columns]
-        self._position = {variable: position for position, (variable, _) in enumerate(columns)}
-        self._images = {variable: Linear.of(position) for variable, position in self._position.items()}
-        self._cost = len(task.variables)
-        self.is_closed = True
-        """Whether all that decides the columns' next values is in the table."""
-        self.initial = tuple((*task.initial_state, 0)[variable] for variable, _ in columns)
-        self.bad = self.relax(bad)
-        self.actions = [
-            Action(
-                a.name,
-                self.relax(a.precondition),
-                self._effect(a.effect),
-                tuple(map(self._effect, a.conditional)),
-            )
-            for a in task.actions
-        ]
-        self._by_need: dict[int | None, list[Action]] = defaultdict(list)
-        for action in self.actions:
-            needs = [
-                c.variable for c in conjuncts(action.precondition) if isinstance(c, Literal) and c.positive
-            ]
-            self._by_need[needs[0] if needs else None].append(action)
-
-    def relax(self, condition: Condition) -> Condition:
-        if isinstance(condition, Literal | Comparison):
-            return substitute(condition, self._images) if self.covers(condition) else TRUE
-        return (all_of if isinstance(condition, And) else any_of)(map(self.relax, condition.parts))
-
-    def covers(self, condition: Condition) -> bool:
-        return variables_of(condition) <= self._position.keys()
-
-    def _effect(self, effect: Effect) -> Effect:
-        adds, deletes = (
-            tuple(self._position[p] for p in switched if p in self._position)
-            for switched in (effect.adds, effect.deletes)
-        )
-        changes = [
-            (v, e)
-            for v, e in (*effect.increments, (self._cost, effect.cost))
-            if v in self._position and e != ZERO
-        ]
-        if not (adds or deletes or changes):
-            return Effect()
-        if not self.covers(effect.condition) or any(
-            v not in self._position for _, e in changes for v, _ in e.terms
-        ):
-            self.is_closed = False
-            return Effect()
-        increments = tuple((self._position[v], e.substitute(self._images)) for v, e in changes)
-        return Effect(self.relax(effect.condition), adds, deletes, increments)
-
-    def successors(self, state: State) -> Iterator[tuple[Action, State]]:
-        for need, actions in self._by_need.items():
-            if need is None or state[need]:
-                for action in actions:
-                    if holds(action.precondition, state):
-                        yield action, action.apply(state)[0]
-
-    def misordered(self, wanted: Sequence[Condition]) -> set[int]:
-        """The columns in which being better off may harm an action, or a wanted condition."""
-        found: set[int] = set()
-
-        def require(expression: Linear, side: int) -> None:
-            """A better state must give the expression a value on that side, or for 0 the same value."""
-            found.update(
-                v for v, weight in expression.terms if self.sides[v] and weight * self.sides[v] * side <= 0
-            )
-
-        for condition in (*wanted, *[action.precondition for action in self.actions]):
-            for leaf in leaves(condition):
-                if isinstance(leaf, Literal):
-                    require(Linear.of(leaf.variable), 0)
-                else:
-                    require(leaf.expression, 0 if leaf.relation == "=" else 1)
-        for action in self.actions:
-            for fluent, increment in action.effect.increments:
-                require(Linear.of(fluent) + increment, self.sides[fluent])
-            for effect in action.conditional:
-                found.update(v for v in variables_of(effect.condition) if self.sides[v])
-                for _, increment in effect.increments:
-                    require(increment, 0)
-        return found
+Array = NDArray[Any]
+"""States are stored with one line for each column of the table, in multiples of ``1 / scale``."""
+_CELLS_AT_ONCE = 1 << 21
 
 
 class RowIndex:
-    """A set of rows that says whether one of them stands for a given state."""
+    """Finds rows by a hash of their ``=`` columns. The hash only proposes: every match is compared."""
 
-    def __init__(self, sides: Sequence[int]) -> None:
-        keys = [position for position, side in enumerate(sides) if not side]
-        self._key = itemgetter(*keys) if keys else lambda _: None
-        self._ordered = [(position, side) for position, side in enumerate(sides) if side]
-        self._merits: dict[object, list[list[Number]]] = {}
+    def __init__(self, rows: Array, sides: Sequence[int]) -> None:
+        self._rows, self._sides = rows, np.array(sides, dtype=np.int64)
+        self._salt = np.random.default_rng(0).integers(1 << 62, size=len(sides)) * (self._sides == 0)
+        hashes = self.hashes(rows)
+        self._order = np.argsort(hashes, kind="stable")
+        self._hashes = hashes[self._order]
 
-    def add(self, row: State) -> None:
-        self._merits.setdefault(self._key(row), []).append([side * row[p] for p, side in self._ordered])
+    def hashes(self, states: Array) -> Array:
+        return np.asarray(
+            self._salt @ (states % (1 << 61) if states.dtype == object else states).astype(np.int64)
+        )
 
-    def covers(self, state: State) -> bool:
-        merit = [side * state[position] for position, side in self._ordered]
-        return any(all(map(ge, other, merit)) for other in self._merits.get(self._key(state), ()))
+    def find(self, states: Array) -> Array:
+        """For each state the number of the first row that stands for it, or -1."""
+        hashes, found = self.hashes(states), np.full(states.shape[1], -1)
+        place, end = (np.searchsorted(self._hashes, hashes, side) for side in ("left", "right"))  # type: ignore[call-overload]
+        pending, ordered = np.flatnonzero(place < end), np.flatnonzero(self._sides)
+        while len(pending):
+            rows = self._order[place[pending]]
+            fits = np.ones(len(pending), dtype=bool)
+            for column in ordered:
+                fits &= self._sides[column] * (self._rows[column, rows] - states[column, pending]) >= 0
+            same = self._rows[:, rows[fits]] == states[:, pending[fits]]
+            fits[fits] = same[self._sides == 0].all(axis=0)
+            found[pending[fits]] = rows[fits]
+            place[pending] += 1
+            pending = pending[~fits & (place[pending] < end[pending])]
+        return found
 
 
-def evaluable(task: Task, table: Table, bad: Condition) -> Projection | None:
-    """The projection, if a row's own values can stand in for all its states."""
-    projection = Projection(task, table.columns, bad)
-    ordered = [v for v, side in table.columns if side and v < len(task.variables)]
-    if any(task.variables[v].is_proposition for v in ordered):
-        return None
-    if not projection.is_closed or not projection.covers(table.otherwise):
-        return None
-    wanted = (projection.bad, negate(projection.relax(table.otherwise)))
-    return None if projection.misordered(wanted) else projection
+class Projection:
+    """``moves`` are the distinct things that steps do to the columns, each with the steps that do it."""
 
+    def __init__(
+        self, system: System, table: Table, lookups: Mapping[int, Table], wanted: Sequence[Condition]
+    ):
+        self.system, self.sides = system, dict(table.columns)
+        read = set[int]().union(*map(variables_of, wanted))
+        self.lookups = {v: t for v, t in lookups.items() if v in read and {*t.columns} <= {*table.columns}}
+        self.position = {variable: at for at, variable in enumerate([*self.sides, *self.lookups])}
+        self.wanted = [self.relax(condition) for condition in wanted]
+        groups = defaultdict(list)
+        for index, step in enumerate(system.steps):
+            if changes := tuple((v, amount) for v, amount in sorted(step.changes.items()) if v in self.sides):
+                groups[self.relax(step.precondition), changes].append(index)
+        self.moves = [(precondition, changes, steps) for (precondition, changes), steps in groups.items()]
+        self._results = {(v, Linear.of(v) + amount) for _, changes in groups for v, amount in changes}
+        inputs = {v for _, result in self._results for v, _ in result.terms}
+        switches = [system.switches[v] for v in inputs if v in system.switches]
+        self._switched = {v for c, e in switches for v in (*variables_of(c), *dict(e.terms))}
+        self.is_closed = (inputs - system.switches.keys()) | self._switched <= self.sides.keys()
+        """Whether all that decides the columns' next values is in the table."""
+        self._leaves = {
+            as_comparison(x) for c in (*self.wanted, *[m[0] for m in self.moves]) for x in leaves(c)
+        }
+        self._tested = [as_comparison(x).expression for c, _ in switches for x in leaves(c)]
+        self._swaps = [
+            np.array([self.position[images.get(v, v)] for v in self.sides], dtype=int)
+            for images in (dict([*pairs, *[(b, a) for a, b in pairs]]) for pairs in table.symmetries)
+        ]
 
-def row_failures(projection: Projection, table: Table) -> Iterator[tuple[str, str] | None]:
-    """Each obligation that fails, and how. None follows each row, so that the caller can watch the time."""
-    index = RowIndex(projection.sides)
-    for row in table.rows:
-        index.add(row)
-    otherwise = projection.relax(table.otherwise)
-    if not index.covers(projection.initial) and not holds(otherwise, projection.initial):
-        yield "initial state", "the table does not cover it"
-    for number, row in enumerate(table.rows, 1):
-        if holds(projection.bad, row):
-            yield "goal", f"row {number} allows a goal state that the claim excludes"
-        for action, after in projection.successors(row):
-            if not holds(otherwise, after) and not index.covers(after):
-                yield f"step {action.name}", f"it leads from row {number} out of the table"
-        yield None
+    def relax(self, condition: Condition) -> Condition:
+        if isinstance(condition, And | Or):
+            return (all_of if isinstance(condition, And) else any_of)(map(self.relax, condition.parts))
+        return condition if variables_of(condition) <= self.position.keys() else TRUE
+
+    def misordered(self) -> set[int]:
+        """The columns in which being better off may harm a step, or a wanted condition."""
+        # A better state must give each expression a value on that side, or for 0 the same value.
+        needs = [(row.expression, int(row.relation != "=")) for row in self._leaves]
+        needs += [(result, self.sides[variable]) for variable, result in self._results]
+        needs += [(Linear.of(variable), 0) for variable in self._switched]
+        return {
+            v for e, side in needs for v, w in e.terms if self.sides.get(v) and w * self.sides[v] * side <= 0
+        }
+
+    def choose_units(self, values: Iterable[Number]) -> None:
+        """Makes these values whole, also after a step. Machine words serve only if no sum can overflow."""
+        numbers = {1, *values, *[self.system.initial[variable] for variable in self.sides]}
+        numbers.update(*[cells for t in self.lookups.values() for cells in (t.values, *t.rows)])
+        results = [result for _, result in self._results]
+        self.scale = math.lcm(*[n.denominator for n in numbers]) * math.lcm(*map(denominator, results))
+        largest = max(map(abs, numbers)) * self.scale
+        for sums in (results, [*self._tested, *[row.expression for row in self._leaves]]):
+            sizes = [
+                (sum(abs(w) for _, w in e.terms) * largest + abs(e.constant) * self.scale) * denominator(e)
+                for e in sums
+            ]
+            largest = max([largest, *sizes])
+        self._type = np.int64 if largest < 1 << 61 else object
+        self._tables = [
+            (
+                [self.position[v] for v, _ in t.columns],
+                RowIndex(self.encode(t.rows, len(t.columns)), [0] * len(t.columns)),
+                self.encode([(value,) for value in (*t.values, 0)], 1)[0],
+            )
+            for t in self.lookups.values()
+        ]
+
+    def encode(self, rows: Sequence[Sequence[Number]], width: int) -> Array:
+        states = np.zeros((width, len(rows)), dtype=self._type)
+        for line, cells in zip(states, zip(*rows, strict=True), strict=False):
+            line[:] = list(map({cell: int(cell * self.scale) for cell in set(cells)}.__getitem__, cells))
+        return states
+
+    def with_lookups(self, states: Array) -> Array:
+        """A state that a lookup's table lacks is on no counterexample, so any value will do for it."""
+        return np.vstack([states, *[values[index.find(states[at])] for at, index, values in self._tables]])
+
+    def holds(self, condition: Condition, states: Array, known: dict[Condition, Array]) -> Array:
+        if isinstance(condition, And | Or):
+            found = np.full(states.shape[1], isinstance(condition, And))
+            for part in condition.parts:
+                (found.__iand__ if isinstance(condition, And) else found.__ior__)(
+                    self.holds(part, states, known)
+                )
+            return found
+        if condition not in known:
+            row = as_comparison(condition)
+            value = self._multiple(row.expression, states)
+            known[condition] = (
+                value >= 0 if row.relation == ">=" else value > 0 if row.relation == ">" else value == 0
+            )
+        return known[condition]
+
+    def _multiple(self, expression: Linear, states: Array) -> Array:
+        """The expression's values, times its denominator."""
+        factor = denominator(expression)
+        total = np.full(states.shape[1], int(expression.constant * factor * self.scale), dtype=self._type)
+        for variable, weight in expression.terms:
+            if variable in self.position:
+                total += int(weight * factor) * states[self.position[variable]]
+            else:
+                condition, amount = self.system.switches[variable]
+                total += int(weight * factor) * np.where(
+                    self.holds(condition, states, {}), self._multiple(amount, states), 0
+                )
+        return total
+
+    def successors(self, states: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """Batches of transitions: the number of the state, that of the move, and the state after it."""
+        known: dict[Condition, Array] = {}
+        batch, size = [], 0
+        for number, (precondition, changes, _) in enumerate(self.moves):
+            if len(parents := np.flatnonzero(self.holds(precondition, states, known))):
+                before = states[:, parents]
+                after = before.copy()
+                for variable, amount in changes:
+                    result = Linear.of(variable) + amount
+                    after[self.position[variable]] = self._multiple(result, before) // denominator(result)
+                batch.append((parents, np.full(len(parents), number), after))
+                size += after.size
+            if batch and (size > _CELLS_AT_ONCE or number == len(self.moves) - 1):
+                parents, moves, after = (np.concatenate(parts, axis=-1) for parts in zip(*batch, strict=True))
+                yield parents, moves, after
+                batch, size = [], 0
+
+    def normalise(self, states: Array, *others: Array) -> None:
+        """Applies, in place, the first to the last symmetry wherever it lowers a state, until none does."""
+        is_changed = True
+        while is_changed:
+            is_changed = False
+            for swap in self._swaps:
+                moved = np.flatnonzero(swap != np.arange(len(swap)))
+                lower, equal = np.zeros(states.shape[1], dtype=bool), np.ones(states.shape[1], dtype=bool)
+                for column in moved[moved < swap[moved]]:
+                    lower |= equal & (states[swap[column]] < states[column])
+                    equal &= states[swap[column]] == states[column]
+                if len(chosen := np.flatnonzero(lower)):
+                    is_changed = True
+                    for array in (states, *others):
+                        array[np.ix_(moved, chosen)] = array[np.ix_(swap[moved], chosen)]

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Protocol
 if TYPE_CHECKING:
     import z3
 
+PUSH, POP = "(push 1)\n", "(pop 1)\n"
 _FOR_EVER = 2**32 - 1
 """Z3's time-outs are unsigned 32-bit milliseconds. Both this and 0 mean that there is none."""
 
 
 class Session(Protocol):
     def run(self, commands: str) -> None:
-        """Declares, defines or asserts for good."""
+        """Declares or asserts. ``PUSH`` and ``POP`` come on their own."""
 
     def is_satisfiable(self, assertion: str, seconds: float) -> bool | None:
         """Tries one more assertion and forgets it. None if the solver cannot tell."""
@@ -61,7 +62,10 @@ class Z3Session:
         self._limit = math.inf
 
     def run(self, commands: str) -> None:
-        self.solver.from_string(commands)
+        if commands in (PUSH, POP):
+            self.solver.push() if commands == PUSH else self.solver.pop()
+        else:
+            self.solver.from_string(commands)
 
     def is_satisfiable(self, assertion: str, seconds: float) -> bool | None:
         if not self._limit - 0.2 <= seconds <= self._limit:  # setting it takes longer than most obligations

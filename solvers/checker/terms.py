@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from ...tasks.congruence import Congruence
 from ...tasks.linear import And, Linear, Literal, Or
@@ -33,11 +33,11 @@ class Terms:
             self.declarations.append(f"(assert (<= 0 {symbol} 1))\n")
         return value
 
-    def choose(self, condition: str, then: Linear, otherwise: Linear) -> Linear:
-        """``then`` where the condition holds, and ``otherwise`` elsewhere."""
-        scale, is_whole = _scale((then, otherwise)), self._is_whole(then) and self._is_whole(otherwise)
-        branches = [self._sum(branch * scale, is_whole) for branch in (then, otherwise)]
-        return self._add(f"(ite {condition} {branches[0]} {branches[1]})", is_whole) * divide(1, scale)
+    def choose(self, condition: str, value: Linear) -> Linear:
+        """The value where the condition holds, and 0 elsewhere."""
+        scale, is_whole = denominator(value), self._is_whole(value)
+        text = f"(ite {condition} {self._sum(value * scale, is_whole)} {numeral(0, is_whole)})"
+        return self._add(text, is_whole) * divide(1, scale)
 
     def formula(self, lemma: Lemma, state: Valuation) -> str:
         if isinstance(lemma, And | Or):
@@ -52,9 +52,6 @@ class Terms:
             return self._is_integer(value * divide(1, lemma.modulus))
         return self._compare(value, lemma.relation)
 
-    def real(self, value: Linear) -> str:
-        return self._sum(value, is_whole=False)
-
     def _add(self, text: str, is_whole: bool) -> Linear:
         self._terms.append((text, is_whole))
         return Linear.of(len(self._terms) - 1)
@@ -63,16 +60,16 @@ class Terms:
         return all(self._terms[term][1] for term, _ in value.terms)
 
     def _compare(self, value: Linear, relation: str) -> str:
-        scale, is_whole = _scale((value,)), self._is_whole(value)
+        scale, is_whole = denominator(value), self._is_whole(value)
         value = value if scale == 1 else value * scale
         return f"({relation} {self._sum(Linear(value.terms), is_whole)} {numeral(-value.constant, is_whole)})"
 
     def _is_integer(self, value: Linear) -> str:
         if not self._is_whole(value):
-            return f"(is_int {self.real(value)})"
+            return f"(is_int {self._sum(value, is_whole=False)})"
         # Whole multiples of whole terms make no difference, and solvers are slow to see that.
         rest = Linear.from_weights({term: weight % 1 for term, weight in value.terms}, value.constant % 1)
-        scale = _scale((rest,))
+        scale = denominator(rest)
         return f"(= (mod {self._sum(rest * scale, is_whole=True)} {scale}) 0)" if scale > 1 else "true"
 
     def _sum(self, value: Linear, is_whole: bool) -> str:
@@ -100,8 +97,6 @@ def numeral(value: Number, is_whole: bool) -> str:
     return str(value) if is_whole else f"{value}.0"
 
 
-def _scale(values: Iterable[Linear]) -> int:
-    """The least factor that makes all weights and constants whole."""
-    return math.lcm(
-        *[n.denominator for value in values for n in (value.constant, *[w for _, w in value.terms])]
-    )
+def denominator(value: Linear) -> int:
+    """The least factor that makes the weights and the constant whole."""
+    return math.lcm(value.constant.denominator, *[weight.denominator for _, weight in value.terms])

@@ -1,4 +1,4 @@
 """Confirms in exact arithmetic what HiGHS proposes, and gives the proof; ``confirmation`` is the way in.
 
-It imports ``models``, ``translators`` and the refutations of ``checker``, which has the last word.
+It imports ``models`` and ``translators``; ``refutations`` has the last word.
 """

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 from ....tasks.linear import Comparison, Linear
 from ....tasks.numbers import Number, common_divisor, divide, exact
-from ...checker.refutations import Column, Lemma, Refutation, refutes
 from .cuts import gomory_cut
 from .multipliers import find_contradiction
+from .refutations import Column, Lemma, Refutation, refutes
 from .relaxed_lp import LpStatus, RelaxedLp, WholeRow
 
 _WHOLE = 1e-6

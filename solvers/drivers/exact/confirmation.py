@@ -10,8 +10,8 @@ from ....tasks.bounds.interval import End, finite
 from ....tasks.linear import Comparison, Linear
 from ....tasks.numbers import Number, exact, round_up
 from ....translators.lowering.big_m import to_rows
-from ...checker.refutations import Column, Refutation
 from .branching import Attempt, Refuter
+from .refutations import Column, Refutation
 
 
 class Confirmed(NamedTuple):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ....tasks.linear import Comparison, Linear
 from ....tasks.numbers import Number, divide
-from ...checker.refutations import Column, Lemma, Refutation
+from .refutations import Column, Lemma, Refutation
 from .relaxed_lp import WholeRow
 
 _LARGEST_DENOMINATOR = 10**4

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from ....tasks.linear import Comparison, Linear, Relation
 from ....tasks.numbers import Number, common_divisor, divide
-from ...checker.refutations import Column
+from .refutations import Column
 
 LpStatus = Literal["optimal", "infeasible", "unknown"]
 

@@ -16,7 +16,9 @@ from support.random_tasks import explore, optimal_cost, random_task, remaining_c
 from boxplan.scripts.check import main
 from boxplan.solvers.certificates import Certificate, certify, check, read_certificate, write_certificate
 from boxplan.solvers.certificates.making import cheaper_task
-from boxplan.solvers.checker.format import Table, certificate_text, parse_certificate, variable_names
+from boxplan.solvers.certificates.writing import certificate_text
+from boxplan.solvers.checker.format import Table, variable_names
+from boxplan.solvers.checker.reading import parse_certificate
 from boxplan.solvers.proofs.spacer import ask_spacer
 from boxplan.tasks.bounds import extract_bounds
 from boxplan.tasks.congruence import Congruence
@@ -241,7 +243,7 @@ def test_the_command_names_the_obligation_that_fails(tmp_path, capsys):
         3,
         "unknown: initial state: the time ran out\n",
     )
-    assert outcome('"version": 1', '"version": 2')[0] == 2
+    assert outcome('"version": 1', '"version": 3')[0] == 2
 
 
 @pytest.mark.parametrize(
@@ -249,7 +251,7 @@ def test_the_command_names_the_obligation_that_fails(tmp_path, capsys):
     [
         ("{", "", "2:9: not a certificate"),
         ("boxplan-certificate", "other", "not a certificate"),
-        ('"version": 1', '"version": true', "version 1, not True"),
+        ('"version": 1', '"version": true', "1 and 2, not True"),
         ('"version": 1', '"version": 1, "version": 1', "occurs twice"),
         ('"version": 1', '"version": 1, "cost": "3"', "'cost' is out of place"),
         ('"version": 1', '"version": ' + "1" * 5000, "digits"),

@@ -7,8 +7,8 @@ from fractions import Fraction
 import pytest
 
 from boxplan.models.model import Model
-from boxplan.solvers.checker.refutations import Column, Lemma, Refutation, refutes
 from boxplan.solvers.drivers.exact.confirmation import Confirmer
+from boxplan.solvers.drivers.exact.refutations import Column, Lemma, Refutation, refutes
 from boxplan.solvers.drivers.z3_driver import solve_smt
 from boxplan.tasks.linear import Comparison, Linear, compare, holds
 

@@ -7,8 +7,8 @@ is proved by refuting its negation, so the one rule gives branching, rounding an
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ...tasks.linear import Comparison, Linear
-from ...tasks.numbers import Number
+from ....tasks.linear import Comparison, Linear
+from ....tasks.numbers import Number
 
 
 class Column(NamedTuple):

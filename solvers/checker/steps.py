@@ -1,0 +1,164 @@
+"""What a step does to the state, the cost, the counts and the ghosts, and what that does to a lemma."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from ...tasks.linear import (
+    FALSE,
+    TRUE,
+    ZERO,
+    And,
+    Comparison,
+    Condition,
+    Linear,
+    Literal,
+    Or,
+    any_of,
+    conjuncts,
+)
+from ...tasks.numbers import Number, divide
+from ...tasks.task import Task
+from .format import Ghost
+
+ONE = Linear((), 1)
+Changes = Mapping[int, Linear]
+"""What is added to each variable, as an expression over the state before the step."""
+
+
+class Step(NamedTuple):
+    name: str
+    precondition: Condition
+    changes: dict[int, Linear]
+
+
+class System:
+    """A step for each action. A *switch* is a further variable: an amount if a condition holds, else 0."""
+
+    def __init__(self, task: Task, ghosts: Sequence[Ghost], size: int) -> None:
+        self.switches: dict[int, tuple[Condition, Linear]] = {}
+        self._size, self._numbers = size, dict[tuple[Condition, Linear], int]()
+        self.initial: list[Number] = [*task.initial_state, *[0] * (size - len(task.variables))]
+        updates = defaultdict(list)
+        for ghost in ghosts:
+            self.initial[ghost.variable] = ghost.initial
+            for update in ghost.updates:
+                amount = self._when(update.when, update.add)
+                for name in update.actions:
+                    updates[name].append((ghost.variable, amount))
+        self.steps = []
+        cost = len(task.variables)
+        for count, action in enumerate(task.actions, cost + 1):
+            # Effects read the old state, increments add up, and an add wins over a delete.
+            amounts, adds, deletes = (
+                [(count, ONE), *updates[action.name]],
+                defaultdict(list),
+                defaultdict(list),
+            )
+            for effect in action.effects:
+                amounts += [
+                    (v, self._when(effect.condition, e)) for v, e in (*effect.increments, (cost, effect.cost))
+                ]
+                for switched, propositions in ((adds, effect.adds), (deletes, effect.deletes)):
+                    for proposition in propositions:
+                        switched[proposition].append(effect.condition)
+            for p in {*adds, *deletes}:
+                added, deleted = (TRUE if TRUE in each[p] else any_of(each[p]) for each in (adds, deletes))
+                amounts += [
+                    (p, self._when(added, 1 - Linear.of(p))),
+                    (p, self._when(deleted & ~added, -Linear.of(p))),
+                ]
+            changes: dict[int, Linear] = {}
+            for variable, amount in amounts:
+                if amount != ZERO:
+                    changes[variable] = changes[variable] + amount if variable in changes else amount
+            self.steps.append(Step(f"step {action.name}", action.precondition, changes))
+
+    def _when(self, condition: Condition, amount: Linear) -> Linear:
+        """One switch for each term, so that the terms of different amounts can cancel."""
+        if condition in (TRUE, FALSE):
+            return amount if condition == TRUE else ZERO
+        weights = {}
+        for part, weight in [*((Linear.of(v), w) for v, w in amount.terms), (ONE, amount.constant)]:
+            if weight:
+                switch = self._numbers.setdefault((condition, part), self._size + len(self._numbers))
+                self.switches[switch], weights[switch] = (condition, part), weight
+        return Linear.from_weights(weights)
+
+
+def as_comparison(leaf: Literal | Comparison) -> Comparison:
+    if isinstance(leaf, Comparison):
+        return leaf
+    return Comparison(
+        Linear(((leaf.variable, 1),), -1) if leaf.positive else Linear(((leaf.variable, -1),)), ">="
+    )
+
+
+class Box:
+    """Bounds on single variables. ``limits[v, True]`` is the most that v can be, and ``[v, False]`` of -v."""
+
+    def __init__(self) -> None:
+        self.limits: dict[tuple[int, bool], Number | None] = {}
+        self.trail: list[tuple[tuple[int, bool], Number | None]] = []
+        self._weights: dict[int, tuple[Linear, dict[int, Number]]] = {}
+
+    def narrow(self, condition: Condition) -> None:
+        for part in conjuncts(condition):
+            if not isinstance(part, And | Or) and len((row := as_comparison(part)).expression.terms) == 1:
+                ((variable, weight),) = row.expression.terms
+                for sign in (1, -1) if row.relation == "=" else (1,):
+                    key, limit = (
+                        (variable, sign * weight < 0),
+                        divide(sign * row.expression.constant, abs(weight)),
+                    )
+                    if (old := self.limits.get(key)) is None or limit < old:
+                        self.trail.append((key, old))
+                        self.limits[key] = limit
+
+    def undo(self, mark: int) -> None:
+        """Goes back to when the trail had that length."""
+        while len(self.trail) > mark:
+            key, old = self.trail.pop()
+            self.limits[key] = old
+
+    def is_positive(self, expression: Linear, sign: int = 1, strictly: bool = False) -> bool:
+        """Whether ``sign * expression`` is at least 0 all over the box, or ``strictly`` more."""
+        least = sign * expression.constant
+        for variable, weight in expression.terms:
+            if (limit := self.limits.get((variable, sign * weight < 0))) is None:
+                return False
+            least -= abs(weight) * limit
+        return least > 0 if strictly else least >= 0
+
+    def change(self, expression: Linear, changes: Changes) -> Linear:
+        """What the step adds to the expression, in time that does not grow with a long one."""
+        if len(expression.terms) <= len(changes):
+            return Linear.combine([(w, changes[v]) for v, w in expression.terms if v in changes])
+        if id(expression) not in self._weights:  # the entry keeps the expression, and so its id, alive
+            self._weights[id(expression)] = expression, dict(expression.terms)
+        weights = self._weights[id(expression)][1]
+        return Linear.combine([(weights[v], amount) for v, amount in changes.items() if v in weights])
+
+    def is_sure(self, formula: Condition, truth: bool, changes: Changes) -> bool:
+        """Whether the formula has that truth value after the changes, from anywhere in the box."""
+        if isinstance(formula, And | Or):
+            join = all if isinstance(formula, And) == truth else any
+            return join(self.is_sure(part, truth, changes) for part in formula.parts)
+        row = as_comparison(formula)
+        value = row.expression + self.change(row.expression, changes) if changes else row.expression
+        if row.relation == "=":
+            return (all if truth else any)(self.is_positive(value, sign, not truth) for sign in (1, -1))
+        return self.is_positive(value, 1 if truth else -1, (row.relation == ">") == truth)
+
+    def keeps(self, formula: Condition, changes: Changes, backward: bool) -> bool:
+        """Whether the box alone shows that the formula's truth carries over the step, in that direction."""
+        if isinstance(formula, And | Or):
+            if all(self.keeps(part, changes, backward) for part in formula.parts):
+                return True
+        else:
+            row = as_comparison(formula)
+            change = self.change(row.expression, changes)
+            signs = (1, -1) if row.relation == "=" else (-1,) if backward else (1,)
+            if all(self.is_positive(change, sign) for sign in signs):
+                return True
+        return self.is_sure(formula, backward, {}) or self.is_sure(formula, not backward, changes)

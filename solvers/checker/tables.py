@@ -1,0 +1,222 @@
+"""The obligations of a table: it covers the initial state, no step leaves it, and its rows show something."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...tasks.congruence import Congruence
+from ...tasks.linear import FALSE, And, Condition, Linear, Literal, Or, all_of, negate, variables_of
+from ...tasks.numbers import Number, divide
+from ...tasks.task import Action
+from .format import Rejected, Table
+from .obligations import Context, Obligation, Part, Script
+from .rows import Array, Projection, RowIndex
+from .steps import Step
+from .terms import Valuation, join
+
+_ROWS_AT_ONCE = 20_000
+
+
+def table_obligations(context: Context, table: Table) -> Part:
+    otherwise = context.text(table.otherwise)
+    if table.otherwise != FALSE:
+        yield from context.with_lemmas(context.jointly([('"otherwise"', table.otherwise)], False, otherwise))
+    if table.shows is None:
+        claim = (f'"otherwise" {context.failure}', f"(not {otherwise})")
+        yield from context.with_lemmas([Obligation("goal", context.text(context.bad), [claim])])
+    for pairs in table.symmetries:
+        _check_symmetry(context, table, pairs)
+        yield ""
+    if table.lookup is not None:
+        keys, width = set(table.rows), len(table.values)
+        if (
+            any(side for _, side in table.columns)
+            or table.otherwise != FALSE
+            or not len(keys) == len(table.rows) == width
+        ):
+            raise Rejected(
+                "lookup", 'it needs "=" columns, distinct rows with one value each, and no "otherwise"'
+            )
+        context.lookups[table.lookup] = table
+    yield from _Rows(context, table).obligations()
+    lemmas = [formula | table.otherwise for formula in table.shows or ()]
+    context.facts += lemmas
+    yield from context.learn(lemmas)
+    return table.shows is None
+
+
+class _Rows:
+    def __init__(self, context: Context, table: Table) -> None:
+        self._context, self._table, self._columns = context, table, [v for v, _ in table.columns]
+        used = [x for x in context.cited(table.uses, len(context.facts)) if not isinstance(x, Congruence)]
+        self._needs_row = all_of([*used, negate(table.otherwise)])
+        self._unwanted = (
+            [context.bad] if table.shows is None else [negate(formula) for formula in table.shows]
+        )
+        self._space = Projection(context.system, table, context.lookups, [self._needs_row, *self._unwanted])
+        self._drifts: dict[int, list[Number]] = defaultdict(list)
+
+    def obligations(self) -> Script:
+        context, space, table = self._context, self._space, self._table
+        if (
+            not space.is_closed
+            or space.misordered()
+            or not variables_of(table.otherwise) <= space.position.keys()
+        ):
+            if table.symmetries or table.lookup is not None:
+                raise Rejected(
+                    "table", "with symmetries or a lookup, the rows must be able to stand for their states"
+                )
+            yield from context.with_lemmas(self._all_at_once())
+            return
+        space.choose_units(set[Number]().union(*table.rows))
+        rows = space.encode(table.rows, len(self._columns))
+        self._index = RowIndex(rows, list(space.sides.values()))
+        start = tuple(context.system.initial[variable] for variable in self._columns)
+        (row,), needed, _ = self._locate(space.encode([start], len(start)))
+        if row < 0 and (needed[0] or table.lookup is not None):
+            raise Rejected("initial state", "the table does not cover it")
+        for first in range(0, len(table.rows), _ROWS_AT_ONCE):
+            yield from self._evaluate(rows[:, first : first + _ROWS_AT_ONCE], first)
+        if table.lookup is not None:
+            self._define(table.lookup, table.values[row])
+
+    def _locate(self, states: Array) -> tuple[Array, Array, Array]:
+        """The states' rows, whether each needs one, and the states with their lookups."""
+        extended = self._space.with_lookups(states)
+        needed = self._space.holds(self._space.wanted[0], extended, {})
+        rows = np.full(len(needed), -1)
+        rows[needed] = self._index.find(states[:, needed])
+        return rows, needed, extended
+
+    def _evaluate(self, rows: Array, first: int) -> Script:
+        context, space, table = self._context, self._space, self._table
+        extended, known = space.with_lookups(rows), dict[Condition, Array]()
+        for number, condition in enumerate(space.wanted[1:], 1):
+            for row in np.flatnonzero(space.holds(condition, extended, known))[:1] + first + 1:
+                if table.shows is None:
+                    raise Rejected("goal", f"row {row} allows a goal state that the claim excludes")
+                raise Rejected("table", f"row {row} does not show formula {number}")
+        targets: dict[int, dict[int, str]] = defaultdict(dict)
+        for parents, moves, after in space.successors(rows):
+            sources = np.indices(after.shape)[0] if context.is_thorough else after[:0]
+            space.normalise(after, *[sources] * context.is_thorough)
+            found, needed, after = self._locate(after)
+            for at in np.flatnonzero(needed & (found < 0))[:1]:
+                step = context.system.steps[space.moves[moves[at]][2][0]]
+                raise Rejected(step.name, f"it leads from row {first + parents[at] + 1} out of the table")
+            if table.lookup is not None:
+                values = np.array(table.values, dtype=object)
+                drifts = values[found[needed]] - values[first + parents[needed]]
+                for move, drift in set(zip(moves[needed].tolist(), drifts, strict=True)):
+                    self._drifts[move].append(drift)
+            for at in range(len(parents)) if context.is_thorough else ():
+                targets[parents[at]][moves[at]] = self._target(
+                    moves[at], found[at], after[:, at], sources[:, at]
+                )
+            yield ""
+        for row in range(rows.shape[1]) if context.is_thorough else ():
+            yield self._row_obligation(first + row, extended[:, row], targets[row])
+
+    def _define(self, lookup: int, initial: Number) -> None:
+        """From now on a step changes the lookup by some amount in the range that its moves have shown."""
+        system, drift = self._context.system, Linear.of(self._context.drifts[lookup])
+        system.initial[lookup] = initial
+        for move, (_, _, indices) in enumerate(self._space.moves):
+            seen = self._drifts[move]
+            limits = (drift >= min(seen)) & (drift <= max(seen)) if seen else FALSE
+            for index in indices:
+                name, precondition, changes = system.steps[index]
+                system.steps[index] = Step(name, precondition & limits, {**changes, lookup: drift})
+
+    # The same obligations as formulas.
+
+    def _matches(self, row: Sequence[Number], state: Valuation) -> str:
+        gaps = [(Linear.of(v) - cell, side) for (v, side), cell in zip(self._table.columns, row, strict=True)]
+        formula = And(tuple([gap * side <= 0 if side else gap.equals(0) for gap, side in gaps]))
+        return self._context.terms.formula(formula, state)
+
+    def _known(self, cells: Array) -> dict[int, Linear]:
+        return {
+            v: Linear((), divide(int(cells[at]), self._space.scale)) for v, at in self._space.position.items()
+        }
+
+    def _target(self, move: int, row: int, cells: Array, sources: Array) -> str:
+        """That the mirror image of the next state matches that row, or for -1 that it needs none."""
+        state, space, known = self._context.state, self._space, self._known(cells)
+        after = state | {v: state[v] + amount.substitute(state) for v, amount in space.moves[move][1]}
+        image = known | {v: after[self._columns[at]] for v, at in zip(self._columns, sources, strict=True)}
+        if row >= 0:
+            return self._matches(self._table.rows[row], image)
+        keys = {v for table in space.lookups.values() for v, _ in table.columns}
+        formula = all_of([negate(space.wanted[0]), *[Linear.of(v).equals(known[v]) for v in sorted(keys)]])
+        return self._context.terms.formula(formula, image)
+
+    def _row_obligation(self, row: int, cells: Array, targets: dict[int, str]) -> Obligation:
+        context, space = self._context, self._space
+        if not row:
+            self._guards = [context.text(precondition) for precondition, _, _ in space.moves]
+        state = context.state | {v: value for v, value in self._known(cells).items() if v in space.lookups}
+        claims = [
+            ("it allows too much", f"(not {context.terms.formula(c, state)})") for c in space.wanted[1:]
+        ]
+        for move, guard in enumerate(self._guards):
+            claims.append(("a step leads out of the table", f"(=> {guard} {targets.get(move, 'false')})"))
+        return Obligation(f"row {row + 1}", self._matches(self._table.rows[row], state), claims)
+
+    def _all_at_once(self) -> Iterator[str | Obligation]:
+        """For a table whose rows cannot stand for their states. The solver may use the lemmas."""
+        context, state, initial = self._context, self._context.state, self._context.system.initial
+
+        def listed(values: Valuation) -> str:
+            return join("or", [self._matches(row, values) for row in self._table.rows])
+
+        claim = "the table does not cover it", listed({v: Linear((), initial[v]) for v in self._columns})
+        yield Obligation("initial state", context.initially(self._needs_row), [claim])
+        yield f"(assert {listed(state)})\n"
+        for name, precondition, changes in context.system.steps:
+            after = {v: state[v] + changes.get(v, Linear()).substitute(state) for v in self._columns}
+            covered = f"(=> {context.text(context.after(self._needs_row, changes))} {listed(after)})"
+            yield Obligation(name, context.text(precondition), [("it leads out of the table", covered)])
+        for condition in self._unwanted:
+            yield Obligation("goal", context.text(condition), [("a row allows too much", "false")])
+
+
+def _check_symmetry(context: Context, table: Table, pairs: Sequence[tuple[int, int]]) -> None:
+    """It must map the task onto itself, and so every counterexample to a counterexample."""
+    task, sides, images = context.task, dict(table.columns), dict([*pairs, *[(b, a) for a, b in pairs]])
+    size = len(task.variables)
+
+    def form(x: Condition | Linear, mirror: dict[int, int]) -> object:
+        if isinstance(x, And | Or):
+            return isinstance(x, And), frozenset(form(part, mirror) for part in x.parts)
+        if isinstance(x, Linear):
+            return x.constant, frozenset((mirror.get(v, v), weight) for v, weight in x.terms)
+        if isinstance(x, Literal):
+            return "literal", mirror.get(x.variable, x.variable), x.positive
+        return x.relation, form(x.expression, mirror)
+
+    def shape(action: Action, mirror: dict[int, int]) -> object:
+        effects = [
+            (
+                form(e.condition, mirror),
+                form(e.cost, mirror),
+                *[frozenset(mirror.get(p, p) for p in switched) for switched in (e.adds, e.deletes)],
+                frozenset((mirror.get(v, v), form(amount, mirror)) for v, amount in e.increments),
+            )
+            for e in action.effects
+        ]
+        return form(action.precondition, mirror), frozenset((e, effects.count(e)) for e in effects)
+
+    def kind(v: int) -> object:
+        return task.variables[v].is_proposition, task.variables[v].initial, sides.get(v)
+
+    if table.shows is not None or table.lookup is not None or max(sides, default=0) > size:
+        raise Rejected("symmetry", "the table may have no ghost, count or lookup, and show nothing")
+    if len(images) != 2 * len(pairs) or any(max(a, b) >= size or kind(a) != kind(b) for a, b in pairs):
+        raise Rejected("symmetry", "its pairs must be disjoint, and alike in kind, initial value and column")
+    if form(task.goal, images) != form(task.goal, {}):
+        raise Rejected("symmetry", "it changes the goal")
+    if {shape(action, images) for action in task.actions} != {shape(action, {}) for action in task.actions}:
+        raise Rejected("symmetry", "it changes the actions")
