@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 from ..tasks.numbers import Number
 from ..tasks.task import Plan
+from .explanations import Cause
 from .runtime.board import Evidence, Statistic
 
 if TYPE_CHECKING:
@@ -19,11 +20,13 @@ class Result:
     """``optimal``, ``unsolvable`` and ``lower_bound`` speak of plans of every length; see ``evidence``.
 
     Every plan here has been replayed exactly. From ``verify``, ``plan`` is the one that was given;
-    ``better_plan`` is a cheaper one, and ``failing_step`` counts from 1.
+    ``better_plan`` is a cheaper one, and ``failing_step`` counts from 1. ``causes`` has the lines of the
+    ``reason`` of an unsolvable task as data.
     """
 
     status: Status
     reason: str
+    causes: tuple[Cause, ...] = ()
     plan: Plan | None = None
     cost: Number | None = None
     metric_value: Number | None = None

@@ -12,6 +12,8 @@ from ..tasks.inputs.errors import InputError
 from ..tasks.numbers import as_text
 from ..tasks.relevance import relevant_part
 from ..tasks.task import Plan, Task
+from .explaining import explain_refutation
+from .explanations import Cause, Explanation
 from .result import Result
 from .runtime.board import Board
 from .runtime.run_limits import LimitReached, Limits, TimeLimitReached, enforced
@@ -38,6 +40,7 @@ class Session:
         self._started = time.monotonic()
         self._ending = Ending()
         self._warnings = self.board.warnings
+        self._explanation: Explanation | None = None
 
     def run(
         self,
@@ -92,10 +95,16 @@ class Session:
         if self._ending.stopped_by is None and "stopped_by" in board.statistics:
             self._ending.stopped_by = str(board.statistics["stopped_by"])
 
+    def explain(self) -> None:
+        """Looks for the cause of a refutation."""
+        if refutation := self.board.refutation:
+            self._explanation = explain_refutation(self._task, refutation.reason, self._limits, self._started)
+            self._warnings += self._explanation.warnings
+
     def certify(self) -> None:
         """Looks for a certificate of a settled verdict, on the task as it was read."""
         board, limits = self.board, self._limits
-        if not board.is_settled:
+        if not board.is_settled or (self._explanation and self._explanation.was_interrupted):
             return
         if limits.seconds_left() == float("inf"):
             limits = replace(limits, deadline=time.monotonic() + _CERTIFICATE_SECONDS)
@@ -126,10 +135,12 @@ class Session:
         )
         if not board.is_settled or proof is None:
             return result
+        explanation = self._explanation or Explanation((Cause("proof", proof.reason),))
         return replace(
             result,
             status="unsolvable" if board.refutation else "optimal",
-            reason=proof.reason,
+            reason=explanation.reason,
+            causes=explanation.causes if board.refutation else (),
             engine=board.plan_engine if proof.engine == "bounds" and board.plan else proof.engine,
             evidence=proof.evidence if board.certificate is None else "certificate",
             certificate=cast("Certificate | None", board.certificate),

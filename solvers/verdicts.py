@@ -2,16 +2,17 @@
 
 Each takes ``time_limit`` in seconds of wall time, ``memory_limit`` in megabytes and ``jobs`` in cores. At
 a limit or on Ctrl-C it returns what is known so far. ``certify`` asks for a checked certificate.
+Unless ``explain`` is false, a small share of the time goes into finding why an unsolvable task has no plan.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from ..tasks.linear import ZERO
 from ..tasks.numbers import as_text
 from ..tasks.plans.replay import validate
-from ..tasks.task import Action, Task
+from ..tasks.task import Task
+from ..tasks.unit_costs import at_unit_cost
 from .portfolio import check_options, proving_entries, solving_entries
 from .result import Result
 from .runtime.run_limits import Limits
@@ -28,6 +29,7 @@ def solve(
     heuristic: str = "auto",
     use_bounds: bool = True,
     certify: bool = False,
+    explain: bool = True,
     time_limit: float | None = None,
     memory_limit: float | None = None,
     jobs: int | None = None,
@@ -39,6 +41,8 @@ def solve(
     session.board.trusts_floats = engine == "milp"
     choose = partial(solving_entries, engine=engine, horizon=horizon, heuristic=heuristic)
     session.run(task, choose, lambda: session.board.is_settled, use_bounds)
+    if explain:
+        session.explain()
     if certify:
         session.certify()
     return session.result()
@@ -89,6 +93,7 @@ def prove(
     task: Task,
     *,
     certify: bool = False,
+    explain: bool = True,
     time_limit: float | None = None,
     memory_limit: float | None = None,
     jobs: int | None = None,
@@ -97,16 +102,12 @@ def prove(
     """Says whether any plan exists: ``unsolvable``, ``solvable`` with a plan, or ``unknown``."""
     session = Session(task, Limits.from_now(time_limit, memory_limit, jobs), on_progress, certify)
     board = session.board
-    # Costs do not matter here. Unit costs keep the searches from wandering through free steps for ever.
-    unpriced = replace(task, actions=tuple(map(_at_unit_cost, task.actions)), metric=None)
+    unpriced = at_unit_cost(task)
     session.run(unpriced, proving_entries, lambda: board.refutation is not None or board.plan is not None)
     board.lower_bound = board.bound_proof = None  # they count steps, not cost
+    if explain:
+        session.explain()
     if certify:
         session.certify()
     result = session.result()
     return result if result.plan is None else replace(result, status="solvable", reason="a plan exists")
-
-
-def _at_unit_cost(action: Action) -> Action:
-    conditional = tuple(replace(effect, cost=ZERO) for effect in action.conditional)
-    return Action(action.name, action.precondition, replace(action.effect, cost=ZERO + 1), conditional)
