@@ -299,6 +299,12 @@ def conjuncts_of(formula: Formula) -> tuple[Formula, ...]:
     return formula.parts if isinstance(formula, Junction) and formula.conjunctive else (formula,)
 
 
+def inner_nodes(node: Junction | Quantified | When | ForEach) -> tuple[Formula | Change, ...]:
+    if isinstance(node, Junction | Quantified):
+        return node.parts if isinstance(node, Junction) else (node.body,)
+    return (node.condition, *node.changes) if isinstance(node, When) else node.changes
+
+
 def atoms_in(formula: Formula) -> Iterator[Atom]:
     if isinstance(formula, Atom):
         yield formula

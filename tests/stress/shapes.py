@@ -145,11 +145,11 @@ def guarded_quantifiers(n):
 
 
 def quantified_preconditions(n):
-    return task(action("?a ?b", "(forall (?c) (not (q ?c ?b)))", "(q ?a ?b)"), root(n, 3))
+    return task(action("?a ?b", "(forall (?c) (or (q ?c ?a) (not (q ?c ?b))))", "(q ?a ?b)"), root(n, 3))
 
 
 def quantified_effects(n):
-    return task(MARK + action("?a ?b", "(and)", "(forall (?c) (when (p ?c) (q ?a ?c)))"), root(n, 3))
+    return task(MARK + action("?a ?b", "(and)", "(forall (?c) (when (p ?c) (r ?a ?b ?c)))"), root(n, 3))
 
 
 def conflicting_effects(n):

@@ -1,137 +1,155 @@
-"""Builds one ground action: its effects as increments, its cost, and what they add to its precondition."""
+"""Builds all the ground actions of one schema, a column at a time."""
 
-from collections import defaultdict
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Sequence
+from functools import partial
+from itertools import compress, count, repeat
+from operator import attrgetter, is_not, itemgetter, not_
 
-from ...conflicts import Write, Writes, settle_conflicts
-from ...linear import FALSE, TRUE, ZERO, Condition, Linear, all_of, implies, merged
-from ...numbers import Number
+from ...linear import FALSE, TRUE, And, Condition, all_of, merged
 from ...task import Action, Effect
-from ..reading.vocabulary import MOST_WARNINGS
-from ..syntax import Atom, Binding, Change, Key, Problem, Schema, Update, When, bound, instances
-from .folding import STEPS, Folder
+from ..syntax import (
+    Atom,
+    Binding,
+    Formula,
+    Junction,
+    Key,
+    Problem,
+    Schema,
+    When,
+    bound,
+    conjuncts_of,
+    most_instances,
+)
+from .effects import EffectGrounder, Outcome
+from .folding import Folder, NotLinear
+from .forecast import foresee
+from .projections import Projection, build, terms_in
 
-
-class _Instance(NamedTuple):
-    """A ground update, which has a value where all of ``needs`` hold."""
-
-    key: Key
-    write: Write
-    needs: tuple[Condition, ...]
-
-
-@dataclass(slots=True)
-class _Draft:
-    """The changes under one condition."""
-
-    adds: set[int] = field(default_factory=set)
-    deletes: set[int] = field(default_factory=set)
-    increments: dict[int, Linear] = field(default_factory=dict)
+_Propositions = tuple[int, ...]
 
 
 class ActionGrounder:
-    """``prices`` gives the cost of one unit of each fluent, and of one step."""
+    def __init__(self, problem: Problem, folder: Folder, effects: EffectGrounder) -> None:
+        self._problem, self._folder, self._effects = problem, folder, effects
+        self._ranks = {name: rank for rank, name in enumerate(problem.objects)}
 
-    def __init__(self, problem: Problem, folder: Folder, prices: dict[int, Number]) -> None:
-        self._problem, self._folder, self._prices = problem, folder, prices
-        self._step_cost = Linear((), prices.get(STEPS, 0))
-        self._instances: dict[tuple[Update, Key], _Instance] = {}
-        self._known_costs: dict[Linear, Linear] = {}
-        self.warnings: dict[Schema, str] = {}
-        # The action in hand:
-        self._drafts: defaultdict[Condition, _Draft] = defaultdict(_Draft)
-        self._writes: dict[Key, Writes] = {}
-        self._needs: list[Condition] = []
+    def in_order(self, calls: Collection[Key]) -> list[Key]:
+        """By the order in which the objects are declared."""
+        rows, keys = list(calls), [0] * len(calls)
+        for position in range(len(rows[0]) if len(rows) > 1 else 0):
+            ranks = map(self._ranks.__getitem__, map(itemgetter(position), rows))
+            keys = list(map(int.__add__, map(len(self._ranks).__mul__, keys), ranks))
+        return list(map(rows.__getitem__, sorted(range(len(rows)), key=keys.__getitem__)))
 
-    def ground(self, schema: Schema, arguments: Key) -> Action | None:
-        """None if the action never applies."""
-        binding = schema.bind(arguments)
-        precondition = self._folder.condition(schema.precondition, binding)
-        if precondition is FALSE:
-            return None
-        name = self._problem.spell(schema.name, arguments)
-        self._drafts, self._writes, self._needs = defaultdict(_Draft), {}, []
-        always = self._drafts[TRUE]
-        self._collect(schema.changes, binding, TRUE)
-        for key, writes in self._writes.items():
-            for condition, write in writes if len(writes) == 1 else self._settle(key, writes, schema, name):
-                self._record(self._drafts[condition], key, write)
-        if self._needs:
-            precondition = merged(all_of([precondition, *self._needs]))
-            if precondition is FALSE:
-                return None
-        del self._drafts[TRUE]
-        conditional = [self._effect(condition, draft, ZERO) for condition, draft in self._drafts.items()]
-        useful = tuple(
-            [effect for effect in conditional if effect.adds or effect.deletes or effect.increments]
+    def preconditions(self, schema: Schema, rows: list[Key]) -> tuple[list[Key], list[Condition]]:
+        """The calls whose precondition is not FALSE, and those preconditions."""
+        columns, refusals = [], []
+        for part in conjuncts_of(schema.precondition):
+            view = self._view(schema, part, rows)
+            results = view.results(rows, partial(self._attempt, part))
+            if any(result is FALSE for result in results.values()):
+                rows = list(compress(rows, map(is_not, view.spread(rows, results), repeat(FALSE))))
+            if any(isinstance(result, NotLinear) for result in results.values()):
+                refusals.append((view, results))
+            usable = {c: r for c, r in results.items() if not isinstance(r, NotLinear) and r is not FALSE}
+            if any(result is not TRUE for result in usable.values()):
+                columns.append((view, usable))
+        for view, results in refusals:
+            for result in view.spread(rows, results):
+                if isinstance(result, NotLinear):
+                    raise result
+        return rows, _conjunctions(rows, columns)
+
+    def ground(self, schema: Schema, calls: Collection[Key]) -> list[Action]:
+        """The actions that can ever apply."""
+        rows, preconditions = self.preconditions(schema, self.in_order(calls))
+        if not rows:
+            return []
+        rest = When(Junction(True, ()), tuple([c for c in schema.changes if not isinstance(c, Atom)]))
+        view, names = self._view(schema, rest, rows), self._names(schema, rows)
+        choices = list(map(view.pick, rows))
+        named = dict(zip(reversed(choices), reversed(names), strict=True))
+        by_choice = {
+            choice: self._effects.ground(schema, rest.changes, view.bind(choice), named[choice])
+            for choice in dict.fromkeys(choices)
+        }
+        outcomes = list(map(by_choice.__getitem__, choices))
+        if any(outcome.needs for outcome in by_choice.values()):
+            preconditions = list(map(_with_needs, preconditions, outcomes))
+        sure = list(map(attrgetter("sure"), outcomes))
+        adds, deletes = (self._switched(schema, rows, positive) for positive in (True, False))
+        if any(outcome.sure.adds or outcome.sure.deletes for outcome in by_choice.values()):
+            adds = list(map(_union, adds, map(attrgetter("adds"), sure)))
+            deletes = list(map(_union, deletes, map(attrgetter("deletes"), sure)))
+        for index in _where(map(not_, map(set.isdisjoint, map(set, adds), deletes))):
+            deletes[index] = tuple([p for p in deletes[index] if p not in adds[index]])
+        numeric = map(attrgetter("increments"), sure), map(attrgetter("cost"), sure)
+        effects = build(Effect, len(rows), repeat(TRUE), adds, deletes, *numeric)
+        actions = build(
+            Action, len(rows), names, preconditions, effects, map(attrgetter("conditional"), outcomes)
         )
-        return Action(name, precondition, self._effect(TRUE, always, self._step_cost), useful)
+        return list(compress(actions, map(is_not, preconditions, repeat(FALSE))))
 
-    def _collect(self, changes: tuple[Change, ...], binding: Binding, condition: Condition) -> None:
-        folder, draft = self._folder, self._drafts[condition]
-        for change in changes:
-            if isinstance(change, Atom):
-                # Reachability has shown that effects on anything but a variable leave it as it is.
-                proposition = folder.propositions.get(bound(change.key, binding))
-                if proposition is not None:
-                    (draft.adds if change.positive else draft.deletes).add(proposition)
-            elif isinstance(change, Update):
-                key, write, needs = self._instance(change, binding)
-                if needs:
-                    self._needs.append(implies(condition, all_of(needs)))
-                self._writes.setdefault(key, []).append((condition, write))
-            elif isinstance(change, When):
-                inner = merged(all_of((condition, folder.condition(change.condition, binding))))
-                if inner is not FALSE:
-                    self._collect(change.changes, binding, inner)
-            else:
-                for extended in instances(change, binding, folder.expansion):
-                    self._collect(change.changes, extended, condition)
+    def _view(self, schema: Schema, node: Formula | When, rows: list[Key]) -> Projection:
+        view = Projection(schema.names, terms_in(node))
+        if most_instances(node):
+            foresee([(node, view.names, view.choices(rows))], self._folder.expansion, self._folder.decides)
+        return view
 
-    def _instance(self, update: Update, binding: Binding) -> _Instance:
-        arguments = bound(update.parameters, binding)
-        instance = self._instances.get((update, arguments))
-        if instance is None:
-            key = bound(update.key, binding)
-            old, new = self._folder.reading(key), self._folder.value(update.value, binding)
-            # A fluent that is never defined is assigned only by effects that never fire.
-            if old is None or new is None:
-                instance = _Instance(key, Write(False, ZERO), (FALSE,))
-            elif update.assigns:
-                instance = _Instance(key, Write(True, new.linear - old.linear), new.needs)
-            else:
-                instance = _Instance(key, Write(False, new.linear), new.needs + old.needs)
-            self._instances[update, arguments] = instance
-        return instance
+    def _attempt(self, formula: Formula, binding: Binding) -> Condition | NotLinear:
+        try:
+            return self._folder.condition(formula, binding)
+        except NotLinear as refusal:
+            return refusal
 
-    def _settle(self, key: Key, writes: Writes, schema: Schema, name: str) -> Writes:
-        assignments = sum(write.assigns for _, write in writes)
-        if not assignments:
-            return writes
-        self._folder.expansion.spend(assignments * len(writes), schema.place)
-        kept, needs = settle_conflicts(writes)
-        if needs and schema not in self.warnings and len(self.warnings) < MOST_WARNINGS:
-            fluent = self._problem.spell_fluent(key)
-            complaint = f"effects of {name} on {fluent} may conflict; where they do, it does not apply"
-            self.warnings[schema] = schema.place.message(complaint)
-        self._needs += needs
-        return kept
+    def _names(self, schema: Schema, rows: list[Key]) -> list[str]:
+        spell = self._problem.objects.__getitem__
+        columns = [map(spell, map(itemgetter(position), rows)) for position in range(len(schema.names))]
+        words = zip(repeat(schema.name, len(rows)), *columns, strict=True)
+        return list(map("(%s)".__mod__, map(" ".join, words)))
 
-    def _record(self, draft: _Draft, key: Key, write: Write) -> None:
-        fluent = self._folder.fluents.get(key)
-        if fluent is None:
-            return
-        earlier = draft.increments.get(fluent)
-        draft.increments[fluent] = write.increment if earlier is None else earlier + write.increment
-        if write.assigns and key in self._folder.companions:
-            draft.adds.add(self._folder.companions[key])
+    def _switched(self, schema: Schema, rows: list[Key], positive: bool) -> list[_Propositions]:
+        """For each call, the propositions that it adds outright, or deletes."""
+        atoms = [
+            change for change in schema.changes if isinstance(change, Atom) and change.positive == positive
+        ]
+        numbers = self._folder.propositions
 
-    def _effect(self, condition: Condition, draft: _Draft, cost: Linear) -> Effect:
-        increments = [pair for pair in sorted(draft.increments.items()) if pair[1].terms or pair[1].constant]
-        priced = [(self._prices[fluent], change) for fluent, change in increments if fluent in self._prices]
-        if priced:
-            cost = Linear.combine(priced, cost.constant)
-            cost = self._known_costs.setdefault(cost, cost)
-        adds, deletes = tuple(sorted(draft.adds)), tuple(sorted(draft.deletes - draft.adds))
-        return Effect(condition, adds, deletes, tuple(increments), cost)
+        def switched(binding: Binding) -> _Propositions:
+            # Reachability has shown that effects on anything but a variable leave it as it is.
+            keys = [bound(atom.key, binding) for atom in atoms]
+            return tuple(sorted({numbers[key] for key in keys if key in numbers}))
+
+        view = Projection(schema.names, terms_in(*atoms))
+        return list(view.spread(rows, view.results(rows, switched)))
+
+
+def _conjunctions(
+    rows: list[Key], columns: Sequence[tuple[Projection, dict[Key, Condition]]]
+) -> list[Condition]:
+    """For each row, ``merged(all_of(...))`` of its results. Only a few rows need that done."""
+    spread = [list(view.spread(rows, results)) for view, results in columns]
+    if len(spread) < 2:
+        return spread[0] if spread else [TRUE] * len(rows)
+    conjunctions: list[Condition] = [*build(And, len(rows), zip(*spread, strict=True))]
+    first_column: dict[Condition, int] = {}
+    irregular: set[int] = set()
+    for number, (_, results) in enumerate(columns):
+        for result in results.values():
+            if isinstance(result, And) or first_column.setdefault(result, number) != number:
+                irregular.add(id(result))
+    for index in {i for column in spread for i in _where(map(irregular.__contains__, map(id, column)))}:
+        conjunctions[index] = merged(all_of([column[index] for column in spread]))
+    return conjunctions
+
+
+def _where(flags: Iterable[bool]) -> Iterable[int]:
+    return compress(count(), flags)
+
+
+def _with_needs(precondition: Condition, outcome: Outcome) -> Condition:
+    return merged(all_of([precondition, *outcome.needs])) if outcome.needs else precondition
+
+
+def _union(some: _Propositions, others: _Propositions) -> _Propositions:
+    return tuple(sorted({*some, *others})) if others else some

@@ -1,5 +1,7 @@
 """From a lifted problem to a ground task."""
 
+from itertools import chain
+
 from ...always import enforce_always
 from ...derived import compile_rules
 from ...inputs.errors import InputError
@@ -7,10 +9,12 @@ from ...linear import FALSE, Condition, any_of, merged
 from ...numbers import Number
 from ...task import Metric, Task
 from ..interpreter import World
-from ..syntax import Junction, Key, Problem, bound, simple_changes
+from ..syntax import Junction, Key, Problem, simple_changes
 from .actions import ActionGrounder
-from .folding import STEPS, Folder, in_declared_order
-from .forecast import Work, foresee
+from .effects import EffectGrounder
+from .folding import STEPS, Folder
+from .forecast import foresee
+from .missing_values import missing_value_warnings
 from .reachability import Reachable, explore
 
 
@@ -18,39 +22,36 @@ def ground(problem: Problem) -> Task:
     reachable = explore(problem)
     folder = Folder(problem, reachable)
     metric, prices = _metric(problem, folder)
-    grounder = ActionGrounder(problem, folder, prices)
-    work: list[Work] = [(schema.rule, schema.names, rows) for schema, rows in reachable.calls.items()]
-    work += [(formula, (), [()]) for formula in (problem.goal, problem.always)]
-    foresee(work, folder.expansion, folder.decides)
-    calls = [(name, *row) for name, schema in problem.schemas.items() for row in reachable.calls[schema]]
-    actions = [
-        grounder.ground(problem.schemas[call[0]], call[1:])
-        for call in in_declared_order(calls, problem.schemas, problem.objects)
-    ]
+    effects = EffectGrounder(problem, folder, prices)
+    grounder = ActionGrounder(problem, folder, effects)
+    foresee(
+        [(formula, (), [()]) for formula in (problem.goal, problem.always)], folder.expansion, folder.decides
+    )
+    actions = [grounder.ground(schema, reachable.calls[schema]) for schema in problem.schemas.values()]
     task = Task(
         name=problem.name,
         variables=tuple(folder.variables),
-        actions=tuple(action for action in actions if action),
+        actions=tuple(chain.from_iterable(actions)),
         goal=folder.condition(problem.goal, {}),
         metric=metric,
-        warnings=(*problem.warnings, *grounder.warnings.values()),
+        warnings=(*problem.warnings, *effects.warnings.values(), *missing_value_warnings(problem)),
         source=problem,
         undefined="zero" if problem.undefined_is_zero else None,
     )
     always = folder.condition(problem.always, {})
     if folder.derived:
-        return compile_rules(task, _rules(problem, reachable, folder), always)
+        return compile_rules(task, _rules(reachable, folder, grounder), always)
     return enforce_always(task, always)
 
 
-def _rules(problem: Problem, reachable: Reachable, folder: Folder) -> dict[int, Condition]:
+def _rules(reachable: Reachable, folder: Folder, grounder: ActionGrounder) -> dict[int, Condition]:
     options: dict[Key, list[Condition]] = {key: [] for key in folder.derived}
     for clause in reachable.clauses:
-        calls = [(clause.name, *row) for row in reachable.calls[clause]]
         (head,) = simple_changes(clause.changes)
-        for call in in_declared_order(calls, [clause.name], problem.objects):
-            binding = clause.bind(call[1:])
-            options[bound(head.key, binding)].append(folder.condition(clause.precondition, binding))
+        for row, body in zip(
+            *grounder.preconditions(clause, grounder.in_order(reachable.calls[clause])), strict=True
+        ):
+            options[(head.key[0], *row[: len(head.key) - 1])].append(body)
     return {folder.propositions[key]: merged(any_of(bodies)) for key, bodies in options.items()}
 
 

@@ -8,24 +8,16 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress, islice
-from operator import itemgetter
 
 from ...inputs.size_limits import Budget
 from ..syntax import Key, Schema
+from .projections import Picker, picker
 
 Judge = Callable[[Key, Collection[Key]], Iterable[bool]]
 Test = tuple[frozenset[str], Judge]
 """The terms that a test reads, and what says, given its parameters, which rows of objects pass."""
-Picker = Callable[[Key], Key]
 
 _CELLS_IN_A_BATCH = 1_000_000
-
-
-def picker(positions: Sequence[int]) -> Picker:
-    """Gives the tuple of a row's items at the positions, however few they are."""
-    if len(positions) > 1:
-        return itemgetter(*positions)
-    return itemgetter(slice(positions[0], positions[0] + 1) if positions else slice(0))
 
 
 class Facts:

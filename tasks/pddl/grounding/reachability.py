@@ -6,57 +6,38 @@ By induction on plans, nothing else ever changes and no other action ever applie
 A rule counts as an action that adds its head, and a derived fact is false at first, so may always be.
 """
 
-import enum
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, compress
 
-from ...inputs.size_limits import BINDINGS, EXPANSION, Budget
-from ...numbers import Number, divide, exact
-from ..s_expressions import check_size
+from ...inputs.size_limits import BINDINGS, Budget
 from ..syntax import (
-    RELATIONS,
     Atom,
-    Binding,
     Change,
     Compare,
-    Expression,
-    Fluent,
     Formula,
     Junction,
     Key,
-    Operation,
     Problem,
     Same,
     Schema,
     Update,
     When,
     bound,
-    cases,
     conjuncts_of,
     fluents_in,
-    instances,
     simple_changes,
 )
 from .forecast import foresee
 from .joins import Facts, Join, Test
+from .possibility import Alterations, Possibility, adds
+from .projections import Projection, terms_in
 from .rule_clauses import clauses_of
 from .untried_actions import Agenda
 
 _MOST_JOINED = 64  # planning the joins is cubic in the patterns, so any further ones are merely tested
-
-Call = tuple[Schema, Key]
-"""An action and its arguments."""
-
-
-class _Unknown(enum.Enum):
-    VARIES = enum.auto()
-
-
-_VARIES = _Unknown.VARIES
-_Estimate = Number | _Unknown | None
-"""The value wherever it is defined, or None if it is never defined."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,37 +54,57 @@ def explore(problem: Problem) -> Reachable:
     return _Exploration(problem).run()
 
 
+class _Parts:
+    """What remains to be tried of a schema once its arguments are joined, in parts that read few of them.
+
+    ``gate`` has the effects that stop the action if they have no value, and the adds that their deletes meet.
+    """
+
+    def __init__(self, schema: Schema, conditions: list[Formula]) -> None:
+        def project(*nodes: Formula | Change) -> Projection:
+            return Projection(schema.names, terms_in(*nodes))
+
+        def with_rivals(changes: list[Change]) -> tuple[When, Projection]:
+            deleted = {
+                c.key[0] for c in simple_changes(tuple(changes)) if isinstance(c, Atom) and not c.positive
+            }
+            rivals = [atom for atom in atoms if atom.positive and atom.key[0] in deleted]
+            return When(Junction(True, ()), (*rivals, *changes)), project(*rivals, *changes)
+
+        atoms = [change for change in schema.changes if isinstance(change, Atom)]
+        self.conditions = [(part, project(part)) for part in conditions]
+        self.atoms = [(atom, project(atom)) for atom in atoms]
+        gate: list[Change] = [change for change in schema.changes if not isinstance(change, Atom | When)]
+        self.gate = [with_rivals(gate)] if gate else []
+        alike: defaultdict[frozenset[str], list[Change]] = defaultdict(list)
+        for change in schema.changes:
+            if isinstance(change, When):
+                alike[frozenset(terms_in(change).intersection(schema.names))].append(change)
+        self.conditional = [with_rivals(changes) for changes in alike.values()]
+
+
 class _Exploration:
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._found = Reachable(defaultdict(set), set(), set(), clauses_of(problem))
-        self._schemas = [*problem.schemas.values(), *self._found.clauses]
-        changes = [c for schema in self._schemas for c in simple_changes(schema.changes)]
-        self._altered = {change.key[0] for change in changes if isinstance(change, Atom)}
-        self._updated = {change.key[0] for change in changes if isinstance(change, Update)}
-        self._assigned = {
-            change.key[0] for change in changes if isinstance(change, Update) and change.assigns
-        }
+        clauses = clauses_of(problem)
+        self._problem, self._schemas = problem, [*problem.schemas.values(), *clauses]
+        self._known = known = Possibility(problem, self._schemas)
+        self._found = Reachable(defaultdict(set), known.propositions, known.fluents, clauses)
         # No order here comes from a set: the work done, and so a refusal, must not vary from run to run.
-        self._facts = Facts([*sorted(problem.atoms), *map(_has_value, problem.values)])
-        self._unjoined: dict[Schema, When] = {}
+        self._facts = Facts(chain(sorted(problem.atoms), map(_has_value, problem.values)))
+        self._parts: dict[Schema, _Parts] = {}
         self._triggers: defaultdict[str, list[Join]] = defaultdict(list)
         self._agenda = Agenda()
         self._new_facts: list[Key] = []
-        self._waiting: defaultdict[Key, dict[Call, None]] = defaultdict(dict)
-        self._assumed: list[Key] = []
-        """What the call in hand has read and taken to be constant, although some schema changes the like."""
-        self._bindings, self._expansion = Budget(BINDINGS), Budget(EXPANSION)
+        self._waiting: defaultdict[Key, list[tuple[Schema, list[Key]]]] = defaultdict(list)
+        """The calls to try again when something that they took to be constant is not."""
+        self._bindings = Budget(BINDINGS)
 
     def run(self) -> Reachable:
         for schema in self._schemas:
             self._agenda.add(schema, self._prepare(schema).arguments(self._bindings))
         while calls := self._agenda.take(self._triggers, self._is_unreached):
-            work = [(self._unjoined[schema], schema.names, rows) for schema, rows in calls.items()]
-            foresee(work, self._expansion, self._decides)
             for schema, rows in calls.items():
-                for arguments in rows:
-                    self._try(schema, arguments)
+                self._try(schema, list(rows))
             while self._new_facts:
                 fact = self._new_facts.pop()
                 self._facts.add(fact)
@@ -121,7 +122,7 @@ class _Exploration:
         read = [change.value for change in schema.changes if isinstance(change, Update)]
         read += [side for part in parts if isinstance(part, Compare) for side in (part.left, part.right)]
         if not self._problem.undefined_is_zero:
-            needed += [_has_value(key) for key in fluents_in(*read) if key[0] not in self._assigned]
+            needed += [_has_value(key) for key in fluents_in(*read) if key[0] not in self._known.assigned]
         open_keys = [key for key in dict.fromkeys(needed) if any(term.startswith("?") for term in key)]
         patterns = open_keys[:_MOST_JOINED]
         tests: list[Test] = []
@@ -129,158 +130,83 @@ class _Exploration:
         for part in parts:
             if isinstance(part, Atom) and part.positive and part.key in patterns:
                 continue
-            if (terms := self._static_terms(part)) is None:
-                rest.append(part)
+            if self._is_static(part):
+                tests.append((frozenset(terms_in(part)), partial(self._each_may_hold, part)))
             else:
-                tests.append((terms, partial(self._each_may_hold, part)))
-        self._unjoined[schema] = When(Junction(True, tuple(rest)), schema.changes)
+                rest.append(part)
+        self._parts[schema] = _Parts(schema, rest)
         for pattern in patterns:
-            if pattern[0] in self._altered:
+            if pattern[0] in self._known.altered:
                 self._triggers[pattern[0]].append(Join(schema, patterns, tests, self._facts, pattern))
         return Join(schema, patterns, tests, self._facts)
 
-    def _static_terms(self, formula: Formula) -> frozenset[str] | None:
-        """The terms that the formula reads, or None if some schema may change its truth."""
-        if isinstance(formula, Same):
-            return frozenset((formula.left, formula.right))
+    def _is_static(self, formula: Formula) -> bool:
         if isinstance(formula, Atom):
-            return None if formula.key[0] in self._altered else frozenset(formula.key)
+            return formula.key[0] not in self._known.altered
         if isinstance(formula, Compare):
-            changes = any(key[0] in self._updated for key in fluents_in(formula.left, formula.right))
-            return None if changes else frozenset(formula.parameters)
-        terms: set[str] = set()
-        for part in formula.parts if isinstance(formula, Junction) else (formula.body,):
-            if (inner := self._static_terms(part)) is None:
-                return None
-            terms |= inner
-        return frozenset(terms)
+            return not any(key[0] in self._known.updated for key in fluents_in(formula.left, formula.right))
+        if isinstance(formula, Same):
+            return True
+        return all(map(self._is_static, formula.parts if isinstance(formula, Junction) else (formula.body,)))
 
     def _each_may_hold(self, formula: Formula, names: Key, rows: Collection[Key]) -> list[bool]:
-        foresee([(formula, names, rows)], self._expansion, self._decides)
-        return [self._may_hold(formula, dict(zip(names, row, strict=True))) for row in rows]
+        foresee([(formula, names, rows)], self._known.expansion, self._known.decides)
+        return [self._known.may_hold(formula, dict(zip(names, row, strict=True))) for row in rows]
 
-    def _decides(self, formula: Formula, binding: Binding, truth: bool) -> bool:
-        return self._may_hold(formula, binding) == truth
+    def _try(self, schema: Schema, rows: list[Key]) -> None:
+        """Records which of the calls may apply, and what they may change."""
+        parts = self._parts[schema]
+        for node, projection in (*parts.conditions, *parts.gate):
+            rows = self._passing(schema, rows, node, projection)
+        if not rows:
+            return
+        self._found.calls[schema].update(rows)
+        for node, projection in parts.conditional:
+            self._passing(schema, rows, node, projection)
+        for atom, projection in parts.atoms:
+            keys = {choice: bound(atom.key, projection.bind(choice)) for choice in projection.choices(rows)}
+            flipped = {
+                choice: key
+                for choice, key in keys.items()
+                if key not in self._found.propositions and (key in self._problem.atoms) != atom.positive
+            }
+            if atom.positive:
+                self._publish(Alterations(list(flipped.values())))
+            elif flipped:  # a delete counts only in a call that does not add the same atom
+                for row in compress(rows, map(flipped.__contains__, map(projection.pick, rows))):
+                    if flipped[projection.pick(row)] not in adds(schema.changes, schema.bind(row)):
+                        self._publish(Alterations([flipped.pop(projection.pick(row))]))
 
-    def _try(self, schema: Schema, arguments: Key) -> None:
-        """Records what the call may change, and tries it again when something it assumed constant is not."""
-        binding = schema.bind(arguments)
-        self._assumed = []
-        atoms: list[Key] = []
-        fluents: list[Key] = []
-        if self._may_hold(self._unjoined[schema].condition, binding):
-            self._assumed = []  # what may hold goes on doing so
-            if self._collect(schema.changes, binding, set(), atoms, fluents):
-                self._found.calls[schema].add(arguments)
-        for key in self._assumed:
-            self._waiting[key][schema, arguments] = None
-        self._new_facts += [key for key in dict.fromkeys(atoms) if key not in self._problem.atoms]
-        self._found.propositions.update(atoms)
-        self._found.fluents.update(fluents)
-        for key in atoms + fluents:
-            for call in self._waiting.pop(key, ()):
-                self._agenda.repeat(*call)
+    def _passing(self, schema: Schema, rows: list[Key], node: Formula | When, view: Projection) -> list[Key]:
+        """The calls in which a condition may hold, or in which effects have values, and are then recorded."""
+        known, choices = self._known, view.choices(rows)
+        foresee([(node, view.names, choices)], known.expansion, known.decides)
+        failed, uncertain, new = set(), {}, Alterations()
+        for choice in choices:
+            known.assumed = []
+            if isinstance(node, When):
+                passes = known.collect(node.changes, view.bind(choice), set(), new)
+            elif passes := known.may_hold(node, view.bind(choice)):
+                continue  # what may hold goes on doing so
+            if not passes:
+                failed.add(choice)
+            if known.assumed:
+                again: list[Key] = []
+                uncertain[choice] = again
+                for key in dict.fromkeys(known.assumed):
+                    self._waiting[key].append((schema, again))
+        for row in compress(rows, map(uncertain.__contains__, map(view.pick, rows))) if uncertain else ():
+            uncertain[view.pick(row)].append(row)
+        self._publish(new)
+        return [row for row in rows if view.pick(row) not in failed] if failed else rows
 
-    def _collect(
-        self,
-        changes: tuple[Change, ...],
-        binding: Binding,
-        added: set[Key],
-        atoms: list[Key],
-        fluents: list[Key],
-    ) -> bool:
-        """Lists what the changes newly alter, unless they read an undefined value and so never happen."""
-        mark = len(atoms), len(fluents)
-        added = added | {bound(c.key, binding) for c in changes if isinstance(c, Atom) and c.positive}
-        for change in changes:
-            defined = True
-            if isinstance(change, Atom):
-                key = bound(change.key, binding)
-                flips = (key in self._problem.atoms) != change.positive and (
-                    change.positive or key not in added
-                )
-                if flips and key not in self._found.propositions:
-                    atoms.append(key)
-            elif isinstance(change, Update):
-                defined = self._collect_update(change, binding, fluents)
-            elif isinstance(change, When):
-                if self._may_hold(change.condition, binding):
-                    self._collect(change.changes, binding, added, atoms, fluents)
-            else:
-                each = instances(change, binding, self._expansion)
-                defined = all(self._collect(change.changes, inner, added, atoms, fluents) for inner in each)
-            if not defined:
-                del atoms[mark[0] :], fluents[mark[1] :]
-                return False
-        return True
-
-    def _collect_update(self, update: Update, binding: Binding, fluents: list[Key]) -> bool:
-        key, mark = bound(update.key, binding), len(self._assumed)
-        value = self._estimate(update.value, binding)
-        if value is None or (not update.assigns and self._value(key) is None):
-            return False
-        if key not in self._found.fluents:
-            if value == (self._problem.values.get(key) if update.assigns else 0):
-                return True
-            fluents.append(key)
-        del self._assumed[mark:]  # the fluent changes, and what is defined stays so
-        return True
-
-    def _may_hold(self, formula: Formula, binding: Binding) -> bool:
-        if isinstance(formula, Atom):
-            key = bound(formula.key, binding)
-            if (key in self._problem.atoms) == formula.positive or key in self._found.propositions:
-                return True
-            if key[0] in self._altered:
-                self._assumed.append(key)
-            return False
-        if isinstance(formula, Compare):
-            mark = len(self._assumed)
-            left, right = self._estimate(formula.left, binding), self._estimate(formula.right, binding)
-            if left is None or right is None:
-                return False
-            if left is _VARIES or right is _VARIES or RELATIONS[formula.relation](left, right):
-                del self._assumed[mark:]
-                return True
-            return False
-        if isinstance(formula, Same):
-            first, second = bound((formula.left, formula.right), binding)
-            return (first == second) == formula.positive
-        for part, inner in cases(formula, binding, self._expansion):
-            if self._may_hold(part, inner) != formula.conjunctive:
-                return not formula.conjunctive
-        return formula.conjunctive
-
-    def _value(self, key: Key) -> _Estimate:
-        if key in self._found.fluents:
-            return _VARIES
-        if key[0] in self._updated:
-            self._assumed.append(key)
-        return self._problem.values.get(key)
-
-    def _estimate(self, expression: Expression, binding: Binding) -> _Estimate:
-        if isinstance(expression, Fluent):
-            return self._value(bound(expression.key, binding))
-        if not isinstance(expression, Operation):
-            return expression
-        total = self._estimate(expression.operands[0], binding)
-        for operand in expression.operands[1:]:
-            total = _combine(expression, total, self._estimate(operand, binding))
-        return total
-
-
-def _combine(operation: Operation, left: _Estimate, right: _Estimate) -> _Estimate:
-    operator = operation.operator
-    if left is None or right is None or (operator == "/" and right == 0):
-        return None
-    if left is _VARIES or right is _VARIES:
-        return 0 if operator == "*" and 0 in (left, right) else _VARIES
-    if operator == "/":
-        value = divide(left, right)
-    else:
-        value = exact(left * right if operator == "*" else left + right if operator == "+" else left - right)
-    check_size(value, operation.place)
-    return value
+    def _publish(self, new: Alterations) -> None:
+        self._new_facts += [key for key in dict.fromkeys(new.atoms) if key not in self._problem.atoms]
+        self._found.propositions.update(new.atoms)
+        self._found.fluents.update(new.fluents)
+        for key in new.atoms + new.fluents:
+            for calls in self._waiting.pop(key, ()):
+                self._agenda.repeat(*calls)
 
 
 def _has_value(key: Key) -> Key:

@@ -6,10 +6,11 @@ and a task that has too many is refused before the rest are looked at.
 
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterable
+from itertools import filterfalse
 
 from ...inputs.size_limits import GROUND_ACTIONS, Budget
 from ..syntax import Atom, Key, Schema, bound
-from .joins import picker
+from .projections import picker
 
 Calls = dict[Schema, dict[Key, None]]
 """For each action, its arguments."""
@@ -26,13 +27,13 @@ class Agenda:
         """Takes in the calls that it has never had."""
         seen = self._seen[schema]
         for batch in batches:
-            rows = [row for row in batch if row not in seen]
+            rows = list(filterfalse(seen.__contains__, batch))
             self._budget.spend(len(rows), schema.place)
             seen.update(rows)
             self._fresh[schema] += rows
 
-    def repeat(self, schema: Schema, arguments: Key) -> None:
-        self._postponed[schema][arguments] = None
+    def repeat(self, schema: Schema, rows: Iterable[Key]) -> None:
+        self._postponed[schema].update(dict.fromkeys(rows))
 
     def take(self, joined: Container[str], is_unreached: Callable[[Key], bool]) -> Calls:
         """A fresh call for each unreached fact of a ``joined`` predicate; failing those, all calls."""
@@ -44,8 +45,7 @@ class Agenda:
                     for row in dict(zip(map(read, rows), rows, strict=True)).values():
                         if is_unreached(bound(add.key, schema.bind(row))):
                             leading[schema][row] = None
-            first = leading.get(schema, ())
-            self._postponed[schema].update({row: None for row in rows if row not in first})
+            self.repeat(schema, filterfalse(leading.get(schema, ()).__contains__, rows))
         self._fresh.clear()
         if not leading:
             leading, self._postponed = self._postponed, defaultdict(dict)
