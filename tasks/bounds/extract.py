@@ -48,7 +48,7 @@ def no_bounds(task: Task) -> Bounds:
     shapes = group_by_shape(task.actions)
     grids = find_grids(task, shapes)
     boxes = Boxes(task, shapes, grids)
-    return Bounds(tuple(boxes.box), grids, boxes.action_bounds())
+    return Bounds(tuple(boxes.box), grids, boxes.action_bounds(), is_baseline=True)
 
 
 class _Extraction:

@@ -49,6 +49,7 @@ class Bounds:
     A grid is None where none is known, and an action's entry is None if it never applies.
     ``invariants`` are linear, over fluents and propositions; the mutex groups are not repeated there.
     ``unsolvable`` says why no reachable state can meet the goal, if that was shown.
+    ``is_baseline`` marks the result of ``no_bounds``, for which models leave out their tightening.
     """
 
     box: tuple[Interval, ...]
@@ -57,6 +58,7 @@ class Bounds:
     invariants: tuple[Comparison, ...] = ()
     mutex_groups: tuple[MutexGroup, ...] = ()
     unsolvable: str | None = None
+    is_baseline: bool = False
 
 
 def grid_of(expression: Linear, grids: Grids) -> Grid | None:

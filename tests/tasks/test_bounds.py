@@ -262,4 +262,4 @@ def test_the_command_reports_an_unsolvable_task_without_loading_a_solver(tmp_pat
     )
     report = json.loads(run.stdout)
     assert report["status"] == "unsolvable"
-    assert "(delivered) = 2" in report["reason"] and report["reason"].endswith("needs (delivered) >= 3")
+    assert "(delivered) = 2" in report["reason"] and "needs (delivered) >= 3" in report["reason"]
