@@ -1,0 +1,169 @@
+"""Greedy best-first search whose queues take turns. Besides single steps it tries long runs of one action."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ...kernels.bundles import Bundle, Flags, entry, kernel
+from ...kernels.heap import Heap, pop
+from ..guidance.relaxed_plan import DEAD_END, RelaxedPlan
+from ..model.conditions import NONE
+from ..model.world import Step, go_back, stay, write
+from .frontier import NODE_BITS, PLAIN, PREFERRED, Frontier, Offer, cell_of, draw
+from .nodes import load, save
+
+UNSEEN = 2**62
+PAUSED, EXHAUSTED, FULL = range(3)
+
+_BOOST = 100
+
+
+@dataclass
+class Greedy(Bundle):
+    """With ``relaxes``, a node waits under its parent's relaxed plan, which is computed on expansion.
+
+    A turn starts only while fewer than ``room`` entries are in each queue, and likewise for rows and trail.
+    """
+
+    frontier: Frontier
+    plan: RelaxedPlan
+    step: Step
+    find_candidates: Callable[[], int]
+    measure_base: Callable[[], int]
+    estimate: Callable[[], int]
+    probe: Callable[[], int]
+    offer: Offer
+    can_roll: Flags
+    relaxes: int = False
+    probes: int = False
+    rolls: int = False
+    room: int = 0
+    row_room: int = 0
+    trail_room: int = 0
+    turn: int = 0
+    boost: int = 0
+    best_estimate: int = UNSEEN
+    probing_work: int = 0
+
+
+@entry
+def advance_greedy(search: Greedy, until: int) -> int:
+    """Expands nodes until the world's work reaches ``until``, or a goal is found."""
+    frontier, nodes = search.frontier, search.frontier.nodes
+    while nodes.world.work < min(until, nodes.world.pause_at) and frontier.found == NONE:
+        if not frontier.best.size:
+            return EXHAUSTED
+        used = max(nodes.size, frontier.best.size, frontier.preferred.size)
+        if used >= search.room or nodes.rows >= search.row_room or nodes.trail_size >= search.trail_room:
+            return FULL
+        queue = _next_queue(search)
+        while queue.size:
+            node = pop(queue)[1] & (2**NODE_BITS - 1)
+            nodes.world.work += 30
+            if nodes.row[node] == NONE:
+                _expand(search, node)
+                break
+    return PAUSED
+
+
+@kernel
+def _next_queue(search: Greedy) -> Heap:
+    """After each new best estimate, the preferred queue has three turns in four for a while."""
+    frontier = search.frontier
+    if search.boost > 0 and frontier.preferred.size:
+        search.boost -= 1
+        if search.boost & 3:
+            return frontier.preferred
+    search.turn += 1
+    turn = search.turn & 3
+    if turn < 2:
+        return frontier.preferred if turn else frontier.best
+    return frontier.rare if turn == 2 else frontier.apart
+
+
+@kernel
+def _expand(search: Greedy, node: int) -> None:
+    frontier, world = search.frontier, search.frontier.nodes.world
+    if not _enter(search, node):
+        return
+    distance = search.measure_base()
+    frontier.parent_estimate, is_best = NONE, False
+    if search.relaxes:
+        frontier.parent_estimate = search.estimate()
+        if frontier.parent_estimate == DEAD_END:
+            return
+        is_best = frontier.parent_estimate < search.best_estimate
+        if is_best:
+            search.best_estimate, search.boost = frontier.parent_estimate, search.boost + _BOOST
+    for position in range(search.find_candidates()):
+        action = world.applicable[position]
+        if search.step(action):
+            runs = search.plan.action_runs[action] if search.relaxes else 0.0
+            _offer_run(search, action, 1, PREFERRED if runs > 0 else PLAIN)
+            if search.rolls and search.can_roll[action]:
+                _roll(search, action, distance, runs)
+            go_back(world)
+    if search.probes and (is_best or 3 * search.probing_work < world.work):
+        before = world.work
+        search.probe()
+        go_back(world)
+        search.probing_work += world.work - before
+
+
+@kernel
+def _enter(search: Greedy, node: int) -> bool:
+    """Makes the node's state the world's base, and saves it. Returns whether it is below the cutoff."""
+    frontier, nodes, world = search.frontier, search.frontier.nodes, search.frontier.nodes.world
+    variables, parent = world.conditions.variables, nodes.parent[node]
+    if parent == NONE:
+        for variable in range(variables):
+            world.values[variable] = world.base[variable] = world.initial[variable]
+    elif nodes.row[parent] == NONE:  # it was reached more cheaply, and will offer this node again
+        return False
+    elif parent != frontier.parent:
+        load(nodes, nodes.row[parent])
+    for pair in range(nodes.first[node], nodes.last[node], 2):
+        for _ in range(nodes.trail[pair + 1]):
+            search.step(nodes.trail[pair])
+    write(world, variables, nodes.cost[node])
+    stay(world)
+    save(nodes, node)
+    frontier.parent, frontier.parent_digest, frontier.parent_cell = node, nodes.digest[node], 0
+    for variable in range(variables if frontier.uses_apart else 0):
+        if frontier.fineness[variable] != 0 and world.values[variable] != world.initial[variable]:
+            frontier.parent_cell ^= cell_of(frontier, variable, world.values[variable])
+            frontier.parent_cell ^= cell_of(frontier, variable, world.initial[variable])
+    world.work += 30 + variables
+    return nodes.cost[node] < frontier.cutoff[0]
+
+
+@kernel
+def _offer_run(search: Greedy, action: int, runs: int, kind: int) -> None:
+    nodes = search.frontier.nodes
+    first = nodes.trail_size
+    nodes.trail[first], nodes.trail[first + 1] = action, runs
+    search.offer(first, first + 2, kind)
+
+
+@kernel
+def _roll(search: Greedy, action: int, distance: int, planned: float) -> None:
+    """Repeats the step just taken: as often as planned, as long as it nears the goal, or a random number."""
+    frontier, world = search.frontier, search.frontier.nodes.world
+    most, runs = 2 << draw(frontier) % 9, 1
+    most += draw(frontier) % most
+    if planned >= 2:
+        most = int(min(planned, 4096.0))
+    nearest = frontier.distance()
+    is_nearing = nearest < distance and planned < 2
+    while (runs < most or is_nearing) and runs < 4096 and search.step(action):
+        runs += 1
+        if is_nearing:
+            distance = frontier.distance()
+            if distance >= nearest:
+                runs -= 1
+                go_back(world)
+                for _ in range(runs):
+                    search.step(action)
+                break
+            nearest = distance
+    if runs > 1:
+        _offer_run(search, action, runs, PREFERRED if planned > 0 else PLAIN)

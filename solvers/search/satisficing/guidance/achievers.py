@@ -1,0 +1,182 @@
+"""The delete relaxation as operators: one for each effect, each join, and each way to prepare an effect.
+
+What an effect does to a sum is measured in the state at hand, so it needs no table. Only where its amount
+depends on the state are there further operators, which first ask that the amount be a useful one.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+from .....tasks.linear import Linear
+from .....tasks.numbers import divide, exact
+from ...kernels.bundles import Bundle, Flags, Floats, Indices, Lists
+from ..model.conditions import ALL, ANY, FINE, NONE, as_float
+from ..model.world import Actions
+
+_MOST_PREPARATIONS = 6000
+_DEEPEST = 2
+
+
+@dataclass
+class Achievers(Bundle):
+    """An operator ``makes`` facts true, each in ``slowness`` runs for a unit of its gap, and at least one.
+
+    The first ``effects`` operators are the world's effects, and the last stands for the goal.
+    A fact is ``prepared`` if there are operators for all the effects whose amount for it may vary.
+    A variable is ``stepped`` if some effect changes it without resetting it.
+    """
+
+    operators: int
+    effects: int
+    action: Indices
+    effect: Indices
+    needs: Lists
+    makes: Lists
+    slowness: Floats
+    needed_by: Lists
+    changers: Lists
+    is_prepared: Flags
+    is_stepped: Flags
+
+
+@dataclass
+class Operators:
+    """Adds to ``actions.facts`` what the operators need."""
+
+    actions: Actions
+    action: list[int] = field(default_factory=list)
+    effect: list[int] = field(default_factory=list)
+    needs: list[list[int]] = field(default_factory=list)
+    makes: list[list[int]] = field(default_factory=list)
+    slowness: dict[int, float] = field(default_factory=dict)
+    changers: list[list[int]] = field(default_factory=list)
+    prepared: set[int] = field(default_factory=set)
+
+    def build(self) -> Achievers:
+        actions, facts = self.actions, self.actions.facts
+        self._add_effects()
+        self._add_preparations()
+        for fact, (join, parts) in enumerate(zip(facts.sum, facts.parts, strict=True)):
+            for needs in [list(parts)] if join == ALL else [[part] for part in parts] if join == ANY else ():
+                self._add(NONE, needs, fact)
+        self._add(NONE, actions.goal, NONE)
+        makes = Lists.of(self.makes)
+        slowness = [0.0] * len(makes.item)
+        for operator, value in self.slowness.items():
+            slowness[makes.start[operator]] = value
+        stepped = {change.target for change in actions.changes if not change.resets}
+        return Achievers(
+            len(self.needs),
+            len(actions.effects),
+            self.action,
+            self.effect,
+            Lists.of(self.needs),
+            makes,
+            slowness,
+            Lists.inverse_of(self.needs, len(facts.sum)),
+            Lists.of(self.changers),
+            [fact in self.prepared for fact in range(len(facts.sum))],
+            [variable in stepped for variable in range(len(facts.unit))],
+        )
+
+    def _add_effects(self) -> None:
+        actions, facts = self.actions, self.actions.facts
+        for number, (action, needs) in enumerate(zip(actions.task.actions, actions.needs, strict=True)):
+            self.action.append(number)
+            self.needs.append(needs)
+            if action.conditional:
+                precondition = facts.joined(ALL, needs)
+                for guard in actions.guard[
+                    actions.first_effect[number] + 1 : actions.first_effect[number + 1]
+                ]:
+                    self.action.append(number)
+                    self.needs.append(list({precondition, guard}))
+        variables = range(len(facts.unit))
+        true, false = ([facts.literal(v, positive) for v in variables] for positive in (True, False))
+        self.effect = list(range(len(actions.effects)))
+        self.makes = [
+            [true[v] for v in effect.adds if true[v] != NONE]
+            + [false[v] for v in effect.deletes if false[v] != NONE]
+            for effect in actions.effects
+        ]
+        self.changers = [[] for _ in variables]
+        for effect, changes in enumerate(actions.changes_of):
+            for change in changes:
+                self.changers[actions.changes[change].target].append(effect)
+
+    def _add_preparations(self) -> None:
+        """Goes through the facts, new ones included, until the budget is spent."""
+        actions, facts = self.actions, self.actions.facts
+        varying = [
+            [e for e in effects if any(actions.changes[c].sum != NONE for c in actions.changes_of[e])]
+            for effects in self.changers
+        ]
+        depths: dict[int, int] = {}
+        known: dict[int, list[tuple[int, Linear]]] = {}
+        budget = _MOST_PREPARATIONS
+        for fact, total in enumerate(facts.sum):
+            if total < 0 or depths.get(fact, 0) >= _DEEPEST:
+                continue
+            effects = {effect for variable, _ in facts.terms[total] for effect in varying[variable]}
+            budget -= len(effects)
+            if budget < 0:
+                return
+            self.prepared.add(fact)
+            if total not in known:
+                known[total] = [(effect, self._change_to(total, effect)) for effect in sorted(effects)]
+            for effect, change in known[total]:
+                old_facts = len(facts.sum)
+                for need, slowness, is_deeper in self._preparations(fact, change) if change.terms else ():
+                    if need >= old_facts:
+                        depths.setdefault(need, depths.get(fact, 0) + is_deeper)
+                    self.slowness[len(self.needs)] = slowness
+                    self._add(effect, list({*self.needs[effect], need}), fact)
+
+    def _change_to(self, total: int, effect: int) -> Linear:
+        """What the effect adds to the sum, in the search's units."""
+        facts = self.actions.facts
+        weights = dict(facts.terms[total])
+        increments = self.actions.effects[effect].increments
+        change = Linear.combine(
+            [(divide(weights[v], facts.unit[v]), by) for v, by in increments if v in weights]
+        )
+        return Linear(tuple([(v, exact(w * facts.unit[v])) for v, w in change.terms]), change.constant)
+
+    def _preparations(self, fact: int, change: Linear) -> list[tuple[int, float, bool]]:
+        """Facts under which the change helps, each with a slowness, and whether it is a harder one to state.
+
+        An assignment needs the fact's regression. An increment needs the right sign.
+        """
+        facts = self.actions.facts
+        terms, (lower, upper) = facts.terms[facts.sum[fact]], facts.ends[fact]
+        after = change + Linear(terms)
+        if not all(after.weight(variable) for variable, _ in terms):
+            return (
+                [(self._within(after, lower, upper), 0.0, len(after.terms) > len(terms))]
+                if after.terms
+                else []
+            )
+        least = as_float(
+            min(abs(weight) * (1 if facts.is_whole[v] else FINE // 8) for v, weight in change.terms)
+        )
+        ways = [(1e-6, math.inf, 1 / least)] * (lower > -math.inf) + [(-math.inf, -1e-6, -1 / least)] * (
+            upper < math.inf
+        )
+        return [(self._within(change, low, high), slowness, True) for low, high, slowness in ways]
+
+    def _within(self, expression: Linear, lower: float, upper: float) -> int:
+        facts = self.actions.facts
+        factor = expression.terms[0][1]
+        total = facts.sum_in_units(tuple([(v, divide(weight, factor)) for v, weight in expression.terms]))
+        scale = math.copysign(max(abs(as_float(factor)), 1e-100), 1 if factor > 0 else -1)
+        lower, upper = sorted((end - as_float(expression.constant)) / scale for end in (lower, upper))
+        if all(facts.is_whole[v] and type(weight) is int for v, weight in facts.terms[total]):
+            lower = math.ceil(lower - 1e-12) if math.isfinite(lower) else lower
+            upper = math.floor(upper + 1e-12) if math.isfinite(upper) else upper
+        return facts.between(total, float(lower), float(upper))
+
+    def _add(self, effect: int, needs: list[int], fact: int) -> None:
+        self.action.append(len(self.actions.needs) if effect == NONE else self.action[effect])
+        self.effect.append(effect)
+        self.needs.append(needs)
+        self.makes.append([] if fact == NONE else [fact])

@@ -1,0 +1,222 @@
+"""The length of a relaxed plan (Hoffmann, 2003), which is then made to balance its books.
+
+A relaxed plan never runs out of anything. So the changes of all its runs are summed, and wherever they would
+break a goal, or overdraw what an action tests before it spends, the cheapest producer joins the plan.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ...kernels.bundles import Bundle, Flags, Floats, Indices, Numbers, entry, kernel
+from ..model.conditions import NONE, shortfall, total_of
+from ..model.world import World, amount_of
+from .distances import Distances
+
+DEAD_END = -1
+RESOLUTION = 16
+"""An estimate counts so many for a step of weight 1."""
+
+_LONGEST = 2.0**36
+_ROUNDS = 3
+_OVERSPENDING = 3.0
+
+
+@dataclass
+class RelaxedPlan(Bundle):
+    """The first ``size`` of ``chosen`` are the last plan's operators, and ``supplies`` its producers.
+
+    ``net`` is what the plan adds to each variable. ``visit`` marks facts with the number of a traversal.
+    """
+
+    table: Distances
+    explore: Callable[[], int]
+    runs: Floats
+    action_runs: Floats
+    chosen: Indices
+    supplies: Indices
+    net: Floats
+    is_wanted: Flags
+    visit: Numbers
+    stack: Indices
+    balances: int = False
+    size: int = 0
+    supply_count: int = 0
+    visits: int = 0
+
+
+def new_relaxed_plan(table: Distances, explore: Callable[[], int]) -> RelaxedPlan:
+    operators, conditions = table.achievers.operators, table.world.conditions
+    return RelaxedPlan(
+        table,
+        explore,
+        runs=[0.0] * operators,
+        action_runs=[0.0] * (table.world.actions + 1),
+        chosen=[0] * operators,
+        supplies=[0] * operators,
+        net=[0.0] * conditions.variables,
+        is_wanted=[False] * conditions.facts,
+        visit=[0] * conditions.facts,
+        stack=[0] * (conditions.facts + 1),
+    )
+
+
+@entry
+def estimate(plan: RelaxedPlan) -> int:
+    table = plan.table
+    achievers, conditions = table.achievers, table.world.conditions
+    for position in range(plan.size):
+        plan.runs[plan.chosen[position]] = plan.action_runs[achievers.action[plan.chosen[position]]] = 0.0
+    plan.size = plan.supply_count = 0
+    if not plan.explore():
+        return DEAD_END
+    for variable in range(conditions.variables):
+        plan.net[variable] = 0.0
+    for fact in range(conditions.facts):
+        plan.is_wanted[fact] = False
+    length = _include(plan, achievers.operators - 1, 1.0)
+    for _ in range(_ROUNDS if plan.balances else 0):
+        before, position = length, 0
+        while position < plan.size:
+            operator = plan.chosen[position]
+            position += 1
+            for place in range(achievers.needs.start[operator], achievers.needs.start[operator + 1]):
+                length += _balance(plan, operator, achievers.needs.item[place], length)
+        if length == before:
+            break
+    table.world.work += conditions.facts // 2 + 20 * plan.size
+    return int(min(length * RESOLUTION, _LONGEST))
+
+
+@kernel
+def _include(plan: RelaxedPlan, operator: int, runs: float) -> float:
+    """Lets the operator run at least so often, with all that leads to it. Returns the added length."""
+    table, world, achievers = plan.table, plan.table.world, plan.table.achievers
+    length, depth = 0.0, 0
+    while True:
+        before, action, effect = plan.runs[operator], achievers.action[operator], achievers.effect[operator]
+        if before == 0:
+            plan.chosen[plan.size] = operator
+            plan.size += 1
+            for place in range(achievers.needs.start[operator], achievers.needs.start[operator + 1]):
+                fact = achievers.needs.item[place]
+                if table.gap[fact] != 0 and not plan.is_wanted[fact]:
+                    plan.is_wanted[fact], plan.stack[depth] = True, fact
+                    depth += 1
+        if runs > before:
+            plan.runs[operator] = runs
+            length += max(0.0, runs - plan.action_runs[action]) * table.weight[action]
+            plan.action_runs[action] = max(runs, plan.action_runs[action])
+            if plan.balances and effect != NONE:
+                for place in range(world.changes.start[effect], world.changes.start[effect + 1]):
+                    change = world.changes.item[place]
+                    times = (1.0 if before == 0 else 0.0) if world.resets[change] else runs - before
+                    plan.net[world.target[change]] += times * amount_of(world, change)
+        if depth == 0:
+            return length
+        depth -= 1
+        operator, runs = table.supporter[plan.stack[depth]], table.runs[plan.stack[depth]]
+
+
+@kernel
+def change_to(world: World, effect: int, total: int) -> float:
+    """What one run of the effect would now add to the sum."""
+    conditions, result = world.conditions, 0.0
+    if effect != NONE:
+        for place in range(world.changes.start[effect], world.changes.start[effect + 1]):
+            change = world.changes.item[place]
+            for term in range(conditions.terms.start[total], conditions.terms.start[total + 1]):
+                if conditions.terms.item[term] == world.target[change]:
+                    result += conditions.weight[term] * amount_of(world, change)
+        world.work += 4
+    return result
+
+
+@kernel
+def _resets(world: World, effect: int, variable: int) -> bool:
+    for place in range(world.changes.start[effect], world.changes.start[effect + 1]):
+        if world.target[world.changes.item[place]] == variable:
+            return world.resets[world.changes.item[place]] != 0
+    return False
+
+
+@kernel
+def _balance(plan: RelaxedPlan, operator: int, fact: int, length: float) -> float:
+    """Makes up for what the plan lacks of a need that the operator spends. Returns the added length."""
+    table, world, conditions = plan.table, plan.table.world, plan.table.world.conditions
+    total, effect = conditions.sum[fact], table.achievers.effect[operator]
+    if total < 0:
+        return 0.0
+    net = total_of(conditions, total, plan.net)
+    if net == 0:
+        return 0.0
+    spent = change_to(world, effect, total)
+    is_guard = conditions.upper[fact] == math.inf if spent < 0 else conditions.lower[fact] == -math.inf
+    if operator != table.achievers.operators - 1 and (spent == 0 or not is_guard):
+        return 0.0
+    value = total_of(conditions, total, world.values)
+    short = shortfall(conditions, fact, value + net - spent)
+    if abs(short) < 1e-2:
+        return 0.0
+    producer, runs = _cheapest_producer(plan, total, short, net + short)
+    first = conditions.terms.start[total]
+    added = _OVERSPENDING * abs(short / spent) if spent != 0 else _OVERSPENDING
+    if producer != NONE:
+        if spent != 0 and plan.runs[producer] == 0:
+            plan.supplies[plan.supply_count] = producer
+            plan.supply_count += 1
+        added = 0.0
+        if spent != 0 and table.ready[producer] > 0 and table.gap[fact] * short <= 0:
+            on_the_way = _spent_on_the_way(plan, producer, total, short)
+            if on_the_way != 0 and shortfall(conditions, fact, value + on_the_way - spent) * short > 0:
+                added = length + 10  # it runs out before it can get more
+        added += _include(plan, producer, plan.runs[producer] + runs)
+    # What a reset gives each time, or what nothing can give, is booked here so as not to be missed twice.
+    rest = net + short - total_of(conditions, total, plan.net)
+    if rest * short > 0:
+        plan.net[conditions.terms.item[first]] += rest / conditions.weight[first]
+    return added
+
+
+@kernel
+def _cheapest_producer(plan: RelaxedPlan, total: int, short: float, to_empty: float) -> tuple[int, float]:
+    """An effect and its runs that add ``short`` to the sum. A reset counts as if the store were empty."""
+    table, world, conditions = plan.table, plan.table.world, plan.table.world.conditions
+    changers = table.achievers.changers
+    best, best_runs, least = NONE, 0.0, math.inf
+    for term in range(conditions.terms.start[total], conditions.terms.start[total + 1]):
+        variable = conditions.terms.item[term]
+        for place in range(changers.start[variable], changers.start[variable + 1]):
+            effect = changers.item[place]
+            ready = table.ready[effect] if plan.runs[effect] == 0 else 0.0
+            if table.waiting[effect] == 0 and ready < least:
+                gain = change_to(world, effect, total) - (
+                    to_empty if _resets(world, effect, variable) else 0.0
+                )
+                runs = min(short / gain, _LONGEST) if gain * short > 0 else math.inf
+                price = ready + runs * table.weight[table.achievers.action[effect]]
+                if price < least:
+                    best, best_runs, least = effect, runs, price
+        world.work += changers.start[variable + 1] - changers.start[variable]
+    return best, best_runs
+
+
+@kernel
+def _spent_on_the_way(plan: RelaxedPlan, operator: int, total: int, short: float) -> float:
+    """By how much the steps that lead to the operator move the sum against ``short``."""
+    table, achievers = plan.table, plan.table.achievers
+    plan.visits += 1
+    spent, depth = 0.0, 0
+    while True:
+        for place in range(achievers.needs.start[operator], achievers.needs.start[operator + 1]):
+            fact = achievers.needs.item[place]
+            if table.gap[fact] != 0 and plan.visit[fact] != plan.visits:
+                plan.visit[fact], plan.stack[depth] = plan.visits, fact
+                depth += 1
+        if depth == 0:
+            return spent
+        depth -= 1
+        operator = table.supporter[plan.stack[depth]]
+        change = change_to(table.world, achievers.effect[operator], total)
+        if change * short < 0:
+            spent += change * table.runs[plan.stack[depth]]
