@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from ..linear import Literal, conjuncts
 from ..numbers import divide, round_down, round_up
 from ..task import Task
+from .budget import Budget
 from .interval import UNBOUNDED, Interval
 from .narrowing import TRUTH, snap
 from .result import ActionBounds, Grids
@@ -21,8 +22,11 @@ _LARGEST_DENOMINATOR = 10**9
 class Boxes:
     """The global box, each shape's outcome in it, and which actions may still apply."""
 
-    def __init__(self, task: Task, shapes: Sequence[Shape], grids: Grids, paper: bool = False) -> None:
+    def __init__(
+        self, task: Task, shapes: Sequence[Shape], grids: Grids, budget: Budget, paper: bool = False
+    ) -> None:
         self.task = task
+        self.budget = budget
         self.grids = grids
         self.box = [Interval(0, 1) if variable.is_proposition else UNBOUNDED for variable in task.variables]
         self.alive = [True] * len(task.actions)
@@ -78,6 +82,7 @@ class Boxes:
             transformer, previous = self.transformers[index], self.outcomes.pop(index, None)
             if not any(self.alive[action] for action in transformer.shape.actions):
                 continue
+            self.budget.spend(transformer.shape.size)
             outcome = transformer.apply(self.box, previous)
             if outcome is None:
                 for action in transformer.shape.actions:
@@ -122,9 +127,13 @@ def _shorten(interval: Interval) -> Interval:
 
 
 def ascend(boxes: Boxes) -> None:
-    """After a descent, cuts the box by one grown from the initial state, and drops unreached actions."""
+    """After a descent, cuts the box by one grown from the initial state, and drops unreached actions.
+
+    Only a finished ascent is an invariant, so one that the budget cuts short changes nothing.
+    """
     ascent = _Ascent(boxes)
-    ascent.run()
+    if not ascent.run():
+        return
     for variable, interval in enumerate(ascent.box):
         boxes.cut(variable, interval)
     boxes.drop(action for action, applied in enumerate(ascent.applied) if not applied)
@@ -155,8 +164,10 @@ class _Ascent:
                 if not self._unmet[index]:
                     self._make_ready(index)
 
-    def run(self) -> None:
+    def run(self) -> bool:
         while self._pending:
+            if self.known.budget.is_spent:
+                return False
             batch, self._pending = sorted(self._pending), set()
             pushed: dict[int, Interval] = {}
             for index in batch:
@@ -164,6 +175,7 @@ class _Ascent:
                     pushed[variable] = pushed.get(variable, self.box[variable]).hull(interval)
             for variable, interval in pushed.items():
                 self._enlarge(variable, interval)
+        return True
 
     def _make_ready(self, action: int) -> None:
         shape = self._shape_of[action]
@@ -174,6 +186,9 @@ class _Ascent:
         """Applies the shape's actions whose literals are reached, and returns how it pushes the bounds."""
         transformer = self.known.transformers[index]
         shape, pushed = transformer.shape, {}
+        self.known.budget.spend(
+            1 + len(shape.writes) if shape.is_simple and index in self._enabled else shape.size
+        )
         if index not in self._enabled:
             if not transformer.is_applicable(self.box):
                 return {}

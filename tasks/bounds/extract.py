@@ -1,6 +1,7 @@
 """Bound extraction: the order in which the analyses run and feed each other."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ from ..inputs.errors import InputError
 from ..linear import Comparison
 from ..task import Task
 from .boxes import Boxes, ascend
+from .budget import Budget
 from .facts import refute_goal
 from .granularity import find_grids
 from .interval import Interval
@@ -21,12 +23,15 @@ from .shapes import group_by_shape
 _MOST_ROUNDS = 100
 
 
-def extract_bounds(task: Task, *, iterations: int | None = None, paper: bool = False) -> Bounds:
+def extract_bounds(
+    task: Task, *, iterations: int | None = None, paper: bool = False, work: float = math.inf
+) -> Bounds:
     """Bounds on every reachable state. Taken together they are an inductive invariant.
 
     ``iterations`` stops the work early. ``paper`` keeps to the method of Kuroiwa, Shleyfman and Beck.
+    ``work`` is a ``Budget``: once it is spent, the methods that remain are left out.
     """
-    extraction = _Extraction(task, paper)
+    extraction = _Extraction(task, paper, work)
     for _ in extraction.iterate(iterations):
         pass
     return extraction.result()
@@ -47,13 +52,14 @@ def no_bounds(task: Task) -> Bounds:
     """Infinite boxes and no invariants: only the grids, and what each action says by itself."""
     shapes = group_by_shape(task.actions)
     grids = find_grids(task, shapes)
-    boxes = Boxes(task, shapes, grids)
+    boxes = Boxes(task, shapes, grids, Budget())
     return Bounds(tuple(boxes.box), grids, boxes.action_bounds(), is_baseline=True)
 
 
 class _Extraction:
-    def __init__(self, task: Task, paper: bool) -> None:
+    def __init__(self, task: Task, paper: bool, work: float = math.inf) -> None:
         self.task = task
+        self.budget = Budget(work)
         self.paper = paper
         shapes = group_by_shape(task.actions)
         self.grids = (
@@ -61,7 +67,8 @@ class _Extraction:
             if paper
             else find_grids(task, shapes)
         )
-        self.boxes = Boxes(task, shapes, self.grids, paper)
+        self.boxes = Boxes(task, shapes, self.grids, self.budget, paper)
+        self._effects = len(task.actions) + sum([len(action.conditional) for action in task.actions])
         self.groups: tuple[MutexGroup, ...] = ()
         self.invariants: list[Comparison] = []
         self.box_before_sums: tuple[Interval, ...] = ()
@@ -76,14 +83,15 @@ class _Extraction:
 
     def _descend(self, rounds: int = _MOST_ROUNDS) -> Iterator[None]:
         for _ in range(rounds):
-            if self.boxes.is_stable:
+            if self.boxes.is_stable or self.budget.is_spent:
                 return
             self.boxes.descend()
             yield
 
     def _all_methods(self) -> Iterator[None]:
         yield from self._descend()
-        ascend(self.boxes)
+        if self.budget.affords(len(self.task.actions) // 2):
+            ascend(self.boxes)
         self._find_groups()
         yield
         yield from self._descend()
@@ -92,14 +100,18 @@ class _Extraction:
         yield from self._descend()
 
     def _find_groups(self) -> None:
-        self.groups = find_mutex_groups(self.task, self.boxes.alive)
-        membership = groups_by_member(self.groups)
-        actions = enumerate(self.task.actions)
-        self.boxes.drop(index for index, a in actions if needs_two_of_a_group(a.precondition, membership))
+        if not self.budget.affords(self._effects):
+            return
+        self.groups = find_mutex_groups(self.task, self.boxes.alive, self.budget)
+        if membership := groups_by_member(self.groups):
+            actions = enumerate(self.task.actions)
+            self.boxes.drop(i for i, a in actions if needs_two_of_a_group(a.precondition, membership))
 
     def _find_sums(self) -> None:
         self.box_before_sums = tuple(self.boxes.box)
         if all(variable.is_proposition for variable in self.task.variables):
+            return
+        if not self.budget.affords(2 * self._effects):
             return
         changes = rays(distinct_flows(self.task, self._bounds()))
         conserved = conserved_sums(self.task, changes, self.groups)

@@ -21,6 +21,7 @@ from ..linear import (
     Literal,
     all_of,
     conjuncts,
+    leaves,
     negate,
     variables_of,
 )
@@ -73,6 +74,13 @@ class Shape:
             for increment in (sure, *[increment for _, increment in optional]):
                 found.update([variable for variable, _ in increment.terms])
         return tuple(sorted(found - {COST}))
+
+    @cached_property
+    def size(self) -> int:
+        """The work of applying it to a box."""
+        conditions = (self.precondition, *[effect.condition for effect in self.conditional])
+        read = sum(len(leaves(condition)) for condition in conditions)
+        return 1 + read + sum(1 + len(sure.terms) + len(rest) for sure, rest in self.changes.values())
 
     @cached_property
     def writes(self) -> tuple[int, ...]:

@@ -239,6 +239,17 @@ def test_all_that_is_derived_is_inductive():
         assert verdict.status == "accepted", (number, verdict)
 
 
+def test_bounds_that_a_budget_cuts_short_are_weaker_but_inductive():
+    weaker = 0
+    for seed in range(60):
+        task = token_task(seed) if seed % 3 == 0 else random_task(seed, finite=seed % 2 == 0)
+        bounds = extract_bounds(task, work=seed * 3)
+        weaker += bounds != extract_bounds(task)
+        certificate = Certificate(variable_names(task), tuple(bound_lemmas(task, bounds)))
+        assert check(replace(task, goal=FALSE), certificate, seconds=20).status == "accepted", seed
+    assert 10 < weaker < 55
+
+
 def test_the_command_prints_boxes_and_action_boxes(capsys):
     assert main([*map(str, EXAMPLE), "--paper", "--actions", "--json"]) == 0
     report = json.loads(capsys.readouterr().out)

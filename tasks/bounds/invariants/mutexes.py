@@ -5,17 +5,21 @@ and in an exhaustive group the converse holds too. This is the balance test of H
 ground task. The growth only proposes groups; ``_verify`` decides.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ...linear import Condition, Literal, conjuncts
 from ...task import Action, Task
+from ..budget import Budget
 from ..result import MutexGroup
 
 _WORK_PER_TASK = 3_000_000
 _BRANCHES_PER_SEED = 200
 _GROUPS_PER_SEED = 3
+_MOST_REFUSALS = 3
+_STEPS_PER_UNIT = 8
+"""The growth's steps are small beside the budget's unit."""
 
 
 class _Move(NamedTuple):
@@ -33,20 +37,24 @@ _Need = tuple[int, ...]
 _NONE: frozenset[int] = frozenset()
 
 
-def find_mutex_groups(task: Task, alive: Sequence[bool]) -> tuple[MutexGroup, ...]:
+def find_mutex_groups(task: Task, alive: Sequence[bool], budget: Budget) -> tuple[MutexGroup, ...]:
     actions = list(dict.fromkeys(_moves(a) for a, live in zip(task.actions, alive, strict=True) if live))
     touching: dict[int, list[int]] = defaultdict(list)
     for index, moves in enumerate(actions):
         for proposition in {p for move in moves for p in move.adds | move.deletes}:
             touching[proposition].append(index)
     seeds = [p for p in sorted(touching) if task.initial_state[p]]
-    grower = _Grower(actions, seeds)
+    work = int(min(_WORK_PER_TASK, budget.left * _STEPS_PER_UNIT))
+    grower = _Grower(actions, seeds, work)
+    # Exhaustive groups are worth more and found sooner, so they have the first claim on the work.
+    proposals = {seed: grower.exhaustive(seed) for seed in seeds}
     groups = []
-    for seed in seeds:
-        for members in grower.proposals(seed):
+    for seed, exhaustive in proposals.items():
+        for members in exhaustive or [grower.leaky(seed)]:
             touched = {index for member in members for index in touching[member]}
             if len(members) > 1 and (group := _verify(members, [actions[index] for index in touched])):
                 groups.append(group)
+    budget.spend((work - grower.work) // _STEPS_PER_UNIT)
     return tuple(dict.fromkeys(groups))
 
 
@@ -81,6 +89,12 @@ def _verify(members: frozenset[int], actions: Sequence[_Moves]) -> MutexGroup | 
     """The group, if no action can make two members true where at most one was."""
     exhaustive = True
     for moves in actions:
+        if (
+            len(moves) == 1
+            and len(moves[0].adds & members) == 1
+            and not members.isdisjoint(moves[0].required & moves[0].deletes)
+        ):
+            continue  # the usual case: the token is passed on
         possible = [move for move in moves if len(move.required & members) < 2]
         adding = [move for move in possible if not members.isdisjoint(move.adds)]
         for position, move in enumerate(adding):
@@ -100,12 +114,13 @@ def _verify(members: frozenset[int], actions: Sequence[_Moves]) -> MutexGroup | 
 class _Grower:
     """Backtracking search for sets that meet the needs of all their members."""
 
-    def __init__(self, actions: Sequence[_Moves], seeds: Sequence[int]) -> None:
+    def __init__(self, actions: Sequence[_Moves], seeds: Sequence[int], work: int) -> None:
         self._seeds = frozenset(seeds)
         self._sources: dict[int, set[_Need]] = defaultdict(set)
         self._targets: dict[int, set[_Need]] = defaultdict(set)
         self._rivals: dict[int, set[int]] = defaultdict(set)
-        self._work = _WORK_PER_TASK
+        self._refusals: Counter[int] = Counter()
+        self.work = work
         self._branches = 0
         for moves in actions:
             for move in moves:
@@ -117,19 +132,21 @@ class _Grower:
                 for proposition in consumed:
                     self._targets[proposition].add(produced)
 
-    def proposals(self, seed: int) -> list[frozenset[int]]:
-        """Exhaustive groups around the seed; failing that, one that can lose its token."""
+    def exhaustive(self, seed: int) -> list[frozenset[int]]:
         self._branches = _BRANCHES_PER_SEED
         search = self._complete(seed, set(), [(seed,)], exhaustive=True)
-        found = [members for _, members in zip(range(_GROUPS_PER_SEED), search, strict=False)]
-        return found or [self._leaky(seed)]
+        return [members for _, members in zip(range(_GROUPS_PER_SEED), search, strict=False)]
 
-    def _leaky(self, seed: int) -> frozenset[int]:
+    def leaky(self, seed: int) -> frozenset[int]:
+        """A group that can lose its token. What several groups have refused belongs to none of them."""
         members = _NONE
         candidates, tried = [seed], {seed}
         for candidate in candidates:
+            if candidate in members or (members and self._refusals[candidate] >= _MOST_REFUSALS):
+                continue
             self._branches = _BRANCHES_PER_SEED
             larger = next(self._complete(seed, set(members), [(candidate,)], exhaustive=False), members)
+            self._refusals[candidate] += larger is members
             fresh = {p for member in larger - members for need in self._targets[member] for p in need} - tried
             candidates += sorted(fresh)
             tried |= fresh
@@ -139,7 +156,7 @@ class _Grower:
     def _complete(
         self, seed: int, members: set[int], needs: list[_Need], exhaustive: bool
     ) -> Iterator[frozenset[int]]:
-        self._work -= len(members)
+        self.work -= len(members)
         open_needs = self._propagate(seed, members, needs, exhaustive)
         if open_needs is None:
             return
@@ -159,7 +176,7 @@ class _Grower:
             size, undecided = len(members), []
             while needs:
                 need = needs.pop()
-                self._work -= 1
+                self.work -= 1
                 if not members.isdisjoint(need):
                     continue
                 options = tuple(
@@ -169,7 +186,7 @@ class _Grower:
                         if (p == seed or p not in self._seeds) and members.isdisjoint(self._rivals[p])
                     ]
                 )
-                if not options or self._work < 0:
+                if not options or self.work < 0:
                     return None
                 if len(options) > 1:
                     undecided.append(options)
@@ -192,5 +209,8 @@ def groups_by_member(groups: Sequence[MutexGroup]) -> dict[int, list[int]]:
 
 
 def needs_two_of_a_group(condition: Condition, membership: dict[int, list[int]]) -> bool:
-    met = [index for proposition in literals(condition, True) for index in membership.get(proposition, ())]
+    needed = {c.variable for c in conjuncts(condition) if type(c) is Literal and c.positive}
+    if len(needed) < 2:
+        return False
+    met = [index for proposition in needed for index in membership.get(proposition, ())]
     return len(met) > len(set(met))
