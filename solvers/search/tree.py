@@ -21,8 +21,9 @@ NODE_MASK = 2**NODE_BITS - 1
 class Tree(Bundle):
     """Only plans that cost less than ``cutoff`` are of interest. ``best_goal`` is the last one found.
 
-    ``state`` is the state being expanded, and ``child`` the successor at hand. A node has the cost ``g`` and
-    the admissible estimate ``h``. It is ``beaten`` if it is dominated, until it is reached more cheaply.
+    ``state`` is the state being expanded, and ``child`` the successor at hand, which is ``foreseen`` to be at
+    least so far from a goal. A node has the cost ``g`` and the admissible estimate ``h``. It is ``beaten`` if
+    it is dominated, until it is reached more cheaply.
 
     Where compiled costs are not whole, ``g`` is the floor and ``fraction`` has so many ``digits`` for each
     node.
@@ -46,6 +47,7 @@ class Tree(Bundle):
     parent: Indices = field(default_factory=list)
     action: Indices = field(default_factory=list)
     beaten: Flags = field(default_factory=list)
+    foreseen: int = 0
     size: int = 0
     best_goal: int = NO_NODE
     overflowed: int = False
@@ -76,7 +78,7 @@ def admit(tree: Tree, parent: int, action: int, step_cost: Exact) -> int:
     g, h = step_cost, step_cost
     if parent != NO_NODE:  # a step brings the goal nearer by no more than it costs
         g = tree.g[parent] + step_cost + _add_fraction(tree, parent)
-        h = max(0, tree.h[parent] - step_cost - (tree.digits > 0))
+        h = max(tree.foreseen, tree.h[parent] - step_cost - (tree.digits > 0))
     if g >= tree.largest_cost:
         tree.overflowed = True
     if g + h >= tree.cutoff or not passes(tests, tree.transitions.hopeful, child):

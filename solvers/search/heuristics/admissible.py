@@ -13,7 +13,7 @@ from ..states.state_graph import GRAPH_ENTRIES
 from ..tree import blind
 from .exploration import Graph, tabulate_graph
 from .h_max import h_max
-from .lm_cut import landmark_cut, lm_cut
+from .lm_cut import landmark_cut, left_after, lm_cut
 from .pattern_databases import best_sum, build_databases, database_sizes, look_up, price_edges, saturate
 from .relaxation import relaxation_of
 
@@ -24,10 +24,12 @@ class Estimator:
 
     ``effort`` is about how many successors could be generated in the time of one call. With 0, A* asks for
     every state that it generates; otherwise only for those that come up for expansion.
+    ``left_after(action)`` is an estimate for a successor of the state last estimated, if one comes cheap.
     """
 
     estimate: Callable[[Numbers], int]
     effort: int = 0
+    left_after: Callable[[int], int] | None = None
 
 
 Building = Pausing[Estimator]
@@ -55,7 +57,8 @@ def _h_max(space: Space, backend: Backend, board: Board) -> Building:
 def _lm_cut(space: Space, backend: Backend, board: Board) -> Building:
     graph = yield from _graph(space, backend, second_order=True)
     yield
-    return Estimator(partial(lm_cut, landmark_cut(graph)), 1 + len(graph.target) // 5)
+    cuts = landmark_cut(graph)
+    return Estimator(partial(lm_cut, cuts), 1 + len(graph.target) // 5, partial(left_after, cuts))
 
 
 def _graph(space: Space, backend: Backend, second_order: bool) -> Pausing[Graph]:
@@ -72,6 +75,6 @@ def _pattern_databases(space: Space, backend: Backend, board: Board) -> Building
 HEURISTICS_BY_NAME = {
     "blind": Heuristic(_blind),
     "hmax": Heuristic(_h_max, (h_max,)),
-    "lmcut": Heuristic(_lm_cut, (lm_cut,)),
+    "lmcut": Heuristic(_lm_cut, (lm_cut, left_after)),
     "pdb": Heuristic(_pattern_databases, (*GRAPH_ENTRIES, price_edges, saturate, look_up, best_sum)),
 }

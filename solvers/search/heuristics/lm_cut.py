@@ -4,6 +4,10 @@ Each operator is tied to its farthest precondition. The *goal zone* holds the fa
 follows by free edges, and the *cut* holds the other edges into it. Whichever fact of the zone a plan reaches
 first, it does so with edges of the cut, and pays at least the lowest price among them. That price is added to
 the estimate and taken out of the actions' costs, and this repeats until the goal is free.
+
+Every plan is worth the estimate even at the costs that the cuts took. So a step leaves at least the estimate
+less what they took from its action, which is often nothing. Most successors then need no estimate of their
+own.
 """
 
 import math
@@ -17,7 +21,10 @@ from .relaxation import GOAL
 
 @dataclass
 class LandmarkCut(Bundle):
-    """``share`` is the part of its cost that an action gives to the cut. ``payers`` lists those that do."""
+    """``share`` is the part of its cost that an action gives to the cut. ``payers`` lists those that do.
+
+    ``paid`` is what each action has given to all the cuts, and ``total[0]`` what they are worth.
+    """
 
     graph: Graph
     edges_into: Lists
@@ -28,6 +35,8 @@ class LandmarkCut(Bundle):
     prices: Floats
     share: Floats
     payers: Indices
+    paid: Floats
+    total: Floats
 
 
 def landmark_cut(graph: Graph) -> LandmarkCut:
@@ -43,6 +52,8 @@ def landmark_cut(graph: Graph) -> LandmarkCut:
         prices=[0.0] * edges,
         share=[0.0] * graph.actions,
         payers=[0] * graph.actions,
+        paid=[0.0] * graph.actions,
+        total=[0.0],
     )
 
 
@@ -53,12 +64,20 @@ def lm_cut(cuts: LandmarkCut, state: Numbers) -> int:
     explore(graph)
     if graph.distance[GOAL] == math.inf:
         return DEAD_END
-    estimate = 0.0
+    cuts.total[0] = 0.0
+    for action in range(graph.actions):
+        cuts.paid[action] = 0.0
     while True:
         size = find_cut(cuts)
         if size == 0:
-            return rounded(graph, estimate)
-        estimate += pay_for_cut(cuts, size)
+            return rounded(graph, cuts.total[0])
+        cuts.total[0] += pay_for_cut(cuts, size)
+
+
+@entry
+def left_after(cuts: LandmarkCut, action: int) -> int:
+    """An estimate for the state that the action leads to, from the state last estimated."""
+    return rounded(cuts.graph, max(0.0, cuts.total[0] * (1 - 1e-9) - cuts.paid[action]))
 
 
 @kernel
@@ -107,6 +126,7 @@ def pay_for_cut(cuts: LandmarkCut, size: int) -> float:
             payers = _charge(cuts, graph.supporter[operator], lowest / cuts.prices[position], payers)
     for payer in range(payers):
         action = cuts.payers[payer]
+        cuts.paid[action] += graph.cost[action] * cuts.share[action]
         left = graph.cost[action] * (1 - cuts.share[action])
         graph.cost[action] = left if left > 1e-12 * graph.full_cost[action] else 0.0
         cuts.share[action] = 0.0

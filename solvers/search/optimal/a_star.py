@@ -17,6 +17,7 @@ from ..tree import NO_NODE, NODE_BITS, NODE_MASK, Tree, is_promising, sharpen
 class AStar(Bundle):
     """``effort`` is the work that one call of ``estimate`` counts for; with 0, it is never called.
 
+    If it ``looks_ahead``, ``left_after`` gives a first estimate of the successors of ``last_estimated``.
     A node has been estimated if its ``stamp`` is ``version``. The nodes below ``outdated`` are older than
     the tree's heuristic. ``newest_first`` is NODE_MASK or 0, and decides among nodes that tie in all else.
     """
@@ -26,11 +27,14 @@ class AStar(Bundle):
     applicable: Callable[[Numbers], int]
     estimate: Callable[[Numbers], int]
     effort: int
+    left_after: Callable[[int], int]
+    looks_ahead: int
     newest_first: int
     frontier: Heap
     stamp: Flags = field(default_factory=list)
     version: int = 1
     outdated: int = 0
+    last_estimated: int = NO_NODE
     expanded: int = 0
     evaluated: int = 0
 
@@ -63,20 +67,29 @@ def advance_a_star(search: AStar, work: int) -> int:
                 sharpen(tree, node, tree.estimate(tree.state))
             if search.effort and is_promising(tree, node):
                 search.evaluated += 1
-                work -= search.effort
-                sharpen(tree, node, search.estimate(tree.state))
+                work -= _estimate(search, node)
             if f != tree.g[node] + tree.h[node] or not is_promising(tree, node):
                 enqueue(search, node)
                 continue
         search.expanded += 1
         count = search.applicable(tree.state)
         work -= count
+        looks_ahead = search.looks_ahead and (count > 2 or search.last_estimated == node)
+        if looks_ahead and search.last_estimated != node:
+            work -= _estimate(search, node)
         for position in range(count):
             action = tree.transitions.applicable[position]
-            enqueue(
-                search, search.admit(node, action, apply(tree.transitions, action, tree.state, tree.child))
-            )
+            tree.foreseen = search.left_after(action) if looks_ahead else 0
+            step_cost = apply(tree.transitions, action, tree.state, tree.child)
+            enqueue(search, search.admit(node, action, step_cost))
     return 0
+
+
+@kernel
+def _estimate(search: AStar, node: int) -> int:
+    search.last_estimated = node
+    sharpen(search.tree, node, search.estimate(search.tree.state))
+    return search.effort
 
 
 @kernel

@@ -3,6 +3,7 @@
 import bisect
 from collections.abc import Callable
 from functools import partial
+from typing import cast
 
 from ...runtime.board import Board
 from ..heuristics.admissible import Estimator
@@ -45,6 +46,8 @@ class Runner:
             partial(all_applicable, tree.transitions),
             estimator.estimate,
             estimator.effort,
+            estimator.left_after or cast("Callable[[int], int]", estimator.estimate),  # then never called
+            estimator.left_after is not None,
             NODE_MASK * minimises,
             Heap(),
         )
@@ -93,7 +96,7 @@ class Runner:
 
     @property
     def estimates_in_vain(self) -> bool:
-        """Whether most states that it pays to estimate are then expanded all the same."""
+        """Whether nearly all the states that it pays to estimate are then expanded all the same."""
         return self.search.evaluated > 1000 and self.search.expanded > 0.75 * self.search.evaluated
 
     @property

@@ -58,7 +58,11 @@ class Field(NamedTuple):
 
 @dataclass
 class _Packed(Bundle):
-    """A state is ``width`` words. ``slots`` is a hash table with linear probing, of state numbers plus 1."""
+    """A state is ``width`` words. ``slots`` is a hash table with linear probing, of state numbers plus 1.
+
+    The bits of a slot above ``slot_mask`` repeat the state's hash, so that a probe seldom reads a wrong
+    state.
+    """
 
     width: int
     first_field: Indices
@@ -123,21 +127,23 @@ def number_packed(packed: _Packed, values: Numbers, add: int) -> int:
         key[word] = bits
     if outside:
         return ABSENT
-    slot = _home(packed, key, 0)
+    digest = _digest(packed, key, 0)
+    slot, tag = digest & packed.slot_mask, digest & ~packed.slot_mask
     while packed.slots[slot]:
-        number = packed.slots[slot] - 1
-        word = 0
-        while word < width and packed.words[number * width + word] == key[word]:
-            word += 1
-        if word == width:
-            return number
+        number = (packed.slots[slot] ^ tag) - 1
+        if 0 <= number < packed.slot_mask:
+            word = 0
+            while word < width and packed.words[number * width + word] == key[word]:
+                word += 1
+            if word == width:
+                return number
         slot = (slot + 1) & packed.slot_mask
     if not add:
         return ABSENT
     for word in range(width):
         packed.words[packed.size * width + word] = key[word]
     packed.size += 1
-    packed.slots[slot] = packed.size
+    packed.slots[slot] = tag | packed.size
     return packed.size - 1
 
 
@@ -154,16 +160,17 @@ def load_packed(packed: _Packed, number: int, values: Numbers) -> int:
 @entry
 def rehash(packed: _Packed) -> int:
     for number in range(packed.size):
-        slot = _home(packed, packed.words, number * packed.width)
+        digest = _digest(packed, packed.words, number * packed.width)
+        slot = digest & packed.slot_mask
         while packed.slots[slot]:
             slot = (slot + 1) & packed.slot_mask
-        packed.slots[slot] = number + 1
+        packed.slots[slot] = (digest & ~packed.slot_mask) | (number + 1)
     return 0
 
 
 @kernel
-def _home(packed: _Packed, words: Numbers, start: int) -> int:
+def _digest(packed: _Packed, words: Numbers, start: int) -> int:
     digest = 0
     for word in range(start, start + packed.width):
         digest = mix(digest, words[word])
-    return digest & packed.slot_mask
+    return digest
