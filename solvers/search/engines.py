@@ -1,6 +1,5 @@
 """The search engines."""
 
-from collections.abc import Iterator
 from functools import partial
 
 from ...tasks.bounds.result import Bounds
@@ -8,17 +7,13 @@ from ...tasks.inputs.errors import InputError
 from ...tasks.task import Task
 from ..runtime.board import Board
 from .heuristics.admissible import HEURISTICS_BY_NAME
-from .heuristics.h_ff import h_ff
 from .kernels.bundles import ENTRIES
 from .optimal.a_star import advance_a_star
 from .optimal.negative_costs import search_exhaustively
 from .optimal.race import search_blindly, search_by_race, search_with
 from .pruning.automorphisms import refine
 from .pruning.stubborn_sets import stubborn_applicable
-from .satisficing.greedy import advance_greedy
-from .satisficing.restarts import find_any_plan, search_greedily
 from .space import Space
-from .states.backends import Backend
 from .states.scaling import scale
 from .states.state_graph import GRAPH_ENTRIES
 from .states.stores import load_packed, number_packed, rehash
@@ -51,22 +46,6 @@ def run_reachability(task: Task, bounds: Bounds, board: Board) -> None:
     """Finds some plan, breadth first, or shows that there is none. It ignores costs and posts no bound."""
     space = Space(scale(task, bounds).without_costs())
     run_search(partial(search_blindly, space, board, minimises=False), space, board, _BLIND_ENTRIES)
-
-
-def run_greedy(task: Task, bounds: Bounds, board: Board) -> None:
-    """Finds a plan quickly, and then cheaper ones."""
-    scaled = scale(task, bounds)
-    search, space = search_greedily, Space(scaled)
-    if scaled.has_negative_costs:
-        search, space = find_any_plan, Space(scaled.without_costs())
-
-    def on_whole_numbers(backend: Backend) -> Iterator[None]:
-        if backend.digits.places:
-            raise OverflowError
-        yield from space.compare_states(backend)
-        yield from search(space, board, backend)
-
-    run_search(on_whole_numbers, space, board, (*_TREE_ENTRIES, h_ff, advance_greedy))
 
 
 def warm_up() -> None:

@@ -9,7 +9,7 @@ import pytest
 from support.search_tasks import backend_for, built, number, searched, space_of
 
 from boxplan.solvers.runtime.board import Board
-from boxplan.solvers.search import HEURISTICS, run_astar, run_greedy, warm_up
+from boxplan.solvers.search import HEURISTICS, run_astar, warm_up
 from boxplan.solvers.search.optimal.race import search_by_race, search_with
 from boxplan.solvers.search.optimal.runner import Runner
 from boxplan.solvers.search.pauses import finished
@@ -45,9 +45,9 @@ def numeric_task(goal, *actions, x=0, y=0):
     return Task("t", (Variable("(x)", False, x), Variable("(y)", False, y)), actions, goal)
 
 
-def solved(task, engine=run_astar, analyse=extract_bounds, board=None, **options):
+def solved(task, analyse=extract_bounds, board=None, **options):
     board = board or Board(task, seconds=60)
-    engine(task, analyse(task), board, **options)
+    run_astar(task, analyse(task), board, **options)
     return board
 
 
@@ -100,10 +100,9 @@ def test_a_cost_that_depends_on_the_state_is_bounded_over_the_box():
     assert (initial_estimate("lmcut", task), solved(task).cost) == (15, 18)
 
 
-@pytest.mark.parametrize("engine", [run_astar, run_greedy])
 @pytest.mark.parametrize("doublings", [10, 25, 40, 70, 1100])
-def test_values_stay_exact_beyond_any_field(engine, doublings):
-    board = solved(numeric_task(X.equals(2**doublings), step("double", x=X), x=1), engine)
+def test_values_stay_exact_beyond_any_field(doublings):
+    board = solved(numeric_task(X.equals(2**doublings), step("double", x=X), x=1))
     assert board.is_settled and board.cost == doublings
 
 
@@ -195,10 +194,9 @@ def test_more_fuel_is_better_unless_it_bars_a_large_refill(refuel, is_resource):
     assert ((0, True) in finished(find_resources(space_of(task).scaled))) == is_resource
 
 
-@pytest.mark.parametrize("engine", [run_astar, run_greedy])
-def test_a_negative_cycle_gives_a_plan_and_no_bound(engine):
+def test_a_negative_cycle_gives_a_plan_and_no_bound():
     task = numeric_task(X >= 1, step("up", X <= 0, x=1), step("down", X >= 1, cost=-2, x=-1))
-    board = solved(task, engine)
+    board = solved(task)
     assert (board.cost, board.lower_bound, board.refutation) == (1, None, None)
 
 

@@ -14,17 +14,16 @@ from boxplan.solvers.search.kernels.fingerprint import fingerprint
 SOLVE_EXAMPLE = """
 import sys
 from boxplan.solvers.runtime.board import Board
-from boxplan.solvers.search import run_astar, run_greedy
+from boxplan.solvers.search import run_astar
 from boxplan.tasks import pickup
 from boxplan.tasks.bounds import extract_bounds
 from boxplan.tasks.pddl import parse_task
 
 assert "llvmlite" not in sys.modules
 task = parse_task(*pickup.domain().values(), *pickup.example().values())
-for engine in (run_astar, run_greedy):
-    board = Board(task)
-    engine(task, extract_bounds(task), board)
-    assert board.cost == board.lower_bound == 49
+board = Board(task)
+run_astar(task, extract_bounds(task), board)
+assert board.cost == board.lower_bound == 49
 from boxplan.solvers.search.kernels import native
 print("numba" in sys.modules, native.address.cache_info().currsize > 0)
 """
