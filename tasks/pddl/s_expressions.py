@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from fractions import Fraction
 
 from ..inputs.errors import InputError
 from ..inputs.places import Place, Source, excerpt
 from ..inputs.size_limits import DIGITS, NESTING
-from ..numbers import Number, exact
+from ..numbers import Number, divide, exact
 
-_TOKEN = re.compile(r"[()]|;.*|\??[^\s();?]+|\?")
+# A comma before a digit stays in its word, so that 1,5 is refused and not read as two numbers.
+_TOKEN = re.compile(r"[(),]|;.*|\??[^\s();?,]++(?:,\d[^\s();?,]*+)*+|\?")
+FACT = re.compile(r";.*|\(([^();,?:]++)\)|\(\s*+([<>]?=|[<>])\s*+\(([^();,?:]++)\)\s*+([^\s();,?:]++)\s*+\)")
+"""A comment, an atom, or a relation between a fluent and a word."""
+_FACTS = re.compile(rf"(?:\s*+(?:{FACT.pattern.replace('([', '(?:[')}))++")
 _NUMBER = re.compile(r"[-+]?(\d+(?:\.\d*)?|\.\d+)(?:e([-+]?\d+))?", re.ASCII)
+_NAMES = re.compile(r"(?:[\w\s-]++|;.*)++(?=\))", re.ASCII)
+_HOLD_FACTS = {("define", ":init"), (":init", "and"), (":goal", "and")}
 _FRAMES_PER_LEVEL = 6
 
 
@@ -53,7 +59,23 @@ class Form(list["Word | Form"]):
         return form
 
 
+class Facts(Form):
+    """A stretch of ``:init``, or of a goal's conjunction, that ``FACT`` matches throughout.
+
+    It is left as text, since it is most of a large problem, and nodes take many times the room.
+    """
+
+    __slots__ = ()
+
+
+class Names(Form):
+    """All of ``:objects``, if that has only plain names, dashes and comments. It is left as text too."""
+
+    __slots__ = ()
+
+
 Node = Word | Form
+Warn = Callable[[Node, str], None]
 
 
 def place_of(node: Node) -> Place:
@@ -70,37 +92,75 @@ def make_word(source: Source, start: int, end: int) -> Word:
     return word
 
 
-def read_forms(source: Source) -> Form:
-    """All that the source holds, as one form."""
+def read_forms(source: Source, warn: Warn = lambda *_: None) -> Form:
+    """All that the source holds, as one form. Commas and doubled parentheses are dropped with a warning."""
     top = current = Form()
     top.source, top.start, top.end = source, 0, 0
     outer: list[Form] = []
-    deepest = 0
-    for match in _TOKEN.finditer(source.text):
-        token = match[0]
+    deepest = position = 0
+    holder = None  # of facts
+    text, search = source.text, _TOKEN.search
+    while True:
+        if current is holder and (match := _FACTS.match(text, position)):
+            current.append(_spanning(Facts(), source, match))
+            position = match.end()
+        if not (match := search(text, position)):
+            break
+        token, position = match[0], match.end()
         if token == "(":
             form = Form()
-            form.source, form.start = source, match.start()
+            form.source, form.start = source, position - 1
             current.append(form)
             outer.append(current)
             current = form
             if len(outer) > deepest:
                 deepest = len(outer)
-                _allow_depth(deepest, Place(source, form.start, len(source.text)))
+                _allow_depth(deepest, Place(source, form.start, len(text)))
         elif token == ")":
             if not outer:
                 raise Place(source, *match.span()).error("this closing parenthesis has no opening one")
-            current.end = match.end()
-            current = outer.pop()
+            closed, current = current, outer.pop()
+            closed.end = position
+            if len(closed) == 1 and isinstance(closed[0], Form):
+                warn(closed, "reading doubled parentheses as one pair")
+                current[-1] = closed[0]
+        elif token == ",":
+            warn(make_word(source, *match.span()), "reading the comma as a space")
         elif token[0] != ";":
             word = Word(token.lower())
-            word.source = source
-            word.start, word.end = match.span()
+            word.source, word.start, word.end = source, match.start(), position
             current.append(word)
+            if len(current) == 1 and len(outer) in (2, 3):
+                if (outer[-1].head, word) in _HOLD_FACTS:
+                    holder = current
+                elif (outer[-1].head, word) == ("define", ":objects") and (
+                    match := _NAMES.match(text, position)
+                ):
+                    current.append(_spanning(Names(), source, match))
+                    position = match.end()
     if outer:
         unclosed = _first_to_swallow_a_keyword(outer[0][-1], 0) or current
-        raise Place(source, unclosed.start, len(source.text)).error("this parenthesis is never closed")
+        raise Place(source, unclosed.start, len(text)).error("this parenthesis is never closed")
     return top
+
+
+def read_fact(source: Source, fact: re.Match[str]) -> Form:
+    """What ``FACT`` has matched, other than a comment, as nodes."""
+    if fact[1]:
+        return _spanning(Form(read_words(source, *fact.span(1))), source, fact)
+    relation, fluent, value = (Form(read_words(source, *fact.span(group))) for group in (2, 3, 4))
+    fluent.source, fluent.start, fluent.end = source, fact.start(3) - 1, fact.end(3) + 1
+    return _spanning(Form([*relation, fluent, *value]), source, fact)
+
+
+def read_words(source: Source, start: int, end: int) -> list[Word]:
+    tokens = _TOKEN.finditer(source.text, start, end)
+    return [make_word(source, *token.span()) for token in tokens if token[0][0] != ";"]
+
+
+def _spanning(form: Form, source: Source, match: re.Match[str]) -> Form:
+    form.source, (form.start, form.end) = source, match.span()
+    return form
 
 
 def _allow_depth(depth: int, place: Place) -> None:
@@ -154,6 +214,9 @@ def read_number(word: Word) -> Number | None:
     match = _NUMBER.fullmatch(word)
     if not match:
         return None
+    if len(word) < 19 and not match[2]:
+        whole, _, decimals = word.partition(".")
+        return divide(int(whole + decimals), 10 ** len(decimals))
     exponent = match[2] or "0"
     if len(exponent) > 18 or len(match[1]) + abs(int(exponent)) > DIGITS.value:
         raise error_at(word, DIGITS.complaint("the number"))

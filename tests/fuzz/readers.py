@@ -8,6 +8,7 @@ Keep each finding as a test in tests/test_fuzzing.py.
 import os
 import random
 import re
+import runpy
 import sys
 import tempfile
 from functools import cache
@@ -67,7 +68,8 @@ def read_answer(text):
 
 
 def read_certificate(text):
-    from boxplan.solvers.checker.format import certificate_text, parse_certificate
+    from boxplan.solvers.certificates.writing import certificate_text
+    from boxplan.solvers.checker.reading import parse_certificate
 
     certificate_text(parse_certificate(text))
 
@@ -95,7 +97,7 @@ def seeds(reader):
         pairs = [[path.read_text() for path in case] for case in cases]
         return [SEPARATOR.join(pair) for pair in [*pairs, *map(random_pddl, range(10))]]
     if reader == "plan":
-        from tasks.test_plans import OUTPUTS
+        OUTPUTS = runpy.run_path(str(TESTS / "tasks" / "test_plans.py"))["OUTPUTS"]
 
         return [re.sub("(?i)move a b", "load red", text) for text in OUTPUTS.values()]
     return [path.read_text() for path in (TESTS / "fuzz" / "seeds").glob(f"{reader}-*")]

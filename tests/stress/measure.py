@@ -2,6 +2,7 @@
 
 python tests/stress/measure.py refusals [SHAPE ...]   just over a limit, and a hundred times over
 python tests/stress/measure.py growth [SHAPE ...]     within the limits, at two sizes a factor of ten apart
+python tests/stress/measure.py reading [SHAPE ...]    problem files of 1 MB and 10 MB
 """
 
 import json
@@ -69,6 +70,11 @@ def growth(wanted):
         compare("plan length", [run(texts, ["validate", "plan"]) for texts in plans])
 
 
+def reading(wanted):
+    for shape in filter(wanted, shapes.LARGE):
+        compare(shape.__name__, [run(shape(size), COMMANDS["read"]) for size in (100, 990_000, 9_900_000)])
+
+
 def compare(name, runs):
     (start_up, _, _), (small, _, _), (large, megabytes, report) = runs
     ratio = (large - start_up) / max(small - start_up, 0.01)
@@ -79,4 +85,6 @@ def compare(name, runs):
 if __name__ == "__main__":
     sys.stdout.reconfigure(line_buffering=True)
     job, *names = sys.argv[1:]
-    {"refusals": refusals, "growth": growth}[job](lambda shape: not names or shape.__name__ in names)
+    {"refusals": refusals, "growth": growth, "reading": reading}[job](
+        lambda shape: not names or shape.__name__ in names
+    )

@@ -99,6 +99,51 @@ GROWING = [
 ]
 
 
+# Problem files of about n bytes, whose ground tasks are small.
+
+
+def problem_of(objects, init="", goal="(done)"):
+    domain = task(action("?a", "(and (p ?a) (s ?a))", "(not (p ?a))"), 1)[0]
+    return (
+        domain,
+        f"(define (problem t) (:domain d) (:objects {objects}) (:init (= (x) 0) {init}) (:goal {goal}))",
+    )
+
+
+def pairs(count, template):
+    side = math.isqrt(count)
+    rows = (template.format(i=i, j=j, k=i * j % 997) for i in range(side) for j in range(side))
+    return each(side, "c{i}"), "\n".join(rows)
+
+
+def atom_table(n):
+    return problem_of(*pairs(n // 14, "(q c{i} c{j})"))
+
+
+def value_table(n):
+    return problem_of(*pairs(n // 24, "(= (g c{i} c{j}) {k}.5)"))
+
+
+def object_list(n):
+    return problem_of(each(n // 12, "object{i}")[:n].rpartition(" ")[0])
+
+
+def typed_object_list(n):
+    return problem_of(each(n // 17, "C{i} - object"))
+
+
+def described_objects(n):
+    return problem_of(each(n // 70, "c{i}"), each(n // 70, "(s c{i}) (next c{i} c{i}) (= (f c{i}) {i}.5)"))
+
+
+def long_goal(n):
+    objects, atoms = pairs(n // 28, "(q c{i} c{j})")
+    return problem_of(objects, atoms, f"(and (done) {atoms})")
+
+
+LARGE = [atom_table, value_table, object_list, typed_object_list, described_objects, long_goal]
+
+
 # Over a limit: the count that is limited comes to about n.
 
 

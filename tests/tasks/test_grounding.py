@@ -14,7 +14,7 @@ from fractions import Fraction
 import pytest
 from support.folders import SHARED, TESTS
 from support.random_pddl import random_pddl
-from support.random_tasks import explore, optimal_cost, optimal_cost_within
+from support.random_tasks import explore, optimal_cost_within
 
 from boxplan.tasks import InputError, load_task, parse_task, read_plan, validate
 from boxplan.tasks.describe import describe_condition
@@ -112,13 +112,13 @@ def test_case(case):
     if "plan_valid" in expected:
         verdict = validate(task, read_plan(case / "plan.txt", task))
         assert (verdict.is_valid, str(verdict.cost)) == (expected["plan_valid"], expected["cost"])
-    graph, complete = explore(task, limit=500)
     if expected["status"] == "unsolvable":
-        assert not any(map(task.is_goal, graph))
-    elif complete:
-        assert optimal_cost(task) == Fraction(expected["cost"])
+        assert not any(map(task.is_goal, explore(task, limit=500)[0]))
+    elif expected.get("unbounded"):
+        assert optimal_cost_within(task, 13) < optimal_cost_within(task, 7)
     else:
-        assert optimal_cost_within(task, 9) == Fraction(expected["cost"])
+        assert optimal_cost_within(task, 13) == Fraction(expected["cost"])
+        assert all(word in " ".join(task.warnings).lower() for word in expected.get("mentions", ()))
 
 
 def test_only_what_a_reachable_action_changes_is_a_variable():

@@ -86,6 +86,26 @@ def test_names_keep_their_declared_spelling():
         ("(:action", "(:process leak) (:action", "processes are not supported"),
         ("(:action", "(:event burst) (:action", "events are not supported"),
         ("(:action", "(:axiom) (:action", "(write :derived rules instead) are not supported"),
+        ("(?t - tank)", "(?t - tank ?n - number)", "only a function can be a number"),
+        ("(?t - tank)", "(?t - tnak)", "undeclared type tnak (did you mean tank?)"),
+        ("p1 - pipe", "p1 - pipe -", "expected a type after the dash"),
+        ("(level ?t) 1)", "(level ?t) (+ 1,5 2))", "expected a number such as 2.5, or a function, at `1,5`"),
+        ("(size) 3)", "(size) 1,000)", "problem:3:51: expected a number such as 2.5"),
+        ("(size) 3)", "(size) 3) (= (size) 4)", "problem:3:54: the fluent already has the initial value 3"),
+        ("(size) 3)", "(size) 3) (not (unsealed t1))", "both this atom and its negation"),
+        ("(:init", "(:init (not (unsealed t1))", "both this atom and its negation"),
+        ("(size) 3)", "(size) 3) (>= (size) 3)", ">= is not allowed here"),
+        ("(and (unsealed", "((unsealed", "is `and` missing?"),
+        ("(level ?t) 1)", "(level ?t) ((size) + (size)))", "write `(+ (size) (size))`"),
+        (
+            "(level ?t) 1)",
+            "(level ?t) (size) - 1 - 2 * 3)",
+            "`(increase (level ?t) (- (- (size) 1) (* 2 3)))`",
+        ),
+        (GOAL, "(((level t1) + 1) * 2 != size)", "write `(not (= (* (+ (level t1) 1) 2) size))`"),
+        (GOAL, "((unsealed t1) and (size > 1))", "write `(and (unsealed t1) (> size 1))`"),
+        ("(= (size) 3)", "((size) = 3)", "PDDL puts = before its operands: write `(= (size) 3)`"),
+        ("(:goal", "(:metric minimize (size) + 1) (:goal", "write `(:metric minimize (+ (size) 1))`"),
         ("(:action", "(:action fill) (:action", "the action Fill is defined twice"),
         ("tank) (size))", "tank) (size) - pipe)", "object fluents are not supported"),
         ("(?t - tank)", "(?t ?T - tank)", "the parameter ?T is declared twice"),
@@ -108,6 +128,17 @@ def test_errors_name_cause_and_place(old, new, message):
         ("(size) 3)", "(size) (/ 6 2)) (not (unsealed p1))", "not of type tank"),
         ("(size) 3)", "(size) 3) (= (level t2) 1)", "ignoring the undeclared object t2"),
         ("(Level ?t - tank)", "(Level ?t - vessel)", "ignoring the undeclared type vessel"),
+        ("p1 - pipe", "p1, p2 , p3,p4 - pipe", "problem:2:25: reading the comma as a space"),
+        ("(unsealed t1) (=", "(unsealed, t1), (=", "comma"),
+        ("p1 - pipe", "p1 - valve", "the undeclared type valve as a type of its own"),
+        ("(unsealed t1)", "((unsealed t1))", "problem:3:10: reading doubled parentheses as one pair"),
+        ("(?t - tank)", "(((?t - tank)))", "doubled parentheses"),
+        (GOAL, "((>= ((level t1)) 2))", "doubled parentheses"),
+        (GOAL, "(and (>= (level t1) (2)))", "parentheses around a number"),
+        ("(size) 3)", "(size) (3))", "parentheses around a number"),
+        ("(unsealed t1)", "(and (UNSEALED ; (a) b\n T1) ( ) ; (unsealed p1)\n (unsealed t1))", None),
+        ("(= (size) 3)", "(= (size) 3.0) (=(size)+3.)", None),
+        ("p1 - pipe", "; a - b\n p1 p1 - pipe", None),
         ("T1 - tank", "T1 -tank", None),
         ("(unsealed ?t) (<", "(unsealed?t) (<", None),
         ("(= (size) 3)", "(= size 0.3e1)", None),
@@ -118,6 +149,38 @@ def test_blemishes_change_nothing(old, new, warning):
     task = edited(old, new)
     assert task == CLEAN
     assert [warning in text for text in task.warnings] == ([True] if warning else [])
+
+
+@pytest.mark.parametrize(
+    "fenced", ["```\n{}```\n", "```pddl\n{}```", "``` lisp\r\n{}\r\n```", "~~~pddl\n{}~~~\n"]
+)
+def test_a_code_fence_is_ignored(fenced):
+    task = parse_task(fenced.format(DOMAIN), fenced.format(PROBLEM.strip()))
+    assert task == CLEAN and task.source.digest() == CLEAN.source.digest()
+    assert [text.partition(", at")[0] for text in task.warnings] == [
+        "domain:1:1: ignoring the Markdown code fence"
+    ]
+    with pytest.raises(InputError, match="text after the end"):
+        parse_task(fenced.format(DOMAIN) + "\nEnjoy!", PROBLEM)
+
+
+def test_a_metric_may_have_parentheses_around_it():
+    plain, slipped = (
+        edited("(:goal", f"(:metric {m}) (:goal") for m in ("maximize (level t1)", "(maximize (level t1))")
+    )
+    assert slipped == plain != CLEAN and "around the whole metric" in slipped.warnings[0]
+
+
+def test_a_type_that_is_never_declared_is_one_of_its_own():
+    bare = DOMAIN.replace("(:types tank pipe)", "")
+    task = parse_task(bare, PROBLEM)
+    assert task == CLEAN and len(task.warnings) == 2
+    assert (
+        "type drum as a type of its own, which no object has"
+        in edited("(?t - tank)", "(?t - drum)").warnings[0]
+    )
+    with pytest.raises(InputError, match=r"undeclared type tanks \(did you mean tank\?\)"):
+        parse_task(bare.replace("(?t - tank)", "(?t - tanks)"), PROBLEM)
 
 
 def test_a_predicate_may_be_named_like_a_keyword():
@@ -245,7 +308,7 @@ def test_limits_can_be_moved(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize(
     ("written", "message"),
-    [("p1 – pipe", "typographic dash"), ("p1 −pipe", "typographic dash"), ("p1 , p2 - pipe", "not commas")],
+    [("p1 – pipe", "typographic dash"), ("p1 −pipe", "typographic dash")],
 )
 def test_punctuation_does_not_become_an_object(written, message):
     with pytest.raises(InputError, match=f"problem:2:26: .*{message}"):

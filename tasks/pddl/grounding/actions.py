@@ -31,7 +31,7 @@ _Propositions = tuple[int, ...]
 class ActionGrounder:
     def __init__(self, problem: Problem, folder: Folder, effects: EffectGrounder) -> None:
         self._problem, self._folder, self._effects = problem, folder, effects
-        self._ranks = {name: rank for rank, name in enumerate(problem.objects)}
+        self._ranks = folder.ranks
 
     def in_order(self, calls: Collection[Key]) -> list[Key]:
         """By the order in which the objects are declared."""

@@ -1,7 +1,8 @@
 """Turns lifted formulas into linear ones over the task's variables, filling in all that never changes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import count
 
 from ...inputs.errors import InputError
 from ...inputs.size_limits import EXPANSION, Budget
@@ -63,14 +64,15 @@ class Folder:
     def __init__(self, problem: Problem, reachable: Reachable) -> None:
         self._problem = problem
         self.expansion = Budget(EXPANSION)
+        self.ranks = dict(zip(problem.objects, count(), strict=False))
         self.variables: list[Variable] = []
         self.propositions: dict[Key, int] = {}
         self.fluents: dict[Key, int] = {}
         self.companions: dict[Key, int] = {}
-        atoms = in_declared_order(reachable.propositions, problem.predicates, problem.objects)
+        atoms = in_declared_order(reachable.propositions, problem.predicates, self.ranks)
         for key in (key for key in atoms if key[0] not in problem.strata):
             self.propositions[key] = self._add(problem.spell_atom(key), True, int(key in problem.atoms))
-        for key in in_declared_order(reachable.fluents, problem.functions, problem.objects):
+        for key in in_declared_order(reachable.fluents, problem.functions, self.ranks):
             self.fluents[key] = self._add(problem.spell_fluent(key), False, problem.values.get(key, 0))
         for key in self.fluents:
             if key not in problem.values:
@@ -212,7 +214,6 @@ class Folder:
         return NotLinear(operation.place.message(f"the expression is not linear: {cause}"))
 
 
-def in_declared_order(keys: Iterable[Key], heads: Iterable[str], objects: Iterable[str]) -> list[Key]:
+def in_declared_order(keys: Iterable[Key], heads: Iterable[str], ranks: Mapping[str, int]) -> list[Key]:
     head_rank = {name: rank for rank, name in enumerate(heads)}
-    object_rank = {name: rank for rank, name in enumerate(objects)}.__getitem__
-    return sorted(keys, key=lambda key: (head_rank[key[0]], *map(object_rank, key[1:])))
+    return sorted(keys, key=lambda key: (head_rank[key[0]], *map(ranks.__getitem__, key[1:])))

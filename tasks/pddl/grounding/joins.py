@@ -7,7 +7,8 @@ before it is built, so a join that is too large is refused early.
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import compress, islice
+from itertools import compress, groupby, islice
+from operator import itemgetter
 
 from ...inputs.size_limits import Budget
 from ..syntax import Key, Schema
@@ -20,14 +21,24 @@ Test = tuple[frozenset[str], Judge]
 _CELLS_IN_A_BATCH = 1_000_000
 
 
-class Facts:
-    """A growing set of facts, indexed by whichever arguments a join knows."""
+def has_value(key: Key) -> Key:
+    """No predicate has a space in its name."""
+    return (f"defined {key[0]}", *key[1:])
 
-    def __init__(self, facts: Iterable[Key]) -> None:
+
+class Facts:
+    """A growing set of facts, indexed by whichever arguments a join knows.
+
+    That a fluent has an initial value is a fact too, named by ``has_value``.
+    """
+
+    def __init__(self, atoms: Iterable[Key], defined: Iterable[Key]) -> None:
         self._rows: defaultdict[str, list[Key]] = defaultdict(list)
         self._indexes: defaultdict[str, dict[tuple[int, ...], dict[Key, list[Key]]]] = defaultdict(dict)
-        for fact in facts:
+        for fact in atoms:
             self._rows[fact[0]].append(fact)
+        for name, keys in groupby(defined, itemgetter(0)):
+            self._rows[has_value((name,))[0]] += keys
 
     def add(self, fact: Key) -> None:
         self._rows[fact[0]].append(fact)
@@ -42,8 +53,10 @@ class Facts:
         indexes = self._indexes[name]
         if positions not in indexes:
             index = indexes[positions] = {}
-            for fact in self._rows[name]:
-                index.setdefault(tuple([fact[p] for p in positions]), []).append(fact)
+            # Sorted, because the work done, and so a refusal, must not vary from run to run.
+            facts = sorted(self._rows[name])
+            for known, fact in zip(map(picker(positions), facts), facts, strict=True):
+                index.setdefault(known, []).append(fact)
         return indexes[positions]
 
 

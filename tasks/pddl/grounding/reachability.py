@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, compress
+from itertools import compress
 
 from ...inputs.size_limits import BINDINGS, Budget
 from ..syntax import (
@@ -31,7 +31,7 @@ from ..syntax import (
     simple_changes,
 )
 from .forecast import foresee
-from .joins import Facts, Join, Test
+from .joins import Facts, Join, Test, has_value
 from .possibility import Alterations, Possibility, adds
 from .projections import Projection, terms_in
 from .rule_clauses import clauses_of
@@ -89,8 +89,7 @@ class _Exploration:
         self._problem, self._schemas = problem, [*problem.schemas.values(), *clauses]
         self._known = known = Possibility(problem, self._schemas)
         self._found = Reachable(defaultdict(set), known.propositions, known.fluents, clauses)
-        # No order here comes from a set: the work done, and so a refusal, must not vary from run to run.
-        self._facts = Facts(chain(sorted(problem.atoms), map(_has_value, problem.values)))
+        self._facts = Facts(problem.atoms, problem.values)
         self._parts: dict[Schema, _Parts] = {}
         self._triggers: defaultdict[str, list[Join]] = defaultdict(list)
         self._agenda = Agenda()
@@ -122,7 +121,7 @@ class _Exploration:
         read = [change.value for change in schema.changes if isinstance(change, Update)]
         read += [side for part in parts if isinstance(part, Compare) for side in (part.left, part.right)]
         if not self._problem.undefined_is_zero:
-            needed += [_has_value(key) for key in fluents_in(*read) if key[0] not in self._known.assigned]
+            needed += [has_value(key) for key in fluents_in(*read) if key[0] not in self._known.assigned]
         open_keys = [key for key in dict.fromkeys(needed) if any(term.startswith("?") for term in key)]
         patterns = open_keys[:_MOST_JOINED]
         tests: list[Test] = []
@@ -207,8 +206,3 @@ class _Exploration:
         for key in new.atoms + new.fluents:
             for calls in self._waiting.pop(key, ()):
                 self._agenda.repeat(*calls)
-
-
-def _has_value(key: Key) -> Key:
-    """The fact that a fluent is defined. No predicate has a space in its name."""
-    return (f"defined {key[0]}", *key[1:])

@@ -1,10 +1,12 @@
 """Reads conditions, numeric expressions and effects, checking every name."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from ...inputs.errors import InputError
 from ...inputs.places import suggestion
 from ..s_expressions import (
+    FACT,
+    Facts,
     Form,
     Node,
     Word,
@@ -14,6 +16,7 @@ from ..s_expressions import (
     error_at,
     operands,
     place_of,
+    read_fact,
     read_number,
 )
 from ..syntax import (
@@ -35,6 +38,7 @@ from ..syntax import (
     When,
     fluents_in,
 )
+from .slips import refuse_infix
 from .vocabulary import Signature, Vocabulary
 
 Scope = frozenset[str]
@@ -73,6 +77,8 @@ class FormulaReader:
         form = as_form(node, "a condition")
         head = form.head
         if not form or head in ("and", "or"):
+            if isinstance(form, Facts):
+                return join(positive, self._facts(form, scope, positive))
             return join(
                 (head != "or") == positive, [self.formula(part, scope, positive) for part in form[1:]]
             )
@@ -91,8 +97,15 @@ class FormulaReader:
             return self._comparison(form, scope, positive)
         return Atom(self.atom(form, scope), positive)
 
+    def _facts(self, facts: Facts, scope: Scope, positive: bool) -> Iterator[Formula]:
+        for fact in FACT.finditer(facts.source.text, facts.start, facts.end):
+            if fact[1] and (key := self._vocabulary.plain_key(fact[1], is_predicate=True)):
+                yield Atom(key, positive)
+            elif fact.lastindex:
+                yield self.formula(read_fact(facts.source, fact), scope, positive)
+
     def _comparison(self, form: Form, scope: Scope, positive: bool) -> Formula:
-        sides = operands(form, 2)
+        sides = two_operands(form)
         if form.head == "=" and all(map(self._is_term, sides)):
             return Same(self._term(sides[0], scope), self._term(sides[1], scope), positive)
         left, right = (self.expression(side, scope) for side in sides)
@@ -119,8 +132,13 @@ class FormulaReader:
         if isinstance(node, Word):
             number = read_number(node)
             return Fluent(self.fluent(node, scope)) if number is None else number
+        alone = len(node) == 1 and node.head not in self._vocabulary.functions
+        if alone and isinstance(node[0], Word) and (number := read_number(node[0])) is not None:
+            self._vocabulary.warn(node, "ignoring the parentheses around a number")
+            return number
         if node.head not in ("+", "-", "*", "/"):
             return Fluent(self.fluent(node, scope))
+        refuse_infix(node)
         operator, parts = str(node.head), [self.expression(part, scope) for part in node[1:]]
         if operator == "-" and len(parts) == 1:
             parts.insert(0, 0)
@@ -141,7 +159,7 @@ class FormulaReader:
             return (Atom(self.basic_atom(as_form(operands(form, 1)[0], "an atom"), scope), False),)
         if self._is_atom(form) or head not in ("when", "forall", *_UPDATES):
             return (Atom(self.basic_atom(form, scope)),)
-        first, second = operands(form, 2)
+        first, second = two_operands(form)
         if head == "when":
             return (When(self.formula(first, scope), self.changes(second, scope)),)
         if head == "forall":
@@ -172,8 +190,12 @@ class FormulaReader:
     def _key(
         self, node: Node, parts: Sequence[Node], scope: Scope, table: Mapping[str, Signature], kind: str
     ) -> Key:
+        signature = table.get(parts[0]) if parts and isinstance(parts[0], Word) else None
+        if signature is None or len(parts) - 1 != len(signature.types):
+            refuse_infix(node)
+        if kind == "predicate" and len(parts) > 1 and all(isinstance(part, Form) for part in parts):
+            raise error_at(node, "expected the name of a predicate: is `and` missing?")
         name = as_word(parts[0] if parts else node, f"the name of a {kind}")
-        signature = table.get(name)
         if signature is None:
             raise self._undeclared(node, name, table, kind)
         if len(parts) - 1 != len(signature.types):
@@ -218,6 +240,12 @@ class FormulaReader:
     def _is_atom(self, form: Form) -> bool:
         """A predicate may be named like a keyword, as in ``(assign ?job ?machine)``."""
         return form.head in self._vocabulary.predicates and all(map(self._is_term, form[1:]))
+
+
+def two_operands(form: Form) -> list[Node]:
+    if len(form) != 3:
+        refuse_infix(form)
+    return operands(form, 2)
 
 
 def join(conjunctive: bool, parts: Iterable[Formula]) -> Formula:

@@ -4,14 +4,27 @@ Published tasks give facts about names that they never declare. Such a stray fac
 since any other use of the name is an error; unless it looks like a misspelling of a fact that is missing.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from itertools import compress
 
 from ...inputs.places import NameList, near_names
 from ...numbers import Number, as_text
 from ..interpreter import evaluate
-from ..s_expressions import Form, Node, Word, as_form, error_at, operands
+from ..s_expressions import (
+    FACT,
+    Facts,
+    Form,
+    Node,
+    Word,
+    as_form,
+    error_at,
+    make_word,
+    operands,
+    read_fact,
+    read_number,
+)
 from ..syntax import Key
-from .formulas import NO_SCOPE, FormulaReader
+from .formulas import NO_SCOPE, FormulaReader, two_operands
 from .vocabulary import Vocabulary
 
 _NEAR_SYMBOL = 0.7
@@ -27,12 +40,11 @@ def read_initial_state(
 ) -> tuple[frozenset[Key], dict[Key, Number]]:
     """The true atoms, and the values of the defined fluents."""
     reader = _InitialState(vocabulary)
-    for fact in _facts(nodes):
-        reader.read(fact)
+    reader.read_all(nodes)
     reader.excuse_strays()
     if "total-cost" in vocabulary.functions and not vocabulary.functions["total-cost"].types:
         reader.values.setdefault(("total-cost",), 0)
-    return frozenset(key for key, holds in reader.atoms.items() if holds), reader.values
+    return frozenset(compress(reader.atoms, reader.atoms.values())), reader.values
 
 
 class _InitialState:
@@ -41,13 +53,41 @@ class _InitialState:
         self.values: dict[Key, Number] = {}
         self._vocabulary, self._formulas = vocabulary, FormulaReader(vocabulary)
         self._tables = {"predicate": vocabulary.predicates, "function": vocabulary.functions}
+        self._numbers: dict[str, Number | None] = {}
         self._strays: list[tuple[str, list[Word], int]] = []
         self._fitting: dict[_Slot, NameList] = {}
         self._near: dict[tuple[str, _Slot], list[str]] = {}
 
-    def read(self, fact: Form) -> None:
+    def read_all(self, nodes: Sequence[Node]) -> None:
+        for node in nodes:
+            fact = as_form(node, "a fact")
+            if isinstance(fact, Facts):
+                self._read_text(fact)
+            elif fact.head == "and":
+                self.read_all(fact[1:])
+            elif fact:
+                self._read(fact)
+
+    def _read_text(self, facts: Facts) -> None:
+        """Takes in the facts that are plainly right, and makes nodes only of the others."""
+        plain_key, numbers = self._vocabulary.plain_key, self._numbers
+        for fact in FACT.finditer(facts.source.text, facts.start, facts.end):
+            atom, relation, fluent, written = fact.groups()
+            if atom:
+                if (key := plain_key(atom, True)) and self.atoms.setdefault(key, True):
+                    continue
+            elif not relation:
+                continue
+            elif relation == "=" and (key := plain_key(fluent, False)):
+                if (value := numbers.get(written)) is None:
+                    value = numbers[written] = read_number(make_word(facts.source, *fact.span(4)))
+                if value is not None and self.values.setdefault(key, value) is value:
+                    continue
+            self.read_all([read_fact(facts.source, fact)])
+
+    def _read(self, fact: Form) -> None:
         if fact.head == "=":
-            if not self._set_aside(operands(fact, 2)[0], "function"):
+            if not self._set_aside(two_operands(fact)[0], "function"):
                 self._read_value(fact)
         elif fact.head == "at" and len(fact) == 3 and isinstance(fact[2], Form):
             raise error_at(fact, "timed initial literals are not supported")
@@ -113,12 +153,3 @@ class _InitialState:
             candidates = self._fitting[slot].around(name, reach)
             self._near[name, slot] = near_names(name, candidates, _NEAR_OBJECT if position else _NEAR_SYMBOL)
         return self._near[name, slot]
-
-
-def _facts(nodes: Sequence[Node]) -> Iterator[Form]:
-    for node in nodes:
-        fact = as_form(node, "a fact")
-        if fact.head == "and":
-            yield from _facts(fact[1:])
-        elif fact:
-            yield fact

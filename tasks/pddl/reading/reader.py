@@ -20,6 +20,7 @@ from ..syntax import (
 from .derived_predicates import declare_derived, read_rules, stratify
 from .formulas import NO_SCOPE, FormulaReader, join
 from .initial_state import read_initial_state
+from .slips import refuse_infix, unfenced
 from .vocabulary import Signature, Vocabulary, as_name
 
 _SECTIONS = {
@@ -54,12 +55,14 @@ _REFUSED_SECTIONS = {
     ":method": "hierarchical tasks",
     ":htn": "hierarchical tasks",
 }
+_DIRECTIONS = ("minimize", "maximize")
 _ACTION_PARTS = (":parameters", ":precondition", ":effect")
 
 
 def read_problem(first: Source, second: Source, undefined_is_zero: bool = False) -> Problem:
     """The domain and the problem may come in either order."""
-    one, other = _definitions(first), _definitions(second)
+    vocabulary = Vocabulary()
+    one, other = _definitions(first, vocabulary), _definitions(second, vocabulary)
     domain, problem = one.get("domain"), other.get("problem")
     swapped = not (domain and problem)
     if swapped:
@@ -69,7 +72,6 @@ def read_problem(first: Source, second: Source, undefined_is_zero: bool = False)
         missing = "problem" if kind == "domain" else "domain"
         found = next(iter(culprit.values())).form
         raise error_at(found, f"expected a {missing}, but both files define a {kind}")
-    vocabulary = Vocabulary()
     if swapped:
         vocabulary.warn(
             problem.form[1], "the problem was given before the domain; reading them the other way"
@@ -110,9 +112,13 @@ class _Definition:
         return sections[0] if sections else None
 
 
-def _definitions(source: Source) -> dict[str, _Definition]:
-    top = read_forms(source)
-    forms = [node for node in top if not (isinstance(node, Form) and node.head == "in-package")]
+def _definitions(source: Source, vocabulary: Vocabulary) -> dict[str, _Definition]:
+    top = read_forms(source, vocabulary.warn)
+    forms = [
+        node
+        for node in unfenced(top, vocabulary.warn)
+        if not (isinstance(node, Form) and node.head == "in-package")
+    ]
     found: dict[str, _Definition] = {}
     for node in forms:
         if found and (isinstance(node, Word) or node.head != "define"):
@@ -204,8 +210,12 @@ class _Reader:
         metric = self._problem.only(":metric")
         if metric is None:
             return None
+        if len(metric) == 2 and isinstance(metric[1], Form) and metric[1].head in _DIRECTIONS:
+            self._vocabulary.warn(metric[1], "ignoring the parentheses around the whole metric")
+            metric = metric.part([metric[0], *metric[1]])
+        refuse_infix(metric)
         direction, written = operands(metric, 2)
-        if direction not in ("minimize", "maximize"):
+        if direction not in _DIRECTIONS:
             raise error_at(direction, "expected minimize or maximize")
         self._formulas.counts_steps = not any(
             isinstance(change, Update) and change.key == ("total-time",)

@@ -1,13 +1,33 @@
 """The declared types, objects, predicates and functions of a task."""
 
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, compress, count, islice
+from operator import getitem
 
-from ...inputs.places import suggestion
-from ..s_expressions import Form, Node, Word, as_form, as_word, error_at, make_word, place_of
-from ..syntax import Parameter
+from ...inputs.places import excerpt
+from ..s_expressions import (
+    Form,
+    Names,
+    Node,
+    Word,
+    as_form,
+    as_word,
+    error_at,
+    make_word,
+    place_of,
+    read_words,
+)
+from ..syntax import Key, Parameter
+from .slips import meant_type
 
 MOST_WARNINGS = 20
+_MOST_COMPARED = 500
+_KEYWORDS = ("and", "or", "not", "imply", "<", "<=", "=", ">=", ">")
+_NUMERIC_TYPES = ("number", "int", "integer", "real", "float")
 _TYPOGRAPHIC_DASHES = "\u2010\u2011\u2012\u2013\u2014\u2015\u2212\ufe58\ufe63\uff0d"
 
 
@@ -28,10 +48,10 @@ class Vocabulary:
         self.warnings: dict[str, str] = {}
         self._type_spellings = {"object": "object"}
         self._subtypes: dict[str, set[str]] = {"object": set()}
-        self._declared_as: dict[str, set[str]] = {}
-        self._members: dict[tuple[str, ...], dict[str, None]] = {}
-        self._ranks: dict[str, int] = {}
-        self._objects_of: dict[str, list[tuple[int, str]]] = {}
+        self._declared_types: list[str] = ["object"]
+        self._declared_as: dict[str, frozenset[str]] = {}
+        self._members: dict[tuple[str, ...], dict[str, str]] = {}
+        self._objects_of: defaultdict[str, list[str]] = defaultdict(list)
 
     def warn(self, node: Node, complaint: str) -> None:
         """Keeps the first place of each complaint."""
@@ -43,21 +63,54 @@ class Vocabulary:
         for node, parents in typed_list(nodes):
             child = as_name(node, "a type")
             for word in (child, *parents):
-                self._type_spellings.setdefault(str(word), word.spelling)
-                self._subtypes.setdefault(str(word), set())
+                if word not in self._subtypes:
+                    self._add_type(word)
+                    self._declared_types.append(word.spelling)
             for parent in parents:
                 self._subtypes[parent].add(str(child))
 
     def declare_objects(self, nodes: Sequence[Node]) -> None:
-        for node, type_words in typed_list(nodes):
-            word, types = as_name(node, "an object"), set(self._types(type_words))
-            if self._declared_as.setdefault(str(word), types) != types:
-                self.warn(word, f"{word.shown} is declared again with another type, and has both")
-                self._declared_as[word] |= types
-            self.objects.setdefault(str(word), word.spelling)
-            rank = self._ranks.setdefault(str(word), len(self._ranks))
-            for name in types | {"object"}:
-                self._objects_of.setdefault(name, []).append((rank, str(word)))
+        if nodes and isinstance(text := nodes[0], Names):
+            if self._declare_plain(text.source.text[text.start : text.end]):
+                return
+            nodes = read_words(text.source, text.start, text.end)
+        for items, type_words in _typed_groups(nodes):
+            types = frozenset(self._types(type_words, self._declared_types, ""))
+            for word in (as_name(node, "an object") for node in items):
+                name = str(word)
+                if self._declared_as.setdefault(name, types) != types:
+                    self.warn(word, f"{word.shown} is declared again with another type, and has both")
+                    self._declared_as[name] |= types
+                self.objects.setdefault(name, word.spelling)
+                for kind in types:
+                    self._objects_of[kind].append(name)
+
+    def _declare_plain(self, text: str) -> bool:
+        """Declares the objects without making nodes, if each is new and each type is declared."""
+        text = re.sub(";.*", "", text)
+        if re.search(r"(?<!\S)-\S", text):
+            return False
+        spelled, groups = text.split(), []
+        words = spelled if text.islower() else text.lower().split()
+        objects: dict[str, str] = {}
+        start = 0
+        for dash in [*compress(count(), map("-".__eq__, words)), len(words)]:
+            kind = "object" if dash == len(words) else "".join(words[dash + 1 : dash + 2])
+            if kind not in self._subtypes:
+                return False
+            groups.append((kind, words[start:dash]))
+            objects.update(zip(groups[-1][1], spelled[start:dash], strict=True))
+            start = dash + 2
+        if len(objects) < sum(len(names) for _, names in groups) or not objects.keys().isdisjoint(
+            self.objects
+        ):
+            return False
+        self.objects |= objects
+        alone = {kind: frozenset([kind]) for kind, _ in groups}
+        for kind, names in groups:
+            self._declared_as.update(dict.fromkeys(names, alone[kind]))
+            self._objects_of[kind] += names
+        return True
 
     def declare_predicates(self, nodes: Sequence[Node]) -> None:
         for node in nodes:
@@ -65,7 +118,7 @@ class Vocabulary:
 
     def declare_functions(self, nodes: Sequence[Node]) -> None:
         for node, types in typed_list(nodes):
-            if types and types not in (["number"], ["int"], ["integer"], ["real"], ["float"]):
+            if types and (len(types) > 1 or types[0] not in _NUMERIC_TYPES):
                 raise error_at(types[0], "object fluents are not supported: a function must be a number")
             if types in (["int"], ["integer"]):
                 self.warn(types[0], "the type is read as number, so values need not be whole")
@@ -80,19 +133,52 @@ class Vocabulary:
     def parameters(self, node: Node) -> tuple[Parameter, ...]:
         found: dict[str, Parameter] = {}
         for word, type_words in _typed_parameters(as_form(node, "parameters")):
-            types = self._types(type_words)
+            types = self._types(type_words, self._type_spellings.values(), ", which no object has")
             if word in found:
                 raise error_at(word, f"the parameter {word.shown} is declared twice")
             found[word] = Parameter(str(word), self.spell_type(types), self.members(types))
         return tuple(found.values())
 
-    def members(self, types: tuple[str, ...]) -> dict[str, None]:
-        """The objects of any of the types, in declared order. Ask only once all are declared."""
+    def members(self, types: tuple[str, ...]) -> dict[str, str]:
+        """The objects of any of the types, in declared order, each with itself as its value.
+
+        Ask only once all are declared.
+        """
         if types not in self._members:
             below = _closure(types, self._subtypes.__getitem__)
-            ranked = sorted(item for name in below for item in self._objects_of.get(name, ()))
-            self._members[types] = {name: None for _, name in ranked}
+            groups = [self._objects_of[name] for name in below if name in self._objects_of]
+            if "object" in below:
+                groups = [list(self.objects)]
+            names = groups[0] if len(groups) == 1 else sorted(chain(*groups), key=self._ranks.__getitem__)
+            self._members[types] = dict(zip(names, names, strict=True))
         return self._members[types]
+
+    @cached_property
+    def _ranks(self) -> dict[str, int]:
+        return {name: rank for rank, name in enumerate(self.objects)}
+
+    def plain_key(self, text: str, is_predicate: bool) -> Key | None:
+        """The atom or fluent in the text if all is well with it, made of shared strings; otherwise None."""
+        words = text.lower().split()
+        slots = self._slots[is_predicate].get(words[0]) if words else None
+        if slots is None or len(slots) != len(words):
+            return None
+        try:
+            return tuple(map(getitem, slots, words))
+        except KeyError:
+            return None
+
+    @cached_property
+    def _slots(self) -> list[dict[str, list[dict[str, str]]]]:
+        """For functions and then predicates, what each word of a key may be. Keywords are read with care."""
+        return [
+            {
+                name: [{name: name}, *map(self.members, s.types)]
+                for name, s in table.items()
+                if name not in unusual
+            }
+            for table, unusual in ((self.functions, ()), (self.predicates, {*self.derived, *_KEYWORDS}))
+        ]
 
     def spell_type(self, types: tuple[str, ...]) -> str:
         return " or ".join(self._type_spellings[name] for name in types)
@@ -103,14 +189,22 @@ class Vocabulary:
             if word not in self._subtypes:
                 self.warn(word, f"ignoring the undeclared type {word.shown}")
                 return ("object",)
-        return self._types(words)
+        return tuple(map(str, words)) or ("object",)
 
-    def _types(self, words: list[Word]) -> tuple[str, ...]:
+    def _types(self, words: list[Word], known: Iterable[str], remark: str) -> tuple[str, ...]:
+        """A type that was never declared becomes one of its own, unless it is close to a ``known`` one."""
         for word in words:
             if word not in self._subtypes:
-                hint = suggestion(word, self._type_spellings.values())
-                raise error_at(word, f"undeclared type {word.shown}{hint}")
+                if word in _NUMERIC_TYPES:
+                    raise error_at(word, f"undeclared type {word.shown}: only a function can be a number")
+                if meant := meant_type(word, islice(known, _MOST_COMPARED)):
+                    raise error_at(word, f"undeclared type {word.shown} (did you mean {excerpt(meant)}?)")
+                self.warn(word, f"reading the undeclared type {word.shown} as a type of its own{remark}")
+                self._add_type(word)
         return tuple(map(str, words)) or ("object",)
+
+    def _add_type(self, word: Word) -> None:
+        self._type_spellings[str(word)], self._subtypes[str(word)] = word.spelling, set()
 
 
 def _closure(start: Sequence[str], successors: Callable[[str], set[str]]) -> set[str]:
@@ -129,8 +223,6 @@ def as_name(node: Node, expected: str) -> Word:
     # Taken as names, these would silently change a typed list.
     if word[0] in _TYPOGRAPHIC_DASHES:
         raise error_at(word, "this is a typographic dash; PDDL needs a plain -")
-    if word == ",":
-        raise error_at(word, "PDDL separates names by spaces, not commas")
     return word
 
 
@@ -143,6 +235,10 @@ def _typed_parameters(nodes: Sequence[Node]) -> Iterator[tuple[Word, list[Word]]
 
 def typed_list(nodes: Sequence[Node]) -> Iterator[tuple[Node, list[Word]]]:
     """Each item of a list such as ``a b - t c - (either u v) d``, with its types."""
+    return ((item, types) for items, types in _typed_groups(nodes) for item in items)
+
+
+def _typed_groups(nodes: Sequence[Node]) -> Iterator[tuple[list[Node], list[Word]]]:
     waiting: list[Node] = []
     rest = iter(nodes)
     for node in rest:
@@ -156,6 +252,7 @@ def typed_list(nodes: Sequence[Node]) -> Iterator[tuple[Node, list[Word]]]:
         if isinstance(written, Form) and written.head == "either" and len(written) > 1:
             options = written[1:]
         types = [as_name(option, "a type") for option in options]
-        yield from ((item, types) for item in waiting)
+        if waiting:
+            yield waiting, types
         waiting = []
-    yield from ((item, []) for item in waiting)
+    yield waiting, []
