@@ -10,19 +10,26 @@ from ....tasks.numbers import Number
 from ....tasks.task import Task
 from ...runtime.board import Board
 from ..time_slices import require_memory
-from .best_first.searcher import ENTRIES, Searcher, Strategy
+from .best_first.searcher import ENTRIES, Searcher
+from .best_first.strategies import Strategy
 from .model.conditions import as_float
 from .pacing import Pacer, Stopped
 from .trimming import advance_trimming, trim
 
+_NOVEL = Strategy(rare=True, apart=True)
+_BALANCED = replace(_NOVEL, relaxes=True, balances=True, rolls=True)
 _FIRST = (
-    Strategy(relaxes=True, balances=True, probes=True, rolls=True, rare=True, apart=True),
-    Strategy(rolls=True, rare=True, apart=True),
-    Strategy(relaxes=True, rare=True, apart=True),
+    replace(_BALANCED, probes=1),
+    replace(_NOVEL, rolls=True),
+    Strategy(relaxes=True, balances=True, rare=True),
+    replace(_BALANCED, probes=4, cautious=True, focus=20),
+    replace(_NOVEL, slope=0),
+    replace(_BALANCED, cautious=True, frugal=0.8, thrift=0.2, focus=2),
+    replace(_NOVEL, relaxes=True),
 )
 _CHEAPER = (
     Strategy(relaxes=True, rare=True, priced=0.7, thrift=0.2),
-    Strategy(relaxes=True, balances=True, probes=True, rolls=True, priced=0.7, thrift=0.3),
+    Strategy(relaxes=True, balances=True, probes=1, rolls=True, priced=0.7, thrift=0.3),
     Strategy(relaxes=True, balances=True, rolls=True, priced=0.9, thrift=0.5),
     Strategy(rolls=True, rare=True, thrift=0.5),
 )

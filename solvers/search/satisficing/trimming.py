@@ -31,6 +31,7 @@ class Trimming(Bundle):
 def trim(plan: list[int], goals: GoalDistance, run: Callable[..., int]) -> Iterator[list[int]]:
     """Yields a plan after each slice of work. None is dearer than the last, but for rounding errors."""
     world = goals.world
+    world.counts_weights = False
     routines = partial(take_step, world), partial(measure_base, goals), partial(distance_to_goal, goals)
     trimming = Trimming(world, *routines, list(plan), list(plan), len(plan))
     while trimming.done < trimming.size:

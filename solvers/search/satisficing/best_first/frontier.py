@@ -19,7 +19,6 @@ from .nodes import Nodes, digest_of, slot_of
 
 PLAIN, PREFERRED, PROBED = range(3)
 NODE_BITS = 31
-COUNTERS = 2**18
 
 _RANK_BITS = 44
 _MOST_SEEN = 2**17
@@ -40,7 +39,9 @@ class Frontier(Bundle):
     goals: GoalDistance
     distance: Callable[[], int]
     stride: Floats
-    fineness: Floats
+    fineness: Floats = field(default_factory=list)
+    worth: Floats = field(default_factory=list)
+    parent_wealth: Floats = field(default_factory=lambda: [0.0])
     cutoff: Floats = field(default_factory=lambda: [math.inf])
     thrift: Floats = field(default_factory=lambda: [0.0])
     best: Heap = field(default_factory=Heap)
@@ -48,7 +49,10 @@ class Frontier(Bundle):
     rare: Heap = field(default_factory=Heap)
     apart: Heap = field(default_factory=Heap)
     seen: Indices = field(default_factory=list)
+    richest: Floats = field(default_factory=list)
     rank: Numbers = field(default_factory=list)
+    counter_mask: int = 0
+    focus: int = 0
     uses_rare: int = False
     uses_apart: int = False
     reopens: int = False
@@ -118,7 +122,10 @@ def _enqueue(frontier: Frontier, node: int, distance: int, is_new: bool, kind: i
     nodes, unmet = frontier.nodes, frontier.goals.unmet
     estimate = distance if frontier.parent_estimate == NONE else frontier.parent_estimate
     cost = nodes.cost[node] if kind != PROBED else nodes.cost[frontier.parent]
-    rank = min(estimate + int(min(cost * frontier.thrift[0], 2.0**_RANK_BITS)), 2**_RANK_BITS - 1)
+    rank = min(
+        estimate + frontier.focus * unmet + int(min(cost * frontier.thrift[0], 2.0**_RANK_BITS)),
+        2**_RANK_BITS - 1,
+    )
     tie = min(unmet + 1, 2**12 - 1) << 18 | draw(frontier) >> 13
     if kind == PROBED:  # the one that went farthest comes first
         tie = max(0, 2**18 - 1 - length)
@@ -150,8 +157,8 @@ def _coarse(number: int) -> int:
 @kernel
 def _count(frontier: Frontier, key: int) -> int:
     """How often the key was counted before."""
-    before = frontier.seen[key & (COUNTERS - 1)]
-    frontier.seen[key & (COUNTERS - 1)] = min(before + 1, _MOST_SEEN)
+    before = frontier.seen[key & frontier.counter_mask]
+    frontier.seen[key & frontier.counter_mask] = min(before + 1, _MOST_SEEN)
     return before
 
 
@@ -170,11 +177,18 @@ def _rarity(frontier: Frontier, level: int) -> int:
 
 @kernel
 def _crowding(frontier: Frontier, unmet: int) -> int:
-    world, cell = frontier.nodes.world, frontier.parent_cell
+    """A state that is richer than all before it has its cell to itself."""
+    world, cell, wealth = frontier.nodes.world, frontier.parent_cell, frontier.parent_wealth[0]
     for position in range(world.touches):
         variable = world.touched[position]
         if variable < world.conditions.variables:
+            wealth += frontier.worth[variable] * (world.values[variable] - world.base[variable])
             cell ^= cell_of(frontier, variable, world.values[variable])
             cell ^= cell_of(frontier, variable, world.base[variable])
     world.work += 10 + 3 * world.touches
-    return _count(frontier, mix(unmet, cell))
+    key = mix(unmet, cell) & frontier.counter_mask
+    crowd = _count(frontier, key)
+    if crowd and wealth <= frontier.richest[key] + 1e-6:
+        return crowd
+    frontier.richest[key] = wealth
+    return 0

@@ -30,7 +30,7 @@ class Greedy(Bundle):
     find_candidates: Callable[[], int]
     measure_base: Callable[[], int]
     estimate: Callable[[], int]
-    probe: Callable[[], int]
+    probe: Callable[[int], int]
     offer: Offer
     can_roll: Flags
     relaxes: int = False
@@ -91,21 +91,25 @@ def _expand(search: Greedy, node: int) -> None:
         frontier.parent_estimate = search.estimate()
         if frontier.parent_estimate == DEAD_END:
             return
-        is_best = frontier.parent_estimate < search.best_estimate
+        estimate = frontier.parent_estimate + frontier.focus * frontier.goals.base_unmet
+        is_best = estimate < search.best_estimate
         if is_best:
-            search.best_estimate, search.boost = frontier.parent_estimate, search.boost + _BOOST
+            search.best_estimate, search.boost = estimate, search.boost + _BOOST
     for position in range(search.find_candidates()):
         action = world.applicable[position]
         if search.step(action):
             runs = search.plan.action_runs[action] if search.relaxes else 0.0
-            _offer_run(search, action, 1, PREFERRED if runs > 0 else PLAIN)
+            _offer_run(search, action, 1, PREFERRED if runs > 0 and search.probes < 2 else PLAIN)
             if search.rolls and search.can_roll[action]:
                 _roll(search, action, distance, runs)
             go_back(world)
-    if search.probes and (is_best or 3 * search.probing_work < world.work):
+    if search.probes and (
+        is_best or (search.probes + 2) * search.probing_work < search.probes * world.work + world.work // 2
+    ):
         before = world.work
-        search.probe()
-        go_back(world)
+        for number in range(search.probes):
+            search.probe(number)
+            go_back(world)
         search.probing_work += world.work - before
 
 
@@ -128,7 +132,9 @@ def _enter(search: Greedy, node: int) -> bool:
     stay(world)
     save(nodes, node)
     frontier.parent, frontier.parent_digest, frontier.parent_cell = node, nodes.digest[node], 0
+    frontier.parent_wealth[0] = 0.0
     for variable in range(variables if frontier.uses_apart else 0):
+        frontier.parent_wealth[0] += frontier.worth[variable] * world.values[variable]
         if frontier.fineness[variable] != 0 and world.values[variable] != world.initial[variable]:
             frontier.parent_cell ^= cell_of(frontier, variable, world.values[variable])
             frontier.parent_cell ^= cell_of(frontier, variable, world.initial[variable])
@@ -166,4 +172,4 @@ def _roll(search: Greedy, action: int, distance: int, planned: float) -> None:
                 break
             nearest = distance
     if runs > 1:
-        _offer_run(search, action, runs, PREFERRED if planned > 0 else PLAIN)
+        _offer_run(search, action, runs, PREFERRED if planned > 0 and search.probes < 2 else PLAIN)

@@ -45,20 +45,33 @@ class Pursuit(Bundle):
 
 
 @entry
-def probe(pursuit: Pursuit) -> int:
-    """From the state just evaluated, meets a near goal, and then again those that this has undone."""
-    frontier, table = pursuit.frontier, pursuit.plan.table
+def probe(pursuit: Pursuit, number: int) -> int:
+    """From the state just evaluated, meets one goal, and then again those that this has undone.
+
+    The first probe goes for the nearest goal and the others for any. Half of them fetch a supply first.
+    """
+    frontier, plan, table = pursuit.frontier, pursuit.plan, pursuit.plan.table
     goals = frontier.goals
+    if number:
+        pursuit.explore()
     pursuit.first = pursuit.last = frontier.nodes.trail_size
     pursuit.is_fresh, pursuit.explorations_left, pursuit.runs_left = True, _EXPLORATIONS, _MOST_RUNS
     target, least = NONE, math.inf
     for goal in range(goals.goals):
         if goals.base_price[goal]:
-            distance = table.distance[goals.fact[goal]] * _jitter(pursuit)
+            distance = (
+                float(draw(frontier)) if number else table.distance[goals.fact[goal]] * _jitter(pursuit)
+            )
             if distance < least:
                 target, least = goal, distance
+    means = NONE
+    if plan.supply_count and draw(frontier) & 1:
+        means = plan.supplies[draw(frontier) % plan.supply_count]
     following = 0
-    while target != NONE and _pursue(pursuit, goals.fact[target]):
+    while target != NONE and (_pursue(pursuit, goals.fact[target], means) or means != NONE):
+        if means != NONE:
+            means = NONE
+            continue
         while following < goals.goals and goals.base_price[following]:
             following += 1
         target = following if following < goals.goals else NONE
@@ -79,58 +92,71 @@ def _gap(pursuit: Pursuit, fact: int) -> float:
 
 
 @kernel
-def _pursue(pursuit: Pursuit, goal: int) -> bool:
-    """Whether the goal was met."""
+def _pursue(pursuit: Pursuit, goal: int, means: int) -> bool:
+    """Whether the goal was met. With ``means``, it only runs that operator."""
     table, depth, offered = pursuit.plan.table, 0, pursuit.last
-    pursuit.wanted[0], pursuit.means[0], pursuit.is_stacked[goal] = goal, NONE, True
-    has_gained = False
-    while depth >= 0 and pursuit.runs_left > 0 and pursuit.last - pursuit.first < 2 * MOST_PAIRS - 4:
+    pursuit.wanted[0], pursuit.means[0], pursuit.is_stacked[goal] = goal, means, True
+    has_gained = has_run = False
+    while depth >= 0 and _may_go_on(pursuit):
         fact = pursuit.wanted[depth]
         gap = _gap(pursuit, fact)
         pursuit.runs_left -= 1
         if gap == 0:
-            pursuit.is_stacked[fact] = False
+            pursuit.is_stacked[fact], has_run = False, False
             depth -= 1
             continue
         if pursuit.means[depth] == NONE:
-            if not pursuit.is_fresh and (table.gap[fact] * gap <= 0 or table.distance[fact] == 0):
-                if not pursuit.explorations_left:
-                    break
-                pursuit.explorations_left -= 1
-                pursuit.is_fresh = True
-                if not pursuit.explore():
-                    break
+            if (has_run or table.gap[fact] * gap <= 0 or table.distance[fact] == 0) and not _refresh(pursuit):
+                break
             if table.distance[fact] == math.inf:
                 break
-            pursuit.means[depth] = table.supporter[fact]
+            pursuit.means[depth], has_run = table.supporter[fact], False
         need = _next_need(pursuit, pursuit.means[depth])
-        if need != NONE and not pursuit.is_stacked[need]:
-            if has_gained:
-                pursuit.offer(pursuit.first, pursuit.last, PROBED)
-                has_gained, offered = False, pursuit.last
-            depth += 1
-            pursuit.wanted[depth], pursuit.means[depth], pursuit.is_stacked[need] = need, NONE, True
-            continue
-        action = table.achievers.action[pursuit.means[depth]]
-        if need != NONE:  # the needs go round in a circle, which is best left at its start
-            while pursuit.wanted[depth] != need:
-                pursuit.is_stacked[pursuit.wanted[depth]] = False
-                depth -= 1
-        elif _run(pursuit, action):
+        if need == NONE:
+            has_run = _run(pursuit, table.achievers.action[pursuit.means[depth]])
+            if not has_run or (means != NONE and depth == 0):
+                break
             after = _gap(pursuit, fact)
             if abs(after) < abs(gap) and after * gap >= 0:
                 has_gained |= depth == 0
                 continue
-        elif pursuit.is_fresh:
-            break
-        pursuit.means[depth], table.gap[pursuit.wanted[depth]] = NONE, 0.0
-        if pursuit.is_fresh:
-            table.gap[pursuit.wanted[depth]] = _gap(pursuit, pursuit.wanted[depth])
+        elif pursuit.is_stacked[need]:  # the needs go round in a circle, which is best left at its start
+            if pursuit.is_fresh and need == fact:
+                break
+            while pursuit.wanted[depth] != need:
+                pursuit.is_stacked[pursuit.wanted[depth]] = False
+                depth -= 1
+            has_run = True
+        elif not has_run:
+            if has_gained:
+                pursuit.offer(pursuit.first, pursuit.last, PROBED)
+                has_gained, offered = False, pursuit.last
+            depth += 1
+            pursuit.wanted[depth], pursuit.is_stacked[need] = need, True
+        pursuit.means[depth] = NONE
     for level in range(depth + 1):
         pursuit.is_stacked[pursuit.wanted[level]] = False
     if pursuit.last > offered or has_gained:
         pursuit.offer(pursuit.first, pursuit.last, PROBED)
     return depth < 0
+
+
+@kernel
+def _may_go_on(pursuit: Pursuit) -> bool:
+    return pursuit.runs_left > 0 and pursuit.last - pursuit.first < 2 * MOST_PAIRS - 4
+
+
+@kernel
+def _refresh(pursuit: Pursuit) -> bool:
+    """Whether the distances are now those of the present state, and it is no dead end."""
+    if pursuit.is_fresh:
+        return True
+    pursuit.explorations_left -= 1
+    if pursuit.explorations_left < 0:
+        return False
+    reaches_goal = pursuit.explore()
+    pursuit.is_fresh = True
+    return reaches_goal != 0
 
 
 @kernel
@@ -172,17 +198,13 @@ def _is_move(pursuit: Pursuit, operator: int) -> bool:
 @kernel
 def _run(pursuit: Pursuit, action: int) -> bool:
     """Takes the step, and after it those of the relaxed plan's supplies that are at hand."""
-    plan, achievers = pursuit.plan, pursuit.plan.table.achievers
-    if action == plan.table.world.actions:
-        return False
-    if not _record(pursuit, action):
+    plan = pursuit.plan
+    if action == plan.table.world.actions or not _record(pursuit, action):
         return False
     for position in range(plan.supply_count):
         operator = plan.supplies[position]
-        while plan.runs[operator] > 0 and not _is_move(pursuit, operator) and _tops_up(pursuit, operator):
-            if pursuit.last - pursuit.first >= 2 * MOST_PAIRS - 4 or not _record(
-                pursuit, achievers.action[operator]
-            ):
+        while plan.runs[operator] > 0 and _tops_up(pursuit, operator) and not _is_move(pursuit, operator):
+            if not _record(pursuit, plan.table.achievers.action[operator]):
                 break
             plan.runs[operator] -= 1
     return True
@@ -193,7 +215,7 @@ def _tops_up(pursuit: Pursuit, operator: int) -> bool:
     world = pursuit.plan.table.world
     for position in range(world.changes.start[operator], world.changes.start[operator + 1]):
         if amount_of(world, world.changes.item[position]) != 0:
-            return pursuit.runs_left > 0
+            return _may_go_on(pursuit)
     return False
 
 

@@ -25,7 +25,6 @@ class Distances(Bundle):
 
     world: World
     achievers: Achievers
-    weight: Floats
     queue: FloatHeap
     room: int
     # By fact.
@@ -59,7 +58,6 @@ def new_distances(world: World, achievers: Achievers) -> Distances:
     return Distances(
         world,
         achievers,
-        [1.0] * world.actions + [0.0],
         queue,
         room,
         gap=[0.0] * facts,
@@ -192,7 +190,7 @@ def _measure_changes(table: Distances, effect: int) -> int:
 @kernel
 def _reach(table: Distances, fact: int, operator: int, runs: float) -> None:
     runs = min(max(1.0, runs), _FARTHEST)
-    distance = table.ready[operator] + runs * table.weight[table.achievers.action[operator]]
+    distance = table.ready[operator] + runs * table.world.weight[table.achievers.action[operator]]
     # Improvements alone can overfill the queue, so the first way to a fact always finds room.
     is_first = table.distance[fact] == math.inf
     if distance < table.distance[fact] and (is_first or table.queue.size < table.room):

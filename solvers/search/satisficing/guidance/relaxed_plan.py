@@ -20,6 +20,7 @@ RESOLUTION = 16
 _LONGEST = 2.0**36
 _ROUNDS = 3
 _OVERSPENDING = 3.0
+_UNDOING = 3.0
 
 
 @dataclass
@@ -36,10 +37,12 @@ class RelaxedPlan(Bundle):
     chosen: Indices
     supplies: Indices
     net: Floats
+    is_goal: Flags
     is_wanted: Flags
     visit: Numbers
     stack: Indices
     balances: int = False
+    is_cautious: int = False
     size: int = 0
     supply_count: int = 0
     visits: int = 0
@@ -47,6 +50,9 @@ class RelaxedPlan(Bundle):
 
 def new_relaxed_plan(table: Distances, explore: Callable[[], int]) -> RelaxedPlan:
     operators, conditions = table.achievers.operators, table.world.conditions
+    needs = table.achievers.needs
+    goals = needs.item[needs.start[operators - 1] :]
+    wanted = {conditions.sum[goal] for goal in goals if conditions.lower[goal] > 0}
     return RelaxedPlan(
         table,
         explore,
@@ -55,6 +61,7 @@ def new_relaxed_plan(table: Distances, explore: Callable[[], int]) -> RelaxedPla
         chosen=[0] * operators,
         supplies=[0] * operators,
         net=[0.0] * conditions.variables,
+        is_goal=[variable in wanted for variable in range(conditions.variables)],
         is_wanted=[False] * conditions.facts,
         visit=[0] * conditions.facts,
         stack=[0] * (conditions.facts + 1),
@@ -84,7 +91,10 @@ def estimate(plan: RelaxedPlan) -> int:
                 length += _balance(plan, operator, achievers.needs.item[place], length)
         if length == before:
             break
-    table.world.work += conditions.facts // 2 + 20 * plan.size
+    table.world.work += conditions.facts // 2 + 30 * plan.size
+    if length == math.inf:
+        return DEAD_END
+    length += _UNDOING * _goals_undone(plan) if plan.balances else 0
     return int(min(length * RESOLUTION, _LONGEST))
 
 
@@ -105,7 +115,7 @@ def _include(plan: RelaxedPlan, operator: int, runs: float) -> float:
                     depth += 1
         if runs > before:
             plan.runs[operator] = runs
-            length += max(0.0, runs - plan.action_runs[action]) * table.weight[action]
+            length += max(0.0, runs - plan.action_runs[action]) * world.weight[action]
             plan.action_runs[action] = max(runs, plan.action_runs[action])
             if plan.balances and effect != NONE:
                 for place in range(world.changes.start[effect], world.changes.start[effect + 1]):
@@ -116,6 +126,22 @@ def _include(plan: RelaxedPlan, operator: int, runs: float) -> float:
             return length
         depth -= 1
         operator, runs = table.supporter[plan.stack[depth]], table.runs[plan.stack[depth]]
+
+
+@kernel
+def _goals_undone(plan: RelaxedPlan) -> int:
+    """How many goals that hold are deleted by the plan. They were met too early."""
+    world, count = plan.table.world, 0
+    for position in range(plan.size):
+        effect = plan.table.achievers.effect[plan.chosen[position]]
+        if effect == NONE:
+            continue
+        for place in range(world.deletes.start[effect], world.deletes.start[effect + 1]):
+            proposition = world.deletes.item[place]
+            if plan.is_goal[proposition] and world.values[proposition] != 0 and plan.net[proposition] == 0:
+                plan.net[proposition] = -1.0
+                count += 1
+    return count
 
 
 @kernel
@@ -169,7 +195,7 @@ def _balance(plan: RelaxedPlan, operator: int, fact: int, length: float) -> floa
         if spent != 0 and table.ready[producer] > 0 and table.gap[fact] * short <= 0:
             on_the_way = _spent_on_the_way(plan, producer, total, short)
             if on_the_way != 0 and shortfall(conditions, fact, value + on_the_way - spent) * short > 0:
-                added = length + 10  # it runs out before it can get more
+                added = math.inf if plan.is_cautious else length + 10  # it runs out before it can get more
         added += _include(plan, producer, plan.runs[producer] + runs)
     # What a reset gives each time, or what nothing can give, is booked here so as not to be missed twice.
     rest = net + short - total_of(conditions, total, plan.net)
@@ -194,7 +220,7 @@ def _cheapest_producer(plan: RelaxedPlan, total: int, short: float, to_empty: fl
                     to_empty if _resets(world, effect, variable) else 0.0
                 )
                 runs = min(short / gain, _LONGEST) if gain * short > 0 else math.inf
-                price = ready + runs * table.weight[table.achievers.action[effect]]
+                price = ready + runs * world.weight[table.achievers.action[effect]]
                 if price < least:
                     best, best_runs, least = effect, runs, price
         world.work += changers.start[variable + 1] - changers.start[variable]
@@ -213,6 +239,7 @@ def _spent_on_the_way(plan: RelaxedPlan, operator: int, total: int, short: float
             if table.gap[fact] != 0 and plan.visit[fact] != plan.visits:
                 plan.visit[fact], plan.stack[depth] = plan.visits, fact
                 depth += 1
+        table.world.work += 5
         if depth == 0:
             return spent
         depth -= 1

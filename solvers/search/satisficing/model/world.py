@@ -66,6 +66,7 @@ class Actions:
 class World(Bundle):
     """``values`` is the state, and one more item for its cost. It is ``base`` except where ``touched``.
 
+    With ``counts_weights``, a step costs its ``weight``, by which the estimates always go.
     Each action is a watcher of one fact that it needs. All kernels count their ``work`` here, and return
     soon after it reaches ``pause_at``.
     """
@@ -78,6 +79,7 @@ class World(Bundle):
     watched: Indices
     watchers: Lists
     applicable: Indices
+    weight: Floats
     # By effect.
     guard: Indices
     adds: Lists
@@ -99,6 +101,7 @@ class World(Bundle):
     values: Floats
     is_touched: Flags
     touched: Indices
+    counts_weights: int = False
     touches: int = 0
     work: int = 0
     pause_at: int = 0
@@ -121,6 +124,7 @@ def tabulate_world(actions: Actions, watched: dict[int, list[int]], conditions: 
         list(watched),
         Lists.of(list(watched.values())),
         applicable=[0] * len(actions.needs),
+        weight=[0.0] * (len(actions.needs) + 1),
         guard=actions.guard,
         adds=Lists.of([effect.adds for effect in effects]),
         deletes=Lists.of([effect.deletes for effect in effects]),
@@ -224,6 +228,8 @@ def take_step(world: World, action: int) -> int:
                 world.pending[change] = amount_of(world, change)
                 if abs(values[world.target[change]] + world.pending[change]) > _LARGEST_VALUE:
                     return 0
+    if world.counts_weights:
+        cost = values[conditions.variables] + world.weight[action]
     write(world, conditions.variables, cost)
     for number in range(count):
         effect = world.fired[number]

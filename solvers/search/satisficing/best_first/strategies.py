@@ -1,0 +1,154 @@
+"""The settings of one search, and the features of a task by which they become weights."""
+
+import math
+import random
+import statistics
+from dataclasses import dataclass
+
+from ..guidance.relaxed_plan import RESOLUTION
+from ..model.conditions import FINE, NONE, as_float
+from ..model.world import Actions
+
+_UP, _DOWN = 1, -1
+
+
+@dataclass(frozen=True)
+class Strategy:
+    relaxes: bool = False
+    """The estimate is the relaxed plan's length, and not the distance to the goal's conditions."""
+    balances: bool = False
+    """The relaxed plan makes up for what it spends."""
+    cautious: bool = False
+    """A state is dropped if it would run out of something on the way to more."""
+    probes: int = 0
+    """How many goals are probed from a state. With several, only the probes' ends are preferred."""
+    rolls: bool = False
+    rare: bool = False
+    apart: bool = False
+    slope: float = 1.0
+    """The weight of a goal's gap in the distance."""
+    focus: int = 0
+    """The steps that each unmet goal adds to a node's rank."""
+    priced: float = 0.0
+    """The share of an action's weight that follows its cost."""
+    frugal: float = 0.0
+    """The share of an action's weight that follows what it uses up."""
+    thrift: float = 0.0
+    """The weight of the way so far in a node's rank: its cost under a cutoff, and otherwise its weights."""
+    noise: float = 0.0
+
+
+class Traits:
+    """``stride`` is a variable's usual change. ``sign`` is the one direction that helps conditions, or 0.
+
+    A *resource* is a fluent with a sign that some action may move against it.
+    """
+
+    def __init__(self, actions: Actions) -> None:
+        self.actions, facts = actions, actions.facts
+        self.is_proposition = [variable.is_proposition for variable in actions.task.variables]
+        amounts: list[list[float]] = [[] for _ in range(len(facts.unit) + 1)]
+        varying = {change.target for change in actions.changes if change.sum != NONE}
+        for change in actions.changes:
+            if change.sum == NONE and change.constant:
+                amounts[change.target].append(change.constant)
+        self.stride = [
+            max(1.0, statistics.median_low(map(abs, found))) if found else 1.0 if is_whole else FINE / 8
+            for found, is_whole in zip(amounts, facts.is_whole, strict=False)
+        ]
+        self.sign = self._signs()
+        self.resources = [
+            v
+            for v, sign in enumerate(self.sign)
+            if sign and (v in varying or any(a * sign < 0 for a in amounts[v]))
+        ]
+        sizes = [abs(change.constant) + abs(change.factor) for change in actions.changes]
+        prices = [sizes[actions.price[effect]] for effect in actions.first_effect[:-1]]
+        self.usual_price = _usual(prices)
+        self._prices = [price / self.usual_price for price in prices]
+        self._usage = self._uses(amounts, varying)
+
+    def can_roll(self) -> list[bool]:
+        """For each action, whether a second run might help."""
+        actions = self.actions
+        helps = [
+            change.target < len(self.sign)
+            and not change.resets
+            and (change.sum != NONE or change.constant * self.sign[change.target] >= 0)
+            for change in actions.changes
+        ]
+        return [
+            any(map(helps.__getitem__, actions.changes_of[effect])) and not actions.effects[effect].deletes
+            for effect in actions.first_effect[:-1]
+        ]
+
+    def action_weights(self, strategy: Strategy, chance: random.Random) -> list[float]:
+        """They are about 1. One more, of 0, is for the operators that are no action."""
+        priced, frugal, noise, draw = strategy.priced, strategy.frugal, strategy.noise, chance.random
+        flat = 1 - priced - frugal
+        pairs = zip(self._prices, self._usage, strict=True)
+        return [*[(flat + priced * price + frugal * use) * (1 + noise * draw()) for price, use in pairs], 0.0]
+
+    def goal_weights(self, strategy: Strategy, chance: random.Random) -> tuple[list[float], list[float]]:
+        """What each goal counts while it is unmet, and for each unit of its gap."""
+        facts, flat, slope = self.actions.facts, [], []
+        for fact in self.actions.goal:
+            terms = facts.terms[facts.sum[fact]] if facts.sum[fact] >= 0 else ()
+            stride = max([1.0, *[abs(as_float(weight)) * self.stride[v] for v, weight in terms]])
+            flat.append(RESOLUTION * (1 + strategy.noise * chance.random()))
+            slope.append(flat[-1] * strategy.slope / stride)
+        return flat, slope
+
+    def cells(self, in_goal: list[bool], chance: random.Random) -> tuple[list[float], list[float]]:
+        """For each variable, the cells to a unit of it, and what a unit adds to a state's wealth.
+
+        Cells ignore the goal's propositions and the fluents with a sign: progress and wealth stand for them.
+        """
+        coarseness = chance.choice((1, 1, 2, 4))
+        fineness = [
+            float(not in_goal[v])
+            if is_proposition
+            else 0.0
+            if self.sign[v]
+            else 1 / (self.stride[v] * coarseness)
+            for v, is_proposition in enumerate(self.is_proposition)
+        ]
+        worth = [0.0] * len(fineness)
+        for fluent in self.resources:
+            worth[fluent] = self.sign[fluent] / self.stride[fluent]
+        return fineness, worth
+
+    def _signs(self) -> list[int]:
+        facts = self.actions.facts
+        directions: list[set[int]] = [set() for _ in facts.unit]
+        sides = {
+            (total, side)
+            for total, ends in zip(facts.sum, facts.ends, strict=True)
+            for side, end in zip((_UP, _DOWN), ends, strict=True)
+            if total >= 0 and math.isfinite(end)
+        }
+        for total, side in sides:
+            for variable, weight in facts.terms[total]:
+                directions[variable].add(side if weight > 0 else -side)
+        return [
+            0 if is_fact else sum(found)
+            for found, is_fact in zip(directions, self.is_proposition, strict=True)
+        ]
+
+    def _uses(self, amounts: list[list[float]], varying: set[int]) -> list[float]:
+        """What each action takes of the resources. Those that nothing renews count ten times as much."""
+        actions, rate = self.actions, [0.0] * len(amounts)
+        for v in self.resources:
+            is_renewed = v in varying or any(amount * self.sign[v] > 0 for amount in amounts[v])
+            rate[v] = -self.sign[v] / self.stride[v] * (1 if is_renewed else 10)
+        taken = [max(0.0, c.constant * rate[c.target]) if c.sum == NONE else 0.0 for c in actions.changes]
+        uses = [
+            sum(map(taken.__getitem__, actions.changes_of[effect])) for effect in actions.first_effect[:-1]
+        ]
+        usual = _usual(uses)
+        return [use / usual for use in uses]
+
+
+def _usual(amounts: list[float]) -> float:
+    """The mean of those that are not 0."""
+    return statistics.fmean([amount for amount in amounts if amount] or [1.0])
