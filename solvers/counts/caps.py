@@ -110,6 +110,10 @@ class Caps:
     def seems_least(self, cost: Number) -> bool:
         return self.is_least(cost) or 0 < cost <= self._guess
 
+    def below(self, cost: Number) -> Number:
+        """The least cap that covers every cheaper plan."""
+        return self._rounded(cost) - self._step
+
     def _within(self, bound: End, cap: Number | None) -> End:
         return bound if cap is None else min(bound, cap + self._step)
 
@@ -119,7 +123,7 @@ class Caps:
         The board's numbers need not be: they may come from actions that this engine does not see. Where a
         step can have negative cost, a cap limits no count, and so there is no use in guessing.
         """
-        below = None if self._board.cost is None else self._rounded(self._board.cost) - self._step
+        below = None if self._board.cost is None else self.below(self._board.cost)
         if self._takes_all:
             return below
         return self._rounded(guess) if below is None else min(self._rounded(guess), below)

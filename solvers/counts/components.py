@@ -40,6 +40,9 @@ class PartsModel:
     step: Number
     witness: PartsWitness
 
+    def plan(self, values: Sequence[Number]) -> list[str]:
+        return [name for choice, route in self.routes if choice.value(values) for name in route.plan()]
+
 
 def run_components(task: Task, bounds: Bounds, board: Board) -> None:
     """Returns at once unless the task has that shape."""
@@ -47,9 +50,7 @@ def run_components(task: Task, bounds: Bounds, board: Board) -> None:
         return
 
     def offer(values: Sequence[Number]) -> bool:
-        board.offer_plan(
-            [name for choice, route in parts.routes if choice.value(values) for name in route.plan()]
-        )
+        board.offer_plan(parts.plan(values))
         return False
 
     minimum = minimise(parts.model, board, Request(parts.step, is_enough=offer))

@@ -84,6 +84,19 @@ class Counting:
         self.effort -= minimum.work
         return minimum
 
+    def refinements_in_use(self) -> tuple[str, ...]:
+        relaxation = self.relaxation
+        in_use = {
+            "trips": self._has_trips,
+            "splits": relaxation.operators is not self.unsplit,
+            "facts": relaxation.has_facts,
+            "flows": relaxation.has_flows and relaxation.cargo,
+            "zones": relaxation.zones,
+            "checkpoints": relaxation.checkpoints,
+            "exclusions": relaxation.excluded,
+        }
+        return tuple(name for name, is_used in in_use.items() if is_used)
+
     def witness(self, cap: Number | None) -> CountWitness | None:
         if not self.board.wants_witnesses:
             return None
