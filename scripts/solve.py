@@ -7,10 +7,10 @@ Examples:
 """
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from boxplan.scripts import answering, command_line
-from boxplan.solvers import solve
+from boxplan.solvers import Progress, solve
 from boxplan.solvers.portfolio import ENGINES, check_options
 from boxplan.tasks.inputs.files import write_whole
 from boxplan.tasks.plans.plan_files import format_plan
@@ -29,7 +29,7 @@ def build_parser() -> command_line.Parser:
         "--heuristic", default="auto", metavar="NAME", help="for A*: auto, blind, hmax, lmcut or pdb"
     )
     parser.add_argument("--no-bounds", action="store_true", help="do without the boxes")
-    parser.add_argument("--plan", metavar="FILE", help="write the best plan here")
+    parser.add_argument("--plan", metavar="FILE", help="write each better plan here, as it is found")
     parser.add_argument(
         "--certificate", metavar="FILE", help="write a checked certificate of the verdict here"
     )
@@ -48,6 +48,8 @@ def solve_task(arguments: command_line.Arguments) -> command_line.Report:
         check_plot_path(arguments.plot)
 
     def answer(task: Task, options: answering.Options) -> command_line.Report:
+        if arguments.plan:
+            options["on_progress"] = saving_plans(arguments.plan, options["on_progress"])
         result = solve(
             task,
             engine=arguments.engine,
@@ -69,6 +71,21 @@ def solve_task(arguments: command_line.Arguments) -> command_line.Report:
         return answering.report(result, None if arguments.plan else result.plan, certificate=certificate)
 
     return answering.with_task(arguments, answer)
+
+
+def saving_plans(path: str, show: Callable[[Progress], None] | None) -> Callable[[Progress], None]:
+    """Writes each better plan as it is found, so that even a run that is killed leaves one."""
+    saved = None
+
+    def save(progress: Progress) -> None:
+        nonlocal saved
+        if progress.plan is not None and progress.cost is not None and progress.cost != saved:
+            write_whole(path, format_plan(progress.plan, progress.cost))
+            saved = progress.cost
+        if show:
+            show(progress)
+
+    return save
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -2,30 +2,33 @@
 
 import importlib
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from typing import NamedTuple
 
 from ..tasks.bounds.result import Bounds
 from ..tasks.inputs.errors import InputError
 from ..tasks.task import Task
 from .runtime.board import Board
-from .runtime.supervisor import Entry
+from .runtime.supervisor import Claim, Entry
 
 ENGINES = ("auto", "astar", "smt", "milp", "counts")
 
-# Shares of the time, in parts. An engine has the second while its lower bound is the best.
-_MAIN, _SEARCH_IN_THE_LEAD = 3, 20  # a search that leads has no limit but time, so it gets nearly all
-_STEADY, _COUNTS_IN_THE_LEAD = 1.5, 8  # counts settle most tasks, but early or not at all
-_PLAN_FINDER = 1.2
-_SIDE_BET, _HORIZONS, _LONG_SHOT = 0.4, 0.25, 0.2  # for what settles few tasks that nothing else does
-_PROVER, _EVEN = 2, 1
+# Claims under `solve` and `verify`. Shares are parts of the time, and head starts are seconds.
+# A glance settles tiny tasks. A search whose bound leads lacks nothing but time, so it gets nearly all.
+_CHEAPEST_FIRST = Claim(share=4, leading_share=14, head_start=0.12, rank=0)
+# Counts settle most tasks, early or not at all. Loading their solver takes most of the head start.
+_STRONGEST = Claim(share=2, leading_share=8, head_start=0.5, rank=1)
+# A plan turns `unknown` into a gap, caps the counts and prunes the search. Cheaper ones matter less.
+_FIRST_PLAN = Claim(share=1.2, fraction_without_plan=0.35)
+# These settle few tasks that nothing else does, so easy tasks should not pay for loading Z3.
+_SIDE_BET = Claim(share=0.4, head_start=-0.1)
+_LONG_SHOT = Claim(share=0.2, head_start=-0.5)
 
-# Head starts, in seconds. A negative one waits until the others have had that much for each part.
-_ONE_TURN, _FULL_TURN = 0.02, 0.05  # enough for A* to settle a tiny task
-_IMPORT_AND_FIRST_ROUND = 0.5  # loading a solver takes most of this
-_JUST_AFTER, _SOON = -0.03, -0.1
-_AFTER_THE_EASY_TASKS, _LAST = -1.2, -1.8  # most tasks are settled by then, and need not pay for Z3
+# Claims under `prove`, where arguments come before search, and a plan only ends the run sooner.
+_ARGUMENTS = Claim(share=2, head_start=0.5, rank=1)
+_EXHAUSTION = Claim(share=4, head_start=0.1, rank=0)
+_EVEN = Claim(share=1)
 
 _SMALL, _MEDIUM = 1500, 15_000  # actions, beyond which Z3, and CP-SAT, spend the whole limit on setting up
 
@@ -44,36 +47,26 @@ class _Lazy:
 
 
 class _Row(NamedTuple):
-    """An engine, the largest task that it takes, and its claims under ``solve`` and under ``prove``.
-
-    A claim is a share, a head start, and perhaps a share while it leads. Without one, it does not run.
-    """
+    """An engine, the largest task that it takes, and its claims. Without a claim, it does not run."""
 
     engine: _Lazy
     most_actions: float
-    solving: tuple[float, ...]
-    proving: tuple[float, ...]
+    solving: Claim | None
+    proving: Claim | None
     only_refutes: bool = False
 
 
 # fmt: off
 _PORTFOLIO = {
-    "astar":       _Row(_Lazy("search", "run_astar"), math.inf,
-                        (_MAIN, _ONE_TURN, _SEARCH_IN_THE_LEAD), (2 * _PROVER, _FULL_TURN)),
-    "greedy":      _Row(_Lazy("search", "run_greedy"), math.inf,
-                        (_PLAN_FINDER, _JUST_AFTER), (_EVEN, 0)),
-    "counts":      _Row(_Lazy("counts", "run_counts"), _MEDIUM,
-                        (_STEADY, _IMPORT_AND_FIRST_ROUND, _COUNTS_IN_THE_LEAD), (_EVEN, 0)),
-    "smt":         _Row(_Lazy("horizon.engine", "run_smt"), _SMALL,
-                        (_HORIZONS, _AFTER_THE_EASY_TASKS), ()),
-    "milp":        _Row(_Lazy("horizon.engine", "run_milp"), _SMALL,
-                        (), ()),
-    "invariants":  _Row(_Lazy("proofs", "run_arguments"), math.inf,
-                        (_SIDE_BET, _SOON), (_PROVER, _IMPORT_AND_FIRST_ROUND), only_refutes=True),
-    "spacer":      _Row(_Lazy("proofs", "run_spacer"), _SMALL,
-                        (_LONG_SHOT, _LAST), (_EVEN, 0), only_refutes=True),
-    "k-induction": _Row(_Lazy("proofs", "run_k_induction"), _SMALL,
-                        (_LONG_SHOT, _LAST), (_EVEN, 0), only_refutes=True),
+    "astar":        _Row(_Lazy("search", "run_astar"),        math.inf, _CHEAPEST_FIRST, None),
+    "reachability": _Row(_Lazy("search", "run_reachability"), math.inf, None,            _EXHAUSTION),
+    "greedy":       _Row(_Lazy("search", "run_greedy"),       math.inf, _FIRST_PLAN,     _EVEN),
+    "counts":       _Row(_Lazy("counts", "run_counts"),       _MEDIUM,  _STRONGEST,      _EVEN),
+    "smt":          _Row(_Lazy("horizon.engine", "run_smt"),  _SMALL,   _LONG_SHOT,      None),
+    "milp":         _Row(_Lazy("horizon.engine", "run_milp"), _SMALL,   None,            None),
+    "invariants":   _Row(_Lazy("proofs", "run_arguments"),    math.inf, _SIDE_BET,       _ARGUMENTS, True),
+    "spacer":       _Row(_Lazy("proofs", "run_spacer"),       _SMALL,   _LONG_SHOT,      _EVEN,      True),
+    "k-induction":  _Row(_Lazy("proofs", "run_k_induction"),  _SMALL,   _LONG_SHOT,      _EVEN,      True),
 }
 # fmt: on
 
@@ -100,7 +93,7 @@ def solving_entries(task: Task, engine: str, horizon: int | None, heuristic: str
         "milp": limited,
     }
     if engine == "auto" and horizon is None:
-        entries = _entries(task, {name: row.solving for name, row in _PORTFOLIO.items()})
+        entries = _entries(task, lambda row: row.solving)
     else:
         entries = [
             Entry(name, _PORTFOLIO[name].engine)
@@ -114,13 +107,12 @@ def solving_entries(task: Task, engine: str, horizon: int | None, heuristic: str
 
 def proving_entries(task: Task) -> list[Entry]:
     """The engines that look for a refutation, the cheap arguments first, and beside them for any plan."""
-    return _entries(task, {name: row.proving for name, row in _PORTFOLIO.items()})
+    return _entries(task, lambda row: row.proving)
 
 
-def _entries(task: Task, claims: Mapping[str, tuple[float, ...]]) -> list[Entry]:
+def _entries(task: Task, claim_of: Callable[[_Row], Claim | None]) -> list[Entry]:
     return [
-        Entry(name, row.engine, share, max(leading, default=None), head_start, row.only_refutes)
+        Entry(name, row.engine, row.only_refutes, **asdict(claim))
         for name, row in _PORTFOLIO.items()
-        if claims[name] and len(task.actions) <= row.most_actions
-        for share, head_start, *leading in [claims[name]]
+        if (claim := claim_of(row)) and len(task.actions) <= row.most_actions
     ]

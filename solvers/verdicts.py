@@ -66,7 +66,7 @@ def verify(
     board.offer_plan(given.plan)
 
     def choose(relevant: Task) -> list[Entry]:
-        shortening = Entry("shortening", run_shortening, head_start=0.2)
+        shortening = Entry("shortening", run_shortening, head_start=0.2, rank=-1)
         return [shortening, *solving_entries(relevant, "auto", None, "auto")]
 
     session.run(task, choose, lambda: board.is_settled or board.cost != given.cost)

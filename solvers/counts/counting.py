@@ -20,7 +20,7 @@ from .caps import Caps
 from .ordering import Ordering, find_order
 from .witness import CountWitness
 
-_EFFORT_PER_ROW, _EFFORT_PER_STATE = 5e-5, 1e-4
+_EFFORT_PER_ROW, _EFFORT_PER_STATE = 8e-5, 1e-4
 
 
 class Counting:

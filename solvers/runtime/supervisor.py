@@ -4,6 +4,7 @@ With more engines than cores they take turns: the one furthest behind its share 
 the others are paused. So no engine loses its work, and none has to know of the others.
 """
 
+import math
 import os
 import time
 from collections.abc import Callable, Sequence
@@ -12,7 +13,7 @@ from multiprocessing.connection import wait
 
 from ...tasks.bounds.result import Bounds
 from ...tasks.numbers import Number
-from ...tasks.task import Task
+from ...tasks.task import Plan, Task
 from .board import Board, Statistic
 from .run_limits import Limits, deferred_interrupts, memory_in_use
 from .worker import Engine, Job, Worker
@@ -21,32 +22,42 @@ _TURN_SECONDS = 0.05
 _DIMMING, _LEAST_PROSPECTS = 0.6, 0.05
 
 
-@dataclass(frozen=True)
-class Entry:
-    """An engine and its claim on the cores.
+@dataclass(frozen=True, kw_only=True)
+class Claim:
+    """An engine's claim on the cores.
 
-    It gets ``share`` parts of the time, or ``leading_share`` while its lower bound is the best. It runs
-    for ``head_start`` seconds before the sharing begins; a negative one makes it wait for the others.
-    An engine that only looks for a refutation ``ends_with_a_plan``.
+    It gets ``share`` parts of the time, or ``leading_share`` while its lower bound is the best or there are
+    cores to spare. Until a plan is known, it gets at least ``fraction_without_plan`` of one core. Before the
+    sharing begins, engines have their ``head_start`` of seconds in order of ``rank``. A negative one makes
+    the engine wait until the others have had that long for each of their parts.
     """
+
+    share: float = 1.0
+    leading_share: float | None = None
+    fraction_without_plan: float = 0.0
+    head_start: float = 0.0
+    rank: int = 0
+
+
+@dataclass(frozen=True)
+class Entry(Claim):
+    """An engine and its claim. One that only looks for a refutation ``ends_with_a_plan``."""
 
     name: str
     engine: Engine
-    share: float = 1.0
-    leading_share: float | None = None
-    head_start: float = 0.0
     ends_with_a_plan: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class Progress:
-    """A snapshot for a live display. ``memory`` is in bytes."""
+    """A snapshot for a live display. ``memory`` is in bytes, and ``plan`` is the best so far."""
 
     cost: Number | None
     lower_bound: Number | None
     running: tuple[str, ...]
     statistics: dict[str, Statistic]
     memory: int
+    plan: Plan | None = None
 
 
 @dataclass
@@ -95,7 +106,9 @@ class Supervisor:
                     memory, board = self._hold_memory_limit(), self._board
                     if on_progress:
                         on_progress(
-                            Progress(board.cost, board.lower_bound, running, board.statistics, memory)
+                            Progress(
+                                board.cost, board.lower_bound, running, board.statistics, memory, board.plan
+                            )
                         )
             finally:
                 for runner in list(self._runners):
@@ -110,7 +123,10 @@ class Supervisor:
         return bool(self._runners)
 
     def _take_turn(self, is_done: Callable[[], bool]) -> tuple[str, ...]:
-        ranked = sorted(self._runners, key=lambda runner: runner.credit_used)
+        ranked = sorted(
+            self._runners,
+            key=lambda r: (r.entry.rank if r.credit_used < 0 else math.inf, r.credit_used),
+        )
         chosen = ranked[: self._limits.jobs]
         for runner in ranked[len(chosen) :]:
             if runner.worker:
@@ -138,8 +154,14 @@ class Supervisor:
     def _share(self, runner: _Runner) -> float:
         if runner.credit_used < 0:
             return 1.0
+        fraction = runner.entry.fraction_without_plan if self._board.plan is None else 0
+        others = sum(self._parts(other) for other in self._runners if other is not runner) / self._limits.jobs
+        return max(self._parts(runner), others * fraction / (1 - fraction))
+
+    def _parts(self, runner: _Runner) -> float:
+        claim, has_a_core = runner.entry, self._limits.jobs > 1
         is_leading = runner.lower_bound is not None and runner.lower_bound == self._board.lower_bound
-        return runner.prospects * ((is_leading and runner.entry.leading_share) or runner.entry.share)
+        return runner.prospects * (((is_leading or has_a_core) and claim.leading_share) or claim.share)
 
     def _job(self, entry: Entry) -> Job:
         limits, flags = self._limits, (self._board.trusts_floats, self._board.wants_witnesses)

@@ -6,6 +6,7 @@ import pty
 import signal
 import subprocess
 import sys
+import time
 from dataclasses import replace
 from fractions import Fraction
 
@@ -218,6 +219,16 @@ def test_a_limit_ends_the_run_without_a_claim(hard_task, flag, value, word):
     assert code == 3 and f"the {word} limit" in answer["reason"]
 
 
+def test_a_run_that_is_killed_leaves_its_best_plan(hard_task, tmp_path):
+    plan = tmp_path / "plan.txt"
+    with subprocess.Popen(command("solve", *hard_task, "--plan", plan, "--time-limit", 120)) as process:
+        while not plan.exists() and process.poll() is None:
+            time.sleep(0.05)
+        assert process.poll() is None
+        process.kill()
+    assert run("validate", *hard_task, plan)[0] == 0
+
+
 def overclaims(task, bounds, board):
     board.offer_lower_bound(1000, "exact", "a mistake")
 
@@ -235,7 +246,10 @@ def test_a_bound_that_a_plan_contradicts_is_withdrawn_loudly():
 def test_the_other_engines_go_on_after_a_withdrawn_claim():
     task = load_task(*EXAMPLE)
     session = Session(task, Limits.from_now(None, None, 1), None)
-    entries = [Entry("wrong", overclaims, head_start=100), *solving_entries(task, "astar", None, "blind")]
+    entries = [
+        Entry("wrong", overclaims, head_start=100),
+        *solving_entries(task, "astar", None, "blind"),
+    ]
     session.board.offer_plan(solve(task, engine="astar").plan)
     session.run(task, lambda _: entries, lambda: session.board.is_settled)
     result = session.result()

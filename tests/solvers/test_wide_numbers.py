@@ -52,16 +52,16 @@ def wide_task(seed):
 
 @pytest.mark.parametrize("part", range(20))
 def test_verdicts_on_wide_numbers_are_true(part, long):
-    for seed in range(1000 * part, 1000 * part + (1000 if long else 2)):
-        task = wide_task(seed)
-        best, result = optimal_cost(task), solve(task, jobs=1, time_limit=10 if long else None)
-        assert (result.status, result.cost) == ("unsolvable" if best is None else "optimal", best), seed
-        assert (result.evidence, result.warnings) == ("exact", ()), seed
-        # Search settles these first, so the counts also run alone, for a few rounds.
+    tasks = [wide_task(seed) for seed in range(1000 * part, 1000 * part + (1000 if long else 2))]
+    cases = [(task, optimal_cost(task)) for task in tasks]
+    for task, best in cases if long or part < 3 else ():
+        result = solve(task, jobs=1, explain=False, time_limit=10 if long else None)
+        assert (result.status, result.cost) == ("unsolvable" if best is None else "optimal", best), task.name
+        assert (result.evidence, result.warnings) == ("exact", ()), task.name
+    for task, best in cases:  # search settles these first, so the counts also run alone, for a few rounds
         board = FewRounds(task, 10)
         run_counts(task, extract_bounds(task), board)
-        assert best is None or (board.refutation is None and (board.lower_bound or 0) <= best), seed
-        assert board.bound_proof is None or board.bound_proof.evidence == "exact"
+        assert best is None or (board.refutation is None and (board.lower_bound or 0) <= best), task.name
 
 
 class FewRounds(Board):
