@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, cast
 
 from ..tasks.bounds import extract_bounds, no_bounds
+from ..tasks.bounds.budget import QUICK
 from ..tasks.bounds.result import Bounds, least_step_cost
 from ..tasks.inputs.errors import InputError
 from ..tasks.numbers import as_text
@@ -76,7 +77,7 @@ class Session:
         try:
             with enforced(self._limits):
                 task = relevant_part(task)
-                bounds = extract_bounds(task) if use_bounds else no_bounds(task)
+                bounds = extract_bounds(task, work=QUICK) if use_bounds else no_bounds(task)
         except (LimitReached, KeyboardInterrupt) as stop:
             self._ending.stopped_by = describe_stop(stop)
             return
