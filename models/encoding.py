@@ -1,9 +1,10 @@
 """A horizon model together with what its variables mean."""
 
 import difflib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from ..tasks.bounds.interval import End
 from ..tasks.inputs.errors import InputError
 from ..tasks.linear import ZERO, Condition, Linear
 from ..tasks.numbers import Number, round_up
@@ -19,7 +20,8 @@ class Encoding:
 
     ``states[t]`` has the task's variables before step ``t``, counting from 0. ``runs[t]`` maps each action
     that can run in step ``t`` to the model variable that counts it. Within a step, actions run in ``order``.
-    Every cost is a multiple of ``granularity``, unless that is None.
+    Every cost is a multiple of ``granularity``, unless that is None. If the boxes show that the model has no
+    solution, ``least_horizon()`` works out a horizon below which none has: infinity if that goes for all.
     """
 
     task: Task
@@ -28,6 +30,7 @@ class Encoding:
     runs: Sequence[Mapping[int, int]]
     order: Sequence[int]
     granularity: Number | None
+    least_horizon: Callable[[], End] | None = None
 
     @property
     def horizon(self) -> int:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..tasks.bounds.interval import UNBOUNDED, End, Interval
-from ..tasks.linear import ZERO, Condition, Linear, Literal, conjuncts
+from ..tasks.linear import FALSE, TRUE, ZERO, Condition, Linear, Literal, conjuncts
 
 _ZERO_OR_ONE = Interval(0, 1)
 
@@ -52,12 +52,28 @@ class GuardedSum(NamedTuple):
     is_exclusive: bool
 
 
+class Switch(NamedTuple):
+    """A truth value, 0 or 1, that is set where a guard holds and otherwise stays. At most one guard holds.
+
+    ``raisers`` hold only where ``before`` is 0, and ``lowerers`` only where it is 1, as the rest of the
+    model ensures. ``setters`` and ``clearers`` may find it either way. Guards are positive literals.
+    """
+
+    before: Linear
+    after: Linear
+    raisers: Sequence[Literal]
+    setters: Sequence[Literal]
+    lowerers: Sequence[Literal]
+    clearers: Sequence[Literal]
+
+
 @dataclass
 class Model:
     """Expressions and conditions refer to variables by their position in ``variables``.
 
-    Each back end has its own best form for ``choices`` and ``sums``. ``cuts`` follow from the rest: they
-    tighten a MILP's relaxation, and an SMT model leaves them out.
+    Each back end has its own best form for ``choices``, ``sums`` and ``switches``. ``cuts`` and ``lemmas``
+    follow from the rest. Cuts tighten a MILP's relaxation, and an SMT model leaves them out. Lemmas help a
+    solver that learns clauses, and a MILP leaves them out.
     """
 
     variables: list[ModelVariable] = field(default_factory=list)
@@ -66,11 +82,14 @@ class Model:
     choices: list[Choice] = field(default_factory=list)
     sums: list[GuardedSum] = field(default_factory=list)
     cuts: list[Condition] = field(default_factory=list)
+    switches: list[Switch] = field(default_factory=list)
+    lemmas: list[Condition] = field(default_factory=list)
 
     @property
     def constraint_count(self) -> int:
         """Each option of a choice, and each addend of a sum, counts as one. Cuts do not count."""
-        return len(self.constraints) + sum(map(len, self.choices)) + sum(len(s.addends) for s in self.sums)
+        plain = len(self.constraints) + len(self.switches) + len(self.lemmas)
+        return plain + sum(map(len, self.choices)) + sum(len(s.addends) for s in self.sums)
 
     def boolean(self, name: str) -> Literal:
         return Literal(self._declare(name, Sort.BOOL, _ZERO_OR_ONE))
@@ -93,6 +112,11 @@ def indicator(literal: Literal) -> Linear:
     """1 where the literal holds, and 0 elsewhere."""
     value = Linear.of(literal.variable)
     return value if literal.positive else 1 - value
+
+
+def truth(value: Linear) -> Condition:
+    """The condition that a Boolean variable, or the constant 0 or 1, is 1."""
+    return Literal(value.terms[0][0]) if value.terms else TRUE if value.constant else FALSE
 
 
 def count_true(literals: Sequence[Literal]) -> Linear:

@@ -1,20 +1,45 @@
 """The way in to the horizon models."""
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 from ...tasks.bounds import Bounds, extract_bounds
+from ...tasks.bounds.interval import UNBOUNDED, End
 from ...tasks.inputs.errors import InputError
 from ...tasks.inputs.size_limits import HORIZON, MODEL_SIZE
-from ...tasks.numbers import Number, exact
+from ...tasks.linear import FALSE
+from ...tasks.numbers import Number, exact, round_up
 from ...tasks.task import Task
+from ..costs import cost_granularity
 from ..encoding import Encoding
 from ..encoding import cheaper_than as is_cheaper
+from .corridor.cost_boxes import cost_boxes
+from .counted import add_counts
+from .parallel import parallel_model
 from .rolled import rolled_model
 from .sequential import sequential_model
 
-STEPS: dict[str, Callable[[Task, Bounds, int, int | None], Encoding]] = {
-    "sequential": lambda task, bounds, horizon, _: sequential_model(task, bounds, horizon),
-    "rolled": rolled_model,
+QUICK, THOROUGH = 1, 10
+_MOST_LONGER_SLOTS = 20_000
+
+
+class Request(NamedTuple):
+    """Plans that cost more than ``cap`` may be left out."""
+
+    task: Task
+    bounds: Bounds
+    horizon: int
+    repeats: int | None
+    cap: Number | None
+    effort: int
+
+
+STEPS: dict[str, Callable[[Request], Encoding]] = {
+    "sequential": lambda r: sequential_model(r.task, r.bounds, r.horizon, r.cap, r.effort),
+    "parallel": lambda r: _wide(r, lambda bounds, horizon: parallel_model(r.task, bounds, horizon)),
+    "rolled": lambda r: _wide(r, lambda bounds, horizon: rolled_model(r.task, bounds, horizon, r.repeats)),
 }
 
 
@@ -26,26 +51,60 @@ def encode(
     steps: str = "sequential",
     repeats: int | None = None,
     cheaper_than: Number | float | str | None = None,
+    effort: int = THOROUGH,
 ) -> Encoding:
     """A model of the plans of at most ``horizon`` steps. The bounds are extracted unless given.
 
-    A "sequential" step has one action. A "rolled" one runs all actions in a fixed order, each zero or more
-    times, up to ``repeats``.
+    A "sequential" step has one action. A "parallel" one has a set of actions that give the same state in any
+    order. A "rolled" one runs all actions in a fixed order, each zero or more times, up to ``repeats``.
+    ``effort`` scales the work spent on tightening a sequential model. It never changes the solutions.
     """
     check_horizon(horizon, steps)
     MODEL_SIZE.check(horizon * (len(task.actions) + len(task.variables)), f"a model of {horizon:,} steps")
     if repeats is not None and repeats < 1:
         raise InputError(f"repeats must be 1 or more, not {repeats}")
-    encoding = STEPS[steps](task, extract_bounds(task) if bounds is None else bounds, horizon, repeats)
-    if cheaper_than is not None:
-        model = encoding.model
-        model.require(is_cheaper(model.objective, exact(cheaper_than), encoding.granularity))
+    if effort < 0:
+        raise InputError(f"the effort must be 0 or more, not {effort}")
+    bounds = extract_bounds(task) if bounds is None else bounds
+    cap = limit = None if cheaper_than is None else exact(cheaper_than)
+    if limit is not None and (step := cost_granularity(task, bounds)):
+        cap = round_up(limit, step) - step
+    encoding = STEPS[steps](Request(task, bounds, horizon, repeats, cap, effort))
+    if not bounds.is_baseline and encoding.least_horizon is None:
+        add_counts(encoding, bounds, cap, steps == "sequential")
+    if limit is not None:
+        encoding.model.require(is_cheaper(encoding.model.objective, limit, encoding.granularity))
     return encoding
 
 
 def check_horizon(horizon: int, steps: str) -> None:
     if steps not in STEPS:
-        raise InputError(f"steps must be {' or '.join(STEPS)}, not {steps!r}")
+        raise InputError(f"steps must be one of {', '.join(STEPS)}, not {steps!r}")
     if horizon < 0:
         raise InputError(f"the horizon must be 0 or more, not {horizon}")
     HORIZON.check(horizon, "the horizon")
+
+
+def _wide(request: Request, build: Callable[[Bounds, int], Encoding]) -> Encoding:
+    """Steps of many actions have no corridor. Their boxes go forwards, within the cost boxes."""
+    task, bounds, horizon = request[:3]
+    if request.cap is not None and not bounds.is_baseline:
+        affordable = cost_boxes(task, bounds, [max(0, request.cap)])[0]
+        box = [known.meet(affordable.get(variable, UNBOUNDED)) for variable, known in enumerate(bounds.box)]
+        bounds = replace(bounds, box=tuple(box))
+    encoding = build(bounds, horizon)
+    if bounds.is_baseline or not (bounds.unsolvable or _misses_goal(encoding)):
+        return encoding
+
+    def least_horizon() -> End:
+        longer = horizon + 1
+        work = _MOST_LONGER_SLOTS // (len(task.actions) + len(task.variables) + 1)
+        while (work := work - longer) > 0 and not bounds.unsolvable and _misses_goal(build(bounds, longer)):
+            longer += 1
+        return math.inf if bounds.unsolvable else longer
+
+    return replace(encoding, least_horizon=least_horizon)
+
+
+def _misses_goal(encoding: Encoding) -> bool:
+    return any(constraint is FALSE for constraint in encoding.model.constraints)

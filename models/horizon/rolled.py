@@ -31,8 +31,9 @@ from ...tasks.numbers import Number
 from ...tasks.task import Action, Task
 from ..encoding import Encoding
 from ..model import Model
-from .step_boxes import distance, reachability_layers
-from .unrolling import Run, Unrolling
+from .step_boxes import StepBox, distance, reachability_layers
+from .transitions import Run, Transitions
+from .unrolling import Unrolling
 
 
 def rolled_model(task: Task, bounds: Bounds, horizon: int, repeats: int | None = None) -> Encoding:
@@ -40,11 +41,12 @@ def rolled_model(task: Task, bounds: Bounds, horizon: int, repeats: int | None =
 
     ``repeats`` limits how often an action runs within one step.
     """
-    unrolling = Unrolling(task, bounds)
+    unrolling = Unrolling(StepBox(task, bounds))
+    transitions = Transitions(unrolling)
     order = action_order(task, bounds)
     limits = {index: (repeats or math.inf) if can_repeat(task.actions[index]) else 1 for index in order}
     for step in range(horizon):
-        counts = {index: _add_action(unrolling, index, limits[index], step) for index in order}
+        counts = {index: _add_action(unrolling, transitions, index, limits[index], step) for index in order}
         unrolling.end_step({index: variable for index, variable in counts.items() if variable is not None})
     unrolling.model.require(unrolling.now(task.goal))
     return unrolling.finish(order)
@@ -84,7 +86,9 @@ def _slope(comparison: Comparison, action: Action) -> Number:
     return sum(comparison.expression.weight(x) * change.constant for x, change in action.effect.increments)
 
 
-def _add_action(unrolling: Unrolling, index: int, limit: End, step: int) -> int | None:
+def _add_action(
+    unrolling: Unrolling, transitions: Transitions, index: int, limit: End, step: int
+) -> int | None:
     """Returns the model variable that counts the action, or None if it cannot run here."""
     action = unrolling.task.actions[index]
     outcome = unrolling.reach.outcomes([index]).get(index)
@@ -98,7 +102,7 @@ def _add_action(unrolling: Unrolling, index: int, limit: End, step: int) -> int 
         _repeat(unrolling, index, outcome, count, label)
         return count.terms[0][0]
     run = Run(index, unrolling.model.boolean(name), outcome, [precondition])
-    unrolling.transition([run], label)
+    transitions.apply([run], label)
     unrolling.model.require(implies(run.literal, all_of(run.consequences)))
     return run.literal.variable
 

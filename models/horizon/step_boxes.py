@@ -4,13 +4,14 @@ The first box is the initial state. Each later one also holds every state that o
 so it is finite even where the global box is not. With ``x += 2`` from 0, the boxes are [0, 0], [0, 2], …
 """
 
+import copy
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 from ...tasks.bounds.interval import UNBOUNDED, End, Interval, value_range
-from ...tasks.bounds.narrowing import TRUTH, snap
+from ...tasks.bounds.narrowing import TRUTH, narrow, sharpen_all, snap
 from ...tasks.bounds.result import Bounds, Grid, grid_of
 from ...tasks.bounds.shapes import COST, Outcome, Shape, Transformer, group_by_shape
 from ...tasks.linear import TRUE, Linear, Literal, conjuncts
@@ -20,33 +21,63 @@ from ...tasks.task import Task
 # Scaling makes numbers longer with every step. Past these limits they are rounded outwards.
 _FINEST = 10**9
 _LARGEST = 10**30
+_MOST_REMEMBERED = 64
 
 
 class StepBox:
     """A box that grows, with grids: a fluent without a global grid still has one after finitely many steps.
 
-    If the bounds say nothing, as under ``--no-bounds``, preconditions do not narrow the step boxes either.
+    Under ``--no-bounds``, preconditions do not narrow the step boxes either.
     """
 
     def __init__(self, task: Task, bounds: Bounds) -> None:
         self.task = task
         self.bounds = bounds
-        self.box = [Interval(value, value) for value in task.initial_state]
-        self.grids: list[Grid | None] = [
-            grid or Grid(0, value) for grid, value in zip(bounds.grids, task.initial_state, strict=True)
-        ]
+        self.goal = sharpen_all(task.goal, bounds.grids)
         self.live = [index for index, known in enumerate(bounds.actions) if known is not None]
-        narrows = _is_informative(task, bounds)
         self._images: dict[int, _Image] = {}
         for shape in group_by_shape(task.actions):
-            image = _Image(shape if narrows else replace(shape, precondition=TRUE), bounds)
+            image = _Image(replace(shape, precondition=TRUE) if bounds.is_baseline else shape, bounds)
             self._images.update(dict.fromkeys(shape.actions, image))
-        # The actions whose literals have not been possible yet, with those literals.
-        self._waiting = {
+        self._literals = {
             index: [part for part in conjuncts(task.actions[index].precondition) if type(part) is Literal]
-            for index in (self.live if narrows else ())
+            for index in (() if bounds.is_baseline else self.live)
         }
+        self._start()
+
+    def restarted(self) -> "StepBox":
+        """Another box at the initial state, which shares the outcomes worked out so far."""
+        other = copy.copy(self)
+        other._start()
+        return other
+
+    def _start(self) -> None:
+        start = self.task.initial_state
+        self.grids: list[Grid | None] = [
+            grid or Grid(0, value) for grid, value in zip(self.bounds.grids, start, strict=True)
+        ]
+        self.move_to([Interval(value, value) for value in start])
+
+    def move_to(self, box: Sequence[Interval]) -> None:
+        self.box = list(box)
+        # The actions whose literals have not been possible yet, and those whose adds and deletes are in.
+        self._waiting = dict(self._literals)
         self._switched: set[int] = set()
+
+    def cut(self, box: Sequence[Interval]) -> bool:
+        """Keeps the part that is in the other box. If there is none, it says so and changes nothing."""
+        common = [
+            mine if mine == other else snap(mine.meet(other), grid)
+            for mine, other, grid in zip(self.box, box, self.grids, strict=True)
+        ]
+        if any(interval.is_empty for interval in common):
+            return False
+        if common != self.box:
+            self.move_to(common)
+        return True
+
+    def meets_goal(self) -> bool:
+        return narrow(self.goal, list(self.box), self.grids)
 
     def outcomes(self, actions: Iterable[int]) -> dict[int, Outcome]:
         """What each action does in the box. Those that cannot apply in it are left out."""
@@ -108,21 +139,23 @@ class StepBox:
 
 
 class _Image:
-    """One shape's outcome, recomputed only when the part of the box that it reads has changed."""
+    """One shape's outcomes, by the part of the box that it reads."""
 
     def __init__(self, shape: Shape, bounds: Bounds) -> None:
         self.shape = shape
         self._grids = bounds.grids
         self._transformer: Transformer | None = None
-        self._seen: list[Interval] | None = None
-        self._outcome: Outcome | None = None
+        self._outcomes: dict[tuple[Interval, ...], Outcome | None] = {}
 
     def of(self, box: list[Interval]) -> Outcome | None:
-        read = [box[variable] for variable in self.shape.reads]
-        if read != self._seen:
+        read = tuple([box[variable] for variable in self.shape.reads])
+        try:
+            return self._outcomes[read]
+        except KeyError:
+            if len(self._outcomes) == _MOST_REMEMBERED:
+                self._outcomes.clear()
             self._transformer = self._transformer or Transformer(self.shape, self._grids)
-            self._seen, self._outcome = read, self._transformer.apply(box)
-        return self._outcome
+            return self._outcomes.setdefault(read, self._transformer.apply(box))
 
 
 def reachability_layers(task: Task, bounds: Bounds) -> list[list[int]]:
@@ -151,13 +184,6 @@ def reachability_layers(task: Task, bounds: Bounds) -> list[list[int]]:
 def distance(start: End, end: End) -> End:
     """``end - start`` for a lower and an upper end, where a huge number less an infinity would overflow."""
     return math.inf if isinstance(start, float) or isinstance(end, float) else end - start
-
-
-def _is_informative(task: Task, bounds: Bounds) -> bool:
-    return bool(bounds.invariants or bounds.mutex_groups) or any(
-        interval != (Interval(0, 1) if variable.is_proposition else UNBOUNDED) and (not grid or grid.step)
-        for variable, interval, grid in zip(task.variables, bounds.box, bounds.grids, strict=True)
-    )
 
 
 def _short(lower: End) -> End:

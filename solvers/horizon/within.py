@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from ...models.encoding import Encoding, cheaper_than
-from ...models.horizon.encodings import encode
+from ...models.horizon.encodings import QUICK, encode
 from ...models.model import Model, Sort
 from ...tasks.bounds.result import Bounds
 from ...tasks.linear import Linear
@@ -33,7 +33,7 @@ class Job:
 
 def improve(job: Job, horizon: int, steps: str, repeats: int, seconds: float) -> Solved:
     """Offers cheaper plans within the horizon. The floor of a final result holds for all plans in it."""
-    encoding = encode(job.task, horizon, bounds=job.bounds, steps=steps, repeats=repeats)
+    encoding = encode(job.task, horizon, bounds=job.bounds, steps=steps, repeats=repeats, effort=QUICK)
     model = encoding.model
     _limit_length(encoding)
     job.last_size = len(model.variables)

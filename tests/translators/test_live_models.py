@@ -76,5 +76,5 @@ def test_wrong_names_and_steps_are_explained(pickup):
         encoding.fluent("(caried)", 1)
     with pytest.raises(InputError, match="0 to 2"):
         encoding.action("(deliver d)", 3)
-    with pytest.raises(InputError, match="sequential or rolled"):
-        encode(pickup, 3, steps="parallel")
+    with pytest.raises(InputError, match="sequential, parallel, rolled"):
+        encode(pickup, 3, steps="exists")

@@ -200,7 +200,7 @@ def test_numbers_that_floats_cannot_hold_are_refused_by_name(tmp_path):
 
 def test_the_model_file_is_checked(pickup, tmp_path):
     (answer := tmp_path / "answer").write_text("unsat\n")
-    write_model(model := tmp_path / "model.lp", encode(pickup, 2))
+    write_model(model := tmp_path / "model.lp", encode(pickup, 7))
     with pytest.raises(InputError, match="another task"):
         decode(counter(TRUE, 1), model, answer)
     model.write_text(model.read_text().replace("boxplan-model 1", "boxplan-model 2"))

@@ -32,7 +32,9 @@ def for_floats(program: LinearProgram, *, relax: bool = False) -> LinearProgram:
     one = len(program.columns)
     columns = [_widened(column) for column in program.columns]
     fitted = LinearProgram(columns, program.objective, is_relaxed=program.is_relaxed)
-    for row in map(_in_whole_numbers, program.rows) if relax else program.rows:
+    needed = len(program.rows) - (0 if relax else program.cut_count)
+    cuts = [row for row in map(_in_whole_numbers, program.rows[needed:]) if not row.terms or _is_tame(row)]
+    for row in map(_in_whole_numbers, program.rows) if relax else (*program.rows[:needed], *cuts):
         if row.terms and not (relax and _is_lopsided(row)) and (scaled := _scaled(row)) is not None:
             fitted.rows.append(scaled)
         elif row.terms and relax:
@@ -81,6 +83,12 @@ def _in_whole_numbers(row: Row) -> Row:
     return Row(terms, divide(row.bound, unit), row.is_equation)
 
 
+def _is_tame(row: Row) -> bool:
+    """A cut is not worth any risk."""
+    sizes = [_size(weight) for _, weight in row.terms]
+    return min(sizes) >= _SMALLEST and max(*sizes, _size(row.bound)) < RISKY_COEFFICIENT * min(1, *sizes)
+
+
 def _is_lopsided(row: Row) -> bool:
     """Where numbers will be rounded, a large bound counts too: its error outgrows the solver's tolerance."""
     sizes = [_size(weight) for _, weight in row.terms]
@@ -96,8 +104,14 @@ def _scaled(row: Row) -> Row | None:
     least, most = min(sizes), max(*sizes, row.bound, -row.bound)
     whole = math.lcm(row.bound.denominator, *[weight.denominator for weight in numbers])
     is_decimal = 10**9 % whole == 0
-    for scale in (1 if is_decimal else whole, whole if most * whole <= 10**9 else 1, Fraction(1, least)):
-        if least * scale >= _SMALLEST and most * scale <= (10**9 if scale == whole != 1 else _LARGEST):
+    for scale in (
+        1 if is_decimal else whole,
+        whole if most * whole <= RISKY_COEFFICIENT else 1,
+        Fraction(1, least),
+    ):
+        if least * scale >= _SMALLEST and most * scale <= (
+            RISKY_COEFFICIENT if scale == whole != 1 else _LARGEST
+        ):
             terms = tuple([(column, weight * scale) for column, weight in row.terms])
             return Row(terms, row.bound * scale, row.is_equation)
     return None

@@ -9,11 +9,21 @@ need no big-M, and each other amount gets a column for its product with the guar
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from ...models.model import Addend, Choice, GuardedSum, Model, ModelVariable, Sort, count_true, indicator
+from ...models.model import (
+    Addend,
+    Choice,
+    GuardedSum,
+    Model,
+    ModelVariable,
+    Sort,
+    Switch,
+    count_true,
+    indicator,
+)
 from ...tasks.bounds.interval import End, Interval, value_range
 from ...tasks.inputs.errors import InputError
 from ...tasks.linear import ZERO, And, Comparison, Condition, Linear, Literal, Or, negate
@@ -40,24 +50,32 @@ class LinearProgram:
 
     Every solution of the model extends to one of the program. The converse holds too, unless the program
     ``is_relaxed``: a strict inequality over reals was closed, or a row without a big-M was dropped.
+    The last ``cut_count`` rows are not needed for that.
     """
 
     columns: list[ModelVariable]
     objective: Linear
     rows: list[Row] = field(default_factory=list)
     is_relaxed: bool = False
+    cut_count: int = 0
 
 
 def to_rows(model: Model, *, relax: bool = False) -> LinearProgram:
     """Where no finite big-M exists, raises UnboundedBigM, or with ``relax`` drops the row."""
     lowering = _Lowering(model, relax)
-    for constraint in (*model.constraints, *model.cuts):
+    for constraint in model.constraints:
         lowering.enforce(constraint)
     for choice in model.choices:
         _lower_choice(choice, lowering)
     for guarded in model.sums:
         _lower_sum(guarded, lowering)
-    return lowering.program
+    for switch in model.switches:
+        _lower_switch(switch, lowering)
+    program, lowering.relax = lowering.program, True
+    needed, is_relaxed = len(program.rows), program.is_relaxed
+    for cut in model.cuts:
+        lowering.enforce(cut)
+    return replace(program, is_relaxed=is_relaxed, cut_count=len(program.rows) - needed)
 
 
 class _Lowering:
@@ -216,6 +234,22 @@ def _lower_choice(choice: Choice, lowering: _Lowering) -> None:
             lowering.give_up(side)
         elif lifts := [(least - floor, indicator(on)) for on, floor in by_literal.items() if floor > least]:
             lowering.add(Linear.combine([(1, side), *lifts], -least))
+
+
+def _lower_switch(switch: Switch, lowering: _Lowering) -> None:
+    """If every guard is known to flip the value, this is one equation, as in a network flow."""
+    before, after = switch.before, switch.after
+    raised, set_, lowered, cleared = map(count_true, switch[2:])
+    excess = Linear.combine(((1, after), (-1, before), (-1, raised), (1, lowered)))
+    if not (switch.setters or switch.clearers):
+        lowering.add(excess, is_equation=True)
+        return
+    lowering.add(set_ - excess)
+    lowering.add(cleared + excess)
+    if switch.setters:
+        lowering.add(after - raised - set_)
+    if switch.clearers:
+        lowering.add(1 - after - lowered - cleared)
 
 
 def _lower_sum(guarded: GuardedSum, lowering: _Lowering) -> None:

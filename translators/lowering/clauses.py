@@ -4,27 +4,42 @@ import itertools
 import math
 from collections.abc import Sequence
 
-from ...models.model import Choice, GuardedSum, Model, Sort
-from ...tasks.linear import ZERO, And, Condition, Linear, Literal, Or, any_of, negate
+from ...models.model import Choice, GuardedSum, Model, Sort, Switch, truth
+from ...tasks.linear import TRUE, ZERO, And, Condition, Linear, Literal, Or, any_of, negate
 
 _MOST_PAIRWISE = 6
 
 
 def to_clauses(model: Model) -> Model:
     """The same model with plain constraints only. Its variables come first, then auxiliary ones."""
-    plain = Model(list(model.variables), list(model.constraints), model.objective)
+    plain = Model(list(model.variables), [*model.constraints, *model.lemmas], model.objective)
+    implied: dict[int, list[Condition]] = {}
+    for switch in model.switches:
+        _lower_switch(switch, implied, plain)
     for choice in model.choices:
-        _lower_choice(choice, plain)
+        _lower_choice(choice, implied, plain)
+    for guard, consequences in implied.items():
+        _imply(Literal(guard), tuple(consequences), plain)
     for guarded in model.sums:
         (_lower_exclusive_sum if guarded.is_exclusive else _lower_sum)(guarded, plain)
     return plain
 
 
-def _lower_choice(choice: Choice, plain: Model) -> None:
+def _lower_switch(switch: Switch, implied: dict[int, list[Condition]], plain: Model) -> None:
+    """What a guard implies is collected by its variable, so that it takes one implication in all."""
+    was, holds = truth(switch.before), truth(switch.after)
+    ups, downs = (*switch.raisers, *switch.setters), (*switch.lowerers, *switch.clearers)
+    for guards, old, new in ((ups, was, holds), (downs, negate(was), negate(holds))):
+        plain.require(any_of((old, negate(new), *guards)))
+        for guard in guards if new is not TRUE else ():
+            implied.setdefault(guard.variable, []).append(new)
+
+
+def _lower_choice(choice: Choice, implied: dict[int, list[Condition]], plain: Model) -> None:
     literals = [option.literal for option in choice]
     plain.constraints.append(any_of(literals))
     for (literal, consequences), seat in zip(choice, _seats(literals, plain), strict=True):
-        _imply(literal, (*seat, *consequences), plain)
+        _imply(literal, (*seat, *consequences, *implied.pop(literal.variable, ())), plain)
 
 
 def _seats(literals: Sequence[Literal], plain: Model) -> list[tuple[Condition, ...]]:

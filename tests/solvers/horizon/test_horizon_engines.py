@@ -26,6 +26,7 @@ class ShortBoard(Board):
 
 def run(engine, task, extract=extract_bounds, board_type=Board, **options):
     board = board_type(task, 120)
+    board.trusts_floats = True
     engine(task, extract(task), board, **options)
     return board
 

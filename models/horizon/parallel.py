@@ -1,0 +1,152 @@
+"""The parallel horizon model (∀-steps): a step runs a set of actions that give the same state in any order.
+
+Two actions are kept apart if one changes what the other's effects or cost read, or may falsify a literal of
+its precondition. An add and a delete of one proposition contradict each other anyway.
+
+Constant increments commute, and do not keep actions apart: a comparison must hold after the worst of what the
+step's other actions add. With ``x >= 1`` before ``x -= 1``, three such actions run together from ``x = 3``.
+"""
+
+from collections.abc import Iterable, Sequence
+
+from ...tasks.bounds.interval import Interval
+from ...tasks.bounds.result import Bounds, Grid, grid_of, sharpen
+from ...tasks.linear import (
+    And,
+    Comparison,
+    Condition,
+    Linear,
+    Literal,
+    all_of,
+    any_of,
+    compare,
+    implies,
+    leaves,
+    variables_of,
+)
+from ...tasks.numbers import Number
+from ...tasks.task import Action, Task, changed_by
+from ..encoding import Encoding
+from ..model import Addend, GuardedSum, Model, Option
+from .step_boxes import StepBox
+from .transitions import Run, Transitions
+from .unrolling import Unrolling
+
+_Claim = tuple[int, str]
+"""A variable, and how an action relies on it: on its "value", on its staying "true" or "false", or on its
+moving only by constants, so that the worst is known ("steady")."""
+
+
+def parallel_model(task: Task, bounds: Bounds, horizon: int) -> Encoding:
+    """Its solutions are plans, among them all those of at most ``horizon`` actions."""
+    unrolling = Unrolling(StepBox(task, bounds))
+    model, transitions = unrolling.model, Transitions(unrolling)
+    claims = {index: _claims(task.actions[index]) for index in unrolling.reach.live}
+    threats = {index: _threats(task.actions[index]) for index in unrolling.reach.live}
+    for step in range(horizon):
+        runs = transitions.runs(unrolling.reach.live, step)
+        parties: dict[_Claim, tuple[list[Literal], list[Literal]]] = {}
+        for run in runs:
+            for side, held in enumerate((claims, threats)):
+                for claim in held[run.action]:
+                    parties.setdefault(claim, ([], []))[side].append(run.literal)
+        for claimants, threatening in parties.values():
+            _keep_apart(model, claimants, threatening, step)
+        worst = _WorstCase(unrolling, runs, step)
+        for run in runs:
+            run.consequences.append(worst.of(task.actions[run.action].precondition, task.actions[run.action]))
+        transitions.apply(runs, str(step + 1), is_exclusive=False)
+        for run in runs:
+            model.require(implies(run.literal, all_of(run.consequences)))
+        unrolling.end_step({run.action: run.literal.variable for run in runs})
+    model.require(unrolling.now(task.goal))
+    return unrolling.finish(range(len(task.actions)))
+
+
+def _claims(action: Action) -> list[_Claim]:
+    found: list[_Claim] = []
+    for leaf in leaves(action.precondition):
+        if isinstance(leaf, Literal):
+            found.append((leaf.variable, "true" if leaf.positive else "false"))
+        else:
+            found += [(variable, "steady") for variable, _ in leaf.expression.terms]
+    for effect in action.effects:
+        amounts = (effect.cost, *[increment for _, increment in effect.increments])
+        read = variables_of(effect.condition).union(v for amount in amounts for v, _ in amount.terms)
+        found += [(variable, "value") for variable in sorted(read)]
+    return list(dict.fromkeys(found))
+
+
+def _threats(action: Action) -> list[_Claim]:
+    found: list[_Claim] = [(variable, "value") for variable in sorted(changed_by(action))]
+    for effect in action.effects:
+        found += [(p, "false") for p in effect.adds] + [(p, "true") for p in effect.deletes]
+        is_sure = effect is action.effect
+        found += [(fluent, "steady") for fluent, change in effect.increments if change.terms or not is_sure]
+    return list(dict.fromkeys(found))
+
+
+def _keep_apart(
+    model: Model, claimants: Sequence[Literal], threatening: Sequence[Literal], step: int
+) -> None:
+    """Either claimants run, or threats do, or one action that is both. The size is linear in the actions."""
+    both = set(claimants).intersection(threatening)
+    if not claimants or not threatening or len({*claimants, *threatening}) == 1:
+        return
+    options = [Option(literal) for literal in claimants if literal in both]
+    for side in (claimants, threatening):
+        turn = model.boolean(f"turn {len(model.variables)} @{step}")
+        model.constraints += [~literal | turn for literal in side if literal not in both]
+        options.append(Option(turn))
+    model.choices.append(options)
+
+
+class _WorstCase:
+    """Reads comparisons as if all of the step's constant increments that harm them came first."""
+
+    def __init__(self, unrolling: Unrolling, runs: Iterable[Run], step: int) -> None:
+        self._unrolling, self._step = unrolling, step
+        self._addends: dict[tuple[int, bool], list[Addend]] = {}
+        for run in runs:
+            for fluent, change in unrolling.task.actions[run.action].effect.increments:
+                if not change.terms:
+                    key = (fluent, change.constant > 0)
+                    self._addends.setdefault(key, []).append(Addend((run.literal,), change))
+        self._totals: dict[tuple[int, bool], Linear] = {}
+
+    def of(self, condition: Condition, action: Action) -> Condition:
+        """In a disjunction, one part must hold in every order."""
+        if isinstance(condition, Literal):
+            return self._unrolling.now(condition)
+        if not isinstance(condition, Comparison):
+            join = all_of if isinstance(condition, And) else any_of
+            return join([self.of(part, action) for part in condition.parts])
+        if condition.relation == "=":
+            sides = (condition.expression, -condition.expression)
+            return all_of(self.of(Comparison(side, ">="), action) for side in sides)
+        own = {fluent: change.constant for fluent, change in action.effect.increments if not change.terms}
+        harm = Linear.combine(
+            (weight, self._by_others(fluent, weight < 0, own.get(fluent, 0)))
+            for fluent, weight in condition.expression.terms
+        )
+        if not harm.terms:
+            return self._unrolling.now(condition)
+        rounded = sharpen(condition, self._unrolling.reach.bounds.grids)
+        assert isinstance(rounded, Comparison)
+        return compare(rounded.expression.substitute(self._unrolling.values) + harm, rounded.relation)
+
+    def _by_others(self, fluent: int, is_up: bool, own: Number) -> Linear:
+        """How far the other actions move the fluent one way, given that this one runs."""
+        addends, mine = self._addends.get((fluent, is_up), []), own if (own > 0) == is_up else 0
+        if len(addends) == bool(mine):
+            return Linear()
+        if (fluent, is_up) not in self._totals:
+            amounts = Linear.from_weights({at: addend.amount.constant for at, addend in enumerate(addends)})
+            most = sum(weight for _, weight in amounts.terms)
+            way = "rise" if is_up else "fall"
+            name = f"{way} of {self._unrolling.task.variables[fluent].name} @{self._step}"
+            grid = grid_of(amounts, [Grid(1, 0)] * len(addends))
+            total = self._unrolling.number(name, Interval(min(0, most), max(0, most)), grid)
+            self._unrolling.model.sums.append(GuardedSum(total, addends, is_exclusive=False))
+            self._totals[fluent, is_up] = total
+        return self._totals[fluent, is_up] - mine

@@ -1,0 +1,237 @@
+"""The constraints that lead from one state to the next, given the actions that may run between them."""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ...tasks.bounds.interval import UNBOUNDED, Interval, value_range
+from ...tasks.bounds.invariants.mutexes import groups_by_member
+from ...tasks.bounds.result import Grid, grid_of
+from ...tasks.bounds.shapes import COST, Outcome
+from ...tasks.linear import FALSE, TRUE, ZERO, Condition, Linear, Literal, any_of, conjuncts, negate
+from ...tasks.numbers import common_divisor
+from ...tasks.task import Effect
+from ..model import Addend, GuardedSum, Switch, count_true, truth
+from .unrolling import Unrolling
+
+
+class Run(NamedTuple):
+    """An action that runs where ``literal`` holds. ``consequences`` collects what must then be true."""
+
+    action: int
+    literal: Literal
+    outcome: Outcome
+    consequences: list[Condition]
+
+
+class _Firing(NamedTuple):
+    run: Run
+    literal: Literal
+
+
+class _Changes:
+    """The effects of one transition, by what they change. The cost counts as a fluent."""
+
+    def __init__(self, is_exclusive: bool) -> None:
+        self.is_exclusive = is_exclusive
+        self.adds: dict[int, list[_Firing]] = {}
+        self.deletes: dict[int, list[_Firing]] = {}
+        self.sure: dict[int, dict[Linear, tuple[list[Literal], Interval]]] = {}
+        self.optional: dict[int, list[Addend]] = {}
+
+    def note_switches(self, effect: Effect, firing: _Firing) -> None:
+        for proposition in effect.adds:
+            self.adds.setdefault(proposition, []).append(firing)
+        for proposition in effect.deletes:
+            self.deletes.setdefault(proposition, []).append(firing)
+
+    def addends(self, fluent: int) -> list[Addend]:
+        sure = [
+            Addend(guards, amount, within) for amount, (guards, within) in self.sure.get(fluent, {}).items()
+        ]
+        return sure + self.optional.get(fluent, [])
+
+
+class Transitions:
+    def __init__(self, unrolling: Unrolling) -> None:
+        self._unrolling = unrolling
+        self._task, self._model, self._reach = unrolling.task, unrolling.model, unrolling.reach
+        self._groups = groups_by_member(self._reach.bounds.mutex_groups)
+        self._parts: dict[Condition, int] = {}
+        self._needs: dict[int, list[tuple[int, Condition]]] = {}
+        self._known: dict[int, dict[int, bool]] = {}
+
+    def runs(self, actions: Sequence[int], step: int) -> list[Run]:
+        """A variable for each of the actions that can apply, with its precondition as its consequences.
+
+        Ground actions share most of their conjuncts, so each distinct one is translated once.
+        """
+        translated: dict[int, Condition] = {}
+        runs = []
+        for action, outcome in self._reach.outcomes(actions).items():
+            needs: list[Condition] = []
+            for number, part in self._needs.get(action) or self._numbered(action):
+                condition = translated.get(number)
+                if condition is None:
+                    condition = translated[number] = self._unrolling.now(part)
+                if condition is FALSE:
+                    break
+                if condition is not TRUE:
+                    needs.append(condition)
+            else:
+                literal = self._model.boolean(f"do {self._task.actions[action].name} @{step}")
+                runs.append(Run(action, literal, outcome, needs))
+        return runs
+
+    def apply(
+        self,
+        runs: Sequence[Run],
+        step: str,
+        *,
+        is_exclusive: bool = True,
+        box: Sequence[Interval] | None = None,
+    ) -> Linear:
+        """Moves to the state after the actions that run, which must lie in ``box``, and returns their cost.
+
+        If the runs are not exclusive, the caller must keep apart those that affect each other.
+        """
+        unrolling, reach, changes = self._unrolling, self._reach, _Changes(is_exclusive)
+        for run in runs:
+            self._collect(run, changes, step)
+        addends = {fluent: changes.addends(fluent) for fluent in {**changes.sure, **changes.optional}}
+        cost = self._cost(addends.pop(COST, []), COST not in changes.optional, len(runs), step)
+        addends = {fluent: self._on_state(parts) for fluent, parts in addends.items()}
+        if is_exclusive:
+            reach.grow({run.action: run.outcome for run in runs})
+        for run in () if is_exclusive else runs:
+            reach.grow(reach.outcomes([run.action]))
+        grown = reach.box
+        if box is not None and not reach.cut(box):
+            self._model.require(FALSE)
+        switched = {**changes.adds, **changes.deletes}
+        for proposition in switched:
+            if grown[proposition].lower != grown[proposition].upper:
+                self._switch(proposition, changes, step)
+        for fluent, parts in addends.items():
+            before = unrolling.values[fluent]
+            change = unrolling.renew(fluent, step) - before
+            self._model.sums.append(GuardedSum(change, parts, fluent not in changes.optional))
+        for variable, interval in enumerate(() if grown is reach.box else grown):
+            if interval != reach.box[variable] and variable not in switched and variable not in addends:
+                unrolling.confine(variable)
+        return cost
+
+    def _numbered(self, action: int) -> list[tuple[int, Condition]]:
+        parts = conjuncts(self._task.actions[action].precondition)
+        self._needs[action] = [(self._parts.setdefault(part, len(self._parts)), part) for part in parts]
+        return self._needs[action]
+
+    def _collect(self, run: Run, changes: _Changes, step: str) -> None:
+        action, now = self._task.actions[run.action], self._unrolling.now
+        changes.note_switches(action.effect, _Firing(run, run.literal))
+        for fluent, amount in _amounts(action.effect):
+            within = UNBOUNDED
+            if amount.terms and not action.conditional:
+                within = run.outcome.increments[fluent]
+            elif amount.terms:
+                within = value_range(amount, run.outcome.precondition)
+            if not changes.is_exclusive:
+                changes.optional.setdefault(fluent, []).append(Addend((run.literal,), amount, within))
+                continue
+            by_amount = changes.sure.setdefault(fluent, {})
+            guards, others = by_amount.get(amount) or by_amount.setdefault(amount, ([], within))
+            guards.append(run.literal)
+            if others is not within:
+                by_amount[amount] = (guards, others.hull(within))
+        for number, effect in enumerate(action.conditional, 1):
+            condition = now(effect.condition)
+            if condition == FALSE:
+                continue
+            fires = self._model.boolean(f"effect {number} of {action.name} @{step}")
+            # Negating first lets the grids close the strict comparisons that it makes.
+            misses = any_of((~run.literal, now(negate(effect.condition))))
+            self._model.constraints += [~fires | (run.literal & condition), fires | misses]
+            changes.note_switches(effect, _Firing(run, fires))
+            for fluent, amount in _amounts(effect):
+                within = value_range(amount, run.outcome.precondition)
+                changes.optional.setdefault(fluent, []).append(Addend((fires,), amount, within))
+
+    def _on_state(self, addends: list[Addend]) -> list[Addend]:
+        values = self._unrolling.values
+        return [Addend(guards, amount.substitute(values), within) for guards, amount, within in addends]
+
+    def _range(self, addends: list[Addend], is_exclusive: bool) -> Interval:
+        nothing = Interval(0, 0)
+        ranges = [a.within.meet(value_range(a.amount, self._reach.box)).hull(nothing) for a in addends]
+        if is_exclusive:
+            return functools.reduce(Interval.hull, ranges)
+        return value_range(Linear.from_weights(dict.fromkeys(range(len(ranges)), 1)), ranges)
+
+    def _cost(self, addends: list[Addend], is_exclusive: bool, runs: int, step: str) -> Linear:
+        """The addends are still over the task's variables, which have grids and boxes."""
+        if not addends:
+            return ZERO
+        grids = [grid_of(addend.amount, self._reach.grids) for addend in addends]
+        granularity = None if None in grids else common_divisor(x for grid in grids for x in grid or ())
+        if runs == len(addends) == 1 and not addends[0].amount.terms:
+            cost = count_true(addends[0].guards) * addends[0].amount.constant
+        else:
+            grid = None if granularity is None else Grid(granularity, 0)
+            cost = self._unrolling.number(f"cost @{step}", self._range(addends, is_exclusive), grid)
+            self._model.sums.append(GuardedSum(cost, self._on_state(addends), is_exclusive))
+        self._unrolling.pay(cost, granularity)
+        return cost
+
+    def _switch(self, proposition: int, changes: _Changes, step: str) -> None:
+        """The proposition holds next if it is added, or if it holds now and is not deleted."""
+        adds, deletes = changes.adds.get(proposition, []), changes.deletes.get(proposition, [])
+        old = self._unrolling.values[proposition]
+        new = self._unrolling.renew(proposition, step)
+        by_value: dict[tuple[bool, bool | None], list[Literal]] = {}
+        for is_add, firings in ((True, adds), (False, deletes)):
+            for run, fires in firings:
+                by_value.setdefault((is_add, self._before(run.action).get(proposition)), []).append(fires)
+        kinds = ((True, False), (True, None), (False, True), (False, None))
+        switch = Switch(old, new, *[by_value.get(kind, ()) for kind in kinds])
+        if changes.is_exclusive and all(fires is run.literal for run, fires in (*adds, *deletes)):
+            self._model.switches.append(switch)
+            return
+        was, holds = truth(old), truth(new)
+        for run, fires in adds:
+            self._imply(run, fires, holds)
+        for run, fires in deletes:
+            overriding = [add.literal for add in adds if add.run is run] if self._is_conditional(run) else []
+            self._imply(run, fires, any_of((negate(holds), *overriding)))
+        self._model.require(any_of((was, negate(holds), *[add.literal for add in adds])))
+        self._model.require(any_of((negate(was), holds, *[delete.literal for delete in deletes])))
+        if changes.is_exclusive and switch.lowerers:
+            self._model.cuts += conjuncts(
+                count_true([a.literal for a in adds]) - count_true(switch.lowerers) >= new - old
+            )
+
+    def _imply(self, run: Run, fires: Literal, consequence: Condition) -> None:
+        if consequence is not TRUE and fires is run.literal:
+            run.consequences.append(consequence)
+        elif consequence is not TRUE:
+            self._model.require(~fires | consequence)
+
+    def _is_conditional(self, run: Run) -> bool:
+        return bool(self._task.actions[run.action].conditional)
+
+    def _before(self, index: int) -> dict[int, bool]:
+        """What the precondition and the mutex groups say of the propositions that a plain action switches."""
+        if index not in self._known:
+            action = self._task.actions[index]
+            parts = () if action.conditional else conjuncts(action.precondition)
+            literals = {part.variable: part.positive for part in parts if isinstance(part, Literal)}
+            taken = {group for p, value in literals.items() if value for group in self._groups.get(p, ())}
+            switched = (*action.effect.adds, *action.effect.deletes)
+            self._known[index] = {
+                p: False for p in switched if not taken.isdisjoint(self._groups.get(p, ()))
+            } | literals
+        return self._known[index]
+
+
+def _amounts(effect: Effect) -> Sequence[tuple[int, Linear]]:
+    cost = effect.cost
+    return (*effect.increments, (COST, cost)) if cost.terms or cost.constant else effect.increments

@@ -1,0 +1,227 @@
+"""The tightening of horizon models loses no plan and adds none, as exhaustive search shows."""
+
+import functools
+import itertools
+import math
+from dataclasses import replace
+
+import pytest
+from support.random_tasks import optimal_cost_within, random_task
+
+from boxplan.models.horizon.corridor import Corridors
+from boxplan.models.horizon.encodings import encode
+from boxplan.solvers.drivers.interface import MILP, SMT, exclude
+from boxplan.solvers.drivers.z3_driver import solve_smt
+from boxplan.tasks import TaskBuilder
+from boxplan.tasks.bounds import extract_bounds, no_bounds
+from boxplan.tasks.linear import ZERO, Linear, substitute
+from boxplan.tasks.plans.replay import validate
+from boxplan.tasks.task import Action, Effect, Task
+
+
+def side_by_side(first, second):
+    """Both tasks at once. They share no variable, so their lengths add up."""
+    shift = len(first.variables)
+    images = [Linear.of(shift + variable) for variable in range(len(second.variables))]
+
+    def moved(effect):
+        return Effect(
+            substitute(effect.condition, images),
+            tuple(shift + p for p in effect.adds),
+            tuple(shift + p for p in effect.deletes),
+            tuple((shift + fluent, change.substitute(images)) for fluent, change in effect.increments),
+            effect.cost.substitute(images),
+        )
+
+    actions = [
+        Action(
+            f"(b{i})", substitute(a.precondition, images), moved(a.effect), tuple(map(moved, a.conditional))
+        )
+        for i, a in enumerate(second.actions)
+    ]
+    variables = [replace(variable, name=f"(other {i})") for i, variable in enumerate(second.variables)]
+    goal = first.goal & substitute(second.goal, images)
+    return Task("both", (*first.variables, *variables), (*first.actions, *actions), goal)
+
+
+@functools.cache
+def case(seed):
+    """A task, a horizon close to its shortest plan, and mostly a cap close to the cheapest within that."""
+    options = {"finite": seed % 2 == 0, "simple": seed % 5 == 0, "negative_costs": seed % 7 == 0}
+    task = random_task(seed, **options)
+    if seed % 3 == 0:
+        task = side_by_side(task, random_task(10**6 + seed, **options))
+    longest = 4 if len(task.actions) > 7 or seed % 2 else 6
+    shortest = next((n for n in range(longest + 1) if optimal_cost_within(task, n) is not None), 3)
+    horizon = max(0, min(longest, shortest + [0, 0, 1, 2, -1][seed // 3 % 5]))
+    best = optimal_cost_within(task, horizon)
+    return task, horizon, None if best is None or seed % 4 == 0 else best + [0, 1, 3][seed // 4 % 3]
+
+
+def steps_on_plans(task, horizon, cap):
+    """Each (step, state, cost so far, action or None) on a plan that is made up with idle steps."""
+    layers, moves = [{(task.initial_state, 0, False)}], []
+    for _ in range(horizon):
+        moves.append([(node, None, (*node[:2], True)) for node in layers[-1] if task.is_goal(node[0])])
+        for (state, cost, has_ended), (index, action) in itertools.product(
+            layers[-1], enumerate(task.actions)
+        ):
+            if not has_ended and action.is_applicable(state):
+                after, price = action.apply(state)
+                moves[-1].append(((state, cost, False), index, (after, cost + price, False)))
+        layers.append({after for _, _, after in moves[-1]})
+    alive = {node for node in layers[-1] if task.is_goal(node[0]) and (cap is None or node[1] <= cap)}
+    found = [(horizon, *node[:2], None) for node in alive]
+    for step in reversed(range(horizon)):
+        kept = [(node, action) for node, action, after in moves[step] if after in alive]
+        found += [(step, *node[:2], action) for node, action in kept]
+        alive = {node for node, _ in kept}
+    return found
+
+
+def test_no_plan_leaves_the_corridor(long):
+    refuted = removed = 0
+    for seed in range(3000 if long else 80):
+        task, horizon, cap = case(seed)
+        corridors = Corridors(task, extract_bounds(task), horizon, effort=[1, 10, 1, 0][seed // 2 % 4])
+        corridor, steps = corridors.within(horizon, cap), steps_on_plans(task, horizon, cap)
+        if corridor is None:
+            refuted += 1
+            assert not steps_on_plans(
+                task, min(horizon + 1, corridors.least_horizon(horizon, cap) - 1), cap
+            ), seed
+            continue
+        removed += sum(len(task.actions) - len(corridor.actions(step)) for step in range(horizon))
+        for step, state, cost, action in steps:
+            box = corridor.boxes[step]
+            assert all(low <= value <= high for value, (low, high) in zip(state, box, strict=True)), seed
+            assert all(form.value(state) >= floors[step] for form, floors in corridor.floors.items()), seed
+            assert corridor.spent is None or cost <= corridor.spent[step], seed
+            if step < horizon:
+                assert corridor.may_idle(step) if action is None else action in corridor.actions(step), seed
+    assert refuted and removed
+
+
+def all_plans(task, horizon, cap):
+    plans, frontier = set(), [((), task.initial_state, 0)]
+    for plan, state, cost in frontier:
+        if task.is_goal(state) and (cap is None or cost <= cap):
+            plans.add(plan)
+        for action in task.actions if len(plan) < horizon else ():
+            if action.is_applicable(state):
+                after, price = action.apply(state)
+                frontier.append(((*plan, action.name), after, cost + price))
+    return plans
+
+
+def solutions(encoding, back_end, most):
+    """Each as its list of steps."""
+    found, encoding.model.objective = [], ZERO
+    while (
+        len(found) < most
+        and (values := back_end.solve(encoding.model, 60, 1, None, lambda: False).values) is not None
+    ):
+        names = [action.name for action in encoding.task.actions]
+        found.append([[names[a] for a, v in step.items() if round(values[v])] for step in encoding.runs])
+        exclude(encoding, values)
+    return found
+
+
+@pytest.mark.parametrize("back_end", [SMT, MILP], ids=["smt", "milp"])
+def test_the_solutions_are_exactly_the_plans(back_end, long):
+    for seed in range(600 if long else 16):
+        task, horizon, cap = case(seed)
+        if horizon > 4 or len(plans := all_plans(task, horizon, cap)) > 8:
+            continue
+        limit = None if cap is None else cap + 0.001
+        encoding = encode(task, horizon, cheaper_than=limit, effort=seed % 3)
+        found = [tuple(itertools.chain(*steps)) for steps in solutions(encoding, back_end, 20)]
+        assert sorted(found) == sorted(plans), seed
+
+
+def test_a_parallel_step_runs_in_any_order(long):
+    widest = 0
+    for seed in range(600 if long else 20):
+        task, horizon, _ = case(seed)
+        encoding = encode(
+            task, min(horizon, 2), steps="parallel", bounds=None if seed % 4 else no_bounds(task)
+        )
+        cost, everything = encoding.model.objective, [v for step in encoding.runs for v in step.values()]
+        encoding.model.objective = Linear.from_weights(dict.fromkeys(everything, -1))
+        if (values := solve_smt(encoding.model, 60, granularity=1).values) is None:
+            continue
+        state, total = task.initial_state, 0
+        for step, expressions in zip(encoding.runs, encoding.states[1:], strict=True):
+            chosen, ends = [task.actions[a] for a, variable in step.items() if values[variable]], set()
+            widest = max(widest, len(chosen))
+            for order in itertools.islice(itertools.permutations(chosen), 720):
+                end, paid = state, total
+                for action in order:
+                    assert action.is_applicable(end), seed
+                    end, price = action.apply(end)
+                    paid += price
+                ends.add((end, paid))
+            ((state, total),) = ends
+            assert state == tuple(expression.value(values) for expression in expressions), seed
+        assert task.is_goal(state) and total == cost.value(values), seed
+    assert widest > 2
+
+
+@pytest.mark.parametrize("steps", ["parallel", "rolled"])
+def test_wide_steps_cover_the_sequential_plans_under_a_cap(steps, long):
+    for seed in range(400 if long else 10):
+        task, horizon, cap = case(seed)
+        for plan in sorted(all_plans(task, min(horizon, 3), cap))[:2]:
+            encoding = encode(
+                task, 3, steps=steps, repeats=4, cheaper_than=None if cap is None else cap + 0.001
+            )
+            for step, action in itertools.product(range(3), task.actions):
+                runs = encoding.action(action.name, step)
+                encoding.model.require(runs.equals(int(plan[step : step + 1] == (action.name,))))
+            back_end = MILP if seed % 2 else SMT
+            solved = back_end.solve(encoding.model, 60, encoding.granularity, None, lambda: False)
+            assert solved.floor == validate(task, plan).cost, seed
+
+
+def test_actions_share_a_resource_in_parallel_while_it_lasts():
+    builder = TaskBuilder("share")
+    fuel, done = builder.fluent("fuel", 3), builder.fluent("done", 0)
+    for worker in range(4):
+        builder.action(f"work{worker}", fuel >= 1, increase={fuel: -1, done: 1})
+    builder.action("refill", increase={fuel: 1})
+    assert solutions(encode(builder.build(done >= 3), 1, steps="parallel"), SMT, 1)
+    assert not solutions(encode(builder.build(done >= 4), 1, steps="parallel"), SMT, 1)
+
+
+def two_dials():
+    builder = TaskBuilder("dials")
+    x, y = builder.fluent("x", 0), builder.fluent("y", 0)
+    for name, dial, cost in (("x", x, 1), ("y", y, 5)):
+        builder.action(f"raise-{name}", increase={dial: 2}, cost=cost)
+        builder.action(f"lower-{name}", increase={dial: -1}, cost=cost)
+    return builder, x, y
+
+
+def domain_of(encoding, name, step):
+    value = encoding.fluent(name, step)
+    return encoding.model.variables[value.terms[0][0]].domain if value.terms else (value.constant,) * 2
+
+
+def test_backward_boxes_and_the_least_horizon():
+    builder, x, y = two_dials()
+    task = builder.build((x >= 9) & (y >= 3))
+    encoding = encode(task, 7)
+    assert [domain_of(encoding, "x", step) for step in (3, 6, 7)] == [(2, 6), (8, 10), (10, 10)]
+    assert all(encoding.action("(lower-x)", step) == ZERO for step in range(7))
+    assert encoding.least_horizon is None and encode(task, 3).least_horizon() == 7
+    assert encode(task, 3, steps="parallel").least_horizon() == 5
+    assert encode(task, 9, cheaper_than=6).least_horizon() == math.inf
+    assert encode(task, 3, bounds=no_bounds(task)).least_horizon is None
+
+
+@pytest.mark.parametrize("steps", ["sequential", "parallel", "rolled"])
+def test_a_limit_on_cost_bounds_an_unbounded_fluent(steps):
+    builder, x, _ = two_dials()
+    encoding = encode(builder.build(x >= 1), 30, steps=steps, cheaper_than=12)
+    lower, upper = domain_of(encoding, "y", 30)
+    assert -2 <= lower <= upper <= 4
