@@ -19,12 +19,13 @@ from .trimming import advance_trimming, trim
 _NOVEL = Strategy(rare=True, apart=True)
 _BALANCED = replace(_NOVEL, relaxes=True, balances=True, rolls=True)
 _FIRST = (
-    replace(_BALANCED, probes=1),
+    replace(_BALANCED, probes=1, focus=4),
     replace(_NOVEL, rolls=True),
     Strategy(relaxes=True, balances=True, rare=True),
     replace(_BALANCED, probes=4, cautious=True, focus=20),
+    replace(_NOVEL, rolls=True, climbs=True),
     replace(_NOVEL, slope=0),
-    replace(_BALANCED, cautious=True, frugal=0.8, thrift=0.2, focus=2),
+    replace(_BALANCED, probes=4, cautious=True, climbs=True, frugal=0.8),
     replace(_NOVEL, relaxes=True),
 )
 _CHEAPER = (

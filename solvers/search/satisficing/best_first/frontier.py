@@ -21,6 +21,7 @@ PLAIN, PREFERRED, PROBED = range(3)
 NODE_BITS = 31
 
 _RANK_BITS = 44
+_DEPTH_BITS = 8
 _MOST_SEEN = 2**17
 
 Offer = Callable[[int, int, int], int]
@@ -53,6 +54,7 @@ class Frontier(Bundle):
     rank: Numbers = field(default_factory=list)
     counter_mask: int = 0
     focus: int = 0
+    climbs: int = False
     uses_rare: int = False
     uses_apart: int = False
     reopens: int = False
@@ -126,6 +128,12 @@ def _enqueue(frontier: Frontier, node: int, distance: int, is_new: bool, kind: i
         estimate + frontier.focus * unmet + int(min(cost * frontier.thrift[0], 2.0**_RANK_BITS)),
         2**_RANK_BITS - 1,
     )
+    level = estimate // RESOLUTION
+    if frontier.climbs:
+        rank = min(rank << _DEPTH_BITS, frontier.rank[frontier.parent] + 1, 2**_RANK_BITS - 1)
+        level, unmet = rank >> _DEPTH_BITS, 0
+    elif frontier.parent_estimate == NONE:
+        level = _coarse(level)
     tie = min(unmet + 1, 2**12 - 1) << 18 | draw(frontier) >> 13
     if kind == PROBED:  # the one that went farthest comes first
         tie = max(0, 2**18 - 1 - length)
@@ -136,12 +144,13 @@ def _enqueue(frontier: Frontier, node: int, distance: int, is_new: bool, kind: i
         frontier.rank[node] = rank
         push(frontier.best, rank, item)
     if is_new and frontier.uses_rare:
-        level = (
-            estimate // RESOLUTION if frontier.parent_estimate != NONE else _coarse(estimate // RESOLUTION)
-        )
         push(frontier.rare, _rarity(frontier, mix(unmet, level)) << _RANK_BITS | rank, item)
     if is_new and frontier.uses_apart:
-        push(frontier.apart, _crowding(frontier, unmet) << _RANK_BITS | rank, item)
+        push(
+            frontier.apart,
+            _crowding(frontier, level if frontier.climbs else unmet) << _RANK_BITS | rank,
+            item,
+        )
     nodes.world.work += 25
 
 

@@ -42,14 +42,19 @@ class Greedy(Bundle):
     turn: int = 0
     boost: int = 0
     best_estimate: int = UNSEEN
+    improved_at: int = 0
+    patience: int = 0
     probing_work: int = 0
 
 
 @entry
-def advance_greedy(search: Greedy, until: int) -> int:
-    """Expands nodes until the world's work reaches ``until``, or a goal is found."""
+def advance_greedy(search: Greedy) -> int:
+    """Expands nodes until it is time to pause or give up, or a goal is found."""
     frontier, nodes = search.frontier, search.frontier.nodes
-    while nodes.world.work < min(until, nodes.world.pause_at) and frontier.found == NONE:
+    while (
+        nodes.world.work < min(search.improved_at + search.patience, nodes.world.pause_at)
+        and frontier.found == NONE
+    ):
         if not frontier.best.size:
             return EXHAUSTED
         used = max(nodes.size, frontier.best.size, frontier.preferred.size)
@@ -86,15 +91,15 @@ def _expand(search: Greedy, node: int) -> None:
     if not _enter(search, node):
         return
     distance = search.measure_base()
-    frontier.parent_estimate, is_best = NONE, False
-    if search.relaxes:
-        frontier.parent_estimate = search.estimate()
-        if frontier.parent_estimate == DEAD_END:
-            return
-        estimate = frontier.parent_estimate + frontier.focus * frontier.goals.base_unmet
-        is_best = estimate < search.best_estimate
-        if is_best:
-            search.best_estimate, search.boost = estimate, search.boost + _BOOST
+    estimate = frontier.parent_estimate = search.estimate() if search.relaxes else NONE
+    if not search.relaxes:
+        estimate = distance
+    elif estimate == DEAD_END:
+        return
+    estimate += frontier.focus * frontier.goals.base_unmet
+    is_best = estimate < search.best_estimate
+    if is_best:
+        search.best_estimate, search.boost, search.improved_at = estimate, search.boost + _BOOST, world.work
     for position in range(search.find_candidates()):
         action = world.applicable[position]
         if search.step(action):

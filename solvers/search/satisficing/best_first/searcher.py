@@ -15,13 +15,15 @@ from ..guidance.achievers import Operators
 from ..guidance.distances import explore, new_distances
 from ..guidance.goal_distance import distance_to_goal, measure_base, new_goal_distance
 from ..guidance.relaxed_plan import RESOLUTION, estimate, new_relaxed_plan
-from ..model.conditions import NONE, Facts
+from ..model.conditions import NONE
 from ..model.world import Actions, choose_watched, find_candidates, tabulate_world, take_step
 from .frontier import Frontier, offer
 from .greedy import EXHAUSTED, FULL, UNSEEN, Greedy, advance_greedy
 from .nodes import new_nodes, refill_slots
 from .probes import MOST_PAIRS, Pursuit, probe
 from .strategies import Strategy, Traits
+
+_MOST_EXTENSIONS = 16
 
 ENTRIES = (
     take_step,
@@ -44,8 +46,8 @@ class Searcher:
         self, task: Task, bounds: Bounds, run: Callable[..., int], require: Callable[[int], None]
     ) -> None:
         self.run, self.require = run, require
-        self.facts = facts = Facts(task.variables, bounds.grids)
-        self.actions = actions = Actions(task, facts)
+        actions = Actions(task, bounds)
+        facts = actions.facts
         self.traits = Traits(actions)
         watched = choose_watched(actions)
         achievers = Operators(actions).build()
@@ -74,11 +76,15 @@ class Searcher:
         self.is_exhausted = False
 
     def attempt(self, strategy: Strategy, seed: int, cutoff: float, work: int) -> Iterator[list[int] | None]:
-        """Yields after each slice of work: a plan that seems to cost less than the cutoff, or None."""
+        """Yields after each slice of work: a plan that seems to cost less than the cutoff, or None.
+
+        It gives up once so much work has brought no better estimate.
+        """
         self._start(strategy, random.Random(seed), cutoff, work)
         search, frontier = self.search, self.frontier
-        while self.world.work < work:
-            outcome = self.run(advance_greedy, search, work)
+        search.patience = work
+        while self.world.work < min(search.improved_at + work, _MOST_EXTENSIONS * work):
+            outcome = self.run(advance_greedy, search)
             found, frontier.found = frontier.found, NONE
             yield None if found == NONE else frontier.nodes.steps_to(found)
             if outcome == EXHAUSTED:
@@ -92,6 +98,7 @@ class Searcher:
         search.relaxes, search.probes, search.rolls = strategy.relaxes, strategy.probes, strategy.rolls
         search.plan.balances, search.plan.is_cautious = strategy.balances, strategy.cautious
         search.best_estimate, search.boost, search.probing_work, self.world.work = UNSEEN, 0, 0, 0
+        search.improved_at, frontier.climbs = 0, strategy.climbs
         search.room = search.row_room = search.trail_room = 0
         frontier.uses_rare, frontier.uses_apart = strategy.rare, strategy.apart
         frontier.reopens = cutoff < math.inf
@@ -109,6 +116,7 @@ class Searcher:
         self._make_room()
         nodes.parent[0], nodes.first[0], nodes.last[0], nodes.row[0] = NONE, 0, 0, NONE
         nodes.cost[0], nodes.digest[0], nodes.size, nodes.slots[0] = 0.0, 0, 1, 1
+        frontier.rank[0] = UNSEEN
         push(frontier.best, 0, 0)
 
     def _weigh(self, strategy: Strategy, chance: random.Random, has_cutoff: bool) -> None:

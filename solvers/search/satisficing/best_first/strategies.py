@@ -10,6 +10,7 @@ from ..model.conditions import FINE, NONE, as_float
 from ..model.world import Actions
 
 _UP, _DOWN = 1, -1
+_NARROW = 24
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Strategy:
     """A state is dropped if it would run out of something on the way to more."""
     probes: int = 0
     """How many goals are probed from a state. With several, only the probes' ends are preferred."""
+    climbs: bool = False
+    """The search is breadth first from the best state on the way to a node."""
     rolls: bool = False
     rare: bool = False
     apart: bool = False
@@ -55,6 +58,10 @@ class Traits:
         self.stride = [
             max(1.0, statistics.median_low(map(abs, found))) if found else 1.0 if is_whole else FINE / 8
             for found, is_whole in zip(amounts, facts.is_whole, strict=False)
+        ]
+        self._is_wide = [
+            upper - lower > _NARROW * unit * int(stride) if math.inf not in (upper, -lower) else True
+            for (lower, upper), unit, stride in zip(actions.bounds.box, facts.unit, self.stride, strict=True)
         ]
         self.sign = self._signs()
         self.resources = [
@@ -110,7 +117,7 @@ class Traits:
             if is_proposition
             else 0.0
             if self.sign[v]
-            else 1 / (self.stride[v] * coarseness)
+            else 1 / (self.stride[v] * (coarseness if self._is_wide[v] else 1))
             for v, is_proposition in enumerate(self.is_proposition)
         ]
         worth = [0.0] * len(fineness)

@@ -11,9 +11,9 @@ from .....tasks.linear import Linear
 from .....tasks.numbers import divide, exact
 from ...kernels.bundles import Bundle, Flags, Floats, Indices, Lists
 from ..model.conditions import ALL, ANY, FINE, NONE, as_float
-from ..model.world import Actions
+from ..model.world import Actions, Change
 
-_MOST_PREPARATIONS = 6000
+_MOST_PREPARATIONS = 4000
 _DEEPEST = 2
 
 
@@ -37,6 +37,7 @@ class Achievers(Bundle):
     changers: Lists
     is_prepared: Flags
     is_stepped: Flags
+    is_numeric: Flags
 
 
 @dataclass
@@ -77,6 +78,10 @@ class Operators:
             Lists.of(self.changers),
             [fact in self.prepared for fact in range(len(facts.sum))],
             [variable in stepped for variable in range(len(facts.unit))],
+            [
+                total >= 0 and bool(self.changers[facts.terms[total][0][0]] or len(facts.terms[total]) > 1)
+                for total in facts.sum
+            ],
         )
 
     def _add_effects(self) -> None:
@@ -111,13 +116,18 @@ class Operators:
             [e for e in effects if any(actions.changes[c].sum != NONE for c in actions.changes_of[e])]
             for effects in self.changers
         ]
+        dependent = [
+            [e for e in effects if not any(_is_fixed(actions.changes[c], v) for c in actions.changes_of[e])]
+            for v, effects in enumerate(varying)
+        ]
         depths: dict[int, int] = {}
         known: dict[int, list[tuple[int, Linear]]] = {}
         budget = _MOST_PREPARATIONS
         for fact, total in enumerate(facts.sum):
             if total < 0 or depths.get(fact, 0) >= _DEEPEST:
                 continue
-            effects = {effect for variable, _ in facts.terms[total] for effect in varying[variable]}
+            candidates = dependent if total < len(varying) else varying
+            effects = {effect for variable, _ in facts.terms[total] for effect in candidates[variable]}
             budget -= len(effects)
             if budget < 0:
                 return
@@ -180,3 +190,8 @@ class Operators:
         self.effect.append(effect)
         self.needs.append(needs)
         self.makes.append([] if fact == NONE else [fact])
+
+
+def _is_fixed(change: Change, variable: int) -> bool:
+    """Whether the change adds a constant to the variable, or assigns it one."""
+    return change.target == variable and (change.sum == NONE or (change.resets and change.sum == variable))

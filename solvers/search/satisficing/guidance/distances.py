@@ -20,7 +20,8 @@ _UNKNOWN_RUNS = 4.0
 class Distances(Bundle):
     """A fact is reached by ``runs`` runs of its ``supporter``. An operator can run at the distance ``ready``.
 
-    The unmet comparisons that read a variable form a list of links, which starts at its ``first_link``.
+    The unmet comparisons that read a variable form three lists of links, which start in ``first_link``:
+    those that read it alone and want more, those that read others too, and those that want less.
     """
 
     world: World
@@ -69,7 +70,7 @@ def new_distances(world: World, achievers: Achievers) -> Distances:
         changed=[0] * facts,
         waiting=[0] * operators,
         ready=[0.0] * operators,
-        first_link=[NONE] * conditions.variables,
+        first_link=[NONE] * (3 * conditions.variables),
         next_link=[NONE] * links,
         link_fact=[0] * links,
         link_weight=[0.0] * links,
@@ -114,18 +115,19 @@ def explore(table: Distances) -> int:
 def _measure_gaps(table: Distances) -> None:
     """A fact with parts counts as unmet. If it holds, free operators reach it at the distance 0."""
     conditions, links = table.world.conditions, 0
-    for variable in range(conditions.variables):
-        table.first_link[variable] = NONE
+    for chain in range(3 * conditions.variables):
+        table.first_link[chain] = NONE
     for fact in range(conditions.facts):
         total, gap = conditions.sum[fact], 1.0
         if total >= 0:
             gap = shortfall(conditions, fact, total_of(conditions, total, table.world.values))
         table.gap[fact], table.distance[fact] = gap, 0.0 if gap == 0 else math.inf
-        if total >= 0 and gap != 0:
+        if total >= 0 and gap != 0 and table.achievers.is_numeric[fact]:
+            side = 1 if total >= conditions.variables else 0 if gap > 0 else 2
             for term in range(conditions.terms.start[total], conditions.terms.start[total + 1]):
-                variable = conditions.terms.item[term]
+                chain = 3 * conditions.terms.item[term] + side
                 table.link_fact[links], table.link_weight[links] = fact, conditions.weight[term]
-                table.next_link[links], table.first_link[variable] = table.first_link[variable], links
+                table.next_link[links], table.first_link[chain] = table.first_link[chain], links
                 links += 1
 
 
@@ -165,8 +167,8 @@ def _measure_changes(table: Distances, effect: int) -> int:
     world, count = table.world, 0
     for position in range(world.changes.start[effect], world.changes.start[effect + 1]):
         change = world.changes.item[position]
-        link = table.first_link[world.target[change]]
-        if link == NONE:
+        chain, last_chain = 3 * world.target[change], 3 * world.target[change] + 2
+        if table.first_link[chain] + table.first_link[chain + 1] + table.first_link[last_chain] == 3 * NONE:
             continue
         amount = amount_of(world, change)
         kind = _CHANGED | _RESETS * world.resets[change]
@@ -174,16 +176,23 @@ def _measure_changes(table: Distances, effect: int) -> int:
             world.resets[change] and world.sum[change] == world.target[change]
         ):
             kind |= _VARIES
-        while link != NONE:
-            fact = table.link_fact[link]
-            if table.ready[effect] < table.distance[fact]:
-                if not table.kind[fact]:
-                    table.changed[count] = fact
-                    count += 1
-                table.kind[fact] |= kind
-                table.change[fact] += table.link_weight[link] * amount
-            link = table.next_link[link]
-            world.work += 1
+        elif amount > 0:
+            last_chain -= 1
+        else:
+            chain += 1
+        for side in range(chain, last_chain + 1):
+            link = table.first_link[side]
+            while link != NONE:
+                fact = table.link_fact[link]
+                if table.ready[effect] < table.distance[fact]:
+                    if not table.kind[fact]:
+                        table.changed[count] = fact
+                        count += 1
+                    table.kind[fact] |= kind
+                    table.change[fact] += table.link_weight[link] * amount
+                link = table.next_link[link]
+                world.work += 1
+        world.work += 3
     return count
 
 

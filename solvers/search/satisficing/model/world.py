@@ -7,7 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .....tasks.linear import Linear
+from .....tasks.bounds.result import Bounds
+from .....tasks.linear import FALSE, Linear
 from .....tasks.numbers import Number, divide
 from .....tasks.task import Task
 from ...kernels.bundles import Bundle, Flags, Floats, Indices, Lists, entry, kernel, offsets
@@ -29,10 +30,14 @@ class Change(NamedTuple):
 class Actions:
     """The task in numbers. Effects are numbered through all actions, each one's sure effect first."""
 
-    def __init__(self, task: Task, facts: Facts) -> None:
-        self.task, self.facts = task, facts
+    def __init__(self, task: Task, bounds: Bounds) -> None:
+        facts = Facts(task.variables, bounds.grids)
+        self.task, self.bounds, self.facts = task, bounds, facts
         self.goal = facts.needs(task.goal)
-        self.needs = [facts.needs(action.precondition) for action in task.actions]
+        self.needs = [
+            facts.needs(FALSE if limits is None else action.precondition)
+            for action, limits in zip(task.actions, bounds.actions, strict=True)
+        ]
         by_action = [action.effects for action in task.actions]
         self.first_effect = offsets(by_action)
         self.effects = list(itertools.chain.from_iterable(by_action))
