@@ -16,7 +16,7 @@ ENGINES = ("auto", "astar", "smt", "milp", "counts")
 
 # Claims under `solve` and `verify`. Shares are parts of the time, and head starts are seconds.
 # A glance settles tiny tasks. A search whose bound leads lacks nothing but time, so it gets nearly all.
-_CHEAPEST_FIRST = Claim(share=4, leading_share=14, head_start=0.12, rank=0)
+_CHEAPEST_FIRST = Claim(share=4, leading_share=14, head_start=0.3, rank=0)
 # Counts settle most tasks, early or not at all. Loading their solver takes most of the head start.
 _STRONGEST = Claim(share=2, leading_share=8, head_start=0.5, rank=1)
 # A plan turns `unknown` into a gap, caps the counts and prunes the search. Cheaper ones matter less.
@@ -27,7 +27,7 @@ _LONG_SHOT = Claim(share=0.2, head_start=-0.5)
 
 # Claims under `prove`, where arguments come before search, and a plan only ends the run sooner.
 _ARGUMENTS = Claim(share=2, head_start=0.5, rank=1)
-_EXHAUSTION = Claim(share=4, head_start=0.1, rank=0)
+_EXHAUSTION = Claim(share=4, head_start=0.2, rank=0)
 _EVEN = Claim(share=1)
 
 _SMALL, _MEDIUM = 1500, 15_000  # actions, beyond which Z3, and CP-SAT, spend the whole limit on setting up

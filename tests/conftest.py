@@ -1,6 +1,9 @@
+import os
 import sys
 
 import pytest
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # with no idle threads, workers can be forked
 
 DIGITS, FRAMES = sys.get_int_max_str_digits(), sys.getrecursionlimit()
 

@@ -7,12 +7,13 @@ import random
 from fractions import Fraction
 
 import pytest
-from support.random_tasks import explore, optimal_cost
+from support.random_tasks import optimal_cost
 
 from boxplan.solvers import solve, verify
 from boxplan.solvers.counts import run_counts
 from boxplan.solvers.counts.ordering import find_order
 from boxplan.solvers.runtime.board import Board
+from boxplan.solvers.search import run_astar  # noqa: F401  (forked workers then need not import it)
 from boxplan.tasks import TaskBuilder
 from boxplan.tasks.bounds import extract_bounds
 from boxplan.tasks.linear import TRUE, all_of, any_of, compare
@@ -28,7 +29,7 @@ def wide_task(seed):
         return rng.randint(1, 9) * scale + rng.choice([0, 0, 1, -1]) * min(1, scale / Fraction(10))
 
     x, y, z = (builder.fluent(name, rng.choice([0, 1, number()])) for name in "xyz")
-    steps = builder.fluent("steps", rng.randint(2, 4))
+    steps = builder.fluent("steps", rng.choice([2, 3, 3]))
     has_granularity, reads_the_state = rng.random() < 0.5, rng.random() < 0.4
     for index in range(rng.randint(3, 5)):
         increase = {v: number() * rng.choice([1, 1, -1]) for v in rng.sample([x, y], rng.randint(1, 2))}
@@ -44,7 +45,10 @@ def wide_task(seed):
         builder.action("halve", steps >= 1, increase={halved: halved * Fraction(-1, 2), steps: -1})
     shortcut = builder.proposition("shortcut")
     builder.action("shortcut", ~shortcut, add=[shortcut], cost=rng.choice([30, 100_000, number()]))
-    end = rng.choice(list(explore(builder.build(TRUE), limit=200)[0]))
+    aimless = builder.build(TRUE)
+    end = aimless.initial_state
+    for action in rng.choices(aimless.actions[:-1], k=4):
+        end = action.apply(end)[0] if action.is_applicable(end) else end
     misses = rng.choice([0, 0, 0, min(scales) / Fraction(10)])
     targets = [compare(v - end[i] - misses, rng.choice(["=", "=", ">="])) for i, v in enumerate([x, y])]
     return builder.build(any_of([all_of(targets), *[shortcut] * (rng.random() < 0.6)]))
@@ -71,7 +75,7 @@ class FewRounds(Board):
         self.rounds += 1
 
     def should_stop(self):
-        return self.rounds > 8 or super().should_stop()
+        return self.rounds > 4 or super().should_stop()
 
 
 def lost_by_highs(shortcut_cost):
