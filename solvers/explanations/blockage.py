@@ -92,6 +92,8 @@ class Blockage:
         if not (isinstance(need, Test) and isinstance(need.formula, Compare)):
             return []
         values, falls = self.reach.problem.values, self.reach.shortfall(need.formula, need.binding) < 0
+        if need.formula.relation == "=" and not self.reach.shortfall(need.formula, need.binding):
+            return []  # the value is within the range, but off the grid
         wanted = slopes(need.formula, need.binding, values)
         guards: list[tuple[Achiever | None, object, Binding]] = [(None, self.reach.problem.always, {})]
         guards += [

@@ -1,10 +1,12 @@
 """An explanation as data and as text."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from decimal import Decimal
 from typing import Literal
 
+from ...tasks.inputs.places import excerpt
 from ...tasks.numbers import Number, as_text
 
 Kind = Literal[
@@ -23,6 +25,8 @@ Kind = Literal[
     "threshold",
     "unconfirmed-repair",
 ]
+_LONG_SUM = re.compile(r"(\(([^ ()]+) [^()]*\))(?: \+ \(\2 [^()]*\)){3,} \+ (\(\2 [^()]*\))")
+_LONGEST_PROOF = 500
 _CHANGES = ("repair", "threshold", "unconfirmed-repair")
 
 
@@ -54,6 +58,11 @@ class Explanation:
     def reason(self) -> str:
         first, *rest = self.causes
         return "\n".join([first.text, *["  " * (c.kind not in _CHANGES) + c.text for c in rest]])
+
+
+def of_proof(reason: str) -> Cause:
+    """An engine's own reason, with the middle of each long sum left out."""
+    return Cause("proof", excerpt(_LONG_SUM.sub(r"\1 + ... + \3", reason), _LONGEST_PROOF))
 
 
 def listing(items: Sequence[str], most: int = 4, noun: str = "more") -> str:

@@ -1,6 +1,7 @@
 """A blocking chain in words."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 from ...tasks.bounds.interval import finite
 from ...tasks.pddl.syntax import (
@@ -17,7 +18,7 @@ from ...tasks.pddl.syntax import (
 )
 from .blockage import Blockage, Link
 from .causes import Cause, Kind, listing, numeral
-from .edits import Define, Edit, Retype, Unstrict, owner_of
+from .edits import Define, Edit, Loosen, Retype, Unstrict, owner_of
 from .lifted import nodes, slopes, unify
 from .misses import Miss, is_definedness
 from .reach import Need, Test, Typed, Value
@@ -32,26 +33,22 @@ class Wording:
         self._blockage, self._origins, self._reach = blockage, blockage.origins, blockage.reach
         self._problem = blockage.origins.problem
 
-    def of_chain(self, links: Sequence[Link]) -> list[Cause]:
+    def of_chain(self, links: Sequence[Link], edit: Edit | None = None) -> list[Cause]:
         """From the goal, or from an action if the first link has a miss, down to the root cause."""
+        needs, hidden = [need for _, need in links], len(links) - 2 * _ENDS - 1
         causes = []
-        needs = [need for _, need in links]
-        asides = _MOST_ASIDES
         for position, (miss, need) in enumerate(links):
-            is_last, hidden = position == len(links) - 1, len(links) - 2 * _ENDS - 1
-            if hidden > 1 and _ENDS < position < len(links) - _ENDS:
-                causes += [Cause("blocked-action", f"and so on, through {hidden} more steps")] * (
-                    position == _ENDS + 1
-                )
-                continue
+            is_last = position == len(links) - 1
             if miss is None:
                 causes += self._goal(need, is_last)
-                continue
-            causes.append(self.of_link(miss, need, is_last))
-            if position == len(links) - 1 and position:
-                others = list(self._asides(needs[position - 1], miss, needs))[:asides]
-                causes[-1:-1] = others
-        return causes + list(self._caps(needs[-1]))
+            elif hidden < 2 or not _ENDS < position < len(links) - _ENDS:
+                causes += islice(self._asides(needs, miss), _MOST_ASIDES) if is_last and position else ()
+                causes.append(self.of_link(miss, need, is_last))
+            elif position == _ENDS + 1:
+                causes.append(Cause("blocked-action", f"and so on, through {hidden} more steps"))
+        miss, last = links[-1]
+        is_the_guards_fault = miss and isinstance(last, Test) and isinstance(edit, Loosen | Unstrict) and edit.test is last.formula
+        return causes if is_the_guards_fault else causes + list(self._caps(last))
 
     def _goal(self, need: Need, is_last: bool) -> list[Cause]:
         condition = self._condition(need)
@@ -70,9 +67,9 @@ class Wording:
             *[spot.cause(kind, f"the goal{spot.tag} needs {condition}{tail}", None, condition)] * is_last,
         ]
 
-    def of_link(self, miss: Miss, need: Need, is_last: bool) -> Cause:
+    def of_link(self, miss: Miss, need: Need, is_last: bool, onward: str = "") -> Cause:
         condition = self._condition(need)
-        kind, tail = self._leaf(need) if is_last else ("blocked-action", self._onward(need))
+        kind, tail = self._leaf(need) if is_last else ("blocked-action", onward or self._onward(need))
         if miss.achiever is None:
             return Cause(kind, f"the nearest case needs {condition}{tail}", None, condition)
         schema = miss.achiever.schema
@@ -88,15 +85,15 @@ class Wording:
     def _is_action(self, schema: Schema) -> bool:
         return self._problem.schemas.get(schema.name.lower()) is schema
 
-    def _asides(self, need: Need, taken: Miss, shown: Sequence[Need]) -> Iterator[Cause]:
-        """The nearest miss of each other action that would meet the need."""
+    def _asides(self, shown: Sequence[Need], taken: Miss) -> Iterator[Cause]:
+        """The nearest miss of each other action that would meet the last need but one."""
         seen = {taken.achiever.schema if taken.achiever else None}
-        for miss in self._blockage.misses.get(need, ()):
+        for miss in self._blockage.misses.get(shown[-2], ()):
             if miss.achiever and miss.achiever.schema not in seen and miss.unmet:
                 seen.add(miss.achiever.schema)
                 fixed = [inner for inner in miss.unmet if not self._blockage.finder.achievers(inner)]
                 if not set(miss.unmet) & set(shown):
-                    yield self.of_link(miss, (fixed or miss.unmet)[0], True)
+                    yield self.of_link(miss, (fixed or miss.unmet)[0], bool(fixed), ", which never holds")
 
     def _condition(self, need: Need) -> str:
         if isinstance(need, Value):
@@ -119,15 +116,13 @@ class Wording:
 
     def _onward(self, need: Need) -> str:
         """What leads on to the next link."""
-        if isinstance(need, Test):
-            return (
-                f", but {self._readings(need)}"
-                if isinstance(need.formula, Compare)
-                else ", of which no case can hold"
-            )
+        if isinstance(need, Test) and not isinstance(need.formula, Compare):
+            return ", of which no case can hold"
         if isinstance(need, Atom) and need.key[0] in self._problem.strata:
             return ", which is derived"
         makers = self._makers(need)
+        if isinstance(need, Test):
+            return f", but {self._readings(need)}; {listing(makers, 3, 'other actions')} could change that"
         verb = "assign" if not isinstance(need, Atom) else "add" if need.positive else "delete"
         return f", which only {listing(makers, 3, 'other actions')} {verb}{'s' * (len(makers) == 1)}"
 
@@ -148,8 +143,7 @@ class Wording:
             return "exclusive-conditions", ", which never hold together"
         can = bool(self._makers(need))
         if isinstance(need, Value):
-            first = ", and no action can assign one first" * can
-            return "missing-value", f", but {init}{origins.find((), ':init').tag} gives it none{first}"
+            return "missing-value", f", but {init}{origins.find((), ':init').tag} gives it none"
         if need.key[0] in self._problem.strata:
             return (
                 "blocked-action",
@@ -161,18 +155,17 @@ class Wording:
                 "extra-fact",
                 f", but {init} has {fact}{tag}, and no action {'can delete' if can else 'deletes'} it",
             )
-        return (
-            "missing-fact",
-            f", which {self._absence(need.key)}, and no action {'can add it first' if can else 'adds it'}",
-        )
+        adds = "can add it first" if can else "adds it"
+        return "missing-fact", f", which is not in {init}, and no action {adds}{self._hint(need.key)}"
 
-    def _absence(self, key: Key) -> str:
-        text = f"is not in {self._origins.init}"
-        if self._blockage.suspicion.has_mirror(key):
+    def _hint(self, key: Key) -> str:
+        """What the initial state has, or lacks, that makes the fact look forgotten."""
+        origins, suspicion = self._origins, self._blockage.suspicion
+        if suspicion.has_mirror(key):
             mirror = (key[0], *key[:0:-1])
-            tag = self._origins.find(mirror, ":init").tag
-            return f"{text} although {self._problem.spell_atom(mirror)}{tag} is"
-        return text
+            return f"; only {self._problem.spell_atom(mirror)} is there{origins.find(mirror, ':init').tag}"
+        lacking = suspicion.lacking(key)
+        return f"; {origins.init} has no {self._problem.spell_atom(lacking)} at all" if lacking != key else ""
 
     def _readings(self, need: Test) -> str:
         """What the fluents of a comparison are, or the ends of their ranges that matter."""
@@ -225,7 +218,11 @@ class Wording:
             if isinstance(edit, Atom) and any(
                 a.positive and unify(a.key, edit.key) is not None for a in nodes(action.conditions, Atom)
             ):
-                said = "missing-fact", origins.write(edit), f", which {self._absence(edit.key)}"
+                said = (
+                    "missing-fact",
+                    origins.write(edit),
+                    f", which is not in {origins.init}{self._hint(edit.key)}",
+                )
             elif isinstance(edit, Define) and any(
                 unify(f.key, edit.keys[0]) is not None for f in nodes(action.conditions, Fluent)
             ):

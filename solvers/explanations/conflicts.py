@@ -1,22 +1,26 @@
 """A minimal set of goals that cannot hold together, by deletion (Eifler et al., AAAI 2020)."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from ...tasks.bounds.facts import refute_goal
+from ...tasks.bounds.facts import as_comparison, refute_goal
+from ...tasks.bounds.simplex import find_conflict
 from ...tasks.describe import describe_condition
 from ...tasks.inputs.places import excerpt
-from ...tasks.linear import Condition, Literal, all_of, conjuncts, variables_of
+from ...tasks.linear import Comparison, Condition, Literal, all_of, conjuncts, variables_of
 from ...tasks.pddl.syntax import Binding, Formula, Junction, Quantified, cases
 from ...tasks.task import Task
-from .causes import Cause, Kind, listing
+from .causes import Cause, Kind, listing, of_proof
 from .origins import Origins, Spot
 from .reach import Reach, Unfolded
 from .trials import Outcome, Trials
 
 _MOST_NAMED = 6
 _ENGINE_SHARE = 0.15
+_PATIENCE = 2
+"""After so many trials that the engines leave open, the time is better spent on repairs."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,23 +50,20 @@ def shrink(reach: Reach, reason: str, trials: Trials, is_late: Callable[[], bool
         partial(trials.run, share=_ENGINE_SHARE),
     ]
     for judge in judges if bounds and bounds.unsolvable else judges[1:]:
-        size = len(conflict.goals) // 2
-        while size and not is_late():
+        size, patience = len(conflict.goals) // 2, _PATIENCE if judge is judges[-1] else math.inf
+        while size and patience and not is_late():
             start = 0
-            while start < len(conflict.goals) and not is_late():
+            while start < len(conflict.goals) and patience and not is_late():
                 rest = conflict.goals[:start] + conflict.goals[start + size :]
-                outcome = (
-                    Outcome()
-                    if any(goals.issuperset(rest) for goals in met)
-                    else judge(replace(task, goal=all_of(rest)))
-                )
-                met += [set(rest)] * (outcome.plan is not None)
-                if outcome.refutation is None:
-                    start += size
-                else:
-                    conflict = Conflict(rest, outcome.refutation)
-                    yield conflict
-            size = min(size // 2 or size - 1, len(conflict.goals) // 2)
+                if not any(goals.issuperset(rest) for goals in met):
+                    outcome = judge(replace(task, goal=all_of(rest)))
+                    met += [set(rest)] * (outcome.plan is not None)
+                    patience -= outcome.is_open
+                    if outcome.refutation:
+                        yield (conflict := Conflict(rest, outcome.refutation))
+                        continue
+                start += size
+            size = min(size // 2, len(conflict.goals) // 2) or int(size > 1)
         if all(any(goals >= set(conflict.goals) - {goal} for goals in met) for goal in conflict.goals):
             yield replace(conflict, is_minimal=True)
             return
@@ -108,15 +109,18 @@ class GoalWording:
             text = f"the goals {names}{self._origins.find((), ':goal').tag} cannot hold together"
             text += minimal * conflict.is_minimal
             first = spot.cause("conflicting-goals", text, None, f"(and {' '.join(map(self.write, goals))})")
-        return [first, *(self._exclusion(goals) or [Cause("proof", conflict.reason)])]
+        return [first, *(self._exclusion(goals) or [of_proof(conflict.reason)])]
 
     def are_exclusive(self, conflict: Conflict) -> bool:
         """Whether the goals exclude each other by their nature, so that no number or fact is to blame."""
         return bool(self._exclusion(conflict.goals))
 
     def _exclusion(self, goals: tuple[Condition, ...]) -> list[Cause]:
-        """For two facts, the mutex group that has them, or that has facts which they cannot outlast."""
+        """A plain contradiction, or the mutex group that has two facts, or what they cannot outlast."""
         bounds, variables = self._reach.bounds, self._task.variables
+        rows = [as_comparison(goal) for goal in goals if isinstance(goal, Literal | Comparison)]
+        if 1 < len(rows) <= _MOST_NAMED and find_conflict(rows, self._task.initial_state):
+            return [Cause("exclusive-conditions", "they contradict each other, whatever the actions do")]
         if len(goals) != 2 or bounds is None:
             return []
         facts = [goal.variable for goal in goals if isinstance(goal, Literal) and goal.positive]

@@ -76,9 +76,12 @@ class Dials:
         number = test.right if isinstance(test.right, Number) else test.left
         if isinstance(number, Number) and test.relation != "!=":
             is_greater = (number is test.right) == ("<" in test.relation)
-            surprise = ORDINARY - 0.3 if self.is_dead(self._owners.get(test)) else UNLIKELY - 0.5
+            surprise = LIKELY + 0.2 if self.is_dead(self._owners.get(test)) else UNLIKELY - 0.5
+            is_price = any(number in _leaves(u.value) for u in self._changes_to(test))
             if amounts := turns(1 if is_greater else -1, number if number > 0 else None):
-                yield Suspect(Loosen(test, 0), surprise + 2 * (magnitude(number) <= step), amounts, step)
+                yield Suspect(
+                    Loosen(test, 0), surprise + 2 * (is_price or magnitude(number) <= step), amounts, step
+                )
 
     def of_task(self) -> Iterator[Suspect]:
         """Whatever would ease some guard or goal."""
@@ -94,18 +97,23 @@ class Dials:
             return ORDINARY + 1.5 * (head in self._amounts) + 0.3 * (not rises)
         if (head, rises) in self._aims and any(is_decrease(u) != rises for u in self._updates[head]):
             return UNLIKELY + 2  # the task would start with its work done
-        return ORDINARY + 0.1 + 0.8 * (not any(map(self._values.get, keys))) if rises else UNLIKELY
+        is_made = not any(map(self._values.get, keys)) and not all(map(is_decrease, self._updates[head]))
+        return ORDINARY + 0.1 if rises and not is_made else UNLIKELY
+
+    def _changes_to(self, test: Compare) -> list[Update]:
+        """The increases and decreases that the guard's action makes to a side of it."""
+        schema = self._owners.get(test)
+        updates = nodes(schema.changes if schema else (), Update)
+        return [u for u in updates if not u.assigns and Fluent(u.key) in (test.left, test.right)]
 
     def _is_counting(self, test: Compare) -> bool:
         """In ``(> (fuel) 0)`` before a decrease by one, strictness is meant."""
-        schema = self._owners.get(test)
-        for update in nodes(schema.changes if schema else (), Update):
-            for side, other in ((test.left, test.right), (test.right, test.left)):
-                if side == Fluent(update.key) and not update.assigns:
-                    is_paid = other != 0 and _leaves(other) <= _leaves(update.value) | _leaves(0)
-                    is_lesser = (side is test.left) == (test.relation == "<")
-                    if is_decrease(update) != is_lesser and (is_lesser or not is_paid):
-                        return True
+        for update in self._changes_to(test):
+            is_left = Fluent(update.key) == test.left
+            other, is_lesser = test.right if is_left else test.left, is_left == (test.relation == "<")
+            is_paid = other != 0 and _leaves(other) <= _leaves(update.value)
+            if is_decrease(update) != is_lesser and (is_lesser or not is_paid):
+                return True
         return False
 
     def _scale(self, test: Compare) -> tuple[Number, Number]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from ...tasks.numbers import Number, exact
-from ...tasks.pddl.syntax import Atom, Compare, Key, Parameter, Problem
+from ...tasks.pddl.syntax import Atom, Compare, Key, Parameter, Problem, fluents_in
 from .causes import listing, magnitude, numeral
 from .lifted import nodes, rewritten
 from .origins import Origins, Spot
@@ -170,7 +170,10 @@ def describe(origins: Origins, edit: Edit) -> tuple[str, Spot]:
         is_even = len({problem.values[key] for key in edit.keys}) == 1
         return f"{names} {'=' if is_even else 'each'} {setting(problem, edit)} in {init}{spot.tag}", spot
     owner, spot = owner_of(origins, edit.test)
-    return f"{origins.write(_changed_test(edit))} for {origins.write(edit.test)} in {owner}{spot.tag}", spot
+    return (
+        f"{origins.write(_changed_test(edit))} instead of {origins.write(edit.test)} in {owner}{spot.tag}",
+        spot,
+    )
 
 
 def owner_of(origins: Origins, test: Compare) -> tuple[str, Spot]:
@@ -180,5 +183,5 @@ def owner_of(origins: Origins, test: Compare) -> tuple[str, Spot]:
         if test in nodes(schema, Compare):
             return schema.name, origins.spot(schema.place)
     if test in nodes(problem.goal, Compare):
-        return "the goal", origins.find((), ":goal")
+        return "the goal", origins.find(next(fluents_in(test.left, test.right), ()), ":goal")
     return "the constraints", origins.find((), ":constraints")

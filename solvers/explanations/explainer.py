@@ -14,7 +14,7 @@ from ...tasks.pddl.syntax import Compare
 from ...tasks.task import Task
 from ..runtime.run_limits import LimitReached, Limits
 from .blockage import Blockage, Link
-from .causes import Cause, Explanation
+from .causes import Cause, Explanation, of_proof
 from .chains import Wording
 from .conflicts import Conflict, GoalWording, shrink
 from .edits import Edit, Loosen, Remedy, Unstrict, are_independent, surprise_of
@@ -40,7 +40,7 @@ def explain(
     task: Task, reason: str, engines: Engines, limits: Limits, bounds: Bounds | None = None
 ) -> Explanation:
     """``reason`` is the proof's own, and is all that remains if nothing better is found within the limits."""
-    trials, draft = Trials(engines, limits), [Cause("proof", reason)]
+    trials, draft = Trials(engines, limits), [of_proof(reason)]
     try:
         with trials.limited():
             for better in _drafts(task, reason, trials, bounds):
@@ -116,9 +116,9 @@ class _Inquiry:
         """In full for the first edit, and the last link for the next ones."""
         chains = [links for s in remedy[:_MOST_CHAINS] if (links := self._blockage.chain(needs, remedy, s))]
         first, *others = chains or [self._blockage.plain_chain(needs[0])]
-        draft = self._wording.of_chain(first)
+        draft = self._wording.of_chain(first, remedy[0].edit if remedy else None)
         if len(first) == len(needs) == len(draft) == 1 and self._is_capped(needs[0]):
-            draft.append(Cause("proof", reason))
+            draft.append(of_proof(reason))
         for links in others:
             miss, need = links[-1]
             last = self._wording.of_link(miss, need, True) if miss else self._wording.of_chain(links)[-1]
@@ -130,32 +130,31 @@ class _Inquiry:
         goals = GoalWording(self._origins, self._reach)
         conflict = Conflict(conjuncts(self._reach.task.goal), reason)
         yield (draft := goals.of_conflict(conflict))
+        suspects = self._suspects()
         for conflict in shrink(self._reach, reason, self._trials, self._trials.after(0.35)):
             yield (draft := goals.of_conflict(conflict))
-        if goals.are_exclusive(conflict):
-            suspects = []
-        else:
-            dead = dict(self._blockage.of_dead_actions(self._trials.after(0.15)))
-            self._side_chains = {suspect.edit: links for suspect, links in dead.items()}
-            odd = [s for s in self._blockage.suspicion.anomalies() if s.surprise < ORDINARY - 0.4]
-            suspects = [
-                *dead,
-                *sorted(odd, key=lambda s: s.surprise)[:_MOST_ANOMALIES],
-                *self._blockage.dials.of_task(),
-            ]
-        for attempt in self._attempts(_merged([(suspect,) for suspect in suspects]), False):
-            edit = attempt.remedy[0].edit
-            links = self._side_chains.get(edit)
-            slip = self._wording.of_chain(links) if links else self._wording.of_anomaly(edit)
-            if attempt.outcome.plan is not None:
-                yield [*draft, *slip, self._repairs.tell(attempt)]
-                draft_has_repair = True
-            else:
-                is_worth_a_word = attempt.outcome.is_open and surprise_of(attempt.remedy) < LIKELY
-                yield [*draft, *([*slip, self._repairs.tell(attempt)] if slip and is_worth_a_word else [])]
-                draft_has_repair = False
-        if not (suspects and draft_has_repair):
+        more: Draft = []
+        for attempt in self._attempts([] if goals.are_exclusive(conflict) else suspects, False):
+            links = self._side_chains.get(edit := attempt.remedy[0].edit)
+            slip = self._wording.of_chain(links, edit) if links else self._wording.of_anomaly(edit)
+            is_likely = slip and attempt.outcome.is_open and surprise_of(attempt.remedy) < LIKELY + 0.4
+            more = (
+                [*slip, self._repairs.tell(attempt)] if attempt.outcome.plan is not None or is_likely else []
+            )
+            yield [*draft, *more]
+        if not more:
             yield from ([*draft, line] for line in self._without_a_goal(conflict, goals))
+
+    def _suspects(self) -> list[Remedy]:
+        """What stops an action altogether, what stands out in the problem, and what guards read."""
+        blockage = self._blockage
+        dead = dict(blockage.of_dead_actions(self._trials.after(0.2)))
+        self._side_chains = {suspect.edit: links for suspect, links in dead.items()}
+        odd = sorted(
+            (s for s in blockage.suspicion.anomalies() if s.surprise < ORDINARY - 0.4),
+            key=lambda s: s.surprise,
+        )
+        return _merged([(suspect,) for suspect in (*dead, *odd[:_MOST_ANOMALIES], *blockage.dials.of_task())])
 
     def _without_a_goal(self, conflict: Conflict, goals: GoalWording) -> Iterator[Cause]:
         task = self._reach.task

@@ -10,13 +10,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ...tasks.inputs.places import Place, Source, excerpt
+from ...tasks.numbers import exact
 from ...tasks.pddl.interpreter import World
 from ...tasks.pddl.reading.vocabulary import typed_list
 from ...tasks.pddl.s_expressions import Node, Word, read_forms
 from ...tasks.pddl.syntax import Binding, Expression, Formula, Key, Problem
-from .causes import Cause, Kind
+from .causes import Cause, Kind, numeral
 
 _LONGEST_FORMULA = 160
+_FRACTION = re.compile(r"(?<= )-?\d{1,40}/[1-9]\d{0,40}(?=[ )])")
 _SECTION = re.compile(r"\(\s*(:[\w-]+)")
 
 
@@ -41,7 +43,8 @@ class Origins:
         self.init = ":init" if problem.definitions[1].source.name else "the initial state"
 
     def write(self, node: Formula | Expression, binding: Binding | None = None) -> str:
-        return excerpt(self._world.write(node, binding or {}), _LONGEST_FORMULA)
+        text = self._world.write(node, binding or {})
+        return excerpt(_FRACTION.sub(lambda number: numeral(exact(number[0])), text), _LONGEST_FORMULA)
 
     def spot(self, place: Place) -> Spot:
         name = place.source.name
@@ -54,7 +57,7 @@ class Origins:
 
     def find(self, key: Key, *sections: str) -> Spot:
         """The line of the first of the sections that has these words in a row, or else of the section."""
-        words = re.compile(r"(?<![^\s(])" + r"\s+".join(map(re.escape, key)) + r"(?![^\s)])", re.IGNORECASE)
+        words = re.compile(r"(?<![^\s(,])" + r"\s+".join(map(re.escape, key)) + r"(?![^\s),])", re.IGNORECASE)
         found = [part for section in sections for part in self._sections[section]]
         for place, text in found if key else ():
             if match := words.search(text):

@@ -58,12 +58,18 @@ class Typed:
     type_name: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Test:
     """A comparison, an equality or a disjunction; or a conjunction whose parts can each hold."""
 
     formula: Formula
     arguments: tuple[tuple[str, str], ...]
+
+    def __hash__(self) -> int:
+        return hash((id(self.formula), self.arguments))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Test) and other.formula is self.formula and other.arguments == self.arguments
 
     @property
     def binding(self) -> Binding:

@@ -116,6 +116,8 @@ class Repairs:
         if high * unit != dial.amount:
             return
         undecided: list[int] = []
+        hopeful = int(attempt.remedy[-1].amounts[-1] // unit)
+        hunches = [hopeful - 1, hopeful]  # the box rules out less, and the threshold is often just there
         while True:
             high = self._least_replaying(plan, turned, max([low, *[n for n in undecided if n < high]]), high)
             too_little = exact(low * unit) if low or is_low_refuted else None
@@ -124,9 +126,13 @@ class Repairs:
             gaps = [(a, b) for a, b in ((inner[-1], high), (low, inner[0])) if b - a > 1]
             if high - low == 1 or len(undecided) > _MOST_OPEN_PROBES:
                 return
-            # Once nothing else is left to try, the engines get most of the time for one that stayed open.
-            probe = sum(max(gaps, key=lambda gap: gap[1] - gap[0])) // 2 if gaps else inner[-1]
-            outcome = self._run(turned(probe), 0.3 if gaps else 0.7)
+            if hunches := [n for n in hunches if low < n < high and n not in undecided]:
+                probe, share = hunches.pop(0), 0.15
+            elif gaps:
+                probe, share = sum(max(gaps, key=lambda gap: gap[1] - gap[0])) // 2, 0.3
+            else:
+                probe, share = inner[-1], 0.7  # nothing else is left to try
+            outcome = self._run(turned(probe), share)
             if outcome.plan is not None:
                 high, plan = probe, outcome.plan
             elif outcome.refutation:

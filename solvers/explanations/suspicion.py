@@ -20,6 +20,7 @@ Slot = tuple[str, int]
 """An argument of a predicate or function."""
 
 SURE, LIKELY, ORDINARY, UNLIKELY, ABSURD = 1.0, 2.0, 3.0, 5.0, 8.0
+_ODD = 0.4
 _MOST_KEYS = 3000
 
 
@@ -61,6 +62,8 @@ class Suspicion:
         self._kin: defaultdict[Key, list[str]] = defaultdict(list)
         for item, types in origins.types.items():
             self._kin[types].append(item)
+        self._ranks = {item: rank for rank, item in enumerate(problem.objects)}
+        self._strides: dict[str, int] = {}
         self._shares: dict[tuple[Slot, Key], float] = {}
         self._habits: dict[str, tuple[bool, list[bool]]] = {}
         self._sources: dict[tuple[Key, tuple[Key, ...]], bool] = {}
@@ -74,9 +77,11 @@ class Suspicion:
             return [Suspect(fact, UNLIKELY - 0.5)]
         is_symmetric, is_single = self._habit(head)
         holes = [self._oddness((head, position), key[position]) for position in range(1, len(key))]
-        surprise = ORDINARY - min(1.6, sum(holes))
+        surprise = ORDINARY - min(1.6, sum(holes)) * (not self._closes_a_loop(key))
         surprise += any(is_single[p - 1] and key[p] in self._uses[head, p] for p in range(1, len(key))) * 0.8
         surprise += (len(key) == 3 and key[1] == key[2]) + 0.5 * (key in self._wanted)
+        if len(key) == 3 and not is_symmetric and (stride := self._stride(head)):
+            surprise += -0.2 if self._ranks[key[2]] - self._ranks[key[1]] == stride else 1
         if is_symmetric:
             surprise = SURE + 0.2 if self.has_mirror(key) else surprise + 0.5
         if not self._trades[head]:
@@ -88,6 +93,16 @@ class Suspicion:
         elif all(lost for _, lost in self._trades[head]):
             surprise = max(SURE, surprise - 1)  # actions only pass it round, and nothing starts them off
         return [Suspect(fact, surprise)] if surprise < ABSURD else []
+
+    def lacking(self, key: Key) -> Key:
+        """The fact with ``...`` for each object that is a guess, if the initial state has none like that."""
+        odd = [p for p in range(1, len(key)) if self._oddness((key[0], p), key[p]) > _ODD]
+        if self._given[key[0]] and not odd:
+            return key
+        return (
+            key[0],
+            *[key[p] if self._given[key[0]] and p == odd[0] else "..." for p in range(1, len(key))],
+        )
 
     def has_mirror(self, key: Key) -> bool:
         return self._habit(key[0])[0] and (key[0], *key[:0:-1]) in self._problem.atoms
@@ -101,6 +116,23 @@ class Suspicion:
             single = [len(each) > 1 and max(each) == 1 for each in counts]
             self._habits[head] = len(pairs) > 2 and lone <= max(1, len(pairs) / 10), single
         return self._habits[head]
+
+    def _closes_a_loop(self, key: Key) -> bool:
+        """Whether it joins the two ends of a chain, which are meant to be open."""
+        if len(key) != 3 or not all(self._habit(key[0])[1]):
+            return False
+        onward, item = {first: second for _, first, second in self._given[key[0]]}, key[2]
+        while item in onward and item != key[1]:
+            item = onward.pop(item)
+        return item == key[1]
+
+    def _stride(self, head: str) -> int:
+        """How far apart the objects of nearly every such pair are declared, as in a chain of levels; or 0."""
+        if head not in self._strides:
+            counts = Counter(self._ranks[key[2]] - self._ranks[key[1]] for key in self._given[head])
+            usual = [stride for stride, count in counts.items() if count >= max(2, 0.8 * counts.total())]
+            self._strides[head] = usual[0] if usual else 0
+        return self._strides[head]
 
     def _oddness(self, slot: Slot, item: str) -> float:
         """From 0 to 1: how odd it is that the object is not in the slot, when others of its type are."""
@@ -228,9 +260,9 @@ class Suspicion:
         for head in self._arity:
             keys = self._keys(head) if head in self._problem.predicates else []
             for key in keys:
-                is_odd = self.has_mirror(key) or any(
-                    self._oddness((head, p), key[p]) > 0.4 for p in range(1, len(key))
-                )
+                # The ends of every chain and map look odd, so a fixed relation needs its mirror as a witness.
+                slots = range(1, len(key)) if len(key) == 2 or self._trades[head] else ()
+                is_odd = self.has_mirror(key) or any(self._oddness((head, p), key[p]) > _ODD for p in slots)
                 if key not in self._problem.atoms and (is_odd or len(key) == 1):
                     yield from self.of_fact(Atom(key))
             for key in self._gap(head)[0][:20] if head in self._problem.functions else ():

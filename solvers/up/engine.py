@@ -1,5 +1,6 @@
 """The engine: a one-shot planner with an optimality guarantee, and a plan validator."""
 
+import json
 import time
 from fractions import Fraction
 from typing import IO, Any
@@ -123,6 +124,7 @@ class Boxplan(Engine, OneshotPlannerMixin, PlanValidatorMixin):  # type: ignore[
                 key: getattr(result, key)
                 for key in ("cost", "lower_bound", "metric_value", "engine", "evidence")
             },
+            "causes": json.dumps([cause.as_json() for cause in result.causes]) if result.causes else None,
             "engine_internal_time": time.monotonic() - started,
         }
         warnings = [LogMessage(LogLevel.WARNING, text) for text in conversion.task.warnings + result.warnings]

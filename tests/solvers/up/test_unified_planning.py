@@ -1,4 +1,5 @@
 import io
+import json
 import operator
 import random
 from fractions import Fraction
@@ -239,3 +240,15 @@ def test_a_type_that_only_a_quantifier_uses():
     part = up.Variable("part", up.UserType("Part", thing))
     problem.add_goal(up.Forall(broken(part), part))
     assert solve(problem).metrics["cost"] == "1"
+
+
+def test_an_unsolvable_problem_is_explained_in_its_own_names_and_without_lines():
+    problem = counter([1], lambda x: up.GE(x, 2))
+    problem.action("add0").add_precondition(problem.add_fluent("Ready", default_initial_value=False))
+    result = solve(problem)
+    assert result.status == Status.UNSOLVABLE_PROVEN
+    assert result.log_messages[-1].message.endswith(
+        "add0 needs (Ready), which is not in the initial state, and no action adds it\n"
+        "With (Ready) in the initial state, there is a plan of 2 steps."
+    )
+    assert json.loads(result.metrics["causes"])[1]["action"] == "add0"

@@ -1,0 +1,130 @@
+"""On seeded random tasks, each claim that an explanation can make agrees with exhaustive search."""
+
+import itertools
+from collections import Counter
+from dataclasses import replace
+
+import pytest
+from support.random_pddl import random_pddl
+from support.random_tasks import explore, random_task
+
+from boxplan.solvers.explanations import explainer
+from boxplan.solvers.explanations.conflicts import GoalWording
+from boxplan.solvers.explanations.edits import edited
+from boxplan.solvers.explanations.lifted import lift
+from boxplan.solvers.explanations.reach import Reach
+from boxplan.solvers.explanations.repairs import Repairs
+from boxplan.solvers.explanations.trials import Outcome
+from boxplan.solvers.runtime.run_limits import Limits
+from boxplan.tasks import parse_task
+from boxplan.tasks.bounds import extract_bounds
+from boxplan.tasks.linear import all_of, holds
+from boxplan.tasks.pddl.grounding.grounder import ground
+from boxplan.tasks.pddl.interpreter import Inapplicable, World
+from boxplan.tasks.pddl.syntax import conjuncts_of
+
+
+def has_plan(task, limit=300):
+    """None if the states are too many to tell."""
+    graph, is_complete = explore(task, limit)
+    return any(map(task.is_goal, graph)) or (False if is_complete else None)
+
+
+def calls(problem):
+    for schema in problem.schemas.values():
+        yield from ((schema, row) for row in itertools.product(*[p.objects for p in schema.parameters]))
+
+
+def worlds(problem, limit=12):
+    """Some reachable states, by the interpreter alone."""
+    found, seen = [World(problem)], set()
+    for world in found:
+        for schema, row in calls(problem) if len(found) < limit else ():
+            after = World(problem)
+            after.atoms, after.values = set(world.atoms), dict(world.values)
+            try:
+                after.step([schema.name, *row])
+            except Inapplicable:
+                continue
+            state = frozenset(after.atoms), frozenset(v for v in after.values.items() if "total" not in v[0][0])
+            found += [after] * (state not in seen)
+            seen.add(state)
+    return found[:limit]
+
+
+def test_what_is_said_never_to_hold_never_does(long):
+    seen = Counter()
+    for seed in range(1500 if long else 40):
+        task = parse_task(*random_pddl(seed))
+        problem = task.source
+        if not World(problem).holds(problem.always, {}):
+            continue
+        reach, states = Reach(problem, task, extract_bounds(task)), worlds(problem)
+        conditions = [(p, s.bind(row)) for s, row in calls(problem) for p in conjuncts_of(s.precondition)]
+        for part, binding in [*conditions, (problem.goal, {})]:
+            truths = {world.holds(part, binding) for world in states}
+            is_unmet, is_certain = bool(reach.unmet(part, binding)), reach.is_certain(part, binding)
+            assert not (is_unmet and True in truths) and not (is_certain and False in truths), seed
+            assert reach.may_hold(part, binding) or True not in truths, seed
+            seen.update(unmet=is_unmet, certain=is_certain)
+    assert min(seen.values()) > 30
+
+
+def test_a_lifted_task_has_the_same_plans():
+    for seed in range(30):
+        task = random_task(seed)
+        assert has_plan(ground(lift(task)), 20_000) == has_plan(task, 20_000), seed
+
+
+@pytest.mark.parametrize("make", [lambda seed: parse_task(*random_pddl(seed)), random_task], ids=["pddl", "built"])
+def test_repairs_thresholds_and_conflicts_are_true(make, long, monkeypatch):
+    seen, faults = Counter(), []
+    tell, of_conflict = Repairs.tell, GoalWording.of_conflict
+
+    def check(what, task, claim):
+        if (truth := has_plan(task)) is not None:
+            seen[what] += 1
+            faults.extend([(seed, what)] * (truth != claim))
+
+    def checked_attempt(repairs, attempt):
+        problem = edited(repairs._origins, attempt.edits)
+        if attempt.outcome.plan is not None:
+            seen["plan"] += 1
+            faults.extend([(seed, "plan")] * (not ground(problem).is_goal(end_of(ground(problem), attempt.outcome.plan))))
+        elif attempt.outcome.refutation:
+            check("still none", ground(problem), False)
+        if attempt.too_little is not None:
+            fewer = [*attempt.edits[:-1], replace(attempt.edits[-1], amount=attempt.too_little)]
+            check("too little", ground(edited(repairs._origins, fewer)), False)
+        return tell(repairs, attempt)
+
+    def checked_conflict(wording, conflict):
+        task = wording._task
+        check("conflict", replace(task, goal=all_of(conflict.goals)), False)
+        for goal in conflict.goals if conflict.is_minimal else ():
+            check("minimal", replace(task, goal=all_of(g for g in conflict.goals if g != goal)), True)
+        for fact in (v for v, variable in enumerate(task.variables) if variable.is_proposition):
+            supports = wording._supports(fact)
+            faults.extend((seed, "support") for s in explore(task, 300)[0] for v in supports if s[fact] > s[v])
+        return of_conflict(wording, conflict)
+
+    monkeypatch.setattr(Repairs, "tell", checked_attempt)
+    monkeypatch.setattr(GoalWording, "of_conflict", checked_conflict)
+    monkeypatch.setattr("boxplan.solvers.explanations.trials._SEARCH_WORK", 1000)
+    for seed in range(1000 if long else 60):
+        if has_plan(task := make(seed), 100) is False:
+            limits = Limits.from_now(60, None, 1)
+            explanation = explainer.explain(task, "no plan", lambda *_: Outcome(), limits)
+            assert explanation.warnings == () and len(explanation.causes) <= 12, (seed, explanation)
+            assert explanation.reason != "no plan", seed
+    assert faults == []
+    assert seen["plan"] and seen["too little"]
+
+
+def end_of(task, plan):
+    state = task.initial_state
+    for step in plan:
+        action = task.actions[task.action_index[step]]
+        assert holds(action.precondition, state)
+        state = action.apply(state)[0]
+    return state
