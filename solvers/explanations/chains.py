@@ -5,6 +5,7 @@ from itertools import islice
 
 from ...tasks.bounds.interval import finite
 from ...tasks.pddl.syntax import (
+    ALWAYS_TRUE,
     Atom,
     Binding,
     Compare,
@@ -47,7 +48,12 @@ class Wording:
             elif position == _ENDS + 1:
                 causes.append(Cause("blocked-action", f"and so on, through {hidden} more steps"))
         miss, last = links[-1]
-        is_the_guards_fault = miss and isinstance(last, Test) and isinstance(edit, Loosen | Unstrict) and edit.test is last.formula
+        is_the_guards_fault = (
+            miss
+            and isinstance(last, Test)
+            and isinstance(edit, Loosen | Unstrict)
+            and edit.test is last.formula
+        )
         return causes if is_the_guards_fault else causes + list(self._caps(last))
 
     def _goal(self, need: Need, is_last: bool) -> list[Cause]:
@@ -106,7 +112,9 @@ class Wording:
         if isinstance(need.formula, Compare) and is_definedness(need.formula):
             return f"a value for {self._origins.write(need.formula.left, need.binding)}"
         if isinstance(need.formula, Junction) and need.formula.conjunctive:
-            return " and ".join(self._origins.write(part, need.binding) for part in need.formula.parts)
+            return (
+                listing([self._origins.write(part, need.binding) for part in need.formula.parts]) or "nothing"
+            )
         return self._origins.write(need.formula, need.binding)
 
     def _makers(self, need: Need) -> list[str]:
@@ -140,7 +148,10 @@ class Wording:
                 return "numeric-guard", ", which divides by zero" if zero else f", but {self._readings(need)}"
             if isinstance(need.formula, Atom | Same) or not need.formula.conjunctive:
                 return "blocked-action", ", which never holds"
-            return "exclusive-conditions", ", which never hold together"
+            if not self._reach.may_hold(need.formula, need.binding):
+                return "exclusive-conditions", ", which never hold together"
+            within = " within the constraints" * (self._problem.always != ALWAYS_TRUE)
+            return "blocked-action", f", and no reachable state lets it apply{within}"
         can = bool(self._makers(need))
         if isinstance(need, Value):
             return "missing-value", f", but {init}{origins.find((), ':init').tag} gives it none"

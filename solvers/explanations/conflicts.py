@@ -1,18 +1,28 @@
 """A minimal set of goals that cannot hold together, by deletion (Eifler et al., AAAI 2020)."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 from ...tasks.bounds.facts import as_comparison, refute_goal
 from ...tasks.bounds.simplex import find_conflict
-from ...tasks.describe import describe_condition
-from ...tasks.inputs.places import excerpt
-from ...tasks.linear import Comparison, Condition, Literal, all_of, conjuncts, variables_of
-from ...tasks.pddl.syntax import Binding, Formula, Junction, Quantified, cases
+from ...tasks.linear import TRUE, Comparison, Condition, Literal, all_of, conjuncts
+from ...tasks.pddl.s_expressions import counted
+from ...tasks.pddl.syntax import (
+    Atom,
+    Binding,
+    Fluent,
+    Formula,
+    Junction,
+    Quantified,
+    bound,
+    cases,
+    conjuncts_of,
+)
 from ...tasks.task import Task
-from .causes import Cause, Kind, listing, of_proof
+from .causes import Cause, listing, of_proof
+from .lifted import nodes
 from .origins import Origins, Spot
 from .reach import Reach, Unfolded
 from .trials import Outcome, Trials
@@ -23,130 +33,150 @@ _PATIENCE = 2
 """After so many trials that the engines leave open, the time is better spent on repairs."""
 
 
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """A conjunct as the user wrote it, and as the ground task has it if that can be told."""
+
+    formula: Formula
+    binding: Binding
+    condition: Condition | None
+
+
 @dataclass(frozen=True, slots=True)
 class Conflict:
     """``reason`` is that of a proof that the goals never hold together.
 
-    They are ``is_minimal`` once, for each of them, a plan has met the others.
+    It ``is_minimal`` once, for each of them, a plan has met the others.
     """
 
-    goals: tuple[Condition, ...]
+    goals: tuple[Goal, ...]
     reason: str
     is_minimal: bool = False
 
 
-def shrink(reach: Reach, reason: str, trials: Trials, is_late: Callable[[], bool]) -> Iterator[Conflict]:
-    """Ever smaller conflicts. The bounds at hand go first, then the cheap trials, then the engines."""
-    task, bounds = reach.task, reach.bounds
-    conflict = Conflict(tuple(dict.fromkeys(conjuncts(task.goal))), reason)
-    met: list[set[Condition]] = [set()]
+class Conflicts:
+    def __init__(self, origins: Origins, reach: Reach, trials: Trials) -> None:
+        self._origins, self._reach, self._trials = origins, reach, trials
+        self.goals = self._folded() or tuple(Goal(p, {}, None) for p in conjuncts_of(origins.problem.goal))
 
-    def by_bounds(changed: Task) -> Outcome:
-        return Outcome(refutation=refute_goal(changed, bounds) if bounds else None)
+    def _folded(self) -> tuple[Goal, ...]:
+        """Nothing if the ground goal is another, as with rules. Each subset must then be ground anew."""
+        found: dict[Condition, Goal] = {}
+        parts: list[tuple[Formula, Binding]] = [(self._origins.problem.goal, {})]
+        try:
+            for part, binding in parts:
+                if isinstance(part, Junction | Quantified) and part.conjunctive:
+                    parts += cases(part, binding)
+                elif (condition := self._reach.fold(part, binding)) != TRUE:
+                    found.setdefault(condition, Goal(part, binding, condition))
+        except Unfolded:
+            return ()
+        is_same = set(conjuncts(all_of(found))) == set(conjuncts(self._reach.task.goal))
+        return tuple(found.values()) if is_same and not self._origins.problem.rules else ()
 
-    judges: list[Callable[[Task], Outcome]] = [
-        by_bounds,
-        trials.run,
-        partial(trials.run, share=_ENGINE_SHARE),
-    ]
-    for judge in judges if bounds and bounds.unsolvable else judges[1:]:
-        size, patience = len(conflict.goals) // 2, _PATIENCE if judge is judges[-1] else math.inf
-        while size and patience and not is_late():
-            start = 0
-            while start < len(conflict.goals) and patience and not is_late():
-                rest = conflict.goals[:start] + conflict.goals[start + size :]
-                if not any(goals.issuperset(rest) for goals in met):
-                    outcome = judge(replace(task, goal=all_of(rest)))
-                    met += [set(rest)] * (outcome.plan is not None)
-                    patience -= outcome.is_open
-                    if outcome.refutation:
-                        yield (conflict := Conflict(rest, outcome.refutation))
-                        continue
-                start += size
-            size = min(size // 2, len(conflict.goals) // 2) or int(size > 1)
-        if all(any(goals >= set(conflict.goals) - {goal} for goals in met) for goal in conflict.goals):
-            yield replace(conflict, is_minimal=True)
-            return
+    def task(self, goals: Sequence[Goal]) -> Task | None:
+        """The task with only these goals."""
+        conditions = [goal.condition for goal in goals if goal.condition is not None]
+        if len(conditions) == len(goals):
+            return replace(self._reach.task, goal=all_of(conditions))
+        wanted = Junction(True, tuple(goal.formula for goal in goals))
+        return self._trials.grounded(replace(self._origins.problem, goal=wanted))
 
+    def shrink(self, conflict: Conflict, is_late: Callable[[], bool]) -> Iterator[Conflict]:
+        """Ever smaller conflicts. The bounds at hand go first, then the cheap trials, then the engines."""
+        bounds, run = self._reach.bounds, self._trials.run
+        met: list[set[Goal]] = [set()]
 
-class GoalWording:
-    def __init__(self, origins: Origins, reach: Reach) -> None:
-        self._origins, self._reach, self._task = origins, reach, reach.task
-        self._written: dict[Condition, tuple[Formula, Binding]] = {}
-        parts: list[tuple[Formula, Binding]] = [(origins.problem.goal, {})]
-        for part, binding in parts:
-            if isinstance(part, Junction | Quantified) and part.conjunctive:
-                parts += cases(part, binding)
-                continue
-            try:
-                self._written.setdefault(reach.fold(part, binding), (part, binding))
-            except Unfolded:
-                continue
+        def by_bounds(task: Task | None) -> Outcome:
+            return Outcome(refutation=refute_goal(task, bounds) if task and bounds else None)
 
-    def write(self, goal: Condition) -> str:
-        """As the user wrote it, where grounding has kept its shape."""
-        if goal in self._written:
-            return self._origins.write(*self._written[goal])
-        return excerpt(describe_condition(goal, self._task.variables), 160)
+        judges: list[Callable[[Task | None], Outcome]] = [by_bounds, run, partial(run, share=_ENGINE_SHARE)]
+        can_reuse_bounds = bounds and bounds.unsolvable and self.goals[0].condition is not None
+        for judge in judges if can_reuse_bounds else judges[1:]:
+            size, patience = len(conflict.goals) // 2, _PATIENCE if judge is judges[-1] else math.inf
+            while size and patience and not is_late():
+                start = 0
+                while start < len(conflict.goals) and patience and not is_late():
+                    rest = conflict.goals[:start] + conflict.goals[start + size :]
+                    if not any(goals.issuperset(rest) for goals in met):
+                        outcome = judge(self.task(rest))
+                        met += [set(rest)] * (outcome.plan is not None)
+                        patience -= outcome.is_open
+                        if outcome.refutation:
+                            yield (conflict := Conflict(rest, outcome.refutation))
+                            continue
+                    start += size
+                size = min(size // 2, len(conflict.goals) // 2) or int(size > 1)
+            if all(any(goals >= set(conflict.goals) - {goal} for goals in met) for goal in conflict.goals):
+                yield replace(conflict, is_minimal=True)
+                return
 
-    def cause(self, kind: Kind, goal: Condition, text: str) -> Cause:
-        """``{}`` in the text stands for the goal and its place."""
-        names = [self._task.variables[v].name[1:-1] for v in sorted(variables_of(goal))]
-        spot = self._origins.find(tuple(names[0].split()) if names else (), ":goal")
-        return spot.cause(kind, text.replace("{}", self.write(goal) + spot.tag), None, self.write(goal))
+    def tell(self, conflict: Conflict) -> list[Cause]:
+        names, spot = [self._written(goal) for goal in conflict.goals], self._spot(conflict.goals[0])
+        headline = spot.cause(
+            "unreachable-goal", f"no plan meets the goal {names[0]}{spot.tag}", None, names[0]
+        )
+        if len(names) > 1:
+            text = f"the goals {listing(names, _MOST_NAMED)}{spot.tag} cannot hold together"
+            if conflict.is_minimal:
+                text += ", although each can alone" if len(names) == 2 else ", although all but any one can"
+            headline = spot.cause("conflicting-goals", text, None, f"(and {' '.join(names)})")
+        return [headline, *(self.exclusion(conflict) or [of_proof(conflict.reason)])]
 
-    def of_conflict(self, conflict: Conflict) -> list[Cause]:
-        goals = conflict.goals
-        first = self.cause("unreachable-goal", goals[0], "no plan meets the goal {}")
-        if len(goals) > 1:
-            spot = Spot(first.file, first.line)
-            names = listing(list(map(self.write, goals)), _MOST_NAMED)
-            minimal = (
-                ", although each can be met alone"
-                if len(goals) == 2
-                else ", although without any one the rest can"
-            )
-            text = f"the goals {names}{self._origins.find((), ':goal').tag} cannot hold together"
-            text += minimal * conflict.is_minimal
-            first = spot.cause("conflicting-goals", text, None, f"(and {' '.join(map(self.write, goals))})")
-        return [first, *(self._exclusion(goals) or [of_proof(conflict.reason)])]
+    def without_a_goal(self, conflict: Conflict) -> Iterator[Cause]:
+        """A repair that drops one goal of the conflict, if a plan is found."""
+        for goal in conflict.goals[:-3:-1] if len(self.goals) > 1 else ():
+            plan = self._trials.run(self.task([g for g in self.goals if g is not goal]), 0.6).plan
+            if plan is not None:
+                name, spot = self._written(goal), self._spot(goal)
+                text = f"Without the goal {name}{spot.tag}, there is a plan of {counted(len(plan), 'step')}."
+                yield spot.cause("repair", text, None, name)
+                return
 
-    def are_exclusive(self, conflict: Conflict) -> bool:
-        """Whether the goals exclude each other by their nature, so that no number or fact is to blame."""
-        return bool(self._exclusion(conflict.goals))
+    def _written(self, goal: Goal) -> str:
+        return self._origins.write(goal.formula, goal.binding)
 
-    def _exclusion(self, goals: tuple[Condition, ...]) -> list[Cause]:
+    def _spot(self, goal: Goal) -> Spot:
+        read: list[Atom | Fluent] = [*nodes(goal.formula, Atom), *nodes(goal.formula, Fluent)]
+        return self._origins.find(bound(read[0].key, goal.binding) if read else (), ":goal")
+
+    def exclusion(self, conflict: Conflict) -> list[Cause]:
         """A plain contradiction, or the mutex group that has two facts, or what they cannot outlast."""
-        bounds, variables = self._reach.bounds, self._task.variables
-        rows = [as_comparison(goal) for goal in goals if isinstance(goal, Literal | Comparison)]
-        if 1 < len(rows) <= _MOST_NAMED and find_conflict(rows, self._task.initial_state):
+        bounds, task = self._reach.bounds, self._reach.task
+        simple = [
+            goal.condition for goal in conflict.goals if isinstance(goal.condition, Literal | Comparison)
+        ]
+        if 1 < len(simple) <= _MOST_NAMED and find_conflict(
+            list(map(as_comparison, simple)), task.initial_state
+        ):
             return [Cause("exclusive-conditions", "they contradict each other, whatever the actions do")]
-        if len(goals) != 2 or bounds is None:
+        facts = [part.variable for part in simple if isinstance(part, Literal) and part.positive]
+        if bounds is None or not len(facts) == len(conflict.goals) == 2:
             return []
-        facts = [goal.variable for goal in goals if isinstance(goal, Literal) and goal.positive]
-        options = [[fact, *self._supports(fact)] for fact in facts] if len(facts) == 2 else [[], []]
-        for pair in ((a, b) for a in options[0] for b in options[1] if a != b):
+        first, second = ([fact, *supports(self._reach, fact)] for fact in facts)
+        for pair in ((a, b) for a in first for b in second if a != b):
             if group := next((g for g in bounds.mutex_groups if set(pair) <= set(g.propositions)), None):
                 lines = [
-                    f"{variables[fact].name} is true only while {variables[support].name} is"
+                    f"{task.variables[fact].name} is true only while {task.variables[support].name} is"
                     for fact, support in zip(facts, pair, strict=True)
                     if fact != support
                 ]
-                names = [variables[v].name for v in dict.fromkeys([*pair, *group.propositions])]
-                lines.append(f"at most one of {listing(names, 3, 'other facts')} is ever true")
+                names = [task.variables[v].name for v in dict.fromkeys([*pair, *group.propositions])]
+                lines.append(f"at most one of {listing(names, 3, 'other facts')} is true at a time")
                 return [Cause("exclusive-conditions", line) for line in lines]
         return []
 
-    def _supports(self, fact: int) -> list[int]:
-        """Facts that hold whenever this one does: its adders need them, and their deleters delete it."""
-        state, live = self._task.initial_state, self._reach.live
-        adders = [action for action in live if any(fact in effect.adds for effect in action.effects)]
-        needs = [
-            {p.variable for p in conjuncts(a.precondition) if isinstance(p, Literal) and p.positive}
-            for a in adders
-        ]
-        found = {v for v in set.intersection(*needs) if state[v] >= state[fact]} if needs else set()
-        for action in live:
-            if fact not in action.effect.deletes or any(fact in effect.adds for effect in action.effects):
-                found.difference_update(*[effect.deletes for effect in action.effects])
-        return sorted(found)
+
+def supports(reach: Reach, fact: int) -> list[int]:
+    """Facts that hold whenever this one does: its adders need them, and their deleters delete it."""
+    state, needs = reach.task.initial_state, []
+    spoilt: set[int] = set()
+    for action in reach.live:
+        adds = any(fact in effect.adds for effect in action.effects)
+        if adds:
+            needs.append(
+                {p.variable for p in conjuncts(action.precondition) if isinstance(p, Literal) and p.positive}
+            )
+        if adds or fact not in action.effect.deletes:
+            spoilt.update(*[effect.deletes for effect in action.effects])
+    return sorted(v for v in set.intersection(*needs) - spoilt if state[v] >= state[fact]) if needs else []

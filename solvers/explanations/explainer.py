@@ -6,23 +6,22 @@ from dataclasses import replace
 
 from ...tasks.bounds import Bounds, extract_bounds
 from ...tasks.inputs.errors import InputError
-from ...tasks.linear import FALSE, all_of, conjuncts
+from ...tasks.linear import FALSE
 from ...tasks.pddl.grounding.grounder import ground
 from ...tasks.pddl.interpreter import World
-from ...tasks.pddl.s_expressions import counted
-from ...tasks.pddl.syntax import Compare
+from ...tasks.pddl.syntax import Atom, Compare, Junction, conjuncts_of
 from ...tasks.task import Task
 from ..runtime.run_limits import LimitReached, Limits
 from .blockage import Blockage, Link
 from .causes import Cause, Explanation, of_proof
 from .chains import Wording
-from .conflicts import Conflict, GoalWording, shrink
+from .conflicts import Conflict, Conflicts
 from .edits import Edit, Loosen, Remedy, Unstrict, are_independent, surprise_of
 from .lifted import lift
 from .origins import Origins
 from .reach import Need, Reach, Test
 from .repairs import Attempt, Repairs
-from .suspicion import LIKELY, ORDINARY
+from .suspicion import LIKELY, ORDINARY, UNLIKELY
 from .trials import Engines, Trials
 
 Draft = list[Cause]
@@ -77,7 +76,7 @@ def _drafts(task: Task, reason: str, trials: Trials, bounds: Bounds | None) -> I
     inquiry = _Inquiry(origins, reach, trials)
     if needs := list(dict.fromkeys(reach.unmet(problem.goal, {}))):
         yield from inquiry.of_blocked_goals(needs, reason)
-    elif task.goal != FALSE:
+    elif conjuncts_of(problem.goal):
         yield from inquiry.of_reachable_goals(reason)
 
 
@@ -93,10 +92,16 @@ class _Inquiry:
         """Some goal never holds, even by itself: a chain leads to why."""
         blockage = self._blockage
         blockage.grow(needs, self._trials.after(0.3))
-        remedies = blockage.remedies(needs)[:_MOST_REMEDIES]
+        # To start with what actions should achieve mends only a symptom, unless nothing lies beneath it.
+        root = blockage.plain_chain(needs[0])[-1][1]
+        remedies = [
+            remedy
+            for remedy in blockage.remedies(needs)
+            if not any(isinstance(s.edit, Atom) and s.surprise > UNLIKELY and s.edit != root for s in remedy)
+        ][:_MOST_REMEDIES]
         likeliest = remedies[0] if remedies else ()
         yield self._chains(needs, likeliest, reason)
-        if any(self._is_capped(need) for need in blockage.misses):
+        if any(self._is_capped(need) or _is_joint(need) for need in blockage.misses):
             remedies = _merged([*remedies, *[(suspect,) for suspect in blockage.dials.of_task()]])
         for attempt in self._attempts(remedies, True):
             if attempt.outcome.refutation is None or attempt.remedy == likeliest:
@@ -127,14 +132,14 @@ class _Inquiry:
 
     def of_reachable_goals(self, reason: str) -> Iterator[Draft]:
         """The box allows each goal by itself: goals conflict, or something runs short."""
-        goals = GoalWording(self._origins, self._reach)
-        conflict = Conflict(conjuncts(self._reach.task.goal), reason)
-        yield (draft := goals.of_conflict(conflict))
+        conflicts = Conflicts(self._origins, self._reach, self._trials)
+        conflict = Conflict(conflicts.goals, reason)
+        yield (draft := conflicts.tell(conflict))
         suspects = self._suspects()
-        for conflict in shrink(self._reach, reason, self._trials, self._trials.after(0.35)):
-            yield (draft := goals.of_conflict(conflict))
+        for smaller in conflicts.shrink(conflict, self._trials.after(0.35)):
+            yield (draft := conflicts.tell(conflict := smaller))
         more: Draft = []
-        for attempt in self._attempts([] if goals.are_exclusive(conflict) else suspects, False):
+        for attempt in self._attempts([] if conflicts.exclusion(conflict) else suspects, False):
             links = self._side_chains.get(edit := attempt.remedy[0].edit)
             slip = self._wording.of_chain(links, edit) if links else self._wording.of_anomaly(edit)
             is_likely = slip and attempt.outcome.is_open and surprise_of(attempt.remedy) < LIKELY + 0.4
@@ -143,7 +148,7 @@ class _Inquiry:
             )
             yield [*draft, *more]
         if not more:
-            yield from ([*draft, line] for line in self._without_a_goal(conflict, goals))
+            yield from ([*draft, line] for line in conflicts.without_a_goal(conflict))
 
     def _suspects(self) -> list[Remedy]:
         """What stops an action altogether, what stands out in the problem, and what guards read."""
@@ -155,16 +160,6 @@ class _Inquiry:
             key=lambda s: s.surprise,
         )
         return _merged([(suspect,) for suspect in (*dead, *odd[:_MOST_ANOMALIES], *blockage.dials.of_task())])
-
-    def _without_a_goal(self, conflict: Conflict, goals: GoalWording) -> Iterator[Cause]:
-        task = self._reach.task
-        for goal in conflict.goals[:-3:-1] if len(conjuncts(task.goal)) > 1 else ():
-            rest = all_of(other for other in conjuncts(task.goal) if other != goal)
-            if (plan := self._trials.run(replace(task, goal=rest), 0.6).plan) is not None:
-                yield goals.cause(
-                    "repair", goal, f"Without the goal {{}}, there is a plan of {counted(len(plan), 'step')}."
-                )
-                return
 
     def _attempts(self, remedies: Sequence[Remedy], is_wary: bool) -> Iterator[Attempt]:
         best = None
@@ -191,6 +186,10 @@ class _Inquiry:
         blockage.grow(needs, self._trials.after(0.2))
         longer = [(*attempt.remedy, *more) for more in blockage.remedies(needs)[:2]]
         return [remedy for remedy in longer if are_independent([suspect.edit for suspect in remedy])]
+
+
+def _is_joint(need: Need) -> bool:
+    return isinstance(need, Test) and isinstance(need.formula, Junction) and need.formula.conjunctive
 
 
 def _merged(remedies: Sequence[Remedy]) -> list[Remedy]:

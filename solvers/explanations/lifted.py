@@ -27,7 +27,7 @@ from ...tasks.pddl.syntax import (
     bound,
     fluents_in,
 )
-from ...tasks.task import Effect, Task
+from ...tasks.task import Action, Effect, Task
 
 T = TypeVar("T")
 NOWHERE = Place(Source("", ""), 0, 0)
@@ -129,19 +129,21 @@ def lift(task: Task) -> Problem | None:
         right = side([(v, -w) for v, w in total.terms if w < 0], -total.constant)
         return Compare(relation, side([(v, w) for v, w in total.terms if w > 0], 0), right, ())
 
-    def update(fluent: int, increment: Linear) -> Update:
-        assigns = increment.weight(fluent) == -1
+    def update(fluent: int, increment: Linear, is_alone: bool) -> Update:
+        assigns = is_alone and increment.weight(fluent) == -1
         value = increment + Linear.of(fluent) if assigns else increment
         return Update(assigns, keys[fluent], side(list(value.terms), value.constant), ())
 
-    def changes(effect: Effect) -> tuple[Change, ...]:
+    def changes(effect: Effect, action: Action) -> tuple[Change, ...]:
         atoms = [Atom(keys[v]) for v in effect.adds] + [Atom(keys[v], False) for v in effect.deletes]
-        return (*atoms, *[update(*pair) for pair in effect.increments])
+        return (*atoms, *[update(*pair, not action.conditional) for pair in effect.increments])
 
     schemas = {}
     for action in task.actions:
-        conditional = [When(formula(effect.condition), changes(effect)) for effect in action.conditional]
-        name, effects = bare(action.name), (*changes(action.effect), *conditional)
+        conditional = [
+            When(formula(effect.condition), changes(effect, action)) for effect in action.conditional
+        ]
+        name, effects = bare(action.name), (*changes(action.effect, action), *conditional)
         schemas[name.lower()] = Schema(name, (), formula(action.precondition), effects, NOWHERE)
     named = list(zip(keys, task.variables, strict=True))
     predicates = {key[0]: bare(each.name) for key, each in named if each.is_proposition}

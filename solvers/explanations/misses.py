@@ -229,20 +229,21 @@ class Misses:
         return Miss(achiever, binding, needs, sum(map(self._penalty, needs)))
 
     def _completed(self, miss: Miss) -> Miss:
-        """Where each condition may hold by itself, looks for two that never hold together."""
+        """For an action that never applies though each condition may hold: two that clash, or else all."""
         assert miss.achiever
-        schema, binding = miss.achiever.schema, miss.binding
-        if (
-            miss.unmet
-            or self._reach.problem.spell(schema.name, bound(schema.names, binding)) in self._reach.live_names
-        ):
+        reach, schema, binding = self._reach, miss.achiever.schema, miss.binding
+        if miss.unmet or reach.problem.spell(schema.name, bound(schema.names, binding)) in reach.live_names:
             return miss
-        for pair in islice(combinations(miss.achiever.conditions, 2), _MOST_PAIRS):
-            self.work += 5
-            if not self._reach.may_hold(both := Junction(True, pair), binding):
-                arguments = tuple((name, binding[name]) for name in sorted(_free_terms(both) & set(binding)))
-                return self._miss(miss.achiever, binding, [Test(both, arguments)])
-        return miss
+        parts = tuple(
+            p for p in miss.achiever.conditions if not (is_definedness(p) or reach.is_certain(p, binding))
+        )
+        pairs = (Junction(True, pair) for pair in islice(combinations(parts, 2), _MOST_PAIRS))
+        clash = next((both for both in pairs if not reach.may_hold(both, binding)), None)
+        self.work += 5 * len(parts) ** 2
+        if clash is None and schema is not reach.problem.schemas.get(schema.name.lower()):
+            return miss  # a rule
+        need = Test(clash or Junction(True, parts), tuple(binding.items()))
+        return self._miss(miss.achiever, binding, [need])
 
 
 def is_definedness(formula: Formula) -> bool:

@@ -48,7 +48,7 @@ class Origins:
 
     def spot(self, place: Place) -> Spot:
         name = place.source.name
-        if not name:
+        if not self.problem.definitions[1].source.name:
             return Spot()
         paths = {definition.source.name for definition in self.problem.definitions}
         shown = os.path.basename(name) if len(set(map(os.path.basename, paths))) == len(paths) else name

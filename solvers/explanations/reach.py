@@ -94,6 +94,7 @@ class Reach:
         self.live_names = {action.name for action in self.live}
         added = {v for action in self.live for effect in action.effects for v in effect.adds}
         deleted = {v for action in self.live for effect in action.effects for v in effect.deletes}
+        sure = {v for a in self.live for v in a.effect.deletes}, {v for a in self.live for v in a.effect.adds}
         self.propositions: dict[Key, int] = {}
         self.fluents: dict[Key, int] = {}
         for v, variable in enumerate(task.variables):
@@ -103,7 +104,9 @@ class Reach:
             (self.propositions if variable.is_proposition else self.fluents)[key] = v
             if variable.is_proposition:
                 lower, upper = (variable.initial and v not in deleted), (variable.initial or v in added)
-                self.box[v] = self.box[v].meet(Interval(int(lower), int(upper)))
+                # Where only a sum keeps an action from its sure effect, no chain would lead to the cause.
+                known = Interval(0, 1) if v in sure[not variable.initial] else self.box[v]
+                self.box[v] = known.meet(Interval(int(lower), int(upper)))
         self._defined = {
             variable.name: v for v, variable in enumerate(task.variables) if variable.is_proposition
         }

@@ -20,7 +20,7 @@ Slot = tuple[str, int]
 """An argument of a predicate or function."""
 
 SURE, LIKELY, ORDINARY, UNLIKELY, ABSURD = 1.0, 2.0, 3.0, 5.0, 8.0
-_ODD = 0.4
+_ODD = 0.3
 _MOST_KEYS = 3000
 
 
@@ -77,7 +77,8 @@ class Suspicion:
             return [Suspect(fact, UNLIKELY - 0.5)]
         is_symmetric, is_single = self._habit(head)
         holes = [self._oddness((head, position), key[position]) for position in range(1, len(key))]
-        surprise = ORDINARY - min(1.6, sum(holes)) * (not self._closes_a_loop(key))
+        surprise = ORDINARY + 0.6 * (not self._trades[head])  # a new road would unblock almost anything
+        surprise -= min(2, 1.2 * sum(holes)) * (not self._closes_a_loop(key))
         surprise += any(is_single[p - 1] and key[p] in self._uses[head, p] for p in range(1, len(key))) * 0.8
         surprise += (len(key) == 3 and key[1] == key[2]) + 0.5 * (key in self._wanted)
         if len(key) == 3 and not is_symmetric and (stride := self._stride(head)):
@@ -91,7 +92,10 @@ class Suspicion:
         elif head not in self._deleted or (holes and not self._given[head]):
             surprise += 3.5 if head not in self._deleted else 1.5  # more an achievement than a start
         elif all(lost for _, lost in self._trades[head]):
-            surprise = max(SURE, surprise - 1)  # actions only pass it round, and nothing starts them off
+            # Actions only pass it round, and nothing starts them off. What most of them return to goes first.
+            surprise = max(SURE, surprise - 1) - 0.02 * min(5, len(self._trades[head]))
+        else:
+            surprise += 1
         return [Suspect(fact, surprise)] if surprise < ABSURD else []
 
     def lacking(self, key: Key) -> Key:
@@ -141,8 +145,10 @@ class Suspicion:
             return 0
         if (slot, types) not in self._shares:
             kin = self._kin[types]
-            share = sum(other in self._uses[slot] for other in kin) / (len(kin) - 1) if len(kin) > 1 else 0.7
-            self._shares[slot, types] = share**2
+            lacking = sum(other not in self._uses[slot] for other in kin)
+            self._shares[slot, types] = (
+                (len(kin) - lacking) / (len(kin) - 1) / lacking if len(kin) > 1 else 0.5
+            )
         return self._shares[slot, types]
 
     def _has_source(self, pattern: Key, path: tuple[Key, ...]) -> bool:
@@ -168,7 +174,8 @@ class Suspicion:
             return []
         missing, density = self._gap(key[0])
         given = [self._problem.values[k] for k in self._given[key[0]] if k in self._problem.values]
-        surprise = SURE if density >= 0.5 or not given else LIKELY + 0.4
+        # Among pairs, a missing value often stands for a missing road.
+        surprise = SURE if density >= 0.5 or not given else SURE + 0.5 if len(key) < 3 else LIKELY + 0.4
         surprise += (2.5 if density < 0.5 else 0.5) * (key[0] in self._assigned) + _is_diagonal(key)
         largest = max(map(magnitude, self._problem.values.values()), default=0)
         guesses: list[Number] = [value for value, _ in Counter(given).most_common(1)]

@@ -93,7 +93,9 @@ def forgotten_facts(domain, problem):
             others = [o for o in facts if o.head == fact.head and o != fact]
             alone = [p for p in range(1, len(fact)) if all(other[p] != fact[p] for other in others)]
             options = [(text_of(fact),), *[(f"({fact.head}", fact[p]) for p in alone]]
-            tests = [says(["missing-fact"], *words) for words in options + [(f"({fact.head}",)] * (not others)]
+            tests = [
+                says(["missing-fact"], *words) for words in options + [(f"({fact.head}",)] * (not others)
+            ]
             yield Slip("fact", text_of(fact), domain, replaced(problem, fact, ""), any_of(tests))
 
 

@@ -9,7 +9,7 @@ from support.random_pddl import random_pddl
 from support.random_tasks import explore, random_task
 
 from boxplan.solvers.explanations import explainer
-from boxplan.solvers.explanations.conflicts import GoalWording
+from boxplan.solvers.explanations.conflicts import Conflicts, supports
 from boxplan.solvers.explanations.edits import edited
 from boxplan.solvers.explanations.lifted import lift
 from boxplan.solvers.explanations.reach import Reach
@@ -18,7 +18,7 @@ from boxplan.solvers.explanations.trials import Outcome
 from boxplan.solvers.runtime.run_limits import Limits
 from boxplan.tasks import parse_task
 from boxplan.tasks.bounds import extract_bounds
-from boxplan.tasks.linear import all_of, holds
+from boxplan.tasks.linear import holds
 from boxplan.tasks.pddl.grounding.grounder import ground
 from boxplan.tasks.pddl.interpreter import Inapplicable, World
 from boxplan.tasks.pddl.syntax import conjuncts_of
@@ -46,7 +46,10 @@ def worlds(problem, limit=12):
                 after.step([schema.name, *row])
             except Inapplicable:
                 continue
-            state = frozenset(after.atoms), frozenset(v for v in after.values.items() if "total" not in v[0][0])
+            state = (
+                frozenset(after.atoms),
+                frozenset(v for v in after.values.items() if "total" not in v[0][0]),
+            )
             found += [after] * (state not in seen)
             seen.add(state)
     return found[:limit]
@@ -76,10 +79,12 @@ def test_a_lifted_task_has_the_same_plans():
         assert has_plan(ground(lift(task)), 20_000) == has_plan(task, 20_000), seed
 
 
-@pytest.mark.parametrize("make", [lambda seed: parse_task(*random_pddl(seed)), random_task], ids=["pddl", "built"])
+@pytest.mark.parametrize(
+    "make", [lambda seed: parse_task(*random_pddl(seed)), random_task], ids=["pddl", "built"]
+)
 def test_repairs_thresholds_and_conflicts_are_true(make, long, monkeypatch):
     seen, faults = Counter(), []
-    tell, of_conflict = Repairs.tell, GoalWording.of_conflict
+    tell, of_conflict = Repairs.tell, Conflicts.tell
 
     def check(what, task, claim):
         if (truth := has_plan(task)) is not None:
@@ -90,7 +95,10 @@ def test_repairs_thresholds_and_conflicts_are_true(make, long, monkeypatch):
         problem = edited(repairs._origins, attempt.edits)
         if attempt.outcome.plan is not None:
             seen["plan"] += 1
-            faults.extend([(seed, "plan")] * (not ground(problem).is_goal(end_of(ground(problem), attempt.outcome.plan))))
+            faults.extend(
+                [(seed, "plan")]
+                * (not ground(problem).is_goal(end_of(ground(problem), attempt.outcome.plan)))
+            )
         elif attempt.outcome.refutation:
             check("still none", ground(problem), False)
         if attempt.too_little is not None:
@@ -98,18 +106,20 @@ def test_repairs_thresholds_and_conflicts_are_true(make, long, monkeypatch):
             check("too little", ground(edited(repairs._origins, fewer)), False)
         return tell(repairs, attempt)
 
-    def checked_conflict(wording, conflict):
-        task = wording._task
-        check("conflict", replace(task, goal=all_of(conflict.goals)), False)
+    def checked_conflict(conflicts, conflict):
+        check("conflict", conflicts.task(conflict.goals), False)
         for goal in conflict.goals if conflict.is_minimal else ():
-            check("minimal", replace(task, goal=all_of(g for g in conflict.goals if g != goal)), True)
+            check("minimal", conflicts.task([other for other in conflict.goals if other is not goal]), True)
+        task = conflicts._reach.task
         for fact in (v for v, variable in enumerate(task.variables) if variable.is_proposition):
-            supports = wording._supports(fact)
-            faults.extend((seed, "support") for s in explore(task, 300)[0] for v in supports if s[fact] > s[v])
-        return of_conflict(wording, conflict)
+            for other in supports(conflicts._reach, fact):
+                faults.extend(
+                    (seed, "support") for state in explore(task, 300)[0] if state[fact] > state[other]
+                )
+        return of_conflict(conflicts, conflict)
 
     monkeypatch.setattr(Repairs, "tell", checked_attempt)
-    monkeypatch.setattr(GoalWording, "of_conflict", checked_conflict)
+    monkeypatch.setattr(Conflicts, "tell", checked_conflict)
     monkeypatch.setattr("boxplan.solvers.explanations.trials._SEARCH_WORK", 1000)
     for seed in range(1000 if long else 60):
         if has_plan(task := make(seed), 100) is False:

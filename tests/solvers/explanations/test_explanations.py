@@ -78,7 +78,12 @@ def test_a_chain_leads_from_the_goal_to_the_forgotten_fact():
         "With (gripper-free) in :init, there is a plan of 9 steps."
     )
     root = result.causes[3]
-    assert (root.kind, root.action, root.condition, root.line) == ("missing-fact", "grip", "(gripper-free)", 7)
+    assert (root.kind, root.action, root.condition, root.line) == (
+        "missing-fact",
+        "grip",
+        "(gripper-free)",
+        7,
+    )
     assert root.file == task.source.definitions[0].source.name
 
 
@@ -90,7 +95,9 @@ def test_the_cause_is_the_same_whichever_engine_proves_it(engine):
 
 def test_a_resource_that_falls_short_has_a_threshold():
     reason = why(BURN, f"{LINE} {COSTS} (= (fuel) 5)", "(at c)")
-    assert reason.endswith("(fuel) = 6.5 in :init (problem:2), there is a plan of 2 steps; with 6 there is none.")
+    assert reason.endswith(
+        "(fuel) = 6.5 in :init (problem:2), there is a plan of 2 steps; with 6 there is none."
+    )
 
 
 def test_a_threshold_that_is_not_found_leaves_a_range_open(monkeypatch):
@@ -105,7 +112,9 @@ def test_a_threshold_that_is_not_found_leaves_a_range_open(monkeypatch):
 
 def test_a_strict_guard_is_suspected():
     reason = why(BURN.replace(">=", ">"), f"{LINE} {COSTS} (= (fuel) 6.5)", "(at c)")
-    assert "With (>= (fuel) (cost ?y)) instead of (> (fuel) (cost ?y)) in walk (domain:3), there is a" in reason
+    assert (
+        "With (>= (fuel) (cost ?y)) instead of (> (fuel) (cost ?y)) in walk (domain:3), there is a" in reason
+    )
 
 
 def test_values_that_are_all_missing_are_given_together():
@@ -115,7 +124,9 @@ def test_values_that_are_all_missing_are_given_together():
 
 def test_two_slips_are_both_named():
     reason = why(BURN.replace("(at ?x) (link", "(key) (at ?x) (link"), f"{LINE} {COSTS}", "(at c)")
-    assert "needs a value for (fuel)" in reason and "needs (key)" in reason and "there is a plan of 2" in reason
+    assert (
+        "needs a value for (fuel)" in reason and "needs (key)" in reason and "there is a plan of 2" in reason
+    )
 
 
 def test_a_long_chain_takes_a_few_lines_and_notices_a_one_way_link():
@@ -157,7 +168,9 @@ def test_a_value_is_not_missing_where_it_is_taken_as_zero():
 
 def test_a_broken_constraint_is_named():
     reason = why(walk(), LINE, "(at c)", more="(:constraints (always (at b)))")
-    assert reason.startswith("the initial state breaks a constraint (problem:3) that must always hold: (at b)")
+    assert reason.startswith(
+        "the initial state breaks a constraint (problem:3) that must always hold: (at b)"
+    )
 
 
 def built(fuel):

@@ -76,7 +76,7 @@ def check(tasks, seeds, seconds):
 
 
 def test_slips_in_our_own_tasks_are_named(long):
-    check([texts(*mended) for mended in MENDED], range(5 if long else 1), 30)
+    check([texts(*mended) for mended in MENDED], range(5 if long else 1), 10)
 
 
 @pytest.mark.skipif(not (SHARED / "benchmarks").is_dir(), reason="the benchmarks are absent")
