@@ -1,7 +1,7 @@
 """Turns an outside solver's answer to a model file into a plan, and replays it exactly.
 
-It reads the answers of Z3, cvc5, Yices, HiGHS, SCIP, Gurobi, CPLEX, CBC, GLPK and lp_solve, and any
-list of names and values.
+It reads the answers of Z3, cvc5, Yices, HiGHS, SCIP, Gurobi, CPLEX, CBC, GLPK, lp_solve and MiniZinc,
+and any list of names and values.
 
 Examples:
   z3 -model model.smt2 > answer.txt
@@ -18,9 +18,11 @@ def decode_answer(arguments: command_line.Arguments) -> command_line.Report:
     from boxplan.solvers.decoding import decode
     from boxplan.tasks.inputs.files import write_whole
     from boxplan.tasks.plans.plan_files import format_plan
+    from boxplan.translators.files.legend import read_legend
 
     inputs = [arguments.domain, arguments.problem, arguments.model, arguments.solution]
     command_line.check_outputs([arguments.plan], inputs)
+    arguments.undefined = arguments.undefined or read_legend(arguments.model).undefined
     replayed = decode(command_line.load_task(arguments), arguments.model, arguments.solution)
     fields: dict[str, object] = {
         "cost": command_line.number(replayed.cost),

@@ -21,6 +21,11 @@ def decode(task: Task, model_file: FilePath, solution_file: FilePath) -> Validat
     legend = read_legend(model_file)
     if legend.kind == "horn":
         raise InputError(f"{model_file}: Horn clauses have no plan to decode: sat means that none exists")
+    if legend.undefined != task.undefined:
+        written = (
+            "without --undefined" if legend.undefined is None else f"with --undefined {legend.undefined}"
+        )
+        raise InputError(f"{model_file}: was written {written}, so the task must be read in the same way")
     names = dict(zip(legend.actions, respell(task, list(legend.actions.values())), strict=True))
     if stranger := next((name for name in names.values() if name not in task.action_index), None):
         raise InputError(f"{model_file}: was written for another task: this one has no action {stranger}")
@@ -72,7 +77,7 @@ def _check_belongs(answer: Answer, model_file: FilePath, solution_file: FilePath
     strangers = set(answer.symbols)
     with open(model_file, encoding="utf-8-sig", errors="replace") as file:
         for line in file:
-            strangers.difference_update(line.split())
+            strangers.difference_update(line.replace("'", " ").split())
             if not strangers or (answer.failure is None and len(strangers) < len(answer.symbols)):
                 return
     raise InputError(f"{solution_file}: answers another model: {model_file} has no {min(strangers)}")

@@ -11,14 +11,14 @@ from ...tasks.inputs.errors import InputError
 from ...tasks.inputs.size_limits import HORIZON, MODEL_SIZE
 from ...tasks.linear import FALSE
 from ...tasks.numbers import Number, exact, round_up
-from ...tasks.task import Task
+from ...tasks.task import Plan, Task
 from ..costs import cost_granularity
 from ..encoding import Encoding
 from ..encoding import cheaper_than as is_cheaper
 from .corridor.cost_boxes import cost_boxes
 from .counted import add_counts
-from .parallel import parallel_model
-from .rolled import rolled_model
+from .parallel import parallel_model, parallel_steps_of
+from .rolled import rolled_model, rolled_steps_of
 from .sequential import sequential_model
 
 QUICK, THOROUGH = 1, 10
@@ -75,6 +75,18 @@ def encode(
     if limit is not None:
         encoding.model.require(is_cheaper(encoding.model.objective, limit, encoding.granularity))
     return encoding
+
+
+def horizon_of(task: Task, bounds: Bounds, plan: Plan, steps: str, repeats: int) -> int:
+    """A horizon whose model has the valid plan among its solutions."""
+    positions = [task.action_index[name] for name in plan]
+    if steps == "sequential" or task.rule_steps:
+        return len(plan)
+    return (
+        parallel_steps_of(task, positions)
+        if steps == "parallel"
+        else rolled_steps_of(task, bounds, positions, repeats)
+    )
 
 
 def check_horizon(horizon: int, steps: str) -> None:

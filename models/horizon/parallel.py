@@ -63,6 +63,31 @@ def parallel_model(task: Task, bounds: Bounds, horizon: int) -> Encoding:
     return unrolling.finish(range(len(task.actions)))
 
 
+def parallel_steps_of(task: Task, plan: Sequence[int]) -> int:
+    """So many parallel steps are enough for the plan, whose actions are given by their positions."""
+    steps, state = 0, task.initial_state
+    start, members, claimed, threatened = state, set[int](), set[_Claim](), set[_Claim]()
+    for index in plan:
+        action = task.actions[index]
+        # Treating what is compared as read errs on the safe side, and so does an add as a claim.
+        claims = {(variable, "value" if kind == "steady" else kind) for variable, kind in _claims(action)}
+        claims |= {(proposition, "true") for effect in action.effects for proposition in effect.adds}
+        threats = set(_threats(action))
+        if (
+            not steps
+            or index in members
+            or claims & threatened
+            or threats & claimed
+            or not action.is_applicable(start)
+        ):
+            steps, start, members, claimed, threatened = steps + 1, state, set(), set(), set()
+        members.add(index)
+        claimed |= claims
+        threatened |= threats
+        state = action.apply(state)[0]
+    return steps
+
+
 def _claims(action: Action) -> list[_Claim]:
     found: list[_Claim] = []
     for leaf in leaves(action.precondition):

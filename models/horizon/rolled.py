@@ -6,8 +6,10 @@ A comparison then changes at a constant rate, so it holds throughout if it holds
 ``x <= 9`` with ``x += 2`` needs only the last repetition, which is ``x <= 11`` in the state after it.
 """
 
+import itertools
 import math
 from collections import Counter
+from collections.abc import Sequence
 
 from ...tasks.bounds.interval import UNBOUNDED, End
 from ...tasks.bounds.result import Bounds
@@ -50,6 +52,19 @@ def rolled_model(task: Task, bounds: Bounds, horizon: int, repeats: int | None =
         unrolling.end_step({index: variable for index, variable in counts.items() if variable is not None})
     unrolling.model.require(unrolling.now(task.goal))
     return unrolling.finish(order)
+
+
+def rolled_steps_of(task: Task, bounds: Bounds, plan: Sequence[int], repeats: int) -> int:
+    """So many rolled steps are enough for the plan, whose actions are given by their positions."""
+    place = {index: position for position, index in enumerate(action_order(task, bounds))}
+    steps, last = 0, len(place)
+    for index, run in itertools.groupby(plan):
+        action = task.actions[index]
+        is_convex = not any(isinstance(part, Or) for part in conjuncts(action.precondition))
+        batches = math.ceil(len(list(run)) / (repeats if is_convex and can_repeat(action) else 1))
+        steps += batches - (place[index] > last)
+        last = place[index]
+    return steps
 
 
 def action_order(task: Task, bounds: Bounds) -> list[int]:

@@ -9,7 +9,7 @@ import pytest
 from support.random_tasks import optimal_cost_within, random_task
 
 from boxplan.models.horizon.corridor import Corridors
-from boxplan.models.horizon.encodings import encode
+from boxplan.models.horizon.encodings import encode, horizon_of
 from boxplan.solvers.drivers.interface import MILP, SMT, exclude
 from boxplan.solvers.drivers.z3_driver import solve_smt
 from boxplan.tasks import TaskBuilder
@@ -225,3 +225,18 @@ def test_a_limit_on_cost_bounds_an_unbounded_fluent(steps):
     encoding = encode(builder.build(x >= 1), 30, steps=steps, cheaper_than=12)
     lower, upper = domain_of(encoding, "y", 30)
     assert -2 <= lower <= upper <= 4
+
+
+@pytest.mark.parametrize("steps", ["parallel", "rolled"])
+def test_a_plan_fits_the_horizon_that_is_worked_out_for_it(steps, long):
+    saved = 0
+    for seed in range(600 if long else 15):
+        task, horizon, _ = case(seed)
+        for plan in sorted(all_plans(task, min(horizon, 4), None), key=lambda plan: (len(plan), plan))[-1:]:
+            fitting = horizon_of(task, extract_bounds(task), plan, steps, 2)
+            encoding, saved = encode(task, fitting, steps=steps, repeats=2), saved + len(plan) - fitting
+            for action in task.actions:
+                runs = Linear.sum(encoding.action(action.name, step) for step in range(fitting))
+                encoding.model.require(runs.equals(plan.count(action.name)))
+            assert solutions(encoding, SMT, 1), seed
+    assert saved

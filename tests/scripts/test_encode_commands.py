@@ -105,7 +105,7 @@ def test_horn_clauses_are_sat_exactly_without_a_plan(run, target, answer):
     ("words", "complaint"),
     [
         ("-o m.lp", "--horizon N"),
-        ("--horizon 3 -o m.txt", ".smt2, .lp or .mps"),
+        ("--horizon 3 -o m.txt", ".smt2, .lp, .mps or .mzn"),
         ("--horizon -1 -o m.lp", "whole number"),
         ("--horizon 999999999 -o m.lp", "BOXPLAN_MAX_HORIZON"),
         ("--horizon 3 -o nowhere/m.lp", "does not exist"),
@@ -113,6 +113,10 @@ def test_horn_clauses_are_sat_exactly_without_a_plan(run, target, answer):
         ("--cheaper-than 5 --steps rolled -o m.lp", "needs --horizon"),
         ("--cheaper-than 1/0 -o m.lp", "neither a number nor a plan"),
         ("--cheaper-than broken -o m.lp", "the plan is invalid"),
+        ("--horizon soon -o m.lp", "or auto"),
+        ("--horizon 3 --refine 2 -o m.lp", "without --horizon"),
+        ("--cheaper-than 5 --effort 2 -o m.lp", "--effort needs --horizon"),
+        ("--horizon 3 --time-limit 2 -o m.lp", "--horizon auto"),
         ("--unsolvability -o m.lp", "Horn"),
         ("--unsolvability --horizon 3 -o m.smt2", "does not go with --horizon"),
     ],
@@ -133,3 +137,45 @@ def test_numbers_beyond_floats_are_exact_in_smt_and_safe_in_a_milp(run, words):
     assert run_z3("model.smt2").startswith("sat")
     code = encode.main([*task, *words.split(), "-o", "model.lp"])
     assert code == 2 or run_highs("model.lp") is not None
+
+
+@pytest.mark.parametrize(("steps", "horizon"), [("sequential", 7), ("rolled", 3)])
+def test_the_automatic_horizon_holds_a_plan(run, steps, horizon):
+    code, written = run(encode, *PICKUP, "--horizon", "auto", "--steps", steps, "-o", "m.smt2")
+    assert code == 0 and written["horizon"] <= horizon
+    Path("answer").write_text(run_z3("m.smt2"))
+    assert run(decode, *PICKUP, "m.smt2", "answer")[1]["status"] == "valid"
+
+
+def test_no_horizon_fits_an_unsolvable_task(run):
+    code, report = run(encode, *line_task(7), "--horizon", "auto", "-o", "m.smt2")
+    assert (code, report["status"]) == (1, "unsolvable") and not Path("m.smt2").exists()
+
+
+def test_a_horizon_that_is_too_short_is_called_so(run, capsys):
+    code, written = run(encode, *PICKUP, "--horizon", "3", "-o", "m.lp")
+    assert (code, written["infeasible"], written["least_horizon"]) == (0, True, 7)
+    assert run_highs("m.lp") is None
+    encode.main([*PICKUP, "--horizon", "3", "-o", "m.lp"])
+    assert "too short" in capsys.readouterr().out
+    assert run(encode, *PICKUP, "--horizon", "7", "-o", "m.lp")[1]["least_horizon"] is None
+
+
+def test_refining_says_whether_it_closed_the_gap(run):
+    findings = [
+        run(encode, *PICKUP, "--cheaper-than", *words, "-o", "m.lp")[1]["infeasible"]
+        for words in (["49"], ["50"], ["49", "--refine", "0"])
+    ]
+    assert findings == [True, False, None]
+
+
+def test_a_model_file_records_that_undefined_is_zero(run):
+    task = line_task(12)
+    Path("problem.pddl").write_text(PROBLEM.replace("(= (x) 0)", ""))
+    assert run(encode, *task, "--undefined", "zero", "--horizon", "3", "-o", "m.smt2")[0] == 0
+    Path("answer").write_text(run_z3("m.smt2"))
+    assert run(decode, *task, "m.smt2", "answer")[1]["cost"] == "3"
+    run(encode, *task, "--horizon", "3", "-o", "m.smt2")
+    assert (
+        "without --undefined" in run(decode, *task, "--undefined", "zero", "m.smt2", "answer")[1]["message"]
+    )

@@ -54,12 +54,14 @@ def write_task(actions, goal, metric=""):
     return ["d.pddl", "p.pddl"]
 
 
-@pytest.mark.parametrize("solver", ["cbc", "cplex", "glpk-raw", "glpk-report", "gurobi", "lp_solve", "yices"])
+@pytest.mark.parametrize(
+    "solver", ["cbc", "cplex", "glpk-raw", "glpk-report", "gurobi", "gurobi-json", "lp_solve", "yices"]
+)
 def test_real_solutions_decode(solver):
     assert decoded((ANSWERS / f"solved-{solver}.txt").read_text()).cost == 5
 
 
-@pytest.mark.parametrize("solver", ["cbc", "glpk-raw", "glpk-report", "lp_solve"])
+@pytest.mark.parametrize("solver", ["cbc", "glpk-raw", "glpk-report", "gurobi-json", "lp_solve"])
 def test_real_refutations_decode_whatever_values_follow(solver):
     reason = decoded((ANSWERS / f"infeasible-{solver}.txt").read_text()).reason
     assert PROOF in reason and "floating-point" in reason

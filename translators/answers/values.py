@@ -1,7 +1,8 @@
 """Reads what an outside solver printed or saved: its verdict, and a value for each symbol.
 
 SMT solvers: ``get-model``, ``get-value``, Z3's Python listing and Yices's equations. HiGHS: the raw, old raw,
-sparse, pretty and glpsol styles. CPLEX: XML. The rest, as SCIP, Gurobi and CBC, list names and values.
+sparse, pretty and glpsol styles. CPLEX: XML. JSON and MiniZinc: ``structured``.
+The rest, as SCIP, Gurobi and CBC, list names and values.
 """
 
 import math
@@ -12,6 +13,7 @@ from fractions import Fraction
 
 from ...tasks.inputs.errors import InputError
 from .statuses import Failure, read_failure
+from .structured import Words, read_structured
 
 _SYMBOL = r"[bir]_\w+(?:@[0-9.]+)?"
 _NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -28,9 +30,6 @@ _ALL_ZERO = re.compile(
     r"|^sat\s+\((?:model)?\s*(\(define-fun cost[^@]*)?\)\s*\Z",
     re.MULTILINE,
 )
-
-_Words = dict[str, str]
-"""Each symbol's value, as the solver spelt it."""
 
 
 @dataclass(frozen=True)
@@ -69,11 +68,13 @@ def read_answer(
         raise InputError(f"{path}: says sat but has no values; run `z3 -model` or `cvc5 --dump-models`")
     raise InputError(
         f"{path}: has no values for the model's symbols, as an SMT model, a solution file of HiGHS, SCIP, "
-        "Gurobi (.sol), CPLEX, CBC or GLPK, or lines of `name value`"
+        "Gurobi, CPLEX, CBC or GLPK, MiniZinc's output, or lines of `name value`"
     )
 
 
-def _read(text: str, columns: Callable[[], Sequence[str]]) -> _Words | Failure | None:
+def _read(text: str, columns: Callable[[], Sequence[str]]) -> Words | Failure | None:
+    if (structured := read_structured(text)) is not None:
+        return structured
     if raw := re.search(r"^# Primal solution values\s+(\w+)(.*?)(?:^# Rows|\Z)", text, re.M | re.S):
         return _highs_raw(raw[2]) if raw[1] == "Feasible" else Failure("no solution")
     if glpsol := re.search(r"^s (?:mip|bas|ipt) [0-9]+ [0-9]+ (\w)", text, re.MULTILINE):
@@ -93,7 +94,7 @@ def _read(text: str, columns: Callable[[], Sequence[str]]) -> _Words | Failure |
     return words if words or _ALL_ZERO.search(text) else None
 
 
-def _highs_raw(section: str) -> _Words:
+def _highs_raw(section: str) -> Words:
     """A negative number of columns marks the sparse style, which lists no zeros."""
     header = re.search(r"^# Columns (-?[0-9]+).*", section, re.MULTILINE)
     if header is None:
@@ -114,7 +115,7 @@ def _highs_pretty(text: str) -> Iterator[tuple[str, str]]:
             yield line.split()[-1], numbers[3]
 
 
-def _cplex_xml(text: str) -> _Words:
+def _cplex_xml(text: str) -> Words:
     """Of a pool of solutions, the first is the incumbent."""
     first, end, _ = text.partition("</CPLEXSolution>")
     if not end:
@@ -125,13 +126,13 @@ def _cplex_xml(text: str) -> _Words:
     return words
 
 
-def _by_position(numbers: Sequence[str], names: Sequence[str]) -> _Words:
+def _by_position(numbers: Sequence[str], names: Sequence[str]) -> Words:
     if len(numbers) != len(names):
         raise ValueError(f"it has {len(numbers)} columns, and the model has {len(names)}")
     return dict(zip(names, numbers, strict=True))
 
 
-def _smt_words(text: str) -> _Words:
+def _smt_words(text: str) -> Words:
     definitions = _DEFINITION.findall(text)
     if definitions and "(error" not in text and text.count("(") != text.count(")"):
         raise ValueError("its parentheses do not balance")

@@ -7,7 +7,7 @@
 The first gives the format's version and the kind of model. The second, which is optional, is a digest of the
 PDDL. The others give a stem, as in ``b_do_pick_up_d_c1@3``, and its action, in the order in which a step runs
 them. Names are percent-encoded, and a long one goes on in ``boxplan-more`` lines, because some readers limit
-the length of a line.
+the length of a line. ``boxplan-undefined zero`` says that the PDDL was read with ``--undefined zero``.
 """
 
 import re
@@ -21,7 +21,7 @@ from ...tasks.inputs.files import FilePath
 VERSION = 1
 KINDS = ("horizon", "counts", "horn")
 _PIECE = 120
-_LINE = re.compile(r"[;\\*] boxplan-(model|task|action|more) (.*)")
+_LINE = re.compile(r"[;\\*%] boxplan-(model|task|undefined|action|more) (.*)")
 _SYMBOL = re.compile(r"[bi]_(\w+)(?:@([0-9]{1,9}))?")
 
 
@@ -32,11 +32,14 @@ class Legend:
     kind: str
     actions: Mapping[str, str]
     task_digest: str | None = None
+    undefined: str | None = None
 
     def comments(self) -> Iterator[str]:
         yield f"boxplan-model {VERSION} {self.kind}"
         if self.task_digest:
             yield f"boxplan-task {self.task_digest}"
+        if self.undefined:
+            yield f"boxplan-undefined {self.undefined}"
         for stem, name in self.actions.items():
             text = quote(name, safe="() ")
             yield f"boxplan-action {stem} {text[:_PIECE]}"
@@ -64,10 +67,12 @@ def read_legend(path: FilePath) -> Legend:
             f"{path}: is a model of format `{lines[0][1]}`, and this boxplan reads version {VERSION}"
         )
     actions: dict[str, str] = {}
-    stem, task_digest = "", None
+    stem, task_digest, undefined = "", None, None
     for tag, rest in lines[1:]:
         if tag == "task":
             task_digest = rest.strip()
+        elif tag == "undefined" and rest.strip() == "zero":
+            undefined = "zero"
         elif tag == "action":
             stem, _, name = rest.partition(" ")
             actions[stem] = name
@@ -75,4 +80,4 @@ def read_legend(path: FilePath) -> Legend:
             actions[stem] += rest
         else:
             raise InputError(f"{path}: the comment `boxplan-{tag} {rest}` is out of place")
-    return Legend(kind, {stem: unquote(name) for stem, name in actions.items()}, task_digest)
+    return Legend(kind, {stem: unquote(name) for stem, name in actions.items()}, task_digest, undefined)

@@ -11,12 +11,14 @@ from ...tasks.inputs.files import FilePath, write_whole
 from ...tasks.numbers import Number
 from ...tasks.task import Task
 from ..lowering.big_m import to_rows
+from ..lowering.whole import to_whole
 from ..names import symbols
 from .legend import Legend, stem_of
 from .milp_files import for_floats, lp_lines, mps_lines
+from .minizinc import largest_number, minizinc_lines
 from .smtlib import smtlib_lines
 
-FORMATS = ("smt2", "lp", "mps")
+FORMATS = ("smt2", "lp", "mps", "mzn")
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,12 @@ class ModelFile:
 def format_of(path: FilePath) -> str:
     suffix = Path(path).suffix.lower()[1:]
     if suffix not in FORMATS:
-        raise InputError(f"{path}: the name must end in .smt2, .lp or .mps, which picks the format")
+        raise InputError(f"{path}: the name must end in .smt2, .lp, .mps or .mzn, which picks the format")
     return suffix
 
 
 def write_model(path: FilePath, encoding: Encoding, *, minimize: bool = False) -> ModelFile:
-    """Writes ``.smt2``, ``.lp`` or ``.mps``. A MILP always minimises; ``minimize`` makes Z3 do so."""
+    """Writes ``.smt2``, or ``.lp``, ``.mps`` or ``.mzn``, which minimise. ``minimize`` makes Z3 do so."""
     variables = {action: variable for step in encoding.runs for action, variable in step.items()}
     actions = encoding.task.actions
     counters = {actions[action].name: variables[action] for action in encoding.order if action in variables}
@@ -60,11 +62,18 @@ def write_with_legend(
     """
     format, names = format_of(path), symbols(model.variables)
     stems = {stem_of(names[variable]): action for action, variable in counters.items()}
-    legend = Legend(kind, stems, task.source.digest() if task and task.source else None)
+    digest = task.source.digest() if task and task.source else None
+    legend = Legend(kind, stems, digest, task.undefined if task else None)
     lines: Iterable[str]
     if format == "smt2":
         lines = smtlib_lines(model, comments=legend.comments(), minimize=minimize)
         written = ModelFile(format, len(model.variables), model.constraint_count)
+    elif format == "mzn":
+        plain = to_whole(model)
+        lines = minizinc_lines(plain, legend.comments())
+        written = ModelFile(
+            format, len(plain.variables), len(plain.constraints), False, largest_number(plain)
+        )
     else:
         relax = kind == "counts"
         program = for_floats(to_rows(model, relax=relax), relax=relax)

@@ -26,7 +26,7 @@ from ...models.model import (
 )
 from ...tasks.bounds.interval import End, Interval, value_range
 from ...tasks.inputs.errors import InputError
-from ...tasks.linear import ZERO, And, Comparison, Condition, Linear, Literal, Or, negate
+from ...tasks.linear import ZERO, And, Comparison, Condition, Linear, Literal, Or, all_of, negate
 from ...tasks.numbers import Number, common_divisor, exact, round_down, round_up
 
 _BIG_M_STEP = Fraction(1, 1000)
@@ -70,7 +70,7 @@ def to_rows(model: Model, *, relax: bool = False) -> LinearProgram:
     for guarded in model.sums:
         _lower_sum(guarded, lowering)
     for switch in model.switches:
-        _lower_switch(switch, lowering)
+        lowering.enforce(all_of(switch_rows(switch)))
     program, lowering.relax = lowering.program, True
     needed, is_relaxed = len(program.rows), program.is_relaxed
     for cut in model.cuts:
@@ -236,20 +236,15 @@ def _lower_choice(choice: Choice, lowering: _Lowering) -> None:
             lowering.add(Linear.combine([(1, side), *lifts], -least))
 
 
-def _lower_switch(switch: Switch, lowering: _Lowering) -> None:
+def switch_rows(switch: Switch) -> list[Condition]:
     """If every guard is known to flip the value, this is one equation, as in a network flow."""
-    before, after = switch.before, switch.after
     raised, set_, lowered, cleared = map(count_true, switch[2:])
-    excess = Linear.combine(((1, after), (-1, before), (-1, raised), (1, lowered)))
+    excess = Linear.combine(((1, switch.after), (-1, switch.before), (-1, raised), (1, lowered)))
     if not (switch.setters or switch.clearers):
-        lowering.add(excess, is_equation=True)
-        return
-    lowering.add(set_ - excess)
-    lowering.add(cleared + excess)
-    if switch.setters:
-        lowering.add(after - raised - set_)
-    if switch.clearers:
-        lowering.add(1 - after - lowered - cleared)
+        return [excess.equals(0)]
+    rows = [excess <= set_, excess + cleared >= 0]
+    rows += [raised + set_ <= switch.after] if switch.setters else []
+    return rows + ([lowered + cleared + switch.after <= 1] if switch.clearers else [])
 
 
 def _lower_sum(guarded: GuardedSum, lowering: _Lowering) -> None:

@@ -1,0 +1,134 @@
+"""Live CP-SAT models and MiniZinc files."""
+
+import shutil
+import subprocess
+from fractions import Fraction
+
+import pytest
+from ortools.sat.python import cp_model
+from support.folders import ROOT
+from support.random_tasks import optimal_cost_within, random_task
+from test_model_files import X, counter
+
+from boxplan.models import encode
+from boxplan.solvers.decoding import decode
+from boxplan.tasks import InputError, TaskBuilder, load_task, validate
+from boxplan.translators import to_cpsat, write_model
+
+EXAMPLE = ROOT / "tasks/examples/pickup"
+needs_minizinc = pytest.mark.skipif(not shutil.which("minizinc"), reason="minizinc is not installed")
+
+
+@pytest.fixture(scope="module")
+def pickup():
+    return load_task(EXAMPLE / "domain.pddl", EXAMPLE / "example.pddl")
+
+
+def solved(live):
+    solver = cp_model.CpSolver()
+    solver.parameters.num_workers = 1
+    status = solver.solve(live.model)
+    assert status in (cp_model.OPTIMAL, cp_model.INFEASIBLE)
+    return solver if status == cp_model.OPTIMAL else None
+
+
+def run_minizinc(model, *flags):
+    answer = model.with_suffix(".txt")
+    answer.write_bytes(subprocess.run(["minizinc", *flags, model], capture_output=True, check=True).stdout)
+    return answer
+
+
+def whole_cases(count):
+    """Random tasks that are whole, as encodings with the optimum of exhaustive search."""
+    for seed in range(10**4):
+        task, horizon = random_task(seed, finite=seed % 2 == 0, negative_costs=seed % 3 == 0), 2 + seed % 3
+        encoding = encode(task, horizon, effort=seed % 2)
+        is_whole = all(variable.sort.value != "real" for variable in encoding.model.variables)
+        if is_whole and (encoding.least_horizon is None or seed % 10 == 0):
+            yield task, encoding, optimal_cost_within(task, horizon)
+            if not (count := count - 1):
+                return
+
+
+def test_cpsat_has_the_optimum_of_exhaustive_search(long):
+    for task, encoding, expected in whole_cases(400 if long else 15):
+        live = to_cpsat(encoding)
+        if (solver := solved(live)) is None:
+            assert expected is None
+        else:
+            assert validate(task, live.plan(solver)).cost == expected == solver.objective_value
+            assert solver.value(live.cost) * live.cost_unit == expected
+
+
+@needs_minizinc
+def test_minizinc_has_the_optimum_of_exhaustive_search(long, tmp_path):
+    for task, encoding, expected in whole_cases(200 if long else 5):
+        write_model(model := tmp_path / "model.mzn", encoding)
+        assert decode(task, model, run_minizinc(model)).cost == expected
+
+
+@pytest.mark.parametrize(("steps", "horizon"), [("sequential", 8), ("parallel", 7), ("rolled", 4)])
+def test_own_constraints_in_cpsat(pickup, steps, horizon):
+    live = to_cpsat(encode(pickup, horizon, steps=steps, effort=0))
+    with pytest.raises(InputError, match="no solution"):
+        live.plan(solved_without_solution())
+    live.model.add(live.action("(pick-up d c2)", 0) == 0)
+    live.model.add_bool_or([~live.proposition("(at c2)", 0)])
+    live.model.add(live.fluent("(carried)", 0) + live.cost <= 49)
+    solver = solved(live)
+    assert live.plan(solver)[0] == "(pick-up d c1)" and validate(pickup, live.plan(solver)).cost == 49
+    assert solver.value(live.fluent("(delivered)", horizon)) == 2
+
+
+def solved_without_solution():
+    model, solver = cp_model.CpModel(), cp_model.CpSolver()
+    model.add_bool_or([])
+    solver.solve(model)
+    return solver
+
+
+def test_fractional_costs_are_counted_in_whole_units():
+    builder = TaskBuilder("halves")
+    x = builder.fluent("x", 0)
+    builder.action("up", increase={x: 1}, cost=Fraction(1, 2))
+    live = to_cpsat(encode(builder.build(x >= 3), 1, steps="rolled", repeats=9))
+    solver = solved(live)
+    assert (solver.objective_value, solver.value(live.cost), live.cost_unit) == (1.5, 3, Fraction(1, 2))
+
+
+@pytest.mark.parametrize(
+    ("encoding", "complaint"),
+    [
+        (encode(counter(X >= 1, Fraction(1, 2)), 4), r"\(x\) @\d is not known to be whole"),
+        (encode(counter(X >= 1, 1), 1, steps="rolled"), r"\(a0\) @0 has no known upper bound"),
+        (encode(counter(X >= 1, 10**20, 1), 3), r"\(x\) @\d"),
+    ],
+)
+def test_the_variable_that_does_not_fit_is_named(encoding, complaint, tmp_path):
+    with pytest.raises(InputError, match=complaint):
+        to_cpsat(encoding)
+    with pytest.raises(InputError, match=complaint):
+        write_model(tmp_path / "model.mzn", encoding)
+    assert not list(tmp_path.iterdir())
+
+
+@needs_minizinc
+@pytest.mark.parametrize("flags", ["", "-a -s", "--output-mode json", "--json-stream"])
+def test_every_style_of_minizinc_decodes(flags, tmp_path):
+    task, model = counter(X.equals(7), 5, -1), tmp_path / "model.mzn"
+    write_model(model, encode(task, 11))
+    assert decode(task, model, run_minizinc(model, *flags.split())).cost == 5
+    write_model(model, encode(task, 4))
+    assert "(unsat)" in decode(task, model, run_minizinc(model, *flags.split())).reason
+
+
+def test_a_minizinc_answer_that_is_cut_short_is_refused(tmp_path):
+    task, model, answer = counter(X >= 1, 1), tmp_path / "model.mzn", tmp_path / "answer"
+    write_model(model, encode(task, 1))
+    answer.write_text("'b_do_a0@0' = true;\n")
+    with pytest.raises(InputError, match="incomplete"):
+        decode(task, model, answer)
+    answer.write_text("'b_do_a0@0' = true;\n----------\n'b_do_a0@0' = fal")
+    assert decode(task, model, answer).is_valid
+    answer.write_text("=====UNKNOWN=====\n")
+    assert "(unknown)" in decode(task, model, answer).reason

@@ -1,0 +1,92 @@
+"""A horizon model as a live ``CpModel`` of OR-Tools' CP-SAT."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ...models.encoding import Encoding
+from ...models.model import Sort
+from ...tasks.inputs.errors import InputError
+from ...tasks.linear import Linear
+from ...tasks.numbers import divide
+from ...tasks.task import Plan
+from ..lowering.whole import to_whole
+from ..names import symbols
+from . import cpsat_proto
+
+
+class CpsatModel:
+    """``model`` minimises the cost, so that a solver's ``objective_value`` is the plan's.
+
+    CP-SAT takes only whole weights, so the expression ``cost`` counts in units of ``cost_unit``, which is 1
+    unless the costs have fractions. A quantity that is known in advance comes as a constant variable.
+    """
+
+    def __init__(self, encoding: Encoding) -> None:
+        from ortools.sat.python import cp_model
+
+        self.encoding = encoding
+        plain = to_whole(encoding.model)
+        try:
+            program = cpsat_proto.to_cpsat(plain)
+        except cpsat_proto.NotWhole as error:
+            widest = max(plain.variables, key=lambda v: max(-v.domain.lower, v.domain.upper))
+            raise InputError(
+                f"CP-SAT cannot hold this model: {error}, and {widest.name} has the largest values; "
+                "an SMT model has no such limit"
+            ) from None
+        self.model: Any = cp_model.CpModel()
+        proto = self.model.proto
+        if not proto.parse_text_format(program.text):
+            raise RuntimeError("CP-SAT cannot read the model")
+        for index, symbol in enumerate(symbols(plain.variables)):
+            proto.variables[index].name = symbol
+        if plain.objective.terms:
+            proto.objective.scaling_factor = float(program.unit)
+            proto.objective.offset = float(program.constant / program.unit)
+        self._sorts = [variable.sort for variable in plain.variables]
+        numbers = [plain.objective.constant, *[weight for _, weight in plain.objective.terms]]
+        self.cost_unit = divide(1, math.lcm(*[number.denominator for number in numbers]))
+        whole = plain.objective * self.cost_unit.denominator
+        variables = [self._variable(Linear.of(variable)) for variable, _ in whole.terms]
+        self.cost: Any = (
+            cp_model.LinearExpr.weighted_sum(variables, [w for _, w in whole.terms]) + whole.constant
+        )
+
+    def fluent(self, name: str, step: int) -> Any:
+        """The variable for the fluent's value after ``step`` steps."""
+        value = self.encoding.fluent(name, step)
+        if value.constant.denominator != 1:
+            raise InputError(f"CP-SAT needs whole numbers, but {name} is {value.constant} at step {step}")
+        return self._variable(value)
+
+    def proposition(self, name: str, step: int) -> Any:
+        """The Boolean variable that says that the proposition holds after ``step`` steps."""
+        return self._variable(self.encoding.proposition(name, step))
+
+    def action(self, name: str, step: int) -> Any:
+        """The variable for how often the action runs in a step, counting from 0. Boolean unless rolled."""
+        return self._variable(self.encoding.action(name, step))
+
+    count = action
+
+    def plan(self, solver: Any) -> Plan:
+        """The plan in a ``CpSolver`` that has found a solution, or in a solution callback."""
+        values = list(solver.response_proto.solution)
+        if len(values) < len(self._sorts):
+            raise InputError("the CP-SAT solver holds no solution to this model; check the status of `solve`")
+        return self.encoding.plan(values)
+
+    def _variable(self, value: Linear) -> Any:
+        if not value.terms:
+            return self.model.new_constant(value.constant)
+        index = value.terms[0][0]
+        if self._sorts[index] is Sort.BOOL:
+            return self.model.get_bool_var_from_proto_index(index)
+        return self.model.get_int_var_from_proto_index(index)
+
+
+def to_cpsat(encoding: Encoding) -> CpsatModel:
+    """The encoding as a CP-SAT model, to which you can add your own constraints."""
+    return CpsatModel(encoding)
