@@ -101,15 +101,15 @@ def describe_facts(task: Task, facts: Iterable[Condition]) -> list[str]:
 
 def explain(task: Task, facts: Sequence[str], goal_parts: Sequence[Condition]) -> str:
     """A sentence that sets what always holds against what the goal needs."""
-    needs = _listing([describe_condition(part, task.variables) for part in goal_parts])
+    needs = listing([describe_condition(part, task.variables) for part in goal_parts])
     if task.goal == FALSE:
         return (task.source and why_goal_is_false(task.source)) or "the goal is false in every state"
     if not facts:
         return f"the goal needs {needs}, which no state meets"
-    return f"in every reachable state {_listing(facts)}, but the goal needs {needs}"
+    return f"in every reachable state {listing(facts)}, but the goal needs {needs}"
 
 
-def _listing(items: Sequence[str]) -> str:
+def listing(items: Sequence[str]) -> str:
     if len(items) > _LISTED:
         items = [*items[: _LISTED - 1], f"{len(items) - _LISTED + 1} more conditions"]
     return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))

@@ -3,12 +3,13 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
-from ...linear import ZERO, Comparison, Linear
+from ...linear import Comparison, Linear
 from ...numbers import Number, common_divisor, divide
 from ...task import Task
 from ..interval import Interval
 from ..result import MutexGroup
 from .flows import Vector
+from .null_space import NullSpace
 
 _ELIMINATION_WORK = 1_000_000
 _GROWTH_WORK = 300_000
@@ -27,7 +28,7 @@ def conserved_sums(task: Task, rays: Sequence[Vector], groups: Sequence[MutexGro
 
     An exhaustive group can be added to any such sum, so we pick the one without its initial member.
     """
-    space = _NullSpace(task)
+    space = NullSpace({v for v, variable in enumerate(task.variables) if not variable.is_proposition})
     pinned = [((p, 1),) for g in groups if g.exhaustive for p in g.propositions if task.initial_state[p]]
     for ray in (*pinned, *sorted(rays, key=len)):
         space.require_zero(ray)
@@ -40,38 +41,6 @@ def conserved_sums(task: Task, rays: Sequence[Vector], groups: Sequence[MutexGro
         if not task.variables[v].is_proposition
     ]
     return [Comparison(-at_most_initial(task, each).expression, "=") for each in sums]
-
-
-class _NullSpace:
-    """Sparse Gauss-Jordan elimination. ``solved`` gives weights in terms of those still free."""
-
-    def __init__(self, task: Task) -> None:
-        self.solved: dict[int, Linear] = {}
-        self.work = 0
-        self._is_fluent = [not variable.is_proposition for variable in task.variables]
-        self._users: dict[int, set[int]] = defaultdict(set)
-
-    def require_zero(self, vector: Vector) -> None:
-        parts = [(w, self.solved.get(v) or Linear.of(v)) for v, w in vector if self.solved.get(v) is not ZERO]
-        self.work += sum([len(part.terms) for _, part in parts])
-        if not parts or not (row := Linear.combine(parts)).terms:
-            return
-        # Solving for propositions first leaves the fluents free, each with a sum of its own.
-        pivot, weight = min(row.terms, key=lambda term: (self._is_fluent[term[0]], len(self._users[term[0]])))
-        row = row * divide(1, weight)
-        self.solved[pivot] = Linear.of(pivot)
-        for user in self._users.pop(pivot) | {pivot}:
-            if factor := self.solved[user].weight(pivot):
-                image = Linear.combine(((1, self.solved[user]), (-factor, row)))
-                self.solved[user] = image if image.terms else ZERO
-                self.work += len(image.terms) + len(row.terms)
-                for variable, _ in image.terms:
-                    self._users[variable].add(user)
-
-    def solution(self, free: int) -> Linear:
-        return Linear.from_weights(
-            {free: 1} | {user: self.solved[user].weight(free) for user in self._users[free]}
-        )
 
 
 def monotone_sums(task: Task, rays: Sequence[Vector], box: Sequence[Interval]) -> Iterator[Comparison]:

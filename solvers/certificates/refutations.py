@@ -1,0 +1,75 @@
+"""Certificates that there is no plan, made the way that a witness says the proof was."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ...tasks.bounds import Bounds
+from ...tasks.bounds.facts import group_fact
+from ...tasks.bounds.invariants.chains import Chain
+from ...tasks.bounds.invariants.mutexes import literals
+from ...tasks.linear import ZERO, Linear, any_of, negate
+from ...tasks.numbers import Number
+from ...tasks.task import Task
+from ..checker.format import Certificate, Ghost, Table, Update, variable_names
+from ..checker.rows import Projection
+from ..checker.steps import System
+from ..proofs.finite.certificates import fact_certificates
+from ..proofs.finite.engine import FactWitness
+from ..proofs.projections import Patterns
+from ..proofs.refinement import PatternWitness
+from ..proofs.resources import falling_chains, spare_amounts
+from .exploration import decode, explore
+
+_MOST_CELLS = 30_000_000
+
+
+def refutation_certificates(
+    task: Task, bounds: Bounds, deadline: float, witness: object
+) -> Iterator[Certificate]:
+    """Candidates, which the caller checks."""
+    if isinstance(witness, FactWitness):
+        yield from fact_certificates(task, bounds, deadline)
+    elif isinstance(witness, PatternWitness):
+        yield from _pattern_certificates(task, bounds, deadline, witness)
+
+
+def _pattern_certificates(
+    task: Task, bounds: Bounds, deadline: float, witness: PatternWitness
+) -> Iterator[Certificate]:
+    """A table of the projection's states. A chain is a ghost that is never below its level."""
+    chains, names = falling_chains(task, bounds), variable_names(task)
+    ghosts = tuple([_ghost(task, chain, variable) for variable, chain in enumerate(chains, len(names))])
+    names += tuple([f"ghost level-{number}" for number in range(1, len(chains) + 1)])
+    lemmas = [
+        group_fact(g) for g in bounds.mutex_groups if any(g.propositions[0] in c.levels for c in chains)
+    ]
+    levels = [Linear.of(ghost.variable) >= chain.value for ghost, chain in zip(ghosts, chains, strict=True)]
+    otherwise = any_of([Linear.of(ghost.variable) < 0 for ghost in ghosts])
+    resources = [*spare_amounts(task), *[ghost.variable for ghost in ghosts]]
+    pattern = Patterns(task, bounds).closed(v for v, x in enumerate(task.variables) if x in witness.variables)
+    sides = dict.fromkeys(sorted(pattern.difference(*[chain.levels for chain in chains])), 0)
+    sides |= dict.fromkeys(resources, 1)
+    system = System(task, ghosts, len(names))
+    while True:
+        table = Table(tuple(sides.items()), (), otherwise)
+        space = Projection(system, table, {}, [negate(otherwise), task.goal])
+        if not (misordered := space.misordered()):
+            break
+        sides |= dict.fromkeys(misordered, 0)
+    start = tuple([system.initial[variable] for variable in sides])
+    rows = explore(space, start, None, _MOST_CELLS // max(1, len(sides)), deadline)
+    if rows is not None:
+        yield Certificate(names, (*lemmas, *levels), replace(table, rows=decode(space, rows)), ghosts=ghosts)
+
+
+def _ghost(task: Task, chain: Chain, variable: int) -> Ghost:
+    spenders: dict[Number, list[str]] = defaultdict(list)
+    for action in task.actions:
+        before, after = (
+            max([chain.levels.get(p, 0) for p in each], default=0)
+            for each in (literals(action.precondition, True), action.effect.adds)
+        )
+        spenders[before - after].append(action.name)
+    updates = [Update(tuple(names), ZERO - amount) for amount, names in spenders.items() if amount]
+    return Ghost(variable, chain.value.value(task.initial_state), tuple(updates))

@@ -1,0 +1,99 @@
+"""Dead-end potentials (Seipp et al., 2016): weights whose sum no step raises, but the goal needs higher.
+
+HiGHS proposes the weights. They are made whole, and count only if they pass ``_separates`` exactly.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+from ....tasks.bounds.invariants.null_space import NullSpace
+from ....tasks.numbers import Number
+from .features import Change, Changes, Sum, Weights
+
+_DENOMINATORS = (1, 1000)
+_TIGHT = 1e-7
+_ELIMINATION_WORK = 3_000_000
+
+
+def find_potential(changes: Changes, seconds: float) -> Weights | None:
+    size = len(changes.features)
+    # A further unknown for each choice is at least its largest sum.
+    rows = [_row(each, [], size, less=i) for i, sums in enumerate(changes.choices) for each in sums]
+    rows += [_row(*change, size) for change in (*changes.steps, changes.fall)]
+    proposal = _propose(rows, size + len(changes.choices), seconds)
+    for values in _exact_candidates(proposal, rows[:-1]) if proposal else ():
+        scale = math.lcm(*[value.denominator for value in values[:size]])
+        weights = [int(value * scale) for value in values[:size]]
+        if _separates(changes, weights):
+            divisor = math.gcd(*weights)
+            return {feature: w // divisor for feature, w in zip(changes.features, weights, strict=True) if w}
+    return None
+
+
+def _separates(changes: Changes, weights: Sequence[int]) -> bool:
+    def value(terms: Sum) -> int:
+        return sum([sign * weights[feature] for feature, sign in terms])
+
+    largest = [max(map(value, sums)) for sums in changes.choices]
+
+    def most(change: Change) -> int:
+        return value(change.fixed) + sum([largest[choice] for choice in change.choices])
+
+    return most(changes.fall) < 0 and all(most(step) <= 0 for step in changes.steps)
+
+
+def _row(terms: Sum, choices: Sequence[int], size: int, less: int | None = None) -> Sum:
+    row = (
+        *terms,
+        *[(size + choice, 1) for choice in choices],
+        *([] if less is None else [(size + less, -1)]),
+    )
+    if len(dict(row)) == len(row):
+        return row
+    merged: Counter[int] = Counter()
+    for column, sign in row:
+        merged[column] += sign
+    return tuple([term for term in merged.items() if term[1]])
+
+
+def _propose(rows: Sequence[Sum], columns: int, seconds: float) -> list[float] | None:
+    """Values under which the last row is at most -1, and the others at most 0."""
+    import highspy
+
+    lp = highspy.HighsLp()
+    lp.num_col_, lp.num_row_ = columns, len(rows)
+    lp.col_cost_, lp.col_lower_, lp.col_upper_ = [0.0] * columns, [-math.inf] * columns, [math.inf] * columns
+    lp.row_lower_, lp.row_upper_ = [-math.inf] * len(rows), [0.0] * (len(rows) - 1) + [-1.0]
+    matrix, starts = lp.a_matrix_, [0]
+    for row in rows:
+        starts.append(starts[-1] + len(row))
+    matrix.format_, matrix.start_ = highspy.MatrixFormat.kRowwise, starts
+    matrix.index_ = [column for row in rows for column, _ in row]
+    matrix.value_ = [float(weight) for row in rows for _, weight in row]
+    highspy.Highs.resetGlobalScheduler(True)
+    highs = highspy.Highs()
+    for name, value in {"output_flag": False, "threads": 1, "time_limit": float(seconds)}.items():
+        highs.setOptionValue(name, value)
+    highs.passModel(lp)
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    return list(highs.getSolution().col_value)
+
+
+def _exact_candidates(proposal: Sequence[float], rows: Sequence[Sum]) -> Iterator[Sequence[Number]]:
+    """Simple fractions nearby; then a point nearby at which the rows that are about 0 are exactly so."""
+    for denominator in _DENOMINATORS:
+        nearest = {value: Fraction(value).limit_denominator(denominator) for value in set(proposal)}
+        yield [nearest[value] for value in proposal]
+    space = NullSpace()
+    for row in sorted(rows, key=len):
+        terms = [weight * proposal[column] for column, weight in row]
+        if sum(terms) >= -_TIGHT * max([1.0, *map(abs, terms)]):
+            space.require_zero(row)
+        if space.work > _ELIMINATION_WORK:
+            return
+    free = [round(value * 2**40) for value in proposal]
+    yield [space.solved[c].value(free) if c in space.solved else value for c, value in enumerate(free)]

@@ -1,0 +1,141 @@
+"""Tries the arguments over facts and pairs of facts, the cheap ones first, and words the one that works."""
+
+import itertools
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ....tasks.bounds.result import Bounds
+from ....tasks.describe import describe_expression
+from ....tasks.linear import Linear
+from ....tasks.task import Task
+from ...runtime.board import Board
+from .dead_ends import find_potential
+from .domains import FiniteTask, Operator, finite_task
+from .features import Changes, Pair, TooLarge, Weights, linked_pairs, plain_variables
+from .pairs import clash, is_affordable, is_refuted, sharpened, swept
+from .parity import find_parity
+
+_MOST_SWEEPS = 12
+_MOST_FACTS = 30_000
+_MOST_PAIRS = 20_000
+_MOST_TERMS = 2_000_000
+_MOST_TERMS_FOR_HIGHS = 400_000
+_TERMS_IN_A_REASON = 8
+
+
+class Weighting(NamedTuple):
+    """Weights whose sum no step raises, or if it ``is_parity``, whose sum stays even or odd."""
+
+    weights: Weights
+    is_parity: bool
+
+
+@dataclass(frozen=True)
+class FactWitness:
+    """Tells certificate making that these arguments are worth a try."""
+
+
+def run_fact_arguments(task: Task, bounds: Bounds, board: Board) -> None:
+    """h², dead-end potentials and parities. They read only the propositions."""
+    if not 0 < sum(variable.is_proposition for variable in task.variables) <= _MOST_FACTS:
+        return
+    finite = sharpened(finite_task(task, bounds))
+    weighting = None
+    for sweeps, finite in enumerate(sweeps_of(finite, board.should_stop)):  # noqa: B020
+        # Most pairs fall in the first sweep.
+        if sweeps == 1 and not is_refuted(finite) and (weighting := weigh_facts(finite, board.deadline)):
+            break
+    if is_refuted(finite):
+        board.refute("exact", _describe_clash(task, finite), FactWitness())
+        return
+    if weighting is None and sweeps != 1:
+        weighting = weigh_facts(finite, board.deadline)
+    if weighting := weighting or weigh_pairs(finite, board.deadline):
+        board.refute("exact", _describe_weights(task, finite, weighting), FactWitness())
+
+
+def sweeps_of(
+    finite: FiniteTask, should_stop: Callable[[], bool], sharpens: bool = True
+) -> Iterator[FiniteTask]:
+    """The task, and then what is left after each sweep: the odd ones forward, the even ones backward."""
+    yield finite
+    for number in range(1, _MOST_SWEEPS + 1) if is_affordable(finite) else ():
+        following = None if is_refuted(finite) else swept(finite, not number % 2, should_stop)
+        if following is None or (number > 1 and following.compatible == finite.compatible):
+            return
+        finite = sharpened(following) if sharpens else following
+        yield finite
+
+
+def weigh_facts(finite: FiniteTask, deadline: float) -> Weighting | None:
+    changes = _changes(finite, (), _MOST_TERMS)
+    return _potential(changes, deadline) or _parity(changes, deadline)
+
+
+def weigh_pairs(finite: FiniteTask, deadline: float) -> Weighting | None:
+    """Parities over all pairs, or else those that actions link. Potentials get only the latter."""
+    plain = plain_variables(finite)
+    linked, changes = linked_pairs(finite, plain), None
+    if len(plain) > 1 and len(plain) ** 2 <= 2 * _MOST_PAIRS:
+        changes = _changes(finite, list(itertools.combinations(plain, 2)), _MOST_TERMS)
+    if found := _parity(changes, deadline):
+        return found
+    smaller = _changes(finite, linked, _MOST_TERMS_FOR_HIGHS) if linked else None
+    return (None if changes else _parity(smaller, deadline)) or _potential(smaller, deadline)
+
+
+def _changes(finite: FiniteTask, pairs: Sequence[Pair], most_terms: int) -> Changes | None:
+    try:
+        return Changes(finite, pairs, most_terms)
+    except TooLarge:
+        return None
+
+
+def _potential(changes: Changes | None, deadline: float) -> Weighting | None:
+    seconds = deadline - time.monotonic()
+    weights = find_potential(changes, seconds) if changes and seconds > 0 else None
+    return Weighting(weights, is_parity=False) if weights else None
+
+
+def _parity(changes: Changes | None, deadline: float) -> Weighting | None:
+    weights = find_parity(changes, lambda: time.monotonic() > deadline) if changes else None
+    return Weighting(weights, is_parity=True) if weights else None
+
+
+def _describe_clash(task: Task, finite: FiniteTask) -> str:
+    for end, name in (
+        (finite.goal, "the goal needs"),
+        (Operator(-1, finite.initial), "the initial state has"),
+    ):
+        if facts := clash(finite, end.needs):
+            words = " together with ".join(
+                _describe_fact(task, finite, fact) for fact in dict.fromkeys(facts)
+            )
+            return f"{name} {words}, which no state on the way to the goal can have"
+    return "no goal state can be reached, as each has two facts that exclude each other"
+
+
+def _describe_fact(task: Task, finite: FiniteTask, fact: int) -> str:
+    domains = finite.domains
+    if (proposition := domains.proposition[fact]) is not None:
+        return task.variables[proposition].name
+    first, *others = (task.variables[p].name for p in domains.groups[domains.variable[fact]].propositions)
+    return f"none of {first} and its {len(others)} alternatives" if others else f"(not {first})"
+
+
+def _describe_weights(task: Task, finite: FiniteTask, weighting: Weighting) -> str:
+    weights, is_parity = weighting
+    if pairs := sum(one != other for one, other in weights):
+        subject = f"a sum over {len(weights) - pairs} facts and {pairs} pairs of facts"
+    else:
+        total = Linear.combine((weight, finite.domains.indicator(f)) for (f, _), weight in weights.items())
+        is_short = len(total.terms) <= _TERMS_IN_A_REASON
+        subject = describe_expression(Linear(total.terms), task.variables) if is_short else ""
+        subject = subject or f"a weighted sum of {len(total.terms)} facts"
+    if is_parity:
+        return (
+            f"no step of a plan changes whether {subject} is odd, but the goal differs in that from the start"
+        )
+    return f"no step of a plan raises {subject}, but the goal needs it higher than it starts"
