@@ -10,7 +10,7 @@ from ...models.model import Model, Sort
 from ...tasks.bounds.interval import End
 from ...tasks.linear import Linear, Literal, any_of
 from ...tasks.numbers import Number
-from ..runtime.board import Evidence
+from ...translators.lowering.big_m import to_rows
 from .highs import safe_lower_bound, solve_milp
 from .z3_driver import solve_smt
 
@@ -22,18 +22,19 @@ class Solved(NamedTuple):
     """No solution costs less than ``floor``, which is infinite if there is none.
 
     ``values`` is the best solution found; HiGHS's may not be one exactly. A final result is optimal or
-    infeasible. One that is neither final nor timed out would not gain from more time.
+    infeasible. One that is neither final nor timed out would not gain from more time. ``confirm`` tries to
+    prove a bound exactly until it is told to stop. A floor without it is exact already.
     """
 
     floor: End
     values: Values | None = None
     is_final: bool = False
     is_timed_out: bool = False
+    confirm: Callable[[Number, Callable[[], bool]], bool] | None = None
 
 
 class BackEnd(NamedTuple):
     solve: Callable[[Model, float, Number | None, OnSolution, Callable[[], bool]], Solved]
-    evidence: Evidence
 
 
 def _solve_smt(
@@ -60,7 +61,14 @@ def _solve_milp(
     if on_solution is not None and outcome.values is not None:
         on_solution(outcome.values)  # HiGHS does not announce a solution that presolve alone finds
     bound = None if outcome.lower_bound is None else safe_lower_bound(outcome.lower_bound, step)
-    return _solved(outcome.status, bound, outcome.values, deadline)
+
+    def confirm(floor: Number, should_stop: Callable[[], bool]) -> bool:
+        from .exact.confirmation import Confirmer
+
+        is_absurd = any(not row.terms for row in to_rows(model, relax=True).rows)
+        return is_absurd or Confirmer(model, step).confirm(floor, should_stop=should_stop) is not None
+
+    return _solved(outcome.status, bound, outcome.values, deadline)._replace(confirm=confirm)
 
 
 def _solved(status: str, bound: Number | None, values: Values | None, deadline: float) -> Solved:
@@ -70,8 +78,8 @@ def _solved(status: str, bound: Number | None, values: Values | None, deadline: 
     return Solved(-math.inf if bound is None else bound, values, status == "optimal", is_timed_out)
 
 
-SMT = BackEnd(_solve_smt, "exact")
-MILP = BackEnd(_solve_milp, "numerical")
+SMT = BackEnd(_solve_smt)
+MILP = BackEnd(_solve_milp)
 
 
 def exclude(encoding: Encoding, values: Values) -> None:

@@ -76,7 +76,7 @@ def _prove(job: Job, steps: str) -> Turns:
             yield
         yield
         if solved.is_final:
-            bound_longer_plans(job, horizon, solved.floor, seconds)
+            bound_longer_plans(job, horizon, solved, seconds)
             yield
         horizon = _next_horizon(job, horizon)
 

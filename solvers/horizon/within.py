@@ -33,7 +33,15 @@ class Job:
 
 def improve(job: Job, horizon: int, steps: str, repeats: int, seconds: float) -> Solved:
     """Offers cheaper plans within the horizon. The floor of a final result holds for all plans in it."""
-    encoding = encode(job.task, horizon, bounds=job.bounds, steps=steps, repeats=repeats, effort=QUICK)
+    encoding = encode(
+        job.task,
+        horizon,
+        bounds=job.bounds,
+        steps=steps,
+        repeats=repeats,
+        cheaper_than=job.board.cost,
+        effort=QUICK,
+    )
     model = encoding.model
     _limit_length(encoding)
     job.last_size = len(model.variables)

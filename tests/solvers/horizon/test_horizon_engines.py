@@ -5,6 +5,7 @@ import pytest
 from support.random_tasks import optimal_cost, optimal_cost_within, random_task
 
 from boxplan.models.model import Model
+from boxplan.solvers.drivers import interface
 from boxplan.solvers.drivers.z3_driver import solve_smt
 from boxplan.solvers.horizon.engine import run_milp, run_smt
 from boxplan.solvers.runtime.board import Board
@@ -26,7 +27,6 @@ class ShortBoard(Board):
 
 def run(engine, task, extract=extract_bounds, board_type=Board, **options):
     board = board_type(task, 120)
-    board.trusts_floats = True
     engine(task, extract(task), board, **options)
     return board
 
@@ -75,7 +75,7 @@ def test_a_cheapest_plan_far_longer_than_the_shortest(engine):
     assert (within.cost, within.lower_bound) == (400, 300)
     board = run(engine, task)
     assert (board.cost, board.lower_bound, len(board.plan)) == (300, 300, 300)
-    assert board.bound_proof.evidence == ("exact" if engine is run_smt else "numerical")
+    assert board.bound_proof.evidence == "exact"
     assert board.statistics.keys() >= {"variables", "constraints", "horizon"}
 
 
@@ -152,3 +152,16 @@ def test_numbers_beyond_floats_give_no_false_verdict(engine):
     board = run(engine, task, horizon=2, steps="rolled")
     assert_sound(board, 2 * huge)
     assert engine is run_milp or board.cost == 2 * huge
+
+
+@pytest.mark.parametrize("is_named", [False, True])
+def test_a_false_bound_from_floating_point_is_never_called_exact(is_named, monkeypatch):
+    """HiGHS errs on rare tasks only, so its bounds are raised here."""
+    monkeypatch.setattr(interface, "safe_lower_bound", lambda bound, step: round(bound) + 50)
+    task = numeric_task(X >= 30, (TRUE, [(0, 30)], 40), (TRUE, [(0, 1)], 1))
+    board = Board(task, 120)
+    board.trusts_floats = is_named
+    run_milp(task, extract_bounds(task), board, horizon=5)
+    assert (board.lower_bound, board.bound_proof.evidence) == (
+        (40, "numerical") if is_named else (6, "exact")
+    )
