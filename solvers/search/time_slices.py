@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 
@@ -20,7 +21,7 @@ Search = Callable[[Backend], Iterator[None]]
 _SLICE_SECONDS = 0.03
 _FIRST_WORK = {True: 2000, False: 100}
 _MOST_WORK = 2**20
-_SECONDS_BEFORE_COMPILING = 1.0
+_SECONDS_BEFORE_LOADING, _SECONDS_BEFORE_COMPILING = 0.015, 1.0
 _MEMORY_MARGIN = 16 * 2**20
 
 
@@ -40,6 +41,8 @@ def run_search(search: Search, space: Space, board: Board, entries: Sequence[Cal
 
 def _run_compiled(search: Search, space: Space, board: Board, entries: Sequence[Callable[..., int]]) -> bool:
     """Whether the search has ended."""
+    if "llvmlite" not in sys.modules and follow(search(INTERPRETED), board, _SECONDS_BEFORE_LOADING):
+        return True
     backends = list(compiled_backends(space.scaled))
     if not backends or not _can_compile():
         return False

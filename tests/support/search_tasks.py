@@ -130,6 +130,29 @@ def fading_task(seed):
     return mirrored_task(seed, _fading_task) if seed % 3 == 0 else _fading_task(seed)
 
 
+def gliding_task(seed):
+    """A speed that drifts towards that of the last move, and a stop that must be made at a distance."""
+    rng = random.Random(seed)
+    speed, distance, clock = Linear.of(0), Linear.of(1), Linear.of(2)
+    variables = [Variable(f"(x{v})", False, 0) for v in range(3)] + [Variable("(stopped)", True, 0)]
+    actions = []
+    for index in range(2):
+        pull = (rng.choice([0, 1, Fraction(7, 3)]) + index * 2 - speed) * rng.choice([Fraction(1, 2), 1])
+        changes = ((0, pull), (1, speed * Fraction(rng.randint(-1, 9), 5)), (2, number(1)))
+        limit = (clock <= 4) & rng.choice([TRUE, TRUE, speed <= 2])
+        actions.append(
+            Action(f"(a{index})", limit, Effect(increments=changes, cost=number(rng.randint(0, 3))))
+        )
+    task = Task(f"gliding-{seed}", tuple(variables), tuple(actions), TRUE)
+    end = rng.choice(list(explore(task, limit=100)[0])[-9:])
+    there = (distance >= end[1]) & rng.choice([speed <= end[0], speed >= end[0], TRUE])
+    if seed % 2:
+        return replace(task, goal=there)
+    return replace(
+        task, actions=(*actions, Action("(stop)", there, Effect(adds=(3,), cost=number(1)))), goal=Literal(3)
+    )
+
+
 def huge_task(seed):
     """Errands whose fuel and costs are far beyond a word, and differ in their last digits."""
     rng, task = random.Random(seed), fuelled_task(seed)

@@ -9,12 +9,14 @@ from ..kernels.bundles import Numbers
 from ..pauses import Pausing
 from ..space import Space
 from ..states.backends import Backend
-from ..states.state_graph import GRAPH_ENTRIES
+from ..states.state_graph import GRAPH_ENTRIES, extend_graph
 from ..tree import blind
 from .exploration import Graph, tabulate_graph
 from .h_max import h_max
 from .lm_cut import landmark_cut, left_after, lm_cut
-from .pattern_databases import best_sum, build_databases, database_sizes, look_up, price_edges, saturate
+from .lookups import Lookup, highest, lookup_sizes
+from .pattern_databases import best_sum, build_databases, look_up, price_edges, saturate
+from .progress_tables import build_progress_tables, least_budget, spread_gains
 from .relaxation import relaxation_of
 
 
@@ -67,14 +69,20 @@ def _graph(space: Space, backend: Backend, second_order: bool) -> Pausing[Graph]
     return tabulate_graph(relaxation, scaled.least_costs, scaled.has_whole_costs, backend.magnitudes)
 
 
-def _pattern_databases(space: Space, backend: Backend, board: Board) -> Building:
-    *_, edges = database_sizes(backend, board)
-    return Estimator((yield from build_databases(space, backend, edges)).estimate)
+def _looked_up(
+    build: Callable[[Space, Backend, int], Pausing[Lookup]], space: Space, backend: Backend, board: Board
+) -> Building:
+    return Estimator((yield from build(space, backend, lookup_sizes(backend, board)[-1])).estimate)
 
 
 HEURISTICS_BY_NAME = {
     "blind": Heuristic(_blind),
     "hmax": Heuristic(_h_max, (h_max,)),
     "lmcut": Heuristic(_lm_cut, (lm_cut, left_after)),
-    "pdb": Heuristic(_pattern_databases, (*GRAPH_ENTRIES, price_edges, saturate, look_up, best_sum)),
+    "pdb": Heuristic(
+        partial(_looked_up, build_databases), (*GRAPH_ENTRIES, price_edges, saturate, look_up, best_sum)
+    ),
+    "progress": Heuristic(
+        partial(_looked_up, build_progress_tables), (extend_graph, spread_gains, least_budget, highest)
+    ),
 }

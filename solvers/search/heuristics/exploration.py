@@ -32,7 +32,6 @@ class Graph(Bundle):
     operators: int
     actions: int
     whole_costs: int
-    additive: int
     # By action.
     full_cost: Floats
     cost: Floats
@@ -43,7 +42,6 @@ class Graph(Bundle):
     gap: Floats
     least_price: Floats
     distance: Floats
-    reached_by: Indices
     # By operator. It can fire at distance `ready`, when it gets its `last` precondition.
     action: Indices
     needs: Lists
@@ -64,21 +62,16 @@ class Graph(Bundle):
     slowness: Floats
     queue: FloatHeap
 
-    def fit(self, magnitudes: Sequence[int]) -> bool:
-        return self.forms.stay_below(2**62, magnitudes)
-
 
 def tabulate_graph(
-    relaxation: Relaxation, costs: Sequence[End], whole_costs: bool, magnitudes: Sequence[int] = ()
+    relaxation: Relaxation, costs: Sequence[End], whole_costs: bool, magnitudes: Sequence[int]
 ) -> Graph:
     """With ``magnitudes``, the graph is for compiled code."""
     facts, operators = relaxation.facts, relaxation.operators
     forms = Forms()
 
     def form_above(expression: Linear) -> int:
-        """Compiled code sees only the floor of a fluent that is not whole, and no sum beyond a word."""
-        unseen = sum(weight for v, weight in expression.terms if weight > 0 and not relaxation.whole[v])
-        above = Linear(expression.terms, math.ceil(expression.constant) + unseen)
+        above = above_floors(expression, relaxation.whole)
         return forms.add(_BOUNDLESS if magnitudes and magnitude(above, magnitudes) >= 2**62 else above)
 
     increments = [op.increment or ZERO for op in operators]
@@ -95,7 +88,6 @@ def tabulate_graph(
         len(operators),
         free + 1,
         whole_costs,
-        additive=False,
         full_cost=[float(min(cost, HUGE)) if cost > TINY else 0.0 for cost in (*costs, 0)],
         cost=[0.0] * (free + 1),
         form=[form_above(expression) for expression, _ in facts],
@@ -104,7 +96,6 @@ def tabulate_graph(
         gap=[0.0] * len(facts),
         least_price=[0.0] * len(facts),
         distance=[0.0] * len(facts),
-        reached_by=[NONE] * len(facts),
         action=[op.action for op in operators],
         needs=Lists.of([op.needs for op in operators]),
         first_edge=offsets([list(op.edges) for op in operators]),
@@ -122,6 +113,12 @@ def tabulate_graph(
         slowness=[1 / _rate(rate) if rate < HUGE else 0.0 for op in operators for rate in op.edges.values()],
         queue=queue,
     )
+
+
+def above_floors(expression: Linear, whole: Sequence[bool]) -> Linear:
+    """An upper bound in terms of the variables' floors, which are all that compiled heuristics see."""
+    unseen = sum(weight for variable, weight in expression.terms if weight > 0 and not whole[variable])
+    return Linear(expression.terms, math.ceil(expression.constant) + unseen)
 
 
 def _rate(rate: End) -> float:
@@ -167,16 +164,8 @@ def explore(graph: Graph) -> None:
             graph.waiting[operator] -= 1
             if graph.waiting[operator] == 0:
                 graph.last[operator] = fact
-                graph.ready[operator] = _total_distance(graph, operator) if graph.additive else distance
+                graph.ready[operator] = distance
                 fire(graph, operator)
-
-
-@kernel
-def _total_distance(graph: Graph, operator: int) -> float:
-    total = 0.0
-    for position in range(graph.needs.start[operator], graph.needs.start[operator + 1]):
-        total += graph.distance[graph.needs.item[position]]
-    return min(total, HUGE)
 
 
 @kernel
@@ -188,7 +177,6 @@ def fire(graph: Graph, operator: int) -> None:
             distance = ready + max(price(graph, operator, edge), graph.least_price[fact])
             if distance < graph.distance[fact]:
                 graph.distance[fact] = distance
-                graph.reached_by[fact] = edge
                 push(graph.queue, distance, float(fact))
 
 

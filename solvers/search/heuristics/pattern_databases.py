@@ -9,12 +9,11 @@ goals.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-from ...runtime.board import Board
-from ..kernels.bundles import Bundle, Exact, Flags, Numbers, Routines, entry
+from ..kernels.bundles import Bundle, Flags, Numbers, Routines, entry
 from ..kernels.heap import Heap
 from ..pauses import Pausing
 from ..space import Space
@@ -23,18 +22,18 @@ from ..states.state_graph import (
     OVERFLOWED,
     UNFINISHED,
     StateGraph,
-    extend_graph,
+    list_graph,
     spread_distances,
     start_from_goals,
 )
 from ..states.stores import ABSENT, Store
 from .exploration import DEAD_END
-from .patterns import Pattern, PatternChooser
+from .lookups import Lookup
+from .patterns import OVERRUN, Pattern, PatternChooser
 from .projection import Projection, project
 
 _ORDERS = 4
 _EDGES_PER_STATE = 8
-_EDGES_PER_SECOND, _BYTES_PER_EDGE = 300_000, 400
 _SLICE = 200_000
 _LARGEST_SUM = 2**59
 
@@ -126,24 +125,7 @@ def saturate(abstraction: _Abstraction, order: int) -> int:
     return 0
 
 
-@dataclass(frozen=True)
-class Databases:
-    """``initial`` is the estimate of the initial state."""
-
-    estimate: Callable[[Numbers], int]
-    initial: Exact
-
-
-def database_sizes(backend: Backend, board: Board) -> list[int]:
-    """Growing numbers of edges, of which the last takes a fair part of the time and the memory."""
-    if not backend.is_compiled:
-        return [5000]
-    edges = min(max(board.seconds_left(), 5), 60) * _EDGES_PER_SECOND
-    edges = min(edges, (board.memory_limit or math.inf) / _BYTES_PER_EDGE)
-    return [int(edges / 64), int(edges / 8), int(edges)]
-
-
-def build_databases(space: Space, backend: Backend, edges: int) -> Pausing[Databases]:
+def build_databases(space: Space, backend: Backend, edges: int) -> Pausing[Lookup]:
     """The projections have about ``edges`` edges in all."""
     builder = _Builder(space, backend, 2 * edges)
     chooser = PatternChooser(space.scaled)
@@ -153,7 +135,7 @@ def build_databases(space: Space, backend: Backend, edges: int) -> Pausing[Datab
     listed, unlisted = [], sum(patterns.values())
     for pattern, size in sorted(patterns.items(), key=lambda item: item[1]):  # what one leaves, the next has
         allowance = builder.edges_left * max(size / unlisted, 1 / (2 * len(patterns)))
-        if found := (yield from builder.list_states(pattern, math.inf, allowance)):
+        if found := (yield from builder.list_states(pattern, 1000 + OVERRUN * size, allowance)):
             listed.append(found)
         unlisted = max(unlisted - size, size)
     listed.reverse()
@@ -166,7 +148,7 @@ def build_databases(space: Space, backend: Backend, edges: int) -> Pausing[Datab
     collection = _Collection(len(databases), [partial(look_up, d) for d in databases], sums)
     initial = max((sum(d.distances[order] for d in databases) for order in range(sums.orders)), default=0)
     is_dead = any(database.distances[0] == DEAD_END for database in databases)
-    return Databases(partial(best_sum, collection), math.inf if is_dead else initial)
+    return Lookup(partial(best_sum, collection), math.inf if is_dead else initial)
 
 
 def _abstraction(graph: StateGraph, sums: _Sums) -> _Abstraction:
@@ -185,7 +167,11 @@ class _Builder:
         for seed in chooser.seeds:
             if chooser.size(seed) <= min(share, 100):
                 sizes[seed] = chooser.size(seed)
-            elif found := (yield from self.list_states(seed, share, self.edges_left / 2)):
+            elif found := (
+                yield from self.list_states(
+                    seed, min(share, 1000 + OVERRUN * chooser.size(seed)), self.edges_left / 2
+                )
+            ):
                 if found[1].expanded == found[1].states:
                     sizes[seed] = found[1].states
                 elif chooser.size(seed) <= share:
@@ -203,14 +189,8 @@ class _Builder:
         if backend.is_compiled and not projection.transitions.fit(backend.magnitudes):
             return None
         graph = StateGraph(projection.transitions, backend.store(sorted(pattern)), state, list(state), Heap())
-        outcome = UNFINISHED
-        while outcome == UNFINISHED and graph.states <= most_states and graph.edges <= most_edges:
-            work = min(_SLICE, 1000 + graph.edges // 4)
-            graph.reserve(work)
-            outcome = backend.run(extend_graph, graph, work)
-            yield
+        yield from list_graph(graph, backend, most_states, max(0, most_edges))
         self.edges_left -= graph.edges
-        graph.expanded -= outcome == OVERFLOWED
         for unexpanded in range(graph.expanded, graph.states):
             graph.is_goal[unexpanded] = True
         return projection, graph

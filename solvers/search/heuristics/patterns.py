@@ -19,6 +19,8 @@ _SUPPORTS_SHARE = 2 / 3
 """Of a pattern's bits. The rest is left for further goals."""
 
 _LEAST_GUESS = 16
+OVERRUN = 16
+"""A projection is listed until it has so many times the states that were expected."""
 
 
 def _spans(scaled: ScaledTask) -> list[float]:

@@ -6,6 +6,7 @@ how the pattern's own variables change must be in the pattern too.
 
 import functools
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ....tasks.bounds.interval import finite, value_range
@@ -79,7 +80,7 @@ def project(scaled: ScaledTask, hopeful: Condition, pattern: frozenset[int]) -> 
             effect for effect in conditional if effect.adds or effect.deletes or effect.increments
         )
         members[Action("", relaxed(action.precondition), main, changing)].append(index)
-    alive = all_of([_in_box(scaled, pattern), relaxed(hopeful)])
+    alive = all_of([within_box(scaled, pattern), relaxed(hopeful)])
     caps = {fluent: cap for fluent, cap in scaled.caps.items() if fluent in pattern}
     transitions = tabulate(len(scaled.box), list(members), relaxed(scaled.task.goal), alive, caps)
     return Projection(transitions, list(members.values()), [action.effect.cost != ZERO for action in members])
@@ -103,7 +104,7 @@ def _surplus(action: Action, least: int, pattern: frozenset[int]) -> Linear:
     return ZERO
 
 
-def _in_box(scaled: ScaledTask, pattern: frozenset[int]) -> Condition:
+def within_box(scaled: ScaledTask, pattern: Iterable[int]) -> Condition:
     limits = []
     for variable in sorted(pattern):
         if not scaled.task.variables[variable].is_proposition:

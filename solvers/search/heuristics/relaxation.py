@@ -19,7 +19,7 @@ from ....tasks.bounds.interval import End, value_range
 from ....tasks.linear import And, Comparison, Condition, Linear, Literal, Or, conjuncts
 from ....tasks.task import Effect
 from ..kernels.linear_tables import inequality
-from ..pauses import ITEMS_PER_PAUSE, Pausing, finished
+from ..pauses import ITEMS_PER_PAUSE, Pausing
 from ..states.scaling import Gain, ScaledTask
 from ..states.units import normal_comparison
 
@@ -55,10 +55,6 @@ class Relaxation:
     facts: list[tuple[Linear, bool]]
     operators: list[Operator]
     whole: tuple[bool, ...]
-
-
-def relax(scaled: ScaledTask, *, second_order: bool, sums: bool) -> Relaxation:
-    return finished(relaxation_of(scaled, second_order))
 
 
 def relaxation_of(scaled: ScaledTask, second_order: bool) -> Pausing[Relaxation]:

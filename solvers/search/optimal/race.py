@@ -11,7 +11,9 @@ from collections.abc import Iterator
 
 from ...runtime.board import Board
 from ..heuristics.admissible import HEURISTICS_BY_NAME, Estimator
-from ..heuristics.pattern_databases import build_databases, database_sizes
+from ..heuristics.lookups import Lookup, highest_of, lookup_sizes
+from ..heuristics.pattern_databases import build_databases
+from ..heuristics.progress_tables import build_progress_tables
 from ..kernels.bundles import Exact
 from ..pauses import Pausing, finished
 from ..pruning.stubborn_sets import StubbornSets
@@ -45,7 +47,7 @@ def search_by_race(space: Space, board: Board, backend: Backend) -> Iterator[Non
         yield from race.add_pruning()
         yield from race.add_lm_cut()
         with contextlib.suppress(OverflowError, MemoryError):
-            yield from race.add_databases()
+            yield from race.add_lookups()
 
     yield from race.run(set_up())
 
@@ -110,18 +112,35 @@ class _Race:
         lm_cut = yield from HEURISTICS_BY_NAME["lmcut"].build(self.space, self.backend, self.board)
         self.runners.append(self._runner("lmcut", lm_cut))
 
-    def add_databases(self) -> Pausing[None]:
-        """Ever larger ones, for as long as they estimate the initial state higher."""
-        best: Exact = 0
-        for edges in database_sizes(self.backend, self.board):
-            databases = yield from build_databases(self.space, self.backend, edges)
-            if databases.initial > best:
-                best = databases.initial
-                for runner in self.runners:
-                    runner.adopt(databases.estimate)
-                    runner.name = runner.name if runner.search.effort else "pdb"
-            elif best:
-                return
+    def add_lookups(self) -> Pausing[None]:
+        """Each kind is built ever larger, for as long as that seems to pay."""
+        builders = {"progress": build_progress_tables, "pdb": build_databases}
+        kept: dict[str, Lookup] = {}
+        for stage, edges in enumerate(lookup_sizes(self.backend, self.board)):
+            for name, build in list(builders.items()):
+                new = yield from build(self.space, self.backend, edges)
+                before = kept[name].initial if name in kept else 0
+                if new.initial >= max(before, 1):
+                    kept[name] = new
+                    self._adopt(kept)
+                rival = max(
+                    [
+                        1,
+                        *[runner.search.tree.h[0] for runner in self.runners],
+                        *[each.initial for each in kept.values()],
+                    ]
+                )
+                may_gain = new.initial > before or (
+                    new.initial == before and not self._leader().search.effort
+                )
+                if new.is_final or (stage and not (may_gain and 2 * new.initial >= rival)):
+                    del builders[name]
+
+    def _adopt(self, lookups: dict[str, Lookup]) -> None:
+        for runner in self.runners:
+            runner.adopt(highest_of([lookup.estimate for lookup in lookups.values()]))
+            if not runner.search.effort:
+                runner.name = max(lookups, key=lambda name: lookups[name].initial)
 
     def _runner(self, name: str, estimator: Estimator) -> Runner:
         runner = Runner(name, estimator, self.space, self.backend, self.board, self.minimises)

@@ -84,11 +84,6 @@ class Backend:
             raise OverflowError
         return tests
 
-    def require(self, fits: Callable[[Sequence[int]], bool]) -> None:
-        """Raises OverflowError unless some table is safe for the magnitudes that the fields allow."""
-        if self.is_compiled and not fits(self.magnitudes):
-            raise OverflowError
-
 
 INTERPRETED = Backend()
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from ..kernels.bundles import Bundle, Exact, Flags, Indices, Numbers, entry, grow
 from ..kernels.heap import Heap, pop, push
 from ..kernels.linear_tables import passes
+from ..pauses import Pausing
+from .backends import Backend
 from .stores import ABSENT, Store
 from .transitions import Transitions, apply, find_applicable
 
@@ -81,6 +83,19 @@ def extend_graph(graph: StateGraph, work: int) -> int:
                 graph.action[edge], graph.cost[edge] = action, cost
                 graph.earlier_edge_in[edge], graph.last_edge_in[target] = graph.last_edge_in[target], edge
     return UNFINISHED if graph.expanded < graph.states else FINISHED
+
+
+def list_graph(graph: StateGraph, backend: Backend, most_states: float, most_edges: float) -> Pausing[None]:
+    """Stops near these sizes, or at a value that does not fit. States from ``expanded`` on are open."""
+    outcome = UNFINISHED
+    while outcome == UNFINISHED and graph.states <= most_states and graph.edges <= most_edges:
+        work = min(200_000, 1000 + graph.edges // 4)
+        graph.reserve(work)
+        outcome = backend.run(extend_graph, graph, work)
+        yield
+    if not graph.states:
+        raise OverflowError
+    graph.expanded -= outcome == OVERFLOWED
 
 
 @entry

@@ -14,12 +14,13 @@ from boxplan.solvers.search.kernels.fingerprint import fingerprint
 SOLVE_EXAMPLE = """
 import sys
 from boxplan.solvers.runtime.board import Board
-from boxplan.solvers.search import run_astar
+from boxplan.solvers.search import run_astar, time_slices
 from boxplan.tasks import pickup
 from boxplan.tasks.bounds import extract_bounds
 from boxplan.tasks.pddl import parse_task
 
 assert "llvmlite" not in sys.modules
+time_slices._SECONDS_BEFORE_LOADING = -1
 task = parse_task(*pickup.domain().values(), *pickup.example().values())
 board = Board(task)
 run_astar(task, extract_bounds(task), board)
@@ -179,7 +180,7 @@ from boxplan.tasks import pickup
 from boxplan.tasks.bounds import extract_bounds
 from boxplan.tasks.pddl import parse_task
 
-time_slices._SECONDS_BEFORE_COMPILING = -1
+time_slices._SECONDS_BEFORE_LOADING = time_slices._SECONDS_BEFORE_COMPILING = -1
 task = parse_task(*pickup.domain().values(), *pickup.example().values())
 board = Board(task)
 run_astar(task, extract_bounds(task), board, heuristic="lmcut")

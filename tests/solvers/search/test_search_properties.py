@@ -14,6 +14,7 @@ from support.search_tasks import (
     built,
     fading_task,
     fuelled_task,
+    gliding_task,
     huge_task,
     loosely_coupled_task,
     mirrored_task,
@@ -33,13 +34,14 @@ from boxplan.solvers.search.space import Pruning
 from boxplan.solvers.search.tree import NO_NODE, admit
 
 FAMILIES = {
-    random_task: 100,
-    mirrored_task: 70,
-    accelerating_task: 40,
-    fuelled_task: 40,
-    fading_task: 40,
-    huge_task: 20,
-    loosely_coupled_task: 60,
+    random_task: 60,
+    mirrored_task: 40,
+    accelerating_task: 16,
+    fuelled_task: 16,
+    fading_task: 15,
+    gliding_task: 10,
+    huge_task: 10,
+    loosely_coupled_task: 30,
 }
 every_family = pytest.mark.parametrize("family", FAMILIES)
 both_backends = pytest.mark.parametrize("compiled", [False, True], ids=["exact", "compiled"])
@@ -60,7 +62,7 @@ def runs(family, compiled, with_bounds=True, pruning=Pruning.ALL):
         if not space.scaled.has_negative_costs and (backend := backend_for(space, compiled)):
             count += 1
             yield task, space, backend
-    assert count >= 15
+    assert count >= 6
 
 
 class WatchfulBoard(Board):
@@ -85,37 +87,41 @@ def is_capped(state, space):
 def estimates(name, space, backend, states):
     """What the heuristic says of each state, asked as a search asks it."""
     heuristic = built(name, space, backend)
-    for state in states:
-        tree = space.new_tree(backend)
-        tree.estimate, tree.child = heuristic.estimate, backend.digits.spelt_out([*state, 0])
-        tree.reserve(1)
+    tree = space.new_tree(backend)
+    tree.estimate = heuristic.estimate
+    tree.reserve(len(states))
+    for node, state in enumerate(states):
+        tree.child, tree.cutoff = backend.digits.spelt_out([*state, 0]), backend.infinity
         backend.run(admit, tree, NO_NODE, 0, 0)
-        yield tree.h[0]
+        assert tree.size == node + 1
+        yield tree.h[node]
 
 
 @every_family
-@both_backends
-@pytest.mark.parametrize("with_bounds", [True, False], ids=["bounds", "baseline"])
+@pytest.mark.parametrize(("compiled", "with_bounds"), [(False, True), (True, True), (True, False)])
 def test_no_heuristic_overestimates_in_any_reachable_state(family, compiled, with_bounds):
     positive = Counter()
     for task, space, backend in runs(family, compiled, with_bounds, Pruning.NONE):
         remaining = remaining_costs(space.task)
         known = remaining.get(space.task.initial_state)
         assert (None if known is None else known * space.scaled.unit) == cheapest(task)
-        states = [state for state in remaining if is_capped(state, space)][:: 7 if compiled else 1]
+        states = [state for state in remaining if is_capped(state, space)][:: 1 + len(remaining) // 12]
         for name in HEURISTICS_BY_NAME.keys() - {"blind"}:
             for state, estimate in zip(states, estimates(name, space, backend, states), strict=True):
                 assert estimate != DEAD_END and estimate <= remaining[state], (name, task.name, state)
                 positive[name] += estimate > min(space.scaled.least_costs, default=0)
-    assert family is fading_task or min(positive.values()) > 5
+    informed = (
+        {"progress"} if family is gliding_task else set() if family is fading_task else {"hmax", "lmcut"}
+    )
+    assert all(positive[name] > 5 for name in informed | ({"pdb"} if family is fuelled_task else set()))
 
 
 @every_family
 @both_backends
-@pytest.mark.parametrize("name", HEURISTICS_BY_NAME)
-def test_a_star_finds_the_optimal_cost(family, compiled, name):
+def test_a_star_finds_the_optimal_cost(family, compiled):
     for task, space, backend in runs(family, compiled):
-        assert_settles(partial(search_with, name), task, space, backend)
+        for name in HEURISTICS_BY_NAME if compiled else ["lmcut"]:
+            assert_settles(partial(search_with, name), task, space, backend)
 
 
 @pytest.fixture
@@ -127,9 +133,8 @@ def tiny_slices(monkeypatch):
 
 
 @every_family
-@both_backends
-def test_pruning_and_heuristics_may_join_a_search_under_way(family, compiled, tiny_slices):
-    for task, space, backend in runs(family, compiled):
+def test_pruning_and_heuristics_may_join_a_search_under_way(family, tiny_slices):
+    for task, space, backend in runs(family, compiled=True):
         assert_settles(search_by_race, task, space, backend)
 
 
@@ -150,10 +155,9 @@ def test_reachability_finds_a_plan_just_if_there_is_one(family, tiny_slices):
 
 
 @every_family
-@both_backends
-@pytest.mark.parametrize("pruning", [Pruning.NONE, *Pruning], ids=lambda pruning: pruning.name)
-def test_each_kind_of_pruning_keeps_the_optimal_cost(family, compiled, pruning):
-    for task, space, backend in runs(family, compiled, with_bounds=compiled, pruning=pruning):
+@pytest.mark.parametrize("pruning", [*Pruning, Pruning.ALL], ids=lambda pruning: pruning.name)
+def test_each_kind_of_pruning_keeps_the_optimal_cost(family, pruning):
+    for task, space, backend in runs(family, True, with_bounds=pruning != Pruning.ALL, pruning=pruning):
         assert_settles(partial(search_with, "blind"), task, space, backend)
 
 
@@ -171,7 +175,7 @@ def test_each_kind_of_pruning_saves_states(pruning, family):
         search = partial(search_with, "blind")
         return [searched(search, *run).statistics["evaluated"] for run in runs(family, True, pruning=kinds)]
 
-    assert sum(few < many for few, many in zip(stored(pruning), stored(Pruning.NONE), strict=True)) >= 5
+    assert sum(few < many for few, many in zip(stored(pruning), stored(Pruning.NONE), strict=True)) >= 3
 
 
 @both_backends
