@@ -29,6 +29,9 @@ _LONG_SHOT = Claim(share=0.2, head_start=-0.5)
 _ARGUMENTS = Claim(share=2, head_start=0.5, rank=1)
 _EXHAUSTION = Claim(share=4, head_start=0.2, rank=0)
 _EVEN = Claim(share=1)
+# The arguments over facts end soon, either way. Projections give most of theirs back if there is no resource.
+_FACTS = Claim(share=4, head_start=2, rank=2)
+_PROJECTIONS = Claim(share=14, head_start=0.3, rank=3)
 
 _SMALL, _MEDIUM = 1500, 15_000  # actions, beyond which Z3, and CP-SAT, spend the whole limit on setting up
 
@@ -65,6 +68,8 @@ _PORTFOLIO = {
     "smt":          _Row(_Lazy("horizon.engine", "run_smt"),  _SMALL,   _LONG_SHOT,      None),
     "milp":         _Row(_Lazy("horizon.engine", "run_milp"), _SMALL,   None,            None),
     "invariants":   _Row(_Lazy("proofs", "run_arguments"),    math.inf, _SIDE_BET,       _ARGUMENTS, True),
+    "facts":        _Row(_Lazy("proofs.finite.engine", "run_fact_arguments"), math.inf, _SIDE_BET, _FACTS, True),
+    "projections":  _Row(_Lazy("proofs.refinement", "run_projections"), math.inf, _LONG_SHOT, _PROJECTIONS, True),
     "spacer":       _Row(_Lazy("proofs", "run_spacer"),       _SMALL,   _LONG_SHOT,      _EVEN,      True),
     "k-induction":  _Row(_Lazy("proofs", "run_k_induction"),  _SMALL,   _LONG_SHOT,      _EVEN,      True),
 }
