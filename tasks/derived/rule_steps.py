@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from ..linear import Literal, all_of, holds, variables_of
+from ..linear import FALSE, Literal, all_of, holds, variables_of
 from ..task import Action, Effect, Plan, State, Task, Variable, changed_by
-from .rules import Rules, derived_literals, groups, least_fixed_point
+from .rules import Rules, derived_literals, filled_in, groups, least_fixed_point
 
 
 def strata(rules: Rules) -> list[dict[int, None]]:
@@ -71,11 +71,25 @@ def add_rule_steps(task: Task, rules: Rules) -> Task:
     )
 
 
+def rules_of(task: Task) -> tuple[Rules, list[int]]:
+    """What the rule steps compute, without any rule reading its own head, and the flags that they clear."""
+    steps = _steps(task)
+    rules = {
+        effect.adds[0]: filled_in(effect.condition, {effect.adds[0]: FALSE})
+        for step in steps
+        for effect in step.conditional
+    }
+    return rules, sorted({v for step in steps for v in step.effect.deletes if v not in rules})
+
+
+def _steps(task: Task) -> list[Action]:
+    return [task.actions[task.action_index[name]] for name in task.rule_steps if name in task.action_index]
+
+
 def settle(task: Task, state: State) -> tuple[State, Plan]:
     """The state once the rule steps have run, and those steps."""
-    steps = [task.actions[task.action_index[name]] for name in task.rule_steps if name in task.action_index]
     taken = []
-    for step in steps:
+    for step in _steps(task):
         while step.is_applicable(state):
             state = step.apply(state)[0]
             taken.append(step.name)
