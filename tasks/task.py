@@ -128,6 +128,8 @@ class Task:
     source: Problem | None = field(default=None, compare=False, repr=False)
     rule_steps: tuple[str, ...] = field(default=(), repr=False)
     undefined: str | None = field(default=None, compare=False, repr=False)
+    is_as_read: bool = field(default=False, init=False, compare=False, repr=False)
+    """Whether this is exactly the task of its ``source``. ``dataclasses.replace`` clears it."""
 
     @cached_property
     def initial_state(self) -> State:

@@ -36,7 +36,9 @@ def _task(domain: Source, problem: Source, undefined: str | None) -> Task:
     collecting = gc.isenabled()
     gc.disable()  # nearly all that grounding allocates stays alive, so collections only cost time
     try:
-        return ground(read_problem(domain, problem, undefined == "zero"))
+        task = ground(read_problem(domain, problem, undefined == "zero"))
+        object.__setattr__(task, "is_as_read", True)
+        return task
     except RecursionError:
         raise InputError(f"{domain.name}, {problem.name}: the nesting is too deep for this Python") from None
     finally:
