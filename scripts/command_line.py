@@ -30,6 +30,7 @@ from boxplan.tasks.inputs.install_hints import install_hint
 from boxplan.tasks.numbers import Number, as_text, exact
 
 if TYPE_CHECKING:
+    from boxplan.tasks.pddl.syntax import Problem
     from boxplan.tasks.task import Task
 
 # OpenBLAS starts a thread for each core when NumPy is imported, and nothing here multiplies matrices.
@@ -179,11 +180,11 @@ def seconds_left(arguments: Arguments) -> float | None:
 # Files
 
 
-def load_task(arguments: Arguments) -> Task:
+def load_task(arguments: Arguments, on_read: Callable[[Problem], None] | None = None) -> Task:
     """Reads the task, and prints its warnings on standard error."""
     from boxplan.tasks import pddl
 
-    task = pddl.load_task(arguments.domain, arguments.problem, undefined=arguments.undefined)
+    task = pddl.load_watched(arguments.domain, arguments.problem, arguments.undefined, on_read)
     for warning in task.warnings:
         warn(warning)
     return task

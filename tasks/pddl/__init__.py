@@ -4,6 +4,7 @@ It imports the task types and ``inputs``.
 """
 
 import gc
+from collections.abc import Callable
 
 from ..inputs.errors import InputError
 from ..inputs.files import FilePath, read_text, tidy
@@ -12,6 +13,7 @@ from ..inputs.size_limits import PDDL_SIZE
 from ..task import Task
 from .grounding.grounder import ground
 from .reading.reader import read_problem
+from .syntax import Problem
 
 __all__ = ["load_task", "parse_task"]
 
@@ -21,8 +23,18 @@ def load_task(domain_path: FilePath, problem_path: FilePath, *, undefined: str |
 
     With ``undefined="zero"``, a fluent that has no initial value starts at 0.
     """
+    return load_watched(domain_path, problem_path, undefined, None)
+
+
+def load_watched(
+    domain_path: FilePath,
+    problem_path: FilePath,
+    undefined: str | None,
+    on_read: Callable[[Problem], None] | None,
+) -> Task:
+    """Shows ``on_read`` the problem before it is ground."""
     domain, problem = (Source(str(path), read_text(path, PDDL_SIZE)) for path in (domain_path, problem_path))
-    return _task(domain, problem, undefined)
+    return _task(domain, problem, undefined, on_read)
 
 
 def parse_task(domain_text: str, problem_text: str, *, undefined: str | None = None) -> Task:
@@ -30,13 +42,18 @@ def parse_task(domain_text: str, problem_text: str, *, undefined: str | None = N
     return _task(Source("domain", tidy(domain_text)), Source("problem", tidy(problem_text)), undefined)
 
 
-def _task(domain: Source, problem: Source, undefined: str | None) -> Task:
+def _task(
+    domain: Source, problem: Source, undefined: str | None, on_read: Callable[[Problem], None] | None = None
+) -> Task:
     if undefined not in (None, "zero"):
         raise InputError(f"undefined must be 'zero' or None, not {undefined!r}")
     collecting = gc.isenabled()
     gc.disable()  # nearly all that grounding allocates stays alive, so collections only cost time
     try:
-        task = ground(read_problem(domain, problem, undefined == "zero"))
+        lifted = read_problem(domain, problem, undefined == "zero")
+        if on_read:
+            on_read(lifted)
+        task = ground(lifted)
         object.__setattr__(task, "is_as_read", True)
         return task
     except RecursionError:
