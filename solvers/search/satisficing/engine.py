@@ -3,7 +3,10 @@
 import contextlib
 import itertools
 import math
+import random
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from ....tasks.bounds.result import Bounds, least_step_cost
 from ....tasks.numbers import Number
@@ -11,94 +14,136 @@ from ....tasks.task import Task
 from ...runtime.board import Board
 from ..time_slices import require_memory
 from .best_first.searcher import ENTRIES, Searcher
-from .best_first.strategies import Strategy
+from .best_first.strategies import Strategy, Traits
+from .guidance.achievers import Operators
+from .guidance.goal_distance import new_goal_distance
 from .model.conditions import as_float
+from .model.world import Actions, choose_watched, tabulate_world
 from .pacing import Pacer, Stopped
 from .trimming import advance_trimming, trim
 
 _NOVEL = Strategy(rare=True, apart=True)
 _BALANCED = replace(_NOVEL, relaxes=True, balances=True, rolls=True)
-_FIRST = (
+FOR_A_FIRST_PLAN = (
     replace(_BALANCED, probes=1, focus=4),
     replace(_NOVEL, rolls=True),
+    replace(_BALANCED, probes=4, cautious=True, climbs=True, frugal=0.9),
+    Strategy(rare=True, pairs=True, slope=0),
     Strategy(relaxes=True, balances=True, rare=True),
-    replace(_BALANCED, probes=4, cautious=True, focus=20),
     replace(_NOVEL, rolls=True, climbs=True),
-    replace(_NOVEL, slope=0),
-    replace(_BALANCED, probes=4, cautious=True, climbs=True, frugal=0.8),
+    replace(_BALANCED, probes=4, cautious=True, focus=20),
+    Strategy(rare=True, frugal=0.99, pace=1),
     replace(_NOVEL, relaxes=True),
 )
-_CHEAPER = (
-    Strategy(relaxes=True, rare=True, priced=0.7, thrift=0.2),
-    Strategy(relaxes=True, balances=True, probes=1, rolls=True, priced=0.7, thrift=0.3),
-    Strategy(relaxes=True, balances=True, rolls=True, priced=0.9, thrift=0.5),
-    Strategy(rolls=True, rare=True, thrift=0.5),
+_PRICED = Strategy(relaxes=True, balances=True, priced=0.8)
+FOR_A_CHEAPER_PLAN = (
+    replace(_PRICED, balances=False, rare=True, pace=0.2),
+    replace(_PRICED, probes=4, rolls=True, pace=0.6),
+    replace(_PRICED, rolls=True, pace=0.6),
+    replace(_NOVEL, rolls=True, pace=0.7),
 )
-_FIRST_WORK = 5_000_000
+_FIRST_WORK = 4_000_000
 _GROWTH = 1.6
+_NOISE = 0.5
+_TOLERANCE = 1e-9
 
 
 def run_greedy(task: Task, bounds: Bounds, board: Board) -> None:
     """Finds a plan quickly, and then cheaper ones. It proves nothing."""
     if task.is_goal(task.initial_state):
         board.offer_plan(())
+        return
     try:
         with contextlib.suppress(Stopped):
-            _Engine(task, bounds, board).run()
+            engine = Engine(task, bounds, board)
+            if engine.find_a_plan() and least_step_cost(bounds) >= 0:
+                engine.find_cheaper_plans()
     except MemoryError:
         board.report(stopped_by="the memory limit")
 
 
-class _Engine:
+class Engine:
+    """``best`` is the cheapest plan that it knows, by the numbers of its actions."""
+
     def __init__(self, task: Task, bounds: Bounds, board: Board) -> None:
         self.task, self.board = task, board
-        self.can_improve = least_step_cost(bounds) >= 0
+        actions = Actions(task, bounds)
+        traits, watched = Traits(actions), choose_watched(actions)
+        achievers = Operators(actions).build()
+        world = tabulate_world(actions, watched, actions.facts.tabulate())
+        self.goals = new_goal_distance(world, actions.facts, actions.goal)
+        self.pacer = Pacer(world, board, (*ENTRIES, advance_trimming))
         self.searcher = Searcher(
-            task, bounds, lambda *a: self.pacer.run(*a), lambda more: require_memory(board, more)
+            traits, achievers, self.goals, self.pacer.run, partial(require_memory, board)
         )
-        self.pacer: Pacer = Pacer(self.searcher.world, board, (*ENTRIES, advance_trimming))
-        self.seeds = itertools.count()
+        self.chance = random.Random(0)
+        self.best: list[int] = []
+        self.best_cost: Number | None = None
 
-    def run(self) -> None:
+    def find_a_plan(self) -> bool:
+        for rounds in itertools.count():
+            for strategy in FOR_A_FIRST_PLAN:
+                if self.board.cost is not None or not self.attempt(strategy, rounds, math.inf):
+                    return self.board.cost is not None
+        raise AssertionError
+
+    def find_cheaper_plans(self) -> None:
         board = self.board
-        for turn in itertools.count():
-            if board.cost is not None:
-                break
-            rounds, place = divmod(turn, len(_FIRST))
-            if self._attempt(_FIRST[place], rounds, math.inf):
-                return
-        for turn in itertools.count() if self.can_improve else ():
-            rounds, place = divmod(turn, len(_CHEAPER))
-            assert board.cost is not None
-            if self._attempt(_CHEAPER[place], rounds, _just_below(board.cost)):
-                return
-            if board.lower_bound is not None and place < 2:
-                self._attempt(_CHEAPER[place], rounds, as_float(board.lower_bound) * (1 + 1e-9) + 1e-12)
+        for rounds in itertools.count():
+            for strategy in FOR_A_CHEAPER_PLAN:
+                self._adopt_the_boards_plan()
+                if not self.attempt(strategy, rounds, self._below_the_best()):
+                    return
+                for _ in range(1 + rounds):
+                    start = self.best[: self.chance.randrange(len(self.best))] if self.best else []
+                    self.attempt(strategy, -2, self._below_the_best(), start)
+                if board.lower_bound is not None and strategy.relaxes:
+                    at_bound = as_float(board.lower_bound) * (1 + _TOLERANCE) + _TOLERANCE**2
+                    self.attempt(strategy, rounds - 1, min(at_bound, self._below_the_best()))
 
-    def _attempt(self, strategy: Strategy, rounds: int, cutoff: float) -> bool:
-        """Looks for one plan below the cutoff. Returns whether there seems to be none."""
-        strategy = replace(strategy, noise=0.5 if rounds else 0.0)
+    def attempt(self, strategy: Strategy, rounds: int, cutoff: float, start: Sequence[int] = ()) -> bool:
+        """Looks for one plan below the cutoff. Returns whether there may be any."""
+        if rounds:
+            strategy = replace(
+                strategy,
+                noise=_NOISE * self.chance.random(),
+                pace=strategy.pace * self.chance.uniform(0.7, 1.3),
+            )
         work = int(_FIRST_WORK * _GROWTH ** min(rounds, 40))
-        for plan in self.searcher.attempt(strategy, next(self.seeds), cutoff, work):
+        for plan in self.searcher.attempt(strategy, self.chance.getrandbits(30), work, cutoff, start):
             if plan is not None and self._offer(plan):
                 self._trim(plan)
-                return False
+                return True
             if cutoff == math.inf and self.board.cost is not None:
-                return False
-        return self.searcher.is_exhausted and not strategy.relaxes
+                return True
+        return strategy.relaxes or not self.searcher.is_exhausted
+
+    def _below_the_best(self) -> float:
+        assert self.board.cost is not None
+        return as_float(self.board.cost) * (1 - _TOLERANCE)
+
+    def _adopt_the_boards_plan(self) -> None:
+        """Another engine's, or the user's, whose irrelevant steps the task may lack."""
+        if self.board.cost != self.best_cost:
+            numbers = self.task.action_index
+            self.best, self.best_cost = (
+                [numbers[name] for name in self.board.plan or () if name in numbers],
+                self.board.cost,
+            )
+            self._trim(self.best)
 
     def _trim(self, plan: list[int]) -> None:
         """A replay is dear, so only marked gains are offered on the way."""
         shorter = plan
-        for shorter in trim(plan, self.searcher.frontier.goals, self.pacer.run):
+        for shorter in trim(plan, self.goals, self.pacer.run):
             if len(shorter) < 0.8 * len(plan):
                 self._offer(plan := shorter)
         if len(shorter) < len(plan):
             self._offer(shorter)
 
     def _offer(self, plan: list[int]) -> bool:
-        return self.board.offer_plan([self.task.actions[action].name for action in plan])
-
-
-def _just_below(cost: Number) -> float:
-    return as_float(cost) * (1 - 1e-9)
+        before = self.board.cost
+        is_valid = self.board.offer_plan([self.task.actions[action].name for action in plan])
+        if self.board.cost != before:
+            self.best, self.best_cost = plan, self.board.cost
+        return is_valid

@@ -8,7 +8,7 @@ from ...kernels.heap import Heap, pop
 from ..guidance.relaxed_plan import DEAD_END, RelaxedPlan
 from ..model.conditions import NONE
 from ..model.world import Step, go_back, stay, write
-from .frontier import NODE_BITS, PLAIN, PREFERRED, Frontier, Offer, cell_of, draw
+from .frontier import NODE_BITS, PLAIN, PREFERRED, Frontier, Offer, draw
 from .nodes import load, save
 
 UNSEEN = 2**62
@@ -29,6 +29,7 @@ class Greedy(Bundle):
     step: Step
     find_candidates: Callable[[], int]
     measure_base: Callable[[], int]
+    describe_base: Callable[[], int]
     estimate: Callable[[], int]
     probe: Callable[[int], int]
     offer: Offer
@@ -124,7 +125,7 @@ def _enter(search: Greedy, node: int) -> bool:
     frontier, nodes, world = search.frontier, search.frontier.nodes, search.frontier.nodes.world
     variables, parent = world.conditions.variables, nodes.parent[node]
     if parent == NONE:
-        for variable in range(variables):
+        for variable in range(variables + 1):
             world.values[variable] = world.base[variable] = world.initial[variable]
     elif nodes.row[parent] == NONE:  # it was reached more cheaply, and will offer this node again
         return False
@@ -133,16 +134,13 @@ def _enter(search: Greedy, node: int) -> bool:
     for pair in range(nodes.first[node], nodes.last[node], 2):
         for _ in range(nodes.trail[pair + 1]):
             search.step(nodes.trail[pair])
+    if parent == NONE:
+        nodes.cost[node] = world.values[variables]
     write(world, variables, nodes.cost[node])
     stay(world)
     save(nodes, node)
-    frontier.parent, frontier.parent_digest, frontier.parent_cell = node, nodes.digest[node], 0
-    frontier.parent_wealth[0] = 0.0
-    for variable in range(variables if frontier.uses_apart else 0):
-        frontier.parent_wealth[0] += frontier.worth[variable] * world.values[variable]
-        if frontier.fineness[variable] != 0 and world.values[variable] != world.initial[variable]:
-            frontier.parent_cell ^= cell_of(frontier, variable, world.values[variable])
-            frontier.parent_cell ^= cell_of(frontier, variable, world.initial[variable])
+    frontier.parent = node
+    search.describe_base()
     world.work += 30 + variables
     return nodes.cost[node] < frontier.cutoff[0]
 

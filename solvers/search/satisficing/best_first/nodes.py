@@ -25,7 +25,6 @@ class Nodes(Bundle):
     fluents: int
     words: int
     order: Indices
-    salt: Numbers
     parent: Indices = field(default_factory=list)
     first: Indices = field(default_factory=list)
     last: Indices = field(default_factory=list)
@@ -70,15 +69,14 @@ class Nodes(Bundle):
 def new_nodes(world: World, is_proposition: list[bool]) -> Nodes:
     order = sorted(range(len(is_proposition)), key=is_proposition.__getitem__)
     propositions = sum(is_proposition)
-    salt = [mix(1, number) for number in range(2 * len(order))]
-    return Nodes(world, len(order) - propositions, -(-propositions // _WORD_BITS), order, salt)
+    return Nodes(world, len(order) - propositions, -(-propositions // _WORD_BITS), order)
 
 
 @kernel
-def digest_of(nodes: Nodes, variable: int, value: float) -> int:
+def digest_of(world: World, variable: int, value: float) -> int:
     """A state's digest is the exclusive or of these."""
     word = math.floor(value + 0.5)
-    return mix(nodes.salt[2 * variable], word) << 31 | mix(nodes.salt[2 * variable + 1], word)
+    return mix(world.salt[2 * variable], word) << 31 | mix(world.salt[2 * variable + 1], word)
 
 
 @kernel

@@ -5,6 +5,7 @@ import random
 import statistics
 from dataclasses import dataclass
 
+from .....tasks.numbers import divide
 from ..guidance.relaxed_plan import RESOLUTION
 from ..model.conditions import FINE, NONE, as_float
 from ..model.world import Actions
@@ -27,6 +28,8 @@ class Strategy:
     """The search is breadth first from the best state on the way to a node."""
     rolls: bool = False
     rare: bool = False
+    pairs: bool = False
+    """Rarity also looks at pairs of values."""
     apart: bool = False
     slope: float = 1.0
     """The weight of a goal's gap in the distance."""
@@ -36,8 +39,11 @@ class Strategy:
     """The share of an action's weight that follows its cost."""
     frugal: float = 0.0
     """The share of an action's weight that follows what it uses up."""
-    thrift: float = 0.0
-    """The weight of the way so far in a node's rank: its cost under a cutoff, and otherwise its weights."""
+    pace: float = 0.0
+    """The weight of the way so far. At 1, spending the whole budget weighs as much as the first estimate.
+
+    The budget is the cutoff, or without one the resources that nothing renews.
+    """
     noise: float = 0.0
 
 
@@ -71,9 +77,9 @@ class Traits:
         ]
         sizes = [abs(change.constant) + abs(change.factor) for change in actions.changes]
         prices = [sizes[actions.price[effect]] for effect in actions.first_effect[:-1]]
-        self.usual_price = _usual(prices)
-        self._prices = [price / self.usual_price for price in prices]
-        self._usage = self._uses(amounts, varying)
+        self._usual_price = _usual(prices)
+        self._prices = [price / self._usual_price for price in prices]
+        self._usage, self.budget = self._uses(amounts, varying)
 
     def can_roll(self) -> list[bool]:
         """For each action, whether a second run might help."""
@@ -89,12 +95,15 @@ class Traits:
             for effect in actions.first_effect[:-1]
         ]
 
-    def action_weights(self, strategy: Strategy, chance: random.Random) -> list[float]:
+    def action_weights(self, strategy: Strategy, chance: random.Random, cutoff: float) -> list[float]:
         """They are about 1. One more, of 0, is for the operators that are no action."""
         priced, frugal, noise, draw = strategy.priced, strategy.frugal, strategy.noise, chance.random
-        flat = 1 - priced - frugal
-        pairs = zip(self._prices, self._usage, strict=True)
-        return [*[(flat + priced * price + frugal * use) * (1 + noise * draw()) for price, use in pairs], 0.0]
+        flat, dearest = 1 - priced - frugal, cutoff / self._usual_price
+        weights = [
+            (flat + priced * price + frugal * use) * (1 + noise * draw()) if price < dearest else math.inf
+            for price, use in zip(self._prices, self._usage, strict=True)
+        ]
+        return [*weights, 0.0]
 
     def goal_weights(self, strategy: Strategy, chance: random.Random) -> tuple[list[float], list[float]]:
         """What each goal counts while it is unmet, and for each unit of its gap."""
@@ -142,18 +151,25 @@ class Traits:
             for found, is_fact in zip(directions, self.is_proposition, strict=True)
         ]
 
-    def _uses(self, amounts: list[list[float]], varying: set[int]) -> list[float]:
-        """What each action takes of the resources. Those that nothing renews count ten times as much."""
-        actions, rate = self.actions, [0.0] * len(amounts)
+    def _uses(self, amounts: list[list[float]], varying: set[int]) -> tuple[list[float], float]:
+        """What each action takes of the resources, and how much there is of those that nothing renews.
+
+        These count ten times as much as the others.
+        """
+        actions, rate, budget = self.actions, [0.0] * len(amounts), 0.0
         for v in self.resources:
             is_renewed = v in varying or any(amount * self.sign[v] > 0 for amount in amounts[v])
             rate[v] = -self.sign[v] / self.stride[v] * (1 if is_renewed else 10)
+            end = actions.bounds.box[v][self.sign[v] < 0]
+            if not is_renewed and not isinstance(end, float):
+                stock = divide(actions.task.variables[v].initial - end, actions.facts.unit[v])
+                budget += abs(as_float(stock) * rate[v])
         taken = [max(0.0, c.constant * rate[c.target]) if c.sum == NONE else 0.0 for c in actions.changes]
         uses = [
             sum(map(taken.__getitem__, actions.changes_of[effect])) for effect in actions.first_effect[:-1]
         ]
         usual = _usual(uses)
-        return [use / usual for use in uses]
+        return [use / usual for use in uses], budget / usual
 
 
 def _usual(amounts: list[float]) -> float:

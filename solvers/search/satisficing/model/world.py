@@ -11,7 +11,7 @@ from .....tasks.bounds.result import Bounds
 from .....tasks.linear import FALSE, Linear
 from .....tasks.numbers import Number, divide
 from .....tasks.task import Task
-from ...kernels.bundles import Bundle, Flags, Floats, Indices, Lists, entry, kernel, offsets
+from ...kernels.bundles import Bundle, Flags, Floats, Indices, Lists, entry, kernel, mix, offsets
 from .conditions import ALL, NONE, Conditions, Facts, as_float, gap_of, total_of
 
 _LARGEST_VALUE = 2.0**61
@@ -101,6 +101,7 @@ class World(Bundle):
     pending: Floats
     # By variable.
     is_whole: Flags
+    salt: Indices
     initial: Floats
     base: Floats
     values: Floats
@@ -143,6 +144,7 @@ def tabulate_world(actions: Actions, watched: dict[int, list[int]], conditions: 
         resets=[change.resets for change in changes],
         pending=[0.0] * len(changes),
         is_whole=facts.is_whole,
+        salt=[mix(1, number) for number in range(2 * len(initial))],
         initial=initial,
         base=list(initial),
         values=list(initial),
