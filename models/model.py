@@ -20,11 +20,15 @@ class Sort(enum.Enum):
 
 @dataclass(frozen=True, slots=True)
 class ModelVariable:
-    """The name is free text, and may end in a step such as `` @3``. Translators make it safe and unique."""
+    """The name is free text, and may end in a step such as `` @3``. Translators make it safe and unique.
+
+    An integer ``may_be_real`` if the plans among the solutions are the same without its being whole.
+    """
 
     name: str
     sort: Sort
     domain: Interval
+    may_be_real: bool = False
 
 
 class Option(NamedTuple):
@@ -73,7 +77,8 @@ class Model:
 
     Each back end has its own best form for ``choices``, ``sums`` and ``switches``. ``cuts`` and ``lemmas``
     follow from the rest. Cuts tighten a MILP's relaxation, and an SMT model leaves them out. Lemmas help a
-    solver that learns clauses, and a MILP leaves them out.
+    solver that learns clauses, and a MILP leaves them out. So do ``mutexes``, of each of which at most one
+    literal holds.
     """
 
     variables: list[ModelVariable] = field(default_factory=list)
@@ -84,6 +89,7 @@ class Model:
     cuts: list[Condition] = field(default_factory=list)
     switches: list[Switch] = field(default_factory=list)
     lemmas: list[Condition] = field(default_factory=list)
+    mutexes: list[Sequence[Literal]] = field(default_factory=list)
 
     @property
     def constraint_count(self) -> int:
@@ -99,6 +105,13 @@ class Model:
 
     def real(self, name: str, lower: End = -math.inf, upper: End = math.inf) -> Linear:
         return Linear.of(self._declare(name, Sort.REAL, Interval(lower, upper)))
+
+    def derived(self, name: str, domain: Interval, is_whole: bool) -> Linear:
+        """A number whose value follows from other variables."""
+        self.variables.append(
+            ModelVariable(name, Sort.INT if is_whole else Sort.REAL, domain, may_be_real=True)
+        )
+        return Linear.of(len(self.variables) - 1)
 
     def require(self, condition: Condition) -> None:
         self.constraints += conjuncts(condition)

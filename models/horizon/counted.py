@@ -19,9 +19,13 @@ from ..model import Model, Sort
 
 # Beyond this, the flows cost a solver more than they save.
 _MOST_FLOW_SUMS = 300
+# With more actions than the effort pays for, there is only the balance of each variable.
+_ACTIONS_PER_EFFORT = 250
 
 
-def add_counts(encoding: Encoding, bounds: Bounds, cap: Number | None, is_sequential: bool) -> None:
+def add_counts(
+    encoding: Encoding, bounds: Bounds, cap: Number | None, is_sequential: bool, effort: int
+) -> None:
     """For the plans that cost at most ``cap``, if given."""
     model, runs = encoding.model, dict[int, list[int]]()
     for step in encoding.runs:
@@ -35,11 +39,14 @@ def add_counts(encoding: Encoding, bounds: Bounds, cap: Number | None, is_sequen
     known = tuple(known if index in runs else None for index, known in enumerate(bounds.actions))
     box = _hull(encoding, domains) if is_sequential else bounds.box
     operators = Operators(encoding.task, replace(bounds, box=box, actions=known))
-    relaxation = Relaxation(operators, [operators.sharpened(encoding.task.goal)], has_facts=True)
-    relaxation.has_flows = sum(len(places.target) for places, _ in relaxation.cargo) <= _MOST_FLOW_SUMS
+    has_facts = len(runs) <= _ACTIONS_PER_EFFORT * effort
+    relaxation = Relaxation(operators, [operators.sharpened(encoding.task.goal)], has_facts=has_facts)
+    relaxation.has_flows = (
+        has_facts and sum(len(places.target) for places, _ in relaxation.cargo) <= _MOST_FLOW_SUMS
+    )
     counted = relaxation.build(cap, most)
     images = [Linear.of(len(domains) + index) for index in range(len(counted.model.variables))]
-    model.variables += counted.model.variables
+    model.variables += [replace(variable, may_be_real=True) for variable in counted.model.variables]
     counts = {action: count.substitute(images) for action, count in counted.counts.items()}
     rows = [substitute(row, images) for row in counted.model.constraints]
     rows.append(model.objective >= counted.model.objective.substitute(images))

@@ -21,7 +21,7 @@ from .parallel import parallel_model, parallel_steps_of
 from .rolled import rolled_model, rolled_steps_of
 from .sequential import sequential_model
 
-QUICK, THOROUGH = 1, 10
+QUICK, THOROUGH = 1, 20
 _MOST_LONGER_SLOTS = 20_000
 
 
@@ -57,7 +57,7 @@ def encode(
 
     A "sequential" step has one action. A "parallel" one has a set of actions that give the same state in any
     order. A "rolled" one runs all actions in a fixed order, each zero or more times, up to ``repeats``.
-    ``effort`` scales the work spent on tightening a sequential model. It never changes the solutions.
+    ``effort`` scales the work spent on tightening. It never changes the solutions.
     """
     check_horizon(horizon, steps)
     MODEL_SIZE.check(horizon * (len(task.actions) + len(task.variables)), f"a model of {horizon:,} steps")
@@ -71,7 +71,7 @@ def encode(
         cap = round_up(limit, step) - step
     encoding = STEPS[steps](Request(task, bounds, horizon, repeats, cap, effort))
     if not bounds.is_baseline and encoding.least_horizon is None:
-        add_counts(encoding, bounds, cap, steps == "sequential")
+        add_counts(encoding, bounds, cap, steps == "sequential", effort)
     if limit is not None:
         encoding.model.require(is_cheaper(encoding.model.objective, limit, encoding.granularity))
     return encoding

@@ -1,10 +1,12 @@
 """What the boxes bought a horizon model, found without building a second model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...tasks.bounds import Bounds, no_bounds
 from ...tasks.bounds.interval import End, Interval, value_range
+from ...tasks.linear import TRUE
+from ...tasks.task import Action, Effect, Task
 from ..encoding import Encoding
 from ..model import Sort
 from .step_boxes import StepBox, distance
@@ -35,7 +37,8 @@ def savings_of(encoding: Encoding, bounds: Bounds, is_sequential: bool) -> Savin
     widths = _widths([value_range(value, {v: variables[v].domain for v, _ in value.terms}) for value in last])
     narrowed = plain_width = None
     if is_sequential:
-        plain = StepBox(task, no_bounds(task))
+        parts = task if task.rule_steps else _by_fluent(task)
+        plain = StepBox(parts, no_bounds(parts))
         for _ in range(encoding.horizon):
             plain.grow(plain.outcomes(plain.live))
         plain_widths = _widths([plain.box[fluent] for fluent in fluents])
@@ -51,6 +54,20 @@ def savings_of(encoding: Encoding, bounds: Bounds, is_sequential: bool) -> Savin
         narrowed=narrowed,
         plain_width=plain_width,
     )
+
+
+def _by_fluent(task: Task) -> Task:
+    """A task with the same plain step boxes, in which actions that change a fluent alike are one."""
+    plain = [action.effect for action in task.actions if not action.conditional]
+    effects = [
+        Effect(increments=(increment,)) for increment in dict.fromkeys(i for e in plain for i in e.increments)
+    ]
+    effects += [
+        Effect(adds=tuple({p for e in plain for p in e.adds})),
+        Effect(deletes=tuple({p for e in plain for p in e.deletes})),
+    ]
+    actions = [Action("", TRUE, effect) for effect in effects]
+    return replace(task, actions=(*actions, *[action for action in task.actions if action.conditional]))
 
 
 def _widths(intervals: Sequence[Interval]) -> list[End]:

@@ -16,6 +16,7 @@ from ...tasks.linear import (
     Condition,
     Linear,
     Literal,
+    Or,
     all_of,
     any_of,
     compare,
@@ -89,7 +90,7 @@ class Unrolling:
 
     def number(self, name: str, domain: Interval, grid: Grid | None) -> Linear:
         is_whole = grid is not None and grid.step.denominator == grid.offset.denominator == 1
-        return (self.model.integer if is_whole else self.model.real)(name, *domain)
+        return self.model.derived(name, domain, is_whole)
 
     def pay(self, cost: Linear, granularity: Number | None) -> None:
         self.costs.append(cost)
@@ -115,3 +116,7 @@ class Unrolling:
         for group in bounds.mutex_groups:
             held = Linear.sum(self.values[proposition] for proposition in group.propositions)
             self.model.cuts += conjuncts(held.equals(1) if group.exhaustive else held <= 1)
+            members = [Literal(variable) for variable, _ in held.terms]
+            if len(members) > 1 and not held.constant:
+                self.model.mutexes.append(members)
+                self.model.lemmas += [Or(tuple(members))] if group.exhaustive else []

@@ -27,7 +27,7 @@ class PysmtModel:
 
         self.encoding = encoding
         self._make = (environment or get_env()).formula_manager
-        plain = to_clauses(encoding.model)
+        plain = to_clauses(encoding.model, keep_sorts=True)
         self._sorts = [variable.sort for variable in plain.variables]
         types = {Sort.BOOL: sorts.BOOL, Sort.INT: sorts.INT, Sort.REAL: sorts.REAL}
         self._symbols = [

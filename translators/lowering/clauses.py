@@ -3,15 +3,20 @@
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ...models.model import Choice, GuardedSum, Model, Sort, Switch, truth
+from ...tasks.bounds.interval import UNBOUNDED
 from ...tasks.linear import TRUE, ZERO, And, Condition, Linear, Literal, Or, any_of, negate
 
 _MOST_PAIRWISE = 6
 
 
-def to_clauses(model: Model) -> Model:
-    """The same model with plain constraints only. Its variables come first, then auxiliary ones."""
+def to_clauses(model: Model, *, keep_sorts: bool = False) -> Model:
+    """The same model with plain constraints only. Its variables come first, then auxiliary ones.
+
+    If no variable needs to be an integer, all become reals, over which solvers are several times faster.
+    """
     plain = Model(list(model.variables), [*model.constraints, *model.lemmas], model.objective)
     implied: dict[int, list[Condition]] = {}
     for switch in model.switches:
@@ -22,6 +27,13 @@ def to_clauses(model: Model) -> Model:
         _imply(Literal(guard), tuple(consequences), plain)
     for guarded in model.sums:
         (_lower_exclusive_sum if guarded.is_exclusive else _lower_sum)(guarded, plain)
+    for literals in model.mutexes:
+        for literal, seat in zip(literals, _seats(literals, plain), strict=True):
+            _imply(literal, seat, plain)
+    if not keep_sorts and all(
+        variable.may_be_real for variable in plain.variables if variable.sort is Sort.INT
+    ):
+        plain.variables = [replace(v, sort=Sort.REAL) if v.sort is Sort.INT else v for v in plain.variables]
     return plain
 
 
@@ -67,6 +79,11 @@ def _imply(literal: Literal, consequences: tuple[Condition, ...], plain: Model) 
 
 
 def _lower_exclusive_sum(guarded: GuardedSum, plain: Model) -> None:
+    """The total's range holds whichever guard does, so arithmetic can use it before they are decided."""
+    ranges = [within if amount.terms else (amount.constant,) * 2 for _, amount, within in guarded.addends]
+    least, most = min(0, *[lower for lower, _ in ranges]), max(0, *[upper for _, upper in ranges])
+    plain.require(TRUE if isinstance(least, float) else guarded.total >= least)
+    plain.require(TRUE if isinstance(most, float) else guarded.total <= most)
     for guards, amount, _ in guarded.addends:
         plain.require(any_of((negate(any_of(guards)), guarded.total.equals(amount))))
     every_guard = [guard for addend in guarded.addends for guard in addend.guards]
@@ -80,6 +97,6 @@ def _lower_sum(guarded: GuardedSum, plain: Model) -> None:
         is_whole = amount.constant.denominator == 1 and all(
             weight.denominator == 1 and plain.variables[v].sort is not Sort.REAL for v, weight in amount.terms
         )
-        parts.append((plain.integer if is_whole else plain.real)(f"amount {len(plain.variables)}"))
+        parts.append(plain.derived(f"amount {len(plain.variables)}", UNBOUNDED, is_whole))
         _lower_exclusive_sum(GuardedSum(parts[-1], [addend], is_exclusive=True), plain)
     plain.require(guarded.total.equals(Linear.sum(parts)))

@@ -15,8 +15,8 @@ from .patterns import Views
 from .views import View
 
 # The work is in proportion to the model, up to a point.
-_WORK_PER_SLOT = 200
-_MOST_WORK = 200_000
+_WORK_PER_SLOT = 100
+_MOST_WORK = 100_000
 _MOST_ROUNDS = 6
 _MOST_LONGER_TRIES = 8
 
@@ -80,17 +80,16 @@ class Corridors:
                 cut_by_cost(corridor, self._task, self._bounds, cap)
             forwards(corridor, reach := self.reach.restarted())
             before = corridor.cuts
-            backwards(corridor, reach)
+            backwards(corridor, reach, Work(self._allowance + _MOST_WORK // 10))
             for view, partners in views:
                 view.narrow(corridor, partners, work)
-            if corridor.cuts == before or not work.spend(round_work):
+            if corridor.cuts == before:
                 break
-        forwards(corridor, self.reach.restarted())
-        # Idle steps come last.
-        for step in reversed(range(corridor.horizon)):
-            if not corridor.may_idle(step):
-                corridor.keep([IDLE], -1 << step + 1)
+            if not work.spend(round_work):
+                forwards(corridor, self.reach.restarted())
                 break
+        # Idle steps come last, so none comes before a step that cannot be idle.
+        corridor.keep([IDLE], -1 << (~corridor.windows[IDLE] & (1 << corridor.horizon) - 1).bit_length())
 
     def _first_views(
         self, corridor: Corridor, cap: Number | None, work: Work

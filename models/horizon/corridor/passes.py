@@ -12,8 +12,9 @@ from ....tasks.bounds.shapes import Outcome
 from ....tasks.linear import Literal, conjuncts
 from ....tasks.task import Action
 from ..step_boxes import StepBox, distance
-from .limits import IDLE, Corridor, NoPlan
+from .limits import IDLE, Corridor, NoPlan, Work
 
+_WORK_PER_ACTION = 20
 _EITHER = Interval(0, 1)
 
 
@@ -34,7 +35,7 @@ def forwards(corridor: Corridor, reach: StepBox) -> None:
             reach.grow(outcomes)
 
 
-def backwards(corridor: Corridor, reach: StepBox) -> None:
+def backwards(corridor: Corridor, reach: StepBox, work: Work) -> None:
     """``reach`` has been through ``forwards``, so its grids hold in every state."""
     last = list(corridor.boxes[-1])
     if not narrow(reach.goal, last, reach.grids):
@@ -43,8 +44,9 @@ def backwards(corridor: Corridor, reach: StepBox) -> None:
         corridor.cut(corridor.horizon, variable, interval)
     for step in reversed(range(corridor.horizon)):
         before, after = corridor.boxes[step], corridor.boxes[step + 1]
-        # An idle step already needs all of a box that the next one contains.
-        if not corridor.may_idle(step) or any(b.meet(a) != b for b, a in zip(before, after, strict=True)):
+        # Little is to be learnt from a box that holds all of the one before.
+        is_narrower = any(b.lower < a.lower or b.upper > a.upper for b, a in zip(before, after, strict=True))
+        if is_narrower and work.spend(_WORK_PER_ACTION * len(corridor.actions(step))):
             _regress(corridor, step, reach)
 
 

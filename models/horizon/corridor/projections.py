@@ -31,7 +31,7 @@ from ....tasks.numbers import Number
 from ....tasks.task import Action, Effect, State, Task, changed_by
 from .limits import IDLE, Work
 
-WORK_PER_ACTION = 25
+WORK_PER_ACTION = 40
 _FRACTIONS_ARE_SLOWER = 5
 
 
@@ -40,6 +40,7 @@ class Dependencies:
 
     def __init__(self, task: Task, bounds: Bounds) -> None:
         self.task, self.bounds = task, bounds
+        self._sharpened: dict[int, Condition] = {}
         self.preconditions = {i: known.precondition for i, known in enumerate(bounds.actions) if known}
         self.needs = {index: variables_of(task.actions[index].precondition) for index in self.preconditions}
         self.readers: list[set[int]] = [set() for _ in task.variables]
@@ -57,6 +58,12 @@ class Dependencies:
                     self.inputs[proposition] |= tested
                 for fluent, increment in effect.increments:
                     self.inputs[fluent].update(tested, [variable for variable, _ in increment.terms])
+
+    def sharpened(self, index: int) -> Condition:
+        """The action's precondition, rounded to the grids."""
+        if index not in self._sharpened:
+            self._sharpened[index] = sharpen_all(self.task.actions[index].precondition, self.bounds.grids)
+        return self._sharpened[index]
 
     def closed(self, variables: Iterable[int]) -> frozenset[int]:
         """The least pattern that holds the variables."""
@@ -95,9 +102,7 @@ class Projection:
         alike = {Action("", TRUE, Effect()): [IDLE, *(dependencies.needs.keys() - touching)]}
         for index in sorted(touching):
             action = task.actions[index]
-            needs = self.relaxed(
-                sharpen_all(action.precondition, bounds.grids), dependencies.preconditions[index]
-            )
+            needs = self.relaxed(dependencies.sharpened(index), dependencies.preconditions[index])
             optional = tuple(
                 [e for e in map(self._restricted, action.conditional) if e.condition is not FALSE]
             )
