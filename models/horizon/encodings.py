@@ -70,7 +70,7 @@ def encode(
     if limit is not None and (step := cost_granularity(task, bounds)):
         cap = round_up(limit, step) - step
     encoding = STEPS[steps](Request(task, bounds, horizon, repeats, cap, effort))
-    if not bounds.is_baseline and encoding.least_horizon is None:
+    if not bounds.is_baseline and encoding.least_horizon is None and not task.rule_steps:
         add_counts(encoding, bounds, cap, steps == "sequential", effort)
     if limit is not None:
         encoding.model.require(is_cheaper(encoding.model.objective, limit, encoding.granularity))

@@ -23,7 +23,7 @@ from .unrolling import Unrolling
 
 def sequential_model(task: Task, bounds: Bounds, horizon: int, cap: Number | None, effort: int) -> Encoding:
     """Its solutions are plans of at most ``horizon`` actions, among them all that cost at most ``cap``."""
-    if bounds.is_baseline:
+    if bounds.is_baseline or task.rule_steps:  # a corridor would count those as steps
         return _unroll(StepBox(task, bounds), horizon, None, is_prefix=False)
     corridors = Corridors(task, bounds, horizon, effort)
     corridor = corridors.within(horizon, cap)

@@ -14,6 +14,7 @@ from ...tasks.bounds.interval import UNBOUNDED, End, Interval, value_range
 from ...tasks.bounds.narrowing import TRUTH, narrow, sharpen_all, snap
 from ...tasks.bounds.result import Bounds, Grid, grid_of
 from ...tasks.bounds.shapes import COST, Outcome, Shape, Transformer, group_by_shape
+from ...tasks.derived.rule_steps import rules_of
 from ...tasks.linear import TRUE, Linear, Literal, conjuncts
 from ...tasks.numbers import common_divisor, round_down
 from ...tasks.task import Task
@@ -35,6 +36,9 @@ class StepBox:
         self.bounds = bounds
         self.goal = sharpen_all(task.goal, bounds.grids)
         self.live = [index for index, known in enumerate(bounds.actions) if known is not None]
+        self.rules, self.rule_flags = rules_of(task)
+        if task.rule_steps:  # they are no steps of a horizon: ``Unrolling`` does their work
+            self.live = [index for index in self.live if task.actions[index].name not in task.rule_steps]
         self._images: dict[int, _Image] = {}
         for shape in group_by_shape(task.actions):
             image = _Image(replace(shape, precondition=TRUE) if bounds.is_baseline else shape, bounds)
@@ -56,7 +60,7 @@ class StepBox:
         self.grids: list[Grid | None] = [
             grid or Grid(0, value) for grid, value in zip(self.bounds.grids, start, strict=True)
         ]
-        self.move_to([Interval(value, value) for value in start])
+        self.move_to([self.bounds.box[v] if v in self.rules else Interval(x, x) for v, x in enumerate(start)])
 
     def move_to(self, box: Sequence[Interval]) -> None:
         self.box = list(box)

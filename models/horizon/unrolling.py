@@ -25,6 +25,7 @@ from ...tasks.linear import (
 from ...tasks.numbers import Number, common_divisor, exact
 from ..encoding import Encoding
 from ..model import Model
+from .derived_facts import require_least_fixed_point
 from .step_boxes import StepBox
 
 
@@ -98,6 +99,8 @@ class Unrolling:
 
     def end_step(self, counters: Mapping[int, int]) -> None:
         """``counters`` maps the step's actions, in their order, to the model variables that count them."""
+        if self.reach.rules:
+            self._derive()
         self._add_invariants()
         self._states.append(tuple(self.values))
         self._counters.append(counters)
@@ -107,6 +110,20 @@ class Unrolling:
         steps = [step for step in self._granularities if step is not None]
         granularity = None if None in self._granularities else common_divisor(steps) or 1
         return Encoding(self.task, self.model, self._states, self._counters, order, granularity)
+
+    def _derive(self) -> None:
+        """Does what the rule steps would. Within a step, no action follows one that outdates the facts."""
+        for flag in self.reach.rule_flags:
+            self.values[flag] = Linear()
+        copies = {}
+        for fact in self.reach.rules:
+            copies[fact] = self.model.boolean(
+                f"{self.task.variables[fact].name} @{len(self._states)}"
+            ).variable
+            self.values[fact] = Linear.of(copies[fact])
+        require_least_fixed_point(
+            self.model, {copies[f]: self.now(body) for f, body in self.reach.rules.items()}
+        )
 
     def _add_invariants(self) -> None:
         """Adds, as cuts, what the bounds know about the current state beyond its box."""
