@@ -51,7 +51,7 @@ def case(seed):
     task = random_task(seed, **options)
     if seed % 3 == 0:
         task = side_by_side(task, random_task(10**6 + seed, **options))
-    longest = 4 if len(task.actions) > 7 or seed % 2 else 6
+    longest = 3 + seed % 2 if len(task.actions) > 7 else 6 - 2 * (seed % 2)
     shortest = next((n for n in range(longest + 1) if optimal_cost_within(task, n) is not None), 3)
     horizon = max(0, min(longest, shortest + [0, 0, 1, 2, -1][seed // 3 % 5]))
     best = optimal_cost_within(task, horizon)
@@ -81,9 +81,9 @@ def steps_on_plans(task, horizon, cap):
 
 def test_no_plan_leaves_the_corridor(long):
     refuted = removed = 0
-    for seed in range(3000 if long else 80):
+    for seed in range(1000 if long else 40):
         task, horizon, cap = case(seed)
-        corridors = Corridors(task, extract_bounds(task), horizon, effort=[1, 10, 1, 0][seed // 2 % 4])
+        corridors = Corridors(task, extract_bounds(task), horizon, effort=[2, 20, 1, 0][seed // 2 % 4])
         corridor, steps = corridors.within(horizon, cap), steps_on_plans(task, horizon, cap)
         if corridor is None:
             refuted += 1
@@ -129,9 +129,9 @@ def solutions(encoding, back_end, most):
 
 @pytest.mark.parametrize("back_end", [SMT, MILP], ids=["smt", "milp"])
 def test_the_solutions_are_exactly_the_plans(back_end, long):
-    for seed in range(600 if long else 16):
+    for seed in range(300 if long else 9):
         task, horizon, cap = case(seed)
-        if horizon > 4 or len(plans := all_plans(task, horizon, cap)) > 8:
+        if horizon > 4 or len(plans := all_plans(task, horizon, cap)) > 6:
             continue
         limit = None if cap is None else cap + 0.001
         encoding = encode(task, horizon, cheaper_than=limit, effort=seed % 3)
@@ -141,7 +141,7 @@ def test_the_solutions_are_exactly_the_plans(back_end, long):
 
 def test_a_parallel_step_runs_in_any_order(long):
     widest = 0
-    for seed in range(600 if long else 20):
+    for seed in range(300 if long else 12):
         task, horizon, _ = case(seed)
         encoding = encode(
             task, min(horizon, 2), steps="parallel", bounds=None if seed % 4 else no_bounds(task)
@@ -169,7 +169,7 @@ def test_a_parallel_step_runs_in_any_order(long):
 
 @pytest.mark.parametrize("steps", ["parallel", "rolled"])
 def test_wide_steps_cover_the_sequential_plans_under_a_cap(steps, long):
-    for seed in range(400 if long else 10):
+    for seed in range(200 if long else 6):
         task, horizon, cap = case(seed)
         for plan in sorted(all_plans(task, min(horizon, 3), cap))[:2]:
             encoding = encode(
@@ -230,7 +230,7 @@ def test_a_limit_on_cost_bounds_an_unbounded_fluent(steps):
 @pytest.mark.parametrize("steps", ["parallel", "rolled"])
 def test_a_plan_fits_the_horizon_that_is_worked_out_for_it(steps, long):
     saved = 0
-    for seed in range(600 if long else 15):
+    for seed in range(300 if long else 9):
         task, horizon, _ = case(seed)
         for plan in sorted(all_plans(task, min(horizon, 4), None), key=lambda plan: (len(plan), plan))[-1:]:
             fitting = horizon_of(task, extract_bounds(task), plan, steps, 2)

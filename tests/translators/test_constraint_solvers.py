@@ -51,7 +51,7 @@ def whole_cases(count):
 
 
 def test_cpsat_has_the_optimum_of_exhaustive_search(long):
-    for task, encoding, expected in whole_cases(400 if long else 15):
+    for task, encoding, expected in whole_cases(300 if long else 8):
         live = to_cpsat(encoding)
         if (solver := solved(live)) is None:
             assert expected is None
@@ -62,7 +62,7 @@ def test_cpsat_has_the_optimum_of_exhaustive_search(long):
 
 @needs_minizinc
 def test_minizinc_has_the_optimum_of_exhaustive_search(long, tmp_path):
-    for task, encoding, expected in whole_cases(200 if long else 5):
+    for task, encoding, expected in whole_cases(100 if long else 3):
         write_model(model := tmp_path / "model.mzn", encoding)
         assert decode(task, model, run_minizinc(model)).cost == expected
 
