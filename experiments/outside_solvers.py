@@ -8,12 +8,15 @@ Each finished run is appended to the results, and a second call goes on where th
   optimal      SCIP finds the file of `--cheaper-than best_cost` infeasible
   dearer       SCIP does not find that of `--cheaper-than best_cost + 1` infeasible
 
+Limits are CPU seconds: 10 at a horizon, else 15.
 It needs the `z3` program and the package `pyscipopt`. Example:
   python -m boxplan.experiments.outside_solvers reference.csv results.csv --sample 2 --questions z3 z3-plain
 """
 
 import argparse
 import csv
+import resource
+import signal
 import statistics
 import subprocess
 import sys
@@ -21,6 +24,7 @@ import tempfile
 import time
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,6 +39,7 @@ _SCIP = """import sys, pyscipopt
 scip = pyscipopt.Model()
 scip.hideOutput()
 scip.readProblem(sys.argv[1])
+scip.setParam("timing/clocktype", 1)
 scip.setParam("limits/time", float(sys.argv[2]))
 scip.optimize()
 print(scip.getStatus(), scip.getPrimalbound())"""
@@ -91,7 +96,7 @@ def sample(tasks: Sequence[Known], question: str, size: int | None) -> list[Know
 
 
 def measure(problem: Path, known: Known, name: str) -> tuple[str, str, float, float]:
-    """The outcome (`settled`, `open`, `wrong` or `failed`), the solver's answer, and the two wall times."""
+    """The outcome (`settled`, `open`, `wrong` or `failed`), the solver's answer, and the two CPU times."""
     question = QUESTIONS[name]
     flags = [*question.flags, *(["--horizon", str(known.length)] if question.has_horizon else [])]
     if question.suffix == "smt2":
@@ -138,14 +143,17 @@ def judge(answer: str, known: Known, name: str) -> str:
     return "settled" if abs(Fraction(value) - known.cost) <= _TOLERANCE * max(1, abs(known.cost)) else "wrong"
 
 
-def _run(command: Sequence[str], seconds: float) -> tuple[str, float]:
-    started = time.monotonic()
-    try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=seconds)
-        output = (done.stdout if done.returncode == 0 else done.stderr or done.stdout).strip()
-    except subprocess.TimeoutExpired:
-        output = "timeout"
-    return " ".join(output.split()), round(time.monotonic() - started, 2)
+def _run(command: Sequence[str], seconds: int) -> tuple[str, float]:
+    """The output and the CPU time, which unlike the clock hardly depends on what else the machine does."""
+
+    def spent() -> float:
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+    before, limit = spent(), partial(resource.setrlimit, resource.RLIMIT_CPU, (seconds, seconds))
+    done = subprocess.run(command, capture_output=True, text=True, preexec_fn=limit)
+    used, output = spent() - before, done.stdout if done.returncode == 0 else done.stderr or done.stdout
+    is_stopped = done.returncode in (-signal.SIGKILL, -signal.SIGXCPU)
+    return "timeout" if is_stopped else " ".join(output.split()), round(used, 2)
 
 
 def summary(name: str, tasks: Sequence[Known], outcomes: dict[tuple[str, str], str]) -> str:
