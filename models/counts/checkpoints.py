@@ -5,7 +5,7 @@ application. These lead from the initial state into its precondition, and stay w
 Any two prefixes of one plan are nested, which makes a boat pay for the way back from its first stop.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -40,9 +40,9 @@ def _needs_steering(operators: Operators, index: int) -> bool:
     comparisons = operators[index].comparisons
     sides = {(variable, weight > 0) for c in comparisons for variable, weight in c.expression.terms}
     is_enclosed = any(c.relation == "=" for c in comparisons) or any((v, not up) in sides for v, up in sides)
-    approaches = _approaches(operators, index) if is_enclosed else []
-    steps = [step for other in approaches for step in operators[other].changes.values()]
-    return 0 < len(approaches) <= _MOST_APPROACHES and all(least == most for least, most in steps)
+    others = approaches(operators, index) if is_enclosed else []
+    steps = [step for other in others for step in operators[other].changes.values()]
+    return 0 < len(others) <= _MOST_APPROACHES and all(least == most for least, most in steps)
 
 
 def add_checkpoints(plan: Segment, indices: Iterable[int]) -> list[Checkpoint]:
@@ -55,7 +55,7 @@ def add_checkpoints(plan: Segment, indices: Iterable[int]) -> list[Checkpoint]:
     return checkpoints
 
 
-def _reads(operators: Operators, index: int) -> set[int]:
+def reads(operators: Operators, index: int) -> set[int]:
     """What the precondition reads. A proposition brings its group along, so that the way to it is counted."""
     operator = operators[index]
     groups = [
@@ -65,8 +65,8 @@ def _reads(operators: Operators, index: int) -> set[int]:
     return fluents.union(operator.literals, *groups)
 
 
-def _approaches(operators: Operators, index: int) -> list[int]:
-    return sorted({other for v in _reads(operators, index) for other in operators.changers[v]} - {index})
+def approaches(operators: Operators, index: int) -> list[int]:
+    return sorted({other for v in reads(operators, index) for other in operators.changers[v]} - {index})
 
 
 def _add_checkpoint(plan: Segment, index: int) -> Checkpoint:
@@ -75,13 +75,13 @@ def _add_checkpoint(plan: Segment, index: int) -> Checkpoint:
     runs = model.boolean(f"runs {operator.action.name}")
     model.require(plan.counts[index] >= indicator(runs))
     model.require(implies(~runs, plan.counts[index] <= 0))
-    limits = {other: plan.limits[other] for other in _approaches(operators, index)}
+    limits = {other: plan.limits[other] for other in approaches(operators, index)}
     prefix = Segment(model, operators, limits, plan.box, f"before {operator.action.name}")
     for other, count in prefix.counts.items():
         model.require(count <= plan.counts[other])
     # Constants are scaled by `runs`, so that the empty prefix fits an action that does not run.
     scale = indicator(runs)
-    state = {v: scale * start[v] + prefix.net_change(v) for v in _reads(operators, index)}
+    state = {v: scale * start[v] + prefix.net_change(v) for v in reads(operators, index)}
     for variable, value in state.items():
         prefix.confine(value, operators.bounds.box[variable], scale)
     for proposition, truth in operator.literals.items():
@@ -108,18 +108,22 @@ def _add_order(plan: Segment, early: Checkpoint, late: Checkpoint) -> Literal:
     return order
 
 
+def facts_between(operators: Operators, indices: Collection[int], start: Mapping[int, bool]) -> Facts:
+    """The literals that are known to be false at the start, and that only these actions can change."""
+
+    def is_given(fact: Fact) -> bool:
+        if not isinstance(fact, Literal) or any(i not in indices for i in operators.changers[fact.variable]):
+            return True
+        return operators.truth(fact.variable, start) in (None, fact.positive)
+
+    return Facts(operators, indices, TRUE, is_given)
+
+
 def _require_enabled(
     plan: Segment, counts: Mapping[int, Linear], start: Mapping[int, bool], guard: Literal
 ) -> None:
     """Under the guard, a proposition that is false at the start is achieved before any action needs it."""
-    operators, model = plan.operators, plan.model
-
-    def is_given(fact: Fact) -> bool:
-        if not isinstance(fact, Literal) or any(i not in counts for i in operators.changers[fact.variable]):
-            return True
-        return operators.truth(fact.variable, start) in (None, fact.positive)
-
-    facts = Facts(operators, counts, TRUE, is_given)
+    model, facts = plan.model, facts_between(plan.operators, counts, start)
     for users, (gains, _) in zip(facts.needed_by, facts.achievers, strict=True):
         enabled = model.boolean("enabled")
         model.require(~guard | enabled | (Linear.sum(counts[index] for index in users) <= 0))

@@ -72,6 +72,21 @@ class Facts:
                             ready.append(user)
         return reached
 
+    def reached_through(self, fact: int) -> list[int]:
+        """The facts that can hold only once this one has, itself included."""
+        return [other for other, landmarks in enumerate(self._landmarks) if landmarks >> fact & 1]
+
+    def prerequisites(self, fact: int) -> list[int]:
+        """What some first achiever of the fact needs, unless it has very many."""
+        gains = self.achievers[fact].gains
+        return (
+            sorted({g for i in gains for g in self.needs[i]}) if len(gains) <= _MOST_ACHIEVERS_TO_PAIR else []
+        )
+
+    def entries(self, zone: frozenset[int]) -> set[int]:
+        """The first fact of the zone to hold was achieved by an action that needs none of them."""
+        return {i for fact in zone for i in self.achievers[fact].gains if self.needs[i].isdisjoint(zone)}
+
     def isolated_zones(self, support: set[int]) -> set[frozenset[int]]:
         """Sets of facts that the actions need, but can achieve only from within the set: subtours."""
         reached = self.reached_by(support)
@@ -144,7 +159,7 @@ class Facts:
     def _keep_first_achievers(self) -> None:
         """Drops achievers that can run only once the fact has held, by propagation (Zhu and Givan, 2003)."""
         everything = (1 << len(self.conditions)) - 1
-        landmarks = [everything] * len(self.conditions)
+        self._landmarks = landmarks = [everything] * len(self.conditions)
         self._achieves = self._invert_achievers()
         before = dict.fromkeys(self.needs, everything)
         queue = {index: None for index, needs in self.needs.items() if not needs}
@@ -183,14 +198,12 @@ def add_facts(segment: Segment, facts: Facts, zones: Iterable[frozenset[int]], c
         achieved = Linear.combine((gain, counts[index]) for index, gain in gains.items())
         model.require(achieved >= indicator(held[fact]) * shortfall)
         # Either the prerequisite has held, or the achievers that can do without it have done all the work.
-        shared = {g for index in gains for g in facts.needs[index]}
-        for prerequisite in sorted(shared) if len(gains) <= _MOST_ACHIEVERS_TO_PAIR else ():
+        for prerequisite in facts.prerequisites(fact):
             without = [(g, counts[i]) for i, g in gains.items() if prerequisite not in facts.needs[i]]
             gap = indicator(held[fact]) - indicator(held[prerequisite])
             model.require(Linear.combine(without) >= gap * shortfall)
     for zone in zones:
-        # The first fact of the zone to hold was achieved by an action that needs none of them.
-        entries = {i for fact in zone for i in facts.achievers[fact].gains if facts.needs[i].isdisjoint(zone)}
+        entries = facts.entries(zone)
         for fact in zone:
             model.require(_total(counts, entries) >= indicator(held[fact]))
 

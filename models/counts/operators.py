@@ -123,10 +123,12 @@ class Operators:
 
     def reach(self, limits: Mapping[int, End]) -> list[Interval]:
         """The box, cut down to how far each variable can move within the limits on the counts."""
-        return [
-            box.meet(Interval(start - self.travel(v, -1, limits), start + self.travel(v, 1, limits)))
-            for v, (box, start) in enumerate(zip(self.bounds.box, self.task.initial_state, strict=True))
-        ]
+
+        def end(variable: int, sign: int) -> End:
+            way = self.travel(variable, sign, limits)  # a huge number plus an infinity would overflow
+            return sign * way if isinstance(way, float) else self.task.initial_state[variable] + sign * way
+
+        return [box.meet(Interval(end(v, -1), end(v, 1))) for v, box in enumerate(self.bounds.box)]
 
     def travel(self, variable: int, sign: int, limits: Mapping[int, End]) -> End:
         """The most that all steps which raise ``sign * variable`` can add up to."""

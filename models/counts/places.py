@@ -6,7 +6,7 @@ carried in plus what is changed there equals what is carried out or left at the 
 the single-commodity flow of vehicle routing; for a clock it keeps the box at every tick.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ...tasks.linear import Linear
@@ -51,31 +51,44 @@ def choose_cargo(operators: Operators) -> list[tuple[Places, int]]:
 
 def add_flow(segment: Segment, places: Places, variable: int, end: Sequence[Linear]) -> None:
     """For a segment from the initial state to the state ``end``."""
-    operators, model = segment.operators, segment.model
-    task, name = operators.task, operators.task.variables[variable].name
+    operators, names = segment.operators, segment.operators.task.variables
+    most = {sign: operators.travel(variable, sign, segment.limits) for sign in (1, -1)}
+
+    def share(place: int, sign: int, _: list[int]) -> Linear:
+        name = f"{names[variable].name} changed at {names[place].name}"
+        return segment.amount(name, variable, most[sign]) * sign
+
+    for place, left in flow_balances(segment, places, variable, share).items():
+        segment.confine(left, operators.bounds.box[variable], end[place])
+
+
+def flow_balances(
+    segment: Segment, places: Places, variable: int, share: Callable[[int, int, list[int]], Linear]
+) -> dict[int, Linear]:
+    """What is left of the variable at each place.
+
+    Actions that need no place may run at any. ``share`` gives what those of one sign change at a place.
+    """
+    operators, start = segment.operators, segment.operators.task.initial_state
     balance: dict[int, list[Linear]] = {place: [] for place in places.propositions}
     for index, target in places.target.items():
         carried = segment.sum_before(index, variable)
         balance[places.source[index]].append(-carried)
         balance[target].append(carried)
-    elsewhere: dict[int, list[Linear]] = {1: [], -1: []}
+    elsewhere: dict[int, list[int]] = {1: [], -1: []}
     for index in operators.changers[variable]:
-        change = segment.change(index, variable)
         if index in places.source:
-            balance[places.target.get(index, places.source[index])].append(change)
+            balance[places.target.get(index, places.source[index])].append(segment.change(index, variable))
         else:
-            elsewhere[1 if operators[index].changes[variable].lower >= 0 else -1].append(change)
-    for sign, changes in elsewhere.items():
-        if changes:  # actions that need no place may run at any of them
-            most = operators.travel(variable, sign, segment.limits)
-            names = {place: f"{name} changed at {task.variables[place].name}" for place in balance}
-            shares = {place: segment.amount(names[place], variable, most) * sign for place in balance}
-            model.require(Linear.sum(shares.values()).equals(Linear.sum(changes)))
-            for place, share in shares.items():
-                balance[place].append(share)
-    for place, flows in balance.items():
-        left = Linear.sum(flows) + task.initial_state[variable] * task.initial_state[place]
-        segment.confine(left, operators.bounds.box[variable], end[place])
+            elsewhere[1 if operators[index].changes[variable].lower >= 0 else -1].append(index)
+    for sign, indices in elsewhere.items():
+        if indices:
+            shares = {place: share(place, sign, indices) for place in balance}
+            changes = Linear.sum(segment.change(index, variable) for index in indices)
+            segment.model.require(Linear.sum(shares.values()).equals(changes))
+            for place, amount in shares.items():
+                balance[place].append(amount)
+    return {place: Linear.sum(flows) + start[variable] * start[place] for place, flows in balance.items()}
 
 
 def _find_places(

@@ -7,11 +7,12 @@ from functools import cached_property
 
 from ...tasks.bounds.interval import End
 from ...tasks.bounds.result import Bounds
-from ...tasks.linear import Condition, Linear, Or, all_of, any_of, conjuncts, substitute
+from ...tasks.linear import Comparison, Condition, Linear, Or, all_of, any_of, conjuncts, substitute
 from ...tasks.numbers import Number, divide
 from ...tasks.task import Task
 from ..model import Model, indicator
 from .checkpoints import Checkpoint, add_checkpoints
+from .deadlines import add_deadline
 from .facts import Facts, add_facts
 from .operators import Operators
 from .peaks import Peak, add_peak
@@ -43,6 +44,7 @@ class Relaxation:
     has_flows: bool = False
     zones: set[frozenset[int]] = field(default_factory=set)
     checkpoints: list[int] = field(default_factory=list)
+    deadlines: list[Comparison] = field(default_factory=list)
     excluded: list[Mapping[int, int]] = field(default_factory=list)
 
     @staticmethod
@@ -81,6 +83,8 @@ class Relaxation:
             add_flow(plan, places, variable, end)
         peaks = [add_peak(plan, rate) for rate in operators.rates if self.has_facts]
         checkpoints = add_checkpoints(plan, self.checkpoints)
+        for comparison in self.deadlines:
+            add_deadline(plan, comparison)
         for vector in self.excluded:
             unused = Linear.sum(count for index, count in plan.counts.items() if index not in vector)
             model.require(any_of([unused >= 1, *(plan.counts[i] >= n + 1 for i, n in vector.items())]))

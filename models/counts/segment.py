@@ -10,7 +10,6 @@ from collections.abc import Mapping, Sequence
 
 from ...tasks.bounds.interval import UNBOUNDED, End, Interval
 from ...tasks.bounds.narrowing import snap
-from ...tasks.bounds.result import Grid
 from ...tasks.linear import ZERO, Comparison, Condition, Linear, compare, conjuncts
 from ...tasks.numbers import Number
 from ..model import Model
@@ -30,10 +29,7 @@ class Segment:
     ) -> None:
         self.model, self.operators, self.label = model, operators, label
         self.limits, self.box = limits, box
-        self.counts = {
-            index: model.integer(f"{label} {operators[index].action.name}", 0, limit)
-            for index, limit in limits.items()
-        }
+        self.counts = {index: self._new_count(index, 0) for index in limits}
         # Both are keyed by an action and the position of one of its effects.
         self._firings: dict[tuple[int, int], Linear] = {}
         self._sums: dict[tuple[int, int], dict[int, Linear]] = {}
@@ -47,7 +43,7 @@ class Segment:
                 f"sum {self.operators.task.variables[variable].name} at {self.operators[index].action.name}"
             )
             interval = self._range_before(index, variable)
-            sums[variable] = self._total(name, variable, interval, index, self._fired(index, part))
+            sums[variable] = self._total(name, variable, interval, index, part)
         return sums[variable]
 
     def sums_of(self, variable: int) -> dict[int, Linear]:
@@ -96,16 +92,28 @@ class Segment:
 
     def amount(self, name: str, variable: int, most: End) -> Linear:
         """A new quantity from 0 to ``most``, of the kind by which two values of the variable can differ."""
-        is_proposition = self.operators.task.variables[variable].is_proposition
-        grid = Grid(1, 0) if is_proposition else self.operators.bounds.grids[variable]
-        name = f"{self.label} {name}"
-        if grid is None or not grid.step:
+        name, step = f"{self.label} {name}", self.step_of(variable)
+        if step is None:
             return self.model.real(name, 0, most)
-        return self.model.integer(name, 0, most if isinstance(most, float) else most // grid.step) * grid.step
+        return self.model.integer(name, 0, most if isinstance(most, float) else most // step) * step
 
-    def _total(self, name: str, variable: int, interval: Interval, index: int, count: Linear) -> Linear:
-        """The sum of ``count`` numbers from the interval, whose ends are on the same grid as they are."""
-        lower, upper = interval
+    def step_of(self, variable: int) -> Number | None:
+        """Any two values of the variable differ by a multiple of this."""
+        if self.operators.task.variables[variable].is_proposition:
+            return 1
+        grid = self.operators.bounds.grids[variable]
+        return grid.step if grid and grid.step else None
+
+    def _new_count(self, index: int, part: int) -> Linear:
+        name = f"{self.label} {f'effect {part} of ' if part else ''}{self.operators[index].action.name}"
+        return self.model.integer(name, 0, self.limits[index])
+
+    def _total(self, name: str, variable: int, interval: Interval, index: int, part: int | None) -> Linear:
+        """The variable's sum over the firings of that effect, or for None the sum of the action's changes.
+
+        Each number lies in the interval, whose ends are on the same grid as they are.
+        """
+        (lower, upper), count = interval, self._fired(index, part or 0)
         if isinstance(lower, float):
             if isinstance(upper, float):
                 return self.model.real(f"{self.label} {name}")
@@ -133,7 +141,7 @@ class Segment:
             return ZERO
         if step.lower == step.upper or self.operators.task.variables[variable].is_proposition:
             name = f"change {self.operators.task.variables[variable].name} by {operator.action.name}"
-            return self._total(name, variable, step, index, count)
+            return self._total(name, variable, step, index, None)
         total = Linear.sum(
             self._summed(index, part, increment)
             for part, effect in enumerate(operator.action.effects)
@@ -155,8 +163,7 @@ class Segment:
         if not part:
             return self.counts[index]
         if (index, part) not in self._firings:
-            name = f"{self.label} effect {part} of {self.operators[index].action.name}"
-            self._firings[index, part] = self.model.integer(name, 0, self.limits[index])
+            self._firings[index, part] = self._new_count(index, part)
             self.model.require(self._firings[index, part] <= self.counts[index])
         return self._firings[index, part]
 

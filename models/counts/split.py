@@ -6,7 +6,7 @@ original only had a range, and using a rate now costs the steps that lead to it.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from ...tasks.bounds.interval import Interval
 from ...tasks.bounds.narrowing import snap
@@ -16,16 +16,22 @@ from ...tasks.numbers import Number, exact
 from ...tasks.task import Action, Effect, Task, Variable
 from .operators import Operators
 
+FEW_VALUES = 16
+"""A rate with no more values than this is always worth a split."""
 _MOST_ACTIONS = 5000
 
 
 @dataclass(frozen=True)
 class Split:
-    """A task with the same plans. ``origins`` gives each action's name in the original."""
+    """A task with the same plans. ``origins`` gives each action's name in the original.
+
+    ``markers`` has, for each rate and each of its values, the proposition that says so.
+    """
 
     task: Task
     bounds: Bounds
     origins: dict[str, str]
+    markers: dict[int, dict[Number, int]] = field(default_factory=dict)
 
 
 def split_rates(operators: Operators, most_values: int) -> Split:
@@ -85,6 +91,7 @@ def _split(split: Split, rate: int, values: list[Number]) -> Split:
             mutex_groups=(*bounds.mutex_groups, MutexGroup(tuple(marker.values()), exhaustive=True)),
         ),
         origins,
+        {**split.markers, rate: marker},
     )
 
 

@@ -20,14 +20,14 @@ class _Outgrown(Exception):
 
 
 def explore(
-    space: Projection, start: State, cost: int | None, most_rows: int, deadline: float, largest: Number = 0
+    space: Projection, start: State, cost: int | None, most_rows: int, deadline: float
 ) -> Array | None:
     """The states that meet the first wanted condition, less those that another stands for.
 
     None if one of them meets a further wanted condition, or at a limit. The cheapest come first, going by the
     column of the variable ``cost``, so that few are expanded and then outdone.
     """
-    numbers: list[Number] = [math.ceil(_HEADROOM * max([_HEADROOM, abs(largest), *map(abs, start)]))]
+    numbers: list[Number] = [_HEADROOM * max([_HEADROOM, *[abs(int(value)) for value in start]])]
     for _ in range(_MOST_RESTARTS):
         space.choose_units(numbers)
         try:

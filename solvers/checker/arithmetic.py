@@ -77,7 +77,7 @@ def _question(context: Context, name: str, known: Sequence[Lemma]) -> Obligation
         Linear(((variable, -1 if is_upper else 1),), limit) >= 0
         for variable in sorted(set[int]().union(*map(mentioned, known)))
         for is_upper in (False, True)
-        if (limit := context.box.limits.get((variable, is_upper))) is not None
+        if (limit := context.box.limit(variable, is_upper)) is not None
     ]
     assumption = join("and", [context.text(fact) for fact in (*known, *bounds)])
     return Obligation(name, assumption, [("it does not follow", "false")])

@@ -62,7 +62,7 @@ class Names:
         if isinstance(lemma, And | Or):
             return cast("_L", type(lemma)(tuple(map(self._lemma, lemma.parts))))
         if not isinstance(lemma, Literal):
-            return replace(lemma, expression=self._sum(lemma.expression))  # type: ignore[call-arg]
+            return replace(lemma, expression=self._sum(lemma.expression))
         variable, variables = self._variable(lemma.variable), self._task.variables
         found: Condition = Literal(variable, lemma.positive)
         if variable >= len(variables) or not variables[variable].is_proposition:

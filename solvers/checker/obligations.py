@@ -6,7 +6,16 @@ from collections.abc import Generator, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from ...tasks.congruence import Congruence
-from ...tasks.linear import And, Comparison, Condition, Linear, Literal, Or, holds, variables_of
+from ...tasks.linear import (
+    And,
+    Comparison,
+    Condition,
+    Linear,
+    Literal,
+    Or,
+    holds,
+    variables_of,
+)
 from ...tasks.numbers import Number
 from ...tasks.task import Task
 from .format import Lemma, Rejected, Stage, Table
@@ -92,6 +101,7 @@ class Context:
             self.terms, task, labels, names.lemmas, [*names.used, *self.drifts.values()]
         )
         bits = [v for v, variable in enumerate(task.variables) if variable.is_proposition]
+        self._propositions = set(bits)
         for switch, (condition, amount) in self.system.switches.items():
             self.state[switch] = self.terms.choose(self.text(condition), amount.substitute(self.state))
             bits += [switch] if amount == ONE else []
@@ -136,6 +146,12 @@ class Context:
             if isinstance(lemma, Literal | Comparison) and len(mentioned(lemma)) == 1:
                 self.box.narrow(lemma)
                 yield f"(assert {self.text(lemma)})\n"
+            elif isinstance(lemma, Comparison) and lemma.expression.constant == 1:
+                terms = lemma.expression.terms
+                if all(w == -1 and v in self._propositions for v, w in terms):  # at most one is true
+                    everyone = sum(1 << v for v, _ in terms)
+                    for variable, _ in terms:
+                        self.box.rivals[variable] |= everyone ^ 1 << variable
 
     def stage(self, stage: Stage) -> Part:
         first, backward, uses = len(self.facts), stage.backward, stage.uses
@@ -239,7 +255,8 @@ class Context:
             )
             if touched and not self.is_thorough:
                 box.narrow(step.precondition)
-                touched = [position for position in touched if not is_kept(lemmas[position], step)]
+                applies = not box.is_sure(step.precondition, False, {})
+                touched = [at for at in touched if applies and not is_kept(lemmas[at], step)]
                 box.undo(mark)
             yield step, touched
 

@@ -43,7 +43,7 @@ class RowIndex:
     def find(self, states: Array) -> Array:
         """For each state the number of the first row that stands for it, or -1."""
         hashes, found = self.hashes(states), np.full(states.shape[1], -1)
-        place, end = (np.searchsorted(self._hashes, hashes, side) for side in ("left", "right"))  # type: ignore[call-overload]
+        place, end = (np.searchsorted(self._hashes, hashes, side) for side in ("left", "right"))
         pending, ordered = np.flatnonzero(place < end), np.flatnonzero(self._sides)
         while len(pending):
             rows = self._order[place[pending]]
@@ -110,10 +110,11 @@ class Projection:
         numbers.update(*[cells for t in self.lookups.values() for cells in (t.values, *t.rows)])
         results = [result for _, result in self._results]
         self.scale = math.lcm(*[n.denominator for n in numbers]) * math.lcm(*map(denominator, results))
-        largest = max(map(abs, numbers)) * self.scale
+        largest = max(max(numbers), -min(numbers)) * self.scale
         for sums in (results, [*self._tested, *[row.expression for row in self._leaves]]):
             sizes = [
-                (sum(abs(w) for _, w in e.terms) * largest + abs(e.constant) * self.scale) * denominator(e)
+                (sum(max(w, -w) for _, w in e.terms) * largest + max(e.constant, -e.constant) * self.scale)
+                * denominator(e)
                 for e in sums
             ]
             largest = max([largest, *sizes])

@@ -50,24 +50,16 @@ class System:
         cost = len(task.variables)
         for count, action in enumerate(task.actions, cost + 1):
             # Effects read the old state, increments add up, and an add wins over a delete.
-            amounts, adds, deletes = (
-                [(count, ONE), *updates[action.name]],
-                defaultdict(list),
-                defaultdict(list),
-            )
-            for effect in action.effects:
-                amounts += [
-                    (v, self._when(effect.condition, e)) for v, e in (*effect.increments, (cost, effect.cost))
-                ]
-                for switched, propositions in ((adds, effect.adds), (deletes, effect.deletes)):
-                    for proposition in propositions:
-                        switched[proposition].append(effect.condition)
-            for p in {*adds, *deletes}:
-                added, deleted = (TRUE if TRUE in each[p] else any_of(each[p]) for each in (adds, deletes))
-                amounts += [
-                    (p, self._when(added, 1 - Linear.of(p))),
-                    (p, self._when(deleted & ~added, -Linear.of(p))),
-                ]
+            amounts, effects = [(count, ONE), *updates[action.name]], action.effects
+            for effect in effects:
+                for variable, amount in (*effect.increments, (cost, effect.cost)):
+                    amounts.append((variable, self._when(effect.condition, amount)))
+            for p in {p for effect in effects for p in (*effect.adds, *effect.deletes)}:
+                added = (
+                    TRUE if p in action.effect.adds else any_of(e.condition for e in effects if p in e.adds)
+                )
+                deleted = any_of(e.condition for e in effects if p in e.deletes) & ~added
+                amounts += [(p, self._when(added, 1 - Linear.of(p))), (p, self._when(deleted, -Linear.of(p)))]
             changes: dict[int, Linear] = {}
             for variable, amount in amounts:
                 if amount != ZERO:
@@ -101,6 +93,9 @@ class Box:
         self.limits: dict[tuple[int, bool], Number | None] = {}
         self.trail: list[tuple[tuple[int, bool], Number | None]] = []
         self._weights: dict[int, tuple[Linear, dict[int, Number]]] = {}
+        self.rivals: dict[int, int] = defaultdict(int)
+        """For a proposition, a bit for each other that is false while it is true."""
+        self._barred = [0]  # for each length of the trail, a bit for each rival of what is true
 
     def narrow(self, condition: Condition) -> None:
         for part in conjuncts(condition):
@@ -109,25 +104,31 @@ class Box:
                 for sign in (1, -1) if row.relation == "=" else (1,):
                     key, limit = (
                         (variable, sign * weight < 0),
-                        divide(sign * row.expression.constant, abs(weight)),
+                        divide(sign * row.expression.constant, max(weight, -weight)),
                     )
                     if (old := self.limits.get(key)) is None or limit < old:
                         self.trail.append((key, old))
                         self.limits[key] = limit
+                        is_true = not key[1] and limit < 0
+                        self._barred.append(self._barred[-1] | (is_true and self.rivals.get(variable, 0)))
+
+    def limit(self, variable: int, is_upper: bool) -> Number | None:
+        return 0 if is_upper and self._barred[-1] >> variable & 1 else self.limits.get((variable, is_upper))
 
     def undo(self, mark: int) -> None:
         """Goes back to when the trail had that length."""
         while len(self.trail) > mark:
             key, old = self.trail.pop()
             self.limits[key] = old
+            self._barred.pop()
 
     def is_positive(self, expression: Linear, sign: int = 1, strictly: bool = False) -> bool:
         """Whether ``sign * expression`` is at least 0 all over the box, or ``strictly`` more."""
         least = sign * expression.constant
         for variable, weight in expression.terms:
-            if (limit := self.limits.get((variable, sign * weight < 0))) is None:
+            if (limit := self.limit(variable, sign * weight < 0)) is None:
                 return False
-            least -= abs(weight) * limit
+            least -= (weight if weight > 0 else -weight) * limit
         return least > 0 if strictly else least >= 0
 
     def change(self, expression: Linear, changes: Changes) -> Linear:
@@ -152,6 +153,13 @@ class Box:
 
     def keeps(self, formula: Condition, changes: Changes, backward: bool) -> bool:
         """Whether the box alone shows that the formula's truth carries over the step, in that direction."""
+        match formula:
+            case Or((Literal(variable, positive), rest)) if variable not in changes:
+                mark = len(self.trail)  # the rest matters only where the literal is false, at both ends
+                self.narrow(Literal(variable, not positive))
+                is_kept = self.keeps(rest, changes, backward)
+                self.undo(mark)
+                return is_kept or self.is_sure(Literal(variable, positive), True, {})
         if isinstance(formula, And | Or):
             if all(self.keeps(part, changes, backward) for part in formula.parts):
                 return True

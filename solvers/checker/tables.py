@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...tasks.congruence import Congruence
-from ...tasks.linear import FALSE, And, Condition, Linear, Literal, Or, all_of, negate, variables_of
+from ...tasks.linear import FALSE, And, Condition, Linear, all_of, negate, variables_of
 from ...tasks.numbers import Number, divide
-from ...tasks.task import Action
 from .format import Rejected, Table
 from .obligations import Context, Obligation, Part, Script
 from .rows import Array, Projection, RowIndex
 from .steps import Step
+from .symmetry import Mirror
 from .terms import Valuation, join
 
 _ROWS_AT_ONCE = 20_000
@@ -25,9 +25,18 @@ def table_obligations(context: Context, table: Table) -> Part:
     if table.shows is None:
         claim = (f'"otherwise" {context.failure}', f"(not {otherwise})")
         yield from context.with_lemmas([Obligation("goal", context.text(context.bad), [claim])])
-    for pairs in table.symmetries:
-        _check_symmetry(context, table, pairs)
-        yield ""
+    if table.symmetries:
+        mirror, sides = Mirror(context.task), dict(table.columns)
+        if (
+            table.shows is not None
+            or table.lookup is not None
+            or max([0, *sides]) > len(context.task.variables)
+        ):
+            raise Rejected("symmetry", "the table may have no ghost, count or lookup, and show nothing")
+        for pairs in table.symmetries:
+            if fault := mirror.fault(pairs, sides):
+                raise Rejected("symmetry", fault)
+            yield ""
     if table.lookup is not None:
         keys, width = set(table.rows), len(table.values)
         if (
@@ -181,42 +190,3 @@ class _Rows:
             yield Obligation(name, context.text(precondition), [("it leads out of the table", covered)])
         for condition in self._unwanted:
             yield Obligation("goal", context.text(condition), [("a row allows too much", "false")])
-
-
-def _check_symmetry(context: Context, table: Table, pairs: Sequence[tuple[int, int]]) -> None:
-    """It must map the task onto itself, and so every counterexample to a counterexample."""
-    task, sides, images = context.task, dict(table.columns), dict([*pairs, *[(b, a) for a, b in pairs]])
-    size = len(task.variables)
-
-    def form(x: Condition | Linear, mirror: dict[int, int]) -> object:
-        if isinstance(x, And | Or):
-            return isinstance(x, And), frozenset(form(part, mirror) for part in x.parts)
-        if isinstance(x, Linear):
-            return x.constant, frozenset((mirror.get(v, v), weight) for v, weight in x.terms)
-        if isinstance(x, Literal):
-            return "literal", mirror.get(x.variable, x.variable), x.positive
-        return x.relation, form(x.expression, mirror)
-
-    def shape(action: Action, mirror: dict[int, int]) -> object:
-        effects = [
-            (
-                form(e.condition, mirror),
-                form(e.cost, mirror),
-                *[frozenset(mirror.get(p, p) for p in switched) for switched in (e.adds, e.deletes)],
-                frozenset((mirror.get(v, v), form(amount, mirror)) for v, amount in e.increments),
-            )
-            for e in action.effects
-        ]
-        return form(action.precondition, mirror), frozenset((e, effects.count(e)) for e in effects)
-
-    def kind(v: int) -> object:
-        return task.variables[v].is_proposition, task.variables[v].initial, sides.get(v)
-
-    if table.shows is not None or table.lookup is not None or max(sides, default=0) > size:
-        raise Rejected("symmetry", "the table may have no ghost, count or lookup, and show nothing")
-    if len(images) != 2 * len(pairs) or any(max(a, b) >= size or kind(a) != kind(b) for a, b in pairs):
-        raise Rejected("symmetry", "its pairs must be disjoint, and alike in kind, initial value and column")
-    if form(task.goal, images) != form(task.goal, {}):
-        raise Rejected("symmetry", "it changes the goal")
-    if {shape(action, images) for action in task.actions} != {shape(action, {}) for action in task.actions}:
-        raise Rejected("symmetry", "it changes the actions")

@@ -14,7 +14,7 @@ from boxplan.models.counts.split import split_rates
 from boxplan.models.model import Model
 from boxplan.solvers.drivers.highs import solve_milp
 from boxplan.tasks.bounds import extract_bounds, no_bounds
-from boxplan.tasks.linear import Linear, Literal, all_of
+from boxplan.tasks.linear import Linear, Literal, all_of, holds
 
 KINDS = [{}, {"simple": True}, {"finite": False}, {"negative_costs": True}, {"simple": True, "finite": False}]
 
@@ -52,6 +52,8 @@ def test_the_strongest_relaxation_admits_every_plan(kind):
         operators = Operators(task, no_bounds(task) if seed % 5 == 0 else extract_bounds(task))
         relaxation = Relaxation(operators, [operators.sharpened(task.goal)], has_facts=True, has_flows=True)
         relaxation.checkpoints = list(operators)[:4]
+        needs = [comparison for index in operators for comparison in operators[index].comparisons]
+        relaxation.deadlines = [c for c in needs if c.relation == ">=" and holds(c, task.initial_state)][:2]
         for _ in range(3):
             relaxation.zones |= relaxation.facts.isolated_zones({i for i in operators if rng.random() < 0.6})
         used.update(zones=len(relaxation.zones), flows=len(relaxation.cargo))

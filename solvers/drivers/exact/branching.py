@@ -5,6 +5,7 @@ proves its sibling too, which keeps independent parts of a model from multiplyin
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -20,7 +21,7 @@ from .relaxed_lp import LpStatus, RelaxedLp, WholeRow
 
 _WHOLE = 1e-6
 _DEEPEST = 300
-_CUT_ROUNDS, _CUTS_IN_A_ROUND, _IDLE_ROUNDS = 30, 25, 4
+_CUT_ROUNDS, _CUTS_TO_WEIGH, _CUTS_IN_A_ROUND, _IDLE_ROUNDS = 30, 100, 15, 3
 _TRIALS, _TRIAL_PIVOTS, _RELIABLE = 10, 60, 2
 
 
@@ -64,7 +65,11 @@ class Refuter:
         self._lp.add([self._rounded(name, row) for name, row in enumerate(rows)])
         self._whole = [variable for variable, column in enumerate(columns) if column.is_whole]
         self._ends = [column.lower for column in columns], [column.upper for column in columns]
-        self._reasons: tuple[dict[int, int | None], dict[int, int | None]] = {}, {}
+        # For each side and variable, the branches that moved that end: the name, and the end before.
+        self._cases: tuple[dict[int, list[tuple[int, Number | None]]], ...] = (
+            defaultdict(list),
+            defaultdict(list),
+        )
         self._gains: dict[tuple[int, int], tuple[float, int]] = {}
         self._cut_rounds = self._idle_rounds = 0
         self._goal, self._cutoff = self._direction, math.inf
@@ -88,6 +93,7 @@ class Refuter:
         is_strict: bool = False,
         work: float = math.inf,
         should_stop: Callable[[], bool] = lambda: False,
+        with_cuts: bool = True,
     ) -> Attempt:
         """Shows that no solution has ``objective <= limit``, or ``<``; or, for None, that none exists."""
         room = Linear((), 1) if limit is None else limit - self._objective
@@ -96,7 +102,7 @@ class Refuter:
         self._cutoff = self._as_lp_value(self._goal)
         self._is_over = lambda: self.work > most or should_stop()
         try:
-            closed = self._root() or self._node(0)
+            closed = (self._root() if with_cuts else None) or self._node(0)
         except _GiveUp as stop:
             return stop.attempt
         except (OverflowError, RecursionError):
@@ -133,7 +139,7 @@ class Refuter:
         ratio = Fraction(
             goal.constant * self._direction.terms[0][1], goal.terms[0][1] << self._direction.shift
         )
-        value = float(max(-(10**30), min(ratio, 10**30)))
+        value = float(max(Fraction(-(10**30)), min(ratio, Fraction(10**30))))
         return value + (-1e-7 if goal.relation == ">" else 1e-7) * max(1.0, abs(value) / 100)
 
     def _root(self) -> _Closed | None:
@@ -155,9 +161,12 @@ class Refuter:
         basics = [(position, v) for position, v in enumerate(lp.basic_variables()) if v >= 0]
         halfway = sorted((abs(point[v] % 1 - 0.5), p) for p, v in basics if self._columns[v].is_whole)
         found: dict[Comparison, Lemma] = {}
-        for position in [position for distance, position in halfway if distance < 0.49][:_CUTS_IN_A_ROUND]:
-            multipliers = zip(lp.tableau_multipliers(position), lp.rows, strict=True)
-            proposed = [(y, row) for y, row in multipliers if abs(y) > 1e-11]
+        lines = [
+            lp.tableau_row(position) for distance, position in halfway[:_CUTS_TO_WEIGH] if distance < 0.49
+        ]
+        for proposed in sorted(lines, key=lambda line: sum(len(row.terms) for _, row in line))[
+            :_CUTS_IN_A_ROUND
+        ]:
             lp.work += len(proposed)
             lemma = gomory_cut(self._columns, proposed, point, self._names) if proposed else None
             if lemma is not None:
@@ -196,11 +205,29 @@ class Refuter:
         found = find_contradiction(proposed, *self._ends)
         if found is None:
             return None
-        multipliers = {row.name: y * row.factor for y, row in found[0] if y}
-        for variable, weight in found[1].items():
-            if weight and (case := self._reasons[weight > 0].get(variable)) is not None:
-                multipliers[case] = weight if weight > 0 else -weight
+        multipliers = {row.name: y * row.factor for y, row in found.weighted if y}
+        multipliers |= self._needed_cases(found.weights, found.margin)
         return _Closed([], multipliers, set(multipliers))
+
+    def _needed_cases(self, weights: dict[int, Number], margin: Number) -> dict[int, Number]:
+        """The branches that a contradiction needs. Its margin pays for doing without the latest ones."""
+        cases = [
+            (name, variable, weight, before)
+            for variable, weight in weights.items()
+            if weight
+            for name, before in self._cases[weight > 0].get(variable, ())
+        ]
+        needed: dict[int, tuple[int, Number]] = {}
+        ends: dict[int, Number | None] = {}
+        for name, variable, weight, before in sorted(cases, reverse=True):
+            end = ends.get(variable, self._ends[weight > 0][variable])
+            if variable in needed:
+                continue
+            if before is not None and end is not None and (price := weight * (before - end)) < margin:
+                margin, ends[variable] = margin - price, before
+            else:
+                needed[variable] = name, weight if weight > 0 else -weight
+        return dict(needed.values())
 
     def _node(self, depth: int) -> _Closed:
         status = self._solve()
@@ -213,12 +240,12 @@ class Refuter:
         variable, first = choice
         floor, name, branches = math.floor(point[variable]), next(self._names), {}
         for side in (first, 1 - first):
-            before = self._ends[side][variable], self._reasons[side].get(variable)
-            self._set_end(variable, side, floor + 1 - side, name)
+            self._cases[side][variable].append((name, self._ends[side][variable]))
+            self._set_end(variable, side, floor + 1 - side)
             try:
                 branches[side] = self._node(depth + 1)
             finally:
-                self._set_end(variable, side, *before)
+                self._set_end(variable, side, self._cases[side][variable].pop()[1])
             if name not in branches[side].uses:
                 return branches[side]
         up, down = branches[0], branches[1]
@@ -226,9 +253,9 @@ class Refuter:
         up.uses = (up.uses | down.uses) - {name}
         return up
 
-    def _set_end(self, variable: int, side: int, end: Number | None, reason: int | None) -> None:
+    def _set_end(self, variable: int, side: int, end: Number | None) -> None:
         """Side 0 is the lower end, and 1 the upper."""
-        self._ends[side][variable], self._reasons[side][variable] = end, reason
+        self._ends[side][variable] = end
         self._lp.confine(variable, self._ends[0][variable], self._ends[1][variable])
 
     def _choose(self, point: Sequence[float]) -> tuple[int, int] | None:
@@ -245,6 +272,8 @@ class Refuter:
         candidates = [
             v for v in self._whole if _WHOLE < point[v] % 1 < 1 - _WHOLE and self._splits(v, point[v])
         ]
+        # Switches come first: they decide whether rows with a big-M bind at all.
+        candidates = [v for v in candidates if self._columns[v][1:] == (0, 1)] or candidates
         candidates.sort(key=lambda variable: -math.prod(gains(variable)))
         scores = {variable: gains(variable) for variable in candidates}
         doubtful = [v for v in candidates if self._gains.get((v, 0), (0, 0))[1] < _RELIABLE]
@@ -263,14 +292,11 @@ class Refuter:
 
     def _try(self, variable: int, side: int, at: float, value: float) -> float:
         """How much the branch raises the LP's value; infinite if it seems to close."""
-        before, end = (
-            (self._ends[side][variable], self._reasons[side].get(variable)),
-            math.floor(at) + 1 - side,
-        )
-        self._set_end(variable, side, end, None)
+        before, end = self._ends[side][variable], math.floor(at) + 1 - side
+        self._set_end(variable, side, end)
         status = self._lp.solve(_TRIAL_PIVOTS)
         reached = self._lp.value()
-        self._set_end(variable, side, *before)
+        self._set_end(variable, side, before)
         is_closed = status == "infeasible" or (status == "optimal" and reached >= self._cutoff)
         gain = max(1e-6, min(self._cutoff - value, 1e3) if is_closed else reached - value)
         total, trials = self._gains.get((variable, side), (0.0, 0))

@@ -8,6 +8,7 @@ Any multipliers then give an identity ``Σ g·t = g₀``. With ``π`` the rounde
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 from ....tasks.linear import Comparison, Linear
@@ -36,11 +37,16 @@ def gomory_cut(
     names: Iterator[int],
 ) -> Lemma | None:
     """From the multipliers of a row of the tableau. It may fail to cut the point off."""
-    fractions = [(_simple(y, row.shift), row) for y, row in proposed]
+    fractions = [(_simple(float(f"{y:.13g}"), row.shift), row) for y, row in proposed]
     unit = math.lcm(*(y.denominator for y, _ in fractions))
     if unit > 10**9:
         unit = 2 ** (36 + max(row.shift for _, row in proposed))
-    identity = _identity(columns, [(round(y * unit), row) for y, row in fractions], point, unit)
+    identity = _identity(
+        columns,
+        [((2 * y.numerator * unit + y.denominator) // (2 * y.denominator), row) for y, row in fractions],
+        point,
+        unit,
+    )
     if identity is None:
         return None
     distances, right = identity
@@ -75,6 +81,7 @@ def gomory_cut(
     return Lemma(name, Comparison(cut, ">="), Refutation((cases,), side(below, -1)))
 
 
+@lru_cache(maxsize=1 << 14)
 def _simple(y: float, shift: int) -> Fraction:
     """The multiplier of the whole row, as the simple fraction that it most likely stands for."""
     exact = Fraction(y) / (1 << shift)
@@ -115,21 +122,23 @@ def _shortened(
     """A cut with small whole weights that follows from the given one, and the factor between the two."""
     if not cut.terms:
         return None
-    whole = WholeRow.of(0, Comparison(Linear(cut.terms), ">="))
-    largest = max(abs(weight) for _, weight in whole.terms)
-    scale = divide(largest, whole.factor * min(largest, _LARGEST_WEIGHT))
-    weights, constant = {}, divide(cut.constant, scale)
-    for variable, weight in cut.terms:
-        column, wanted = columns[variable], divide(weight, scale)
-        sign, end = _nearest_end(column, point[variable])
-        weights[variable] = math.ceil(wanted) if sign > 0 else math.floor(wanted)
-        if weights[variable] != wanted and column.lower is not None and column.upper is not None:
-            far = weights[variable] - sign
-            if 1000 * sign * (wanted - far) * (column.upper - column.lower) < 1:
-                weights[variable], end = far, column.upper if sign > 0 else column.lower
-        if weights[variable] != wanted:
+    unit, largest = (
+        math.gcd(*[int(weight) for _, weight in cut.terms]),
+        max(abs(int(weight)) for _, weight in cut.terms),
+    )
+    scale = max(unit, largest // _LARGEST_WEIGHT)
+    weights, constant = {}, cut.constant
+    for variable, wanted in cut.terms:
+        weights[variable], rest = divmod(wanted, scale)
+        if rest:
+            column = columns[variable]
+            sign, end = _nearest_end(column, point[variable])
+            span = None if column.lower is None or column.upper is None else column.upper - column.lower
+            if span is not None and 1000 * (rest if sign > 0 else scale - rest) * span < scale:
+                sign, end = -sign, column.upper if sign > 0 else column.lower
             if end is None:
                 return None
-            constant -= (weights[variable] - wanted) * end
+            weights[variable] += sign > 0
+            constant -= (weights[variable] * scale - wanted) * end
     is_whole = all(columns[variable].is_whole for variable, weight in weights.items() if weight)
-    return Linear.from_weights(weights, math.floor(constant) if is_whole else constant), scale
+    return Linear.from_weights(weights, constant // scale if is_whole else divide(constant, scale)), scale

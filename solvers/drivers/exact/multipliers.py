@@ -7,6 +7,7 @@ Shcherbina, 2004). Where the box cannot pay, a correction is solved for that can
 import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 from ....tasks.numbers import Number, divide
 from .relaxed_lp import WholeRow
@@ -20,14 +21,21 @@ _CANCELLED = 10**7
 """A column whose terms add up to this many times less than their sizes was meant to cancel."""
 
 
+class Contradiction(NamedTuple):
+    """Rows with exact multipliers, whose sum has these ``weights`` and fails in the box by ``margin``."""
+
+    weighted: Weighted
+    weights: dict[int, Number]
+    margin: Number
+
+
 def find_contradiction(
     proposed: Iterable[tuple[float, WholeRow]], lower: Ends, upper: Ends
-) -> tuple[Weighted, dict[int, Number]] | None:
-    """Rows with exact multipliers, and the weights of their sum, which fails everywhere in the box."""
+) -> Contradiction | None:
     weighted = _rounded(proposed)
     total = _sum(weighted)
-    if _fails(weighted, total, lower, upper):
-        return weighted, total
+    if found := _failure(weighted, total, lower, upper):
+        return found
     sizes: dict[int, Number] = {}
     for y, row in weighted:
         for variable, weight in row.terms:
@@ -36,8 +44,8 @@ def find_contradiction(
     unbounded = [v for v in cancelled if lower[v] is None or upper[v] is None]
     for columns in [unbounded] * (0 < len(unbounded) < len(cancelled)) + [cancelled]:
         corrected = _corrected(weighted, total, columns)
-        if _fails(corrected, new_total := _sum(corrected), lower, upper):
-            return corrected, new_total
+        if found := _failure(corrected, _sum(corrected), lower, upper):
+            return found
     return None
 
 
@@ -57,17 +65,18 @@ def _sum(weighted: Weighted) -> dict[int, Number]:
     return total
 
 
-def _fails(weighted: Weighted, total: dict[int, Number], lower: Ends, upper: Ends) -> bool:
+def _failure(weighted: Weighted, total: dict[int, Number], lower: Ends, upper: Ends) -> Contradiction | None:
     if any(y < 0 and row.relation != "=" for y, row in weighted):
-        return False
-    most = sum([y * row.constant for y, row in weighted])
+        return None
+    most: Number = sum([y * row.constant for y, row in weighted])
     for variable, weight in total.items():
         if weight:
             end = upper[variable] if weight > 0 else lower[variable]
             if end is None:
-                return False
+                return None
             most += weight * end
-    return most < 0 or (most == 0 and any(y and row.relation == ">" for y, row in weighted))
+    fails = most < 0 or (most == 0 and any(y and row.relation == ">" for y, row in weighted))
+    return Contradiction(weighted, total, -most) if fails else None
 
 
 def _corrected(weighted: Weighted, total: dict[int, Number], columns: Sequence[int]) -> Weighted:
@@ -82,8 +91,8 @@ def _corrected(weighted: Weighted, total: dict[int, Number], columns: Sequence[i
         while known := [(solved[position][0], position) for position in equation if position in solved]:
             pivot = min(known)[1]
             factor = equation.pop(pivot)
-            for position, weight in solved[pivot][1].items():
-                if combined := equation.pop(position, 0) + factor * weight:
+            for position, other in solved[pivot][1].items():
+                if combined := equation.pop(position, 0) + factor * other:
                     equation[position] = combined
         if unknowns := [position for position in equation if position >= 0]:
             # The largest term changes least in proportion, and so keeps its sign.

@@ -56,7 +56,8 @@ class RelaxedLp:
         self._highs.changeColsCost(len(costs), [variable for variable, _ in goal.terms], costs)
 
     def add(self, rows: Sequence[WholeRow]) -> None:
-        starts, variables, weights, lower, upper = [], [], [], [], []
+        variables: list[int] = []
+        starts, weights, lower, upper = [], [], [], []
         for row in rows:
             scale = 2**row.shift
             starts.append(len(variables))
@@ -100,8 +101,10 @@ class RelaxedLp:
         """The column that is basic in each row of the tableau. A row's own slack is negative."""
         return list(self._highs.getBasicVariables()[1].tolist())
 
-    def tableau_multipliers(self, position: int) -> list[float]:
-        return list(self._highs.getBasisInverseRow(position)[1].tolist())
+    def tableau_row(self, position: int) -> list[tuple[float, WholeRow]]:
+        """The rows that add up to it, each with its multiplier."""
+        line = self._highs.getBasisInverseRow(position)[1]
+        return [(float(line[at]), self.rows[at]) for at in (abs(line) > 1e-11).nonzero()[0]]
 
 
 def _rough(end: Number | None, infinite: float) -> float:

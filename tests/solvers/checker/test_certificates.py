@@ -15,7 +15,7 @@ from support.random_tasks import explore, optimal_cost, random_task, remaining_c
 
 from boxplan.scripts.check import main
 from boxplan.solvers.certificates import Certificate, certify, check, read_certificate, write_certificate
-from boxplan.solvers.certificates.making import cheaper_task
+from boxplan.solvers.certificates.question import cheaper_task
 from boxplan.solvers.certificates.writing import certificate_text
 from boxplan.solvers.checker.format import Table, variable_names
 from boxplan.solvers.checker.reading import parse_certificate

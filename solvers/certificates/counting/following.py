@@ -1,0 +1,122 @@
+"""Restates a count proof: the relaxation's rows as lemmas, and a refutation of them by arithmetic."""
+
+import time
+from collections.abc import Iterator, Mapping
+
+from ....models.counts.checkpoints import checkpoint_family
+from ....models.counts.facts import Facts
+from ....models.counts.operators import Operators
+from ....models.counts.places import choose_cargo
+from ....models.counts.split import FEW_VALUES, split_rates
+from ....tasks.linear import Linear, Or, conjuncts, substitute, variables_of
+from ....tasks.numbers import round_up
+from ...checker.format import Certificate
+from ...counts.witness import CountWitness
+from ...proofs.queries import share_of
+from ..question import Question
+from .closing import Closing
+from .enabling import Enabling
+from .ledger import BAD, Ledger
+from .prefixes import Prefixes
+from .routes import add_flow, add_peak
+from .tally import Tally
+from .views import plain_view, split_view
+
+
+def count_certificates(
+    question: Question, witness: CountWitness | None, deadline: float
+) -> Iterator[Certificate]:
+    """Flows are large and cuts are slow, so each comes only once the proof has failed without it."""
+    argument = _Argument(question)
+    if witness:
+        argument.adopt(witness)
+    proof, has_cuts = None, False
+    closing = best = argument.closing()
+    while proof is None and time.monotonic() < deadline:
+        proof = closing.refute(
+            deadline if has_cuts else share_of(deadline, 0.25 if argument.has_flows else 0.12, 60), has_cuts
+        )
+        if proof is not None:
+            break
+        if (closing.point is not None and argument.refine(closing.point)) or argument.add_flows():
+            best, closing = closing, argument.closing()
+        elif closing.is_stuck or has_cuts:
+            break
+        else:
+            closing, has_cuts = closing if best.is_stuck or closing.gap() < 0.9 * best.gap() else best, True
+    if proof is not None:
+        yield argument.ledger.certificate(proof)
+        yield argument.ledger.certificate(proof, is_generous=True)
+    elif closing.is_stuck and any(isinstance(part, Or) for part in conjuncts(question.task.goal)):
+        # The rows leave out the goal's disjunctions, which a solver can split.
+        facts = enumerate(argument.ledger.facts)
+        yield argument.ledger.certificate([n for n, fact in facts if fact.kind in ("basic", "local")])
+
+
+class _Argument:
+    def __init__(self, question: Question) -> None:
+        task, cost = question.task, question.cost
+        self.ledger, operators = Ledger(task, question.bounds, cost), Operators(task, question.bounds)
+        view = split_view(self.ledger, plain_view(operators), split_rates(operators, FEW_VALUES))
+        self._tally = tally = Tally(self.ledger, view)
+        self._operators = operators = view.operators
+        self._budget = None
+        if cost is not None:
+            step = operators.cost_step
+            below = tally.total <= round_up(cost, step) - step if step else tally.total < cost
+            self._budget = self.ledger.infer(below, [BAD, tally.priced[0]], is_row=False)
+        self._facts = Facts(operators, operators, operators.task.goal)
+        self._enabling, self._prefixes = Enabling(tally, self._facts, self._budget), Prefixes(tally)
+        self._zones = set[frozenset[int]]()
+        self._add_zones(self._facts.two_cycles)
+        reach = operators.reach(operators.count_limits(cost)) if operators.rates else []
+        for rate in operators.rates:
+            add_peak(tally, rate, reach[rate].upper)
+        self.has_flows = False
+
+    def closing(self) -> Closing:
+        self._tally.close()
+        return Closing(self.ledger, self._budget)
+
+    def adopt(self, witness: CountWitness) -> None:
+        """It speaks of the task's relevant part, so its refinements carry over by their names."""
+        if witness.parts["zones"] or witness.parts["checkpoints"]:
+            relaxation, events = witness.relaxation(), self._tally.view.events
+            names = {witness.steps[relaxation.operators[i].action.name][:1] for i in relaxation.checkpoints}
+            self._add_checkpoints(
+                checkpoint_family(self._operators, [i for i in events if events[i][0][:1] in names])
+            )
+            own = {(v.name, v.is_proposition): i for i, v in enumerate(self._operators.task.variables)}
+            theirs = [own.get((v.name, v.is_proposition)) for v in relaxation.operators.task.variables]
+            images = {old: Linear.of(new) for old, new in enumerate(theirs) if new is not None}
+            numbers = {fact: number for number, fact in enumerate(self._facts.conditions)}
+            mapped = [
+                numbers.get(substitute(fact, images)) if variables_of(fact) <= images.keys() else None  # type: ignore[arg-type]
+                for fact in relaxation.facts.conditions
+            ]
+            zones = [[mapped[fact] for fact in zone] for zone in relaxation.zones]
+            self._add_zones({frozenset(fact for fact in zone if fact is not None) for zone in zones})
+
+    def refine(self, point: Mapping[int, float]) -> bool:
+        """Adds what the engine would, against counts that meet all the rows. Says whether there was any."""
+        support = {i for i, count in self._tally.counts.items() if point.get(count.terms[0][0], 0) > 0.5}
+        zones = self._facts.isolated_zones(support)
+        return self._add_zones(zones) or self._add_checkpoints(checkpoint_family(self._operators, support))
+
+    def add_flows(self) -> bool:
+        cargo, self.has_flows = [] if self.has_flows else choose_cargo(self._operators), True
+        for places, variable in cargo:
+            add_flow(self._tally, places, variable)
+        return bool(cargo)
+
+    def _add_zones(self, zones: set[frozenset[int]]) -> bool:
+        fresh = sorted(filter(None, zones - self._zones), key=sorted)
+        self._zones |= zones
+        self._enabling.add_zones(fresh)
+        return bool(fresh)
+
+    def _add_checkpoints(self, indices: set[int]) -> bool:
+        if fresh := sorted(indices - self._prefixes.flags.keys()):
+            self._prefixes.add(fresh)
+            self._enabling.add_flags(self._prefixes.flags)
+        return bool(fresh)
