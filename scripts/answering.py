@@ -63,6 +63,7 @@ def report(result: Result, shown: Plan | None = None, **more: object) -> command
         "engine": result.engine,
         "evidence": result.evidence,
         "reason": result.reason,
+        "unbounded": result.unbounded,
         "causes": [cause.as_json() for cause in result.causes],
         **more,
         "statistics": dict(result.statistics),

@@ -21,6 +21,8 @@ _CHEAPEST_FIRST = Claim(share=4, leading_share=14, head_start=0.3, rank=0)
 _STRONGEST = Claim(share=2, leading_share=8, head_start=0.5, rank=1)
 # A plan turns `unknown` into a gap, caps the counts and prunes the search. Cheaper ones matter less.
 _FIRST_PLAN = Claim(share=1.2, fraction_without_plan=0.35)
+# It ends at once unless a step can cost less than 0. Then nothing else may ever end the run.
+_ENDLESS_GAINS = Claim(share=2, head_start=0.05, rank=2)
 # These settle few tasks that nothing else does, so easy tasks should not pay for loading Z3.
 _SIDE_BET = Claim(share=0.4, head_start=-0.1)
 _LONG_SHOT = Claim(share=0.2, head_start=-0.5)
@@ -65,6 +67,7 @@ _PORTFOLIO = {
     "reachability": _Row(_Lazy("search", "run_reachability"), math.inf, None,            _EXHAUSTION),
     "greedy":       _Row(_Lazy("search", "run_greedy"),       math.inf, _FIRST_PLAN,     _EVEN),
     "counts":       _Row(_Lazy("counts", "run_counts"),       _MEDIUM,  _STRONGEST,      _EVEN),
+    "loops":        _Row(_Lazy("loops", "run_loops"),         math.inf, _ENDLESS_GAINS,  None),
     "smt":          _Row(_Lazy("horizon.engine", "run_smt"),  _SMALL,   _LONG_SHOT,      None),
     "milp":         _Row(_Lazy("horizon.engine", "run_milp"), _SMALL,   None,            None),
     "invariants":   _Row(_Lazy("proofs", "run_arguments"),    math.inf, _SIDE_BET,       _ARGUMENTS, True),
@@ -99,6 +102,8 @@ def solving_entries(task: Task, engine: str, horizon: int | None, heuristic: str
     }
     if engine == "auto" and horizon is None:
         entries = _entries(task, lambda row: row.solving)
+        if not any(e.cost.terms or e.cost.constant < 0 for action in task.actions for e in action.effects):
+            entries = [entry for entry in entries if entry.name != "loops"]
     else:
         entries = [
             Entry(name, _PORTFOLIO[name].engine)

@@ -21,11 +21,13 @@ class Result:
 
     Every plan here has been replayed exactly. From ``verify``, ``plan`` is the one that was given;
     ``better_plan`` is a cheaper one, and ``failing_step`` counts from 1. ``causes`` has the lines of the
-    ``reason`` of an unsolvable task as data.
+    ``reason`` of an unsolvable task as data. If plans are ``unbounded``, they get cheaper without end, and
+    the ``reason`` gives the loop.
     """
 
     status: Status
     reason: str
+    unbounded: bool = False
     causes: tuple[Cause, ...] = ()
     plan: Plan | None = None
     cost: Number | None = None

@@ -134,6 +134,10 @@ class Session:
             statistics={**board.statistics, "seconds": round(time.monotonic() - self._started, 3)},
             warnings=tuple(self._warnings),
         )
+        if loop := board.unbounded:
+            return replace(
+                result, unbounded=True, reason=loop.reason, engine=loop.engine, evidence=loop.evidence
+            )
         if not board.is_settled or proof is None:
             return result
         explanation = self._explanation or Explanation((Cause("proof", proof.reason),))
@@ -157,7 +161,7 @@ class Session:
         board = self.board
         if board.cost is None:
             return set()
-        too_high = board.lower_bound is not None and board.lower_bound > board.cost
+        too_high = board.lower_bound is not None and (board.lower_bound > board.cost or board.unbounded)
         wrong = list(filter(None, (board.refutation, board.bound_proof if too_high else None)))
         for proof in wrong:
             self._warnings.append(

@@ -8,10 +8,11 @@ Unless ``explain`` is false, a small share of the time goes into finding why an 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 from ..tasks.numbers import as_text
 from ..tasks.plans.replay import validate
-from ..tasks.task import Task
+from ..tasks.task import Plan, Task
 from ..tasks.unit_costs import at_unit_cost
 from .portfolio import check_options, proving_entries, solving_entries
 from .result import Result
@@ -40,7 +41,10 @@ def solve(
     session = Session(task, Limits.from_now(time_limit, memory_limit, jobs), on_progress, certify)
     session.board.trusts_floats = engine == "milp"
     choose = partial(solving_entries, engine=engine, horizon=horizon, heuristic=heuristic)
-    session.run(task, choose, lambda: session.board.is_settled, use_bounds)
+    session.run(task, choose, lambda: session.board.is_settled or bool(session.board.unbounded), use_bounds)
+    if loop := session.board.unbounded:  # no plan is best, so give the one that shows why
+        shown = validate(task, cast("Plan", loop.witness))
+        session.board.plan, session.board.cost = shown.plan, shown.cost
     if explain:
         session.explain()
     if certify:
@@ -69,7 +73,7 @@ def verify(
         shortening = Entry("shortening", run_shortening, head_start=0.2, rank=-1)
         return [shortening, *solving_entries(relevant, "auto", None, "auto")]
 
-    session.run(task, choose, lambda: board.is_settled or board.cost != given.cost)
+    session.run(task, choose, lambda: board.is_settled or bool(board.unbounded) or board.cost != given.cost)
     if board.cost == given.cost:
         if certify:
             session.certify()

@@ -18,6 +18,7 @@ PARTS_OF_SOLVERS = {
     "runtime": [],
     "drivers": ["checker", "runtime"],
     "search": ["runtime"],
+    "loops": ["runtime", "search"],
     "counts": ["checker", "runtime", "drivers"],
     "horizon": ["runtime", "drivers", "search", "counts"],
     "proofs": ["checker", "runtime", "drivers", "search"],

@@ -53,6 +53,7 @@ class Board:
         self.lower_bound: Number | None = None
         self.bound_proof: Proof | None = None
         self.refutation: Proof | None = None
+        self.unbounded: Proof | None = None
         self.certificate: object = None
         self.statistics: dict[str, Statistic] = {}
         self.warnings: list[str] = []
@@ -84,6 +85,10 @@ class Board:
         if evidence != "numerical":
             self.refutation = Proof(self.engine, evidence, reason, witness)
 
+    def show_unbounded(self, reason: str, plan: Plan) -> None:
+        """Records an exact proof that plans get cheaper without end. ``plan`` takes the loop."""
+        self.unbounded = Proof(self.engine, "exact", reason, plan)
+
     def attach(self, certificate: object) -> None:
         """Records a checked certificate of the verdict."""
         self.certificate = certificate
@@ -110,4 +115,4 @@ class Board:
 
     def should_stop(self) -> bool:
         """Also the moment at which ``cost`` and ``lower_bound`` catch up with other engines' results."""
-        return self.is_settled or not self.seconds_left()
+        return self.is_settled or self.unbounded is not None or not self.seconds_left()

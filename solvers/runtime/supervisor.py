@@ -185,6 +185,8 @@ class Supervisor:
                     board.offer_lower_bound(bound, evidence, reason, witness)
                 case "refute", evidence, reason, witness:
                     board.refute(evidence, reason, witness)
+                case "unbounded", reason, plan:
+                    board.show_unbounded(reason, plan)
                 case "warn", message:
                     board.warn(message)
                 case "attach", certificate:

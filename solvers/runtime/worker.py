@@ -20,7 +20,7 @@ import psutil
 from ...tasks.bounds.result import Bounds
 from ...tasks.inputs.errors import InputError
 from ...tasks.numbers import Number
-from ...tasks.task import Task
+from ...tasks.task import Plan, Task
 from .board import Board, Evidence, Statistic
 
 Engine = Callable[[Task, Bounds, Board], None]
@@ -116,6 +116,10 @@ class _RemoteBoard(Board):
     def refute(self, evidence: Evidence, reason: str, witness: object = None) -> None:
         super().refute(evidence, reason)
         self._connection.send(("refute", evidence, reason, self._if_wanted(witness)))
+
+    def show_unbounded(self, reason: str, plan: Plan) -> None:
+        super().show_unbounded(reason, plan)
+        self._connection.send(("unbounded", reason, plan))
 
     def _if_wanted(self, witness: object) -> object:
         return witness if self.wants_witnesses else None
