@@ -93,6 +93,7 @@ class Counting:
             "flows": relaxation.has_flows and relaxation.cargo,
             "zones": relaxation.zones,
             "checkpoints": relaxation.checkpoints,
+            "deadlines": relaxation.deadlines,
             "exclusions": relaxation.excluded,
         }
         return tuple(name for name, is_used in in_use.items() if is_used)

@@ -7,11 +7,12 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ...models.counts.checkpoints import checkpoint_family
+from ...models.counts.deadlines import missed_deadlines
 from ...models.counts.operators import Operators
 from ...models.counts.relaxation import Relaxation
 from ...models.counts.split import split_rates
 from ...tasks.bounds.interval import Interval
-from ...tasks.linear import Condition, conjuncts, holds
+from ...tasks.linear import Comparison, Condition, conjuncts, holds
 from ...tasks.numbers import Number
 from ..drivers.minimum import Request
 from .candidates import Candidate
@@ -21,6 +22,7 @@ from .ordering import Ordering
 _STATES_TO_ORDER = 3000
 _MANY_VALUES = 100
 _PEAK_EFFORT = 0.5
+_MOST_DEADLINES = 4  # each is a second set of counts
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,14 @@ def _has_lower_cap(trial: Trial) -> bool:
 def _stuck_checkpoints(trial: Trial) -> list[int]:
     relaxation = trial.counting.relaxation
     return sorted(checkpoint_family(relaxation.operators, trial.ordering.stuck) - set(relaxation.checkpoints))
+
+
+def _missed_deadlines(trial: Trial) -> list[Comparison]:
+    relaxation = trial.counting.relaxation
+    missed = missed_deadlines(relaxation.operators, trial.ordering.stuck, trial.candidate.end)
+    return [comparison for comparison in missed if comparison not in relaxation.deadlines][
+        : _MOST_DEADLINES - len(relaxation.deadlines)
+    ]
 
 
 def _has_peaks_to_split(trial: Trial) -> bool:
@@ -130,6 +140,9 @@ REFINEMENTS = {
     "cap": Refinement(_has_lower_cap, lambda counting, _: None),
     "checkpoints": Refinement(
         _stuck_checkpoints, lambda counting, new: counting.relaxation.checkpoints.extend(new)
+    ),
+    "deadlines": Refinement(
+        _missed_deadlines, lambda counting, new: counting.relaxation.deadlines.extend(new)
     ),
     "splits": Refinement(_has_peaks_to_split, lambda counting, _: setattr(counting, "splits_peaks", True)),
     "exclusions": Refinement(_is_no_plan, _exclude),

@@ -60,7 +60,7 @@ def _propose_and_confirm(model: Model, board: Board, request: Request) -> Minimu
         "unknown",
         None if outcome.values is None else _exactly(outcome.values),
         guess=proposal if is_final else None,
-        work=min(effort, len(model.constraints) / 1000),
+        work=effort / 5,  # HiGHS stops at a number of nodes, and does not say how many it needed
     )
     worth = 0 if proposal is None else min(request.worth(proposal), request.effort)
     confirmer = Confirmer(model, request.step) if worth else None

@@ -87,7 +87,18 @@ def garden(rng):
     return builder.build(goal=all_of([*(bed >= rng.randint(1, 3) for bed in beds), spot()]))
 
 
-@pytest.mark.parametrize("family", [shuttle, rescue, hiring, catalysis, garden])
+def pollution(rng):
+    """Deadlines: the cheap way to make parts soon stops all assembly."""
+    builder = TaskBuilder("pollution")
+    parts, waste, built = (builder.fluent(name, 0) for name in ("parts", "waste", "built"))
+    builder.action("dirty", (parts <= 6) & (waste <= 8), increase={parts: 1, waste: 1})
+    builder.action("clean", parts <= 6, increase={parts: 1}, cost=rng.randint(2, 4))
+    needs = (parts >= 1) & (waste <= rng.randint(1, 2)) & (built <= 7)
+    builder.action("assemble", needs, increase={parts: -1, built: 1})
+    return builder.build(goal=built >= rng.randint(4, 7))
+
+
+@pytest.mark.parametrize("family", [shuttle, rescue, hiring, catalysis, garden, pollution])
 def test_refinement_closes_a_gap_that_plain_counts_leave(family):
     gaps = 0
     for seed in range(6):

@@ -4,29 +4,30 @@ Work is counted and never timed, so the same input gives the same model.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from ...models.cheaper import cheaper_plans_model
-from ...models.counts.operators import Operators
-from ...models.encoding import cheaper_than
-from ...models.model import Model
-from ...tasks.bounds.interval import finite, value_range
-from ...tasks.bounds.result import Bounds
-from ...tasks.linear import Linear, conjuncts
-from ...tasks.numbers import Number
-from ...tasks.relevance import relevant_part
-from ...tasks.task import Plan, Task
-from ..drivers.minimiser import minimise
-from ..drivers.minimum import Request
-from ..runtime.board import Board, Statistic
-from .components import PartsModel, parts_model
-from .counting import Counting
-from .rounds import Rounds
-from .waypoints import contract_walks
+from ....models.cheaper import cheaper_plans_model
+from ....models.counts.operators import Operators
+from ....models.encoding import cheaper_than
+from ....models.model import Model
+from ....tasks.bounds.interval import finite, value_range
+from ....tasks.bounds.result import Bounds
+from ....tasks.linear import Linear, conjuncts
+from ....tasks.numbers import Number
+from ....tasks.relevance import relevant_part
+from ....tasks.task import Plan, Task
+from ...drivers.minimiser import minimise
+from ...drivers.minimum import Request
+from ...runtime.board import Board, Statistic
+from ..components import PartsModel, parts_model
+from ..counting import Counting
+from ..rounds import Rounds
+from ..waypoints import contract_walks
+from .search_flows import add_flow, search_graph
 
 ROUNDS = 100
-_EFFORT_PER_ROUND, _LEAST_EFFORT = 0.1, 3.0
+_EFFORT_PER_ROUND, _LEAST_EFFORT = 0.08, 3.0
 
 
 class Round(NamedTuple):
@@ -71,16 +72,17 @@ def refine_cheaper_plans(
     cost: Number,
     rounds: int = ROUNDS,
     on_round: Callable[[Round], None] = lambda _: None,
+    is_whole: bool = False,
 ) -> CheaperPlans:
+    """``rounds`` limits the work too. A model that ``is_whole`` gains no real variable by refining."""
     if not rounds:
         counted = cheaper_plans_model(task, find_bounds(task), cost)
         runs = [(count, (task.actions[index].name,)) for index, count in counted.counts.items()]
         return CheaperPlans(counted.model, _counters(counted.model, runs))
     question, task = _Question(task, cost, rounds, on_round), relevant_part(task)
     bounds = find_bounds(task)
-    counting = Counting(
-        Operators(task, bounds), question, effort=max(_LEAST_EFFORT, rounds * _EFFORT_PER_ROUND)
-    )
+    effort = max(_LEAST_EFFORT, rounds * _EFFORT_PER_ROUND)
+    counting = Counting(Operators(task, bounds), question, effort=effort)
     if Rounds(counting).try_plain() and not question.should_stop():
         if parts := parts_model(task, bounds):
             return _by_parts(parts, cost, question, counting.effort)
@@ -92,6 +94,13 @@ def refine_cheaper_plans(
         later_rounds.strengthen()
         while not question.should_stop() and later_rounds.try_full():
             pass
+    is_open = question.plan is None and not question.is_settled
+    if is_open and (graph := search_graph(task, bounds, cost, effort)):
+        plain = refine_cheaper_plans(task, lambda _: bounds, cost, rounds=0)
+        add_flow(plain.model, graph, is_whole)
+        return replace(
+            plain, is_infeasible=True, rounds=min(question.rounds, rounds), refinements=("search",)
+        )
     return _by_counts(counting, cost, question)
 
 
