@@ -26,7 +26,10 @@ def build_parser() -> command_line.Parser:
         "--horizon", type=command_line.natural, metavar="N", help="only plans of at most N steps"
     )
     parser.add_argument(
-        "--heuristic", default="auto", metavar="NAME", help="for A*: auto, blind, hmax, lmcut or pdb"
+        "--heuristic",
+        default="auto",
+        metavar="NAME",
+        help="for A*: auto, blind, hmax, lmcut, pdb or progress",
     )
     parser.add_argument("--no-bounds", action="store_true", help="do without the boxes")
     parser.add_argument("--plan", metavar="FILE", help="write each better plan here, as it is found")
