@@ -15,6 +15,7 @@ from boxplan.scripts import command_line
 from boxplan.solvers import Progress, Result
 from boxplan.solvers.runtime.run_limits import MEGABYTE, LimitReached, Limits, enforced
 from boxplan.solvers.session import describe_stop
+from boxplan.tasks.inputs.errors import InputError
 from boxplan.tasks.numbers import Number
 from boxplan.tasks.task import Plan, Task
 
@@ -72,6 +73,22 @@ def report(result: Result, shown: Plan | None = None, **more: object) -> command
     return command_line.Report(result.status, fields, "\n".join([*(shown or ()), *_summary(result)]))
 
 
+def add_bound_option(parser: command_line.Parser) -> None:
+    parser.add_argument(
+        "--certify-bound", action="store_true", help="with --certificate: at a gap, certify a lower bound"
+    )
+
+
+def wants_bound(arguments: command_line.Arguments) -> bool:
+    if arguments.certify_bound and arguments.certificate is None:
+        raise InputError("--certify-bound needs --certificate FILE")
+    return bool(arguments.certify_bound)
+
+
+def certified_bound(result: Result) -> str | None:
+    return command_line.number(result.certificate.cost if result.certificate else None)
+
+
 def save_certificate(result: Result, path: str | None) -> str | None:
     """Writes the certificate if one was asked for and found. Returns where."""
     if path is None:
@@ -99,6 +116,8 @@ def _summary(result: Result) -> Iterator[str]:
     if result.lower_bound is not None and result.status != "optimal":
         gap = "" if result.cost is None else f", a gap of {result.cost - result.lower_bound}"
         yield f"  lower bound  {result.lower_bound}{gap}"
+    if result.certificate is not None and result.certificate.is_bound:
+        yield f"  certified    no plan costs less than {result.certificate.cost}"
     if result.evidence is not None:
         yield f"  evidence     {result.evidence} ({_EVIDENCE[result.evidence]})"
     if result.engine is not None:

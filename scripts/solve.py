@@ -36,6 +36,7 @@ def build_parser() -> command_line.Parser:
     parser.add_argument(
         "--certificate", metavar="FILE", help="write a checked certificate of the verdict here"
     )
+    answering.add_bound_option(parser)
     parser.add_argument("--plot", metavar="FILE", help="draw the plan's variables inside their boxes")
     command_line.add_limits(parser)
     return parser
@@ -60,6 +61,7 @@ def solve_task(arguments: command_line.Arguments) -> command_line.Report:
             heuristic=arguments.heuristic,
             use_bounds=not arguments.no_bounds,
             certify=arguments.certificate is not None,
+            certify_bound=answering.wants_bound(arguments),
             jobs=arguments.jobs,
             **options,
         )
@@ -71,7 +73,8 @@ def solve_task(arguments: command_line.Arguments) -> command_line.Report:
             from boxplan.tasks.bounds import extract_bounds
 
             plot_plan(task, extract_bounds(task).box, result.plan, arguments.plot)
-        return answering.report(result, None if arguments.plan else result.plan, certificate=certificate)
+        shown, bound = None if arguments.plan else result.plan, answering.certified_bound(result)
+        return answering.report(result, shown, certificate=certificate, certified_bound=bound)
 
     return answering.with_task(arguments, answer)
 

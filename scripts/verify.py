@@ -21,6 +21,7 @@ def build_parser() -> command_line.Parser:
     parser.add_argument(
         "--certificate", metavar="FILE", help="write a checked certificate of optimality here"
     )
+    answering.add_bound_option(parser)
     parser.add_argument("--better-plan", metavar="FILE", help="write a cheaper plan here, if one is found")
     command_line.add_limits(parser)
     return parser
@@ -32,7 +33,8 @@ def verify_plan(arguments: command_line.Arguments) -> command_line.Report:
 
     def answer(task: Task, options: answering.Options) -> command_line.Report:
         plan = read_plan(arguments.plan, task)
-        result = verify(task, plan, certify=arguments.certificate is not None, jobs=arguments.jobs, **options)
+        certify, bound = arguments.certificate is not None, answering.wants_bound(arguments)
+        result = verify(task, plan, certify=certify, certify_bound=bound, jobs=arguments.jobs, **options)
         if result.better_plan is not None and result.better_cost is not None and arguments.better_plan:
             write_whole(arguments.better_plan, format_plan(result.better_plan, result.better_cost))
         has_gap = result.cost is not None and result.lower_bound is not None
@@ -44,6 +46,7 @@ def verify_plan(arguments: command_line.Arguments) -> command_line.Report:
             gap=command_line.number((result.cost or 0) - (result.lower_bound or 0)) if has_gap else None,
             step=result.failing_step,
             certificate=answering.save_certificate(result, arguments.certificate),
+            certified_bound=answering.certified_bound(result),
         )
 
     return answering.with_task(arguments, answer)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from ..tasks.bounds import extract_bounds, no_bounds
 from ..tasks.bounds.budget import QUICK
@@ -12,7 +12,7 @@ from ..tasks.bounds.result import Bounds, least_step_cost
 from ..tasks.inputs.errors import InputError
 from ..tasks.numbers import as_text
 from ..tasks.relevance import relevant_part
-from ..tasks.task import Plan, Task
+from ..tasks.task import Task
 from .explaining import explain_refutation
 from .explanations import Cause, Explanation
 from .result import Result
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _CERTIFICATE_SECONDS = 120.0
 """How long to look for a certificate when there is no time limit."""
+_ENGINES_SHARE = 0.6
 
 
 class Session:
@@ -34,9 +35,13 @@ class Session:
         limits: Limits,
         on_progress: Callable[[Progress], None] | None,
         certify: bool = False,
+        certify_bound: bool = False,
     ) -> None:
+        self._whole_limits, self._certifies_bound = limits, certify_bound
+        if certify_bound and limits.seconds_left() < float("inf"):  # a gap would leave no time for it
+            limits = replace(limits, deadline=time.monotonic() + _ENGINES_SHARE * limits.seconds_left())
         self.board = Board(task, limits.seconds_left())
-        self.board.wants_witnesses = certify
+        self.board.wants_witnesses = certify or certify_bound
         self._task, self._limits, self._on_progress = task, limits, on_progress
         self._started = time.monotonic()
         self._ending = Ending()
@@ -103,19 +108,32 @@ class Session:
             self._warnings += self._explanation.warnings
 
     def certify(self) -> None:
-        """Looks for a certificate of a settled verdict, on the task as it was read."""
-        board, limits = self.board, self._limits
-        if not board.is_settled or (self._explanation and self._explanation.was_interrupted):
+        """Looks for a certificate of a settled verdict, on the task as it was read, or else of the bound."""
+        board, limits = self.board, self._whole_limits
+        bound = board.lower_bound if self._certifies_bound and not board.refutation else None
+        was_interrupted = self._ending.stopped_by == describe_stop(KeyboardInterrupt())
+        if not board.is_settled and (bound is None or was_interrupted):
+            return
+        if self._explanation and self._explanation.was_interrupted:
             return
         if limits.seconds_left() == float("inf"):
             limits = replace(limits, deadline=time.monotonic() + _CERTIFICATE_SECONDS)
-        entry = Entry("certificate", partial(_run_certify, plan=board.plan))
+        proof = board.refutation or board.bound_proof
+        claim: dict[str, Any] = {"plan": board.plan, "bound": bound, "is_settled": board.is_settled}
+        entry = Entry("certificate", partial(_run_certify, witness=proof and proof.witness, **claim))
+        board.deadline = time.monotonic() + limits.seconds_left()
         supervisor = Supervisor(self._task, no_bounds(self._task), board, limits)
-        ending = supervisor.run([entry], lambda: board.certificate is not None, self._on_progress)
+        ending = supervisor.run([entry], lambda: self._is_certified, self._on_progress)
         self._warnings += ending.failures + ending.refusals
-        if board.certificate is None:
+        if board.certificate is None or (board.is_settled and not self._is_certified):
             cause = f" before {ending.stopped_by}" if ending.stopped_by else ""
             self._warnings.append(f"no certificate was found{cause}; the verdict rests on other evidence")
+
+    @property
+    def _is_certified(self) -> bool:
+        """Whether the certificate covers all that the board claims."""
+        found = cast("Certificate | None", self.board.certificate)
+        return found is not None and (not found.is_bound or found.cost == self.board.lower_bound)
 
     def result(self) -> Result:
         """The board as ``solve`` reports it."""
@@ -130,7 +148,8 @@ class Session:
             metric_value=metric.value(board.cost) if metric and board.cost is not None else None,
             lower_bound=None if board.refutation else board.lower_bound,
             engine=board.plan_engine or (proof.engine if proof else None),
-            evidence=proof.evidence if proof else None,
+            evidence="certificate" if self._is_certified else proof.evidence if proof else None,
+            certificate=cast("Certificate | None", board.certificate),
             statistics={**board.statistics, "seconds": round(time.monotonic() - self._started, 3)},
             warnings=tuple(self._warnings),
         )
@@ -147,8 +166,6 @@ class Session:
             reason=explanation.reason,
             causes=explanation.causes if board.refutation else (),
             engine=board.plan_engine if proof.engine == "bounds" and board.plan else proof.engine,
-            evidence=proof.evidence if board.certificate is None else "certificate",
-            certificate=cast("Certificate | None", board.certificate),
         )
 
     def _why_unsettled(self) -> str:
@@ -180,9 +197,7 @@ def describe_stop(stop: BaseException) -> str:
     return "the time limit" if isinstance(stop, TimeLimitReached) else "the memory limit"
 
 
-def _run_certify(task: Task, _: Bounds, board: Board, plan: Plan | None) -> None:
-    from .certificates import certify
+def _run_certify(task: Task, bounds: Bounds, board: Board, **claim: Any) -> None:
+    from .certificates.making import run_certify
 
-    certificate = certify(task, extract_bounds(task), plan, board.seconds_left())
-    if certificate is not None:
-        board.attach(certificate)
+    run_certify(task, bounds, board, **claim)

@@ -2,6 +2,7 @@
 
 Each takes ``time_limit`` in seconds of wall time, ``memory_limit`` in megabytes and ``jobs`` in cores. At
 a limit or on Ctrl-C it returns what is known so far. ``certify`` asks for a checked certificate.
+With ``certify_bound``, that may also be one of a lower bound, and the engines leave time for it.
 Unless ``explain`` is false, a small share of the time goes into finding why an unsolvable task has no plan.
 """
 
@@ -30,6 +31,7 @@ def solve(
     heuristic: str = "auto",
     use_bounds: bool = True,
     certify: bool = False,
+    certify_bound: bool = False,
     explain: bool = True,
     time_limit: float | None = None,
     memory_limit: float | None = None,
@@ -38,7 +40,9 @@ def solve(
 ) -> Result:
     """Finds a cheapest plan: ``optimal``, ``satisficing``, ``unsolvable`` or ``unknown``."""
     check_options(engine, horizon, heuristic)
-    session = Session(task, Limits.from_now(time_limit, memory_limit, jobs), on_progress, certify)
+    session = Session(
+        task, Limits.from_now(time_limit, memory_limit, jobs), on_progress, certify, certify_bound
+    )
     session.board.trusts_floats = engine == "milp"
     choose = partial(solving_entries, engine=engine, horizon=horizon, heuristic=heuristic)
     session.run(task, choose, lambda: session.board.is_settled or bool(session.board.unbounded), use_bounds)
@@ -47,7 +51,7 @@ def solve(
         session.board.plan, session.board.cost = shown.plan, shown.cost
     if explain:
         session.explain()
-    if certify:
+    if certify or certify_bound:
         session.certify()
     return session.result()
 
@@ -57,13 +61,16 @@ def verify(
     plan: Sequence[str],
     *,
     certify: bool = False,
+    certify_bound: bool = False,
     time_limit: float | None = None,
     memory_limit: float | None = None,
     jobs: int | None = None,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> Result:
     """Says whether a cheaper plan exists: ``optimal``, ``suboptimal``, ``invalid`` or ``unknown``."""
-    session = Session(task, Limits.from_now(time_limit, memory_limit, jobs), on_progress, certify)
+    session = Session(
+        task, Limits.from_now(time_limit, memory_limit, jobs), on_progress, certify, certify_bound
+    )
     given, board = validate(task, plan), session.board
     if not given.is_valid:
         return Result(status="invalid", reason=given.reason or "", plan=given.plan, failing_step=given.step)
@@ -75,7 +82,7 @@ def verify(
 
     session.run(task, choose, lambda: board.is_settled or bool(board.unbounded) or board.cost != given.cost)
     if board.cost == given.cost:
-        if certify:
+        if certify or certify_bound:
             session.certify()
         result = session.result()
         return result if result.status == "optimal" else replace(result, status="unknown")
