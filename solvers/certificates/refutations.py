@@ -1,7 +1,7 @@
 """Certificates that there is no plan, made the way that a witness says the proof was."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from ...tasks.bounds import Bounds
@@ -31,11 +31,14 @@ def refutation_certificates(
     if isinstance(witness, FactWitness):
         yield from fact_certificates(task, bounds, deadline)
     elif isinstance(witness, PatternWitness):
-        yield from _pattern_certificates(task, bounds, deadline, witness)
+        pattern = {v for v, variable in enumerate(task.variables) if variable in witness.variables}
+        # The search left out the actions that the bounds rule out. Other variables may be what stops them.
+        for columns in (pattern, range(len(task.variables))):
+            yield from _pattern_certificates(task, bounds, deadline, columns)
 
 
 def _pattern_certificates(
-    task: Task, bounds: Bounds, deadline: float, witness: PatternWitness
+    task: Task, bounds: Bounds, deadline: float, columns: Iterable[int]
 ) -> Iterator[Certificate]:
     """A table of the projection's states. A chain is a ghost that is never below its level."""
     chains, names = falling_chains(task, bounds), variable_names(task)
@@ -47,7 +50,7 @@ def _pattern_certificates(
     levels = [Linear.of(ghost.variable) >= chain.value for ghost, chain in zip(ghosts, chains, strict=True)]
     otherwise = any_of([Linear.of(ghost.variable) < 0 for ghost in ghosts])
     resources = [*spare_amounts(task), *[ghost.variable for ghost in ghosts]]
-    pattern = Patterns(task, bounds).closed(v for v, x in enumerate(task.variables) if x in witness.variables)
+    pattern = Patterns(task, bounds).closed(columns)
     sides = dict.fromkeys(sorted(pattern.difference(*[chain.levels for chain in chains])), 0)
     sides |= dict.fromkeys(resources, 1)
     system = System(task, ghosts, len(names))

@@ -13,14 +13,17 @@ from .budget import Budget
 from .facts import refute_goal
 from .granularity import find_grids
 from .interval import Interval
+from .invariants.chains import find_chains
 from .invariants.flows import distinct_flows, rays
 from .invariants.mutexes import find_mutex_groups, groups_by_member, needs_two_of_a_group
-from .invariants.sums import conserved_sums, monotone_sums
+from .invariants.sums import chain_sums, conserved_sums, monotone_sums
 from .narrowing import narrow
 from .result import Bounds, Grid, MutexGroup
 from .shapes import group_by_shape
 
 _MOST_ROUNDS = 100
+_SPARE_WORK_FOR_CHAINS = 20
+"""For each effect. Few tasks have chains, so they are looked for only if there is work to spare."""
 
 
 def extract_bounds(
@@ -109,12 +112,17 @@ class _Extraction:
 
     def _find_sums(self) -> None:
         self.box_before_sums = tuple(self.boxes.box)
-        if all(variable.is_proposition for variable in self.task.variables):
+        chains = []
+        if self.groups and self.budget.left > _SPARE_WORK_FOR_CHAINS * self._effects:
+            alive = itertools.compress(self.task.actions, self.boxes.alive)
+            chains = find_chains(self.task, alive, [group for group in self.groups if group.exhaustive])
+        if not chains and all(variable.is_proposition for variable in self.task.variables):
             return
         if not self.budget.affords(2 * self._effects):
             return
         changes = rays(distinct_flows(self.task, self._bounds()))
         conserved = conserved_sums(self.task, changes, self.groups)
+        conserved += chain_sums(self.task, changes, chains) if chains else []
         for invariant in itertools.chain(conserved, monotone_sums(self.task, changes, self.boxes.box)):
             self.invariants.append(invariant)
             local = {variable: self.boxes.box[variable] for variable, _ in invariant.expression.terms}

@@ -55,8 +55,7 @@ def refute_goal(task: Task, bounds: Bounds, exhaustive: bool = False) -> str | N
     parts = conjuncts(task.goal)
     sharp = [sharpen_all(part, bounds.grids) for part in parts]
     for part, rounded in zip(parts, sharp, strict=True):
-        read = sorted(variables_of(part))
-        if not narrow(rounded, {v: bounds.box[v] for v in read}, bounds.grids):
+        if not narrow(rounded, {v: bounds.box[v] for v in variables_of(part)}, bounds.grids):
             return _explain_part(task, bounds, part)
     needs = [
         (part, as_comparison(s))
@@ -65,7 +64,12 @@ def refute_goal(task: Task, bounds: Bounds, exhaustive: bool = False) -> str | N
     ]
     rows = [row for _, row in needs]
     wanted = {variable for row in rows for variable in variables_of(row)}
-    shared = [group for group in bounds.mutex_groups if len(wanted.intersection(group.propositions)) > 1]
+    read = wanted.union(*map(variables_of, bounds.invariants))
+    shared = [
+        group
+        for group in bounds.mutex_groups
+        if len(read.intersection(group.propositions)) > 1 and not wanted.isdisjoint(group.propositions)
+    ]
     facts = [*bounds.invariants, *map(group_fact, shared)]
     facts += box_facts(bounds.box, sorted(wanted.union(*map(variables_of, facts))))
     conflict = find_conflict([*rows, *facts], task.initial_state, math.inf if exhaustive else _SIMPLEX_WORK)

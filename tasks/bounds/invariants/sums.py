@@ -8,6 +8,7 @@ from ...numbers import Number, common_divisor, divide
 from ...task import Task
 from ..interval import Interval
 from ..result import MutexGroup
+from .chains import Chain
 from .flows import Vector
 from .null_space import NullSpace
 
@@ -28,7 +29,9 @@ def conserved_sums(task: Task, rays: Sequence[Vector], groups: Sequence[MutexGro
 
     An exhaustive group can be added to any such sum, so we pick the one without its initial member.
     """
-    space = NullSpace({v for v, variable in enumerate(task.variables) if not variable.is_proposition})
+    if not (fluents := {v for v, variable in enumerate(task.variables) if not variable.is_proposition}):
+        return []
+    space = NullSpace(fluents)
     pinned = [((p, 1),) for g in groups if g.exhaustive for p in g.propositions if task.initial_state[p]]
     for ray in (*pinned, *sorted(rays, key=len)):
         space.require_zero(ray)
@@ -39,6 +42,31 @@ def conserved_sums(task: Task, rays: Sequence[Vector], groups: Sequence[MutexGro
         space.solution(v)
         for v in sorted(changing - set(space.solved))
         if not task.variables[v].is_proposition
+    ]
+    return [Comparison(-at_most_initial(task, each).expression, "=") for each in sums]
+
+
+def chain_sums(task: Task, rays: Sequence[Vector], chains: Sequence[Chain]) -> list[Comparison]:
+    """Conserved sums in which each chain counts as its number. The chains are numbered from -1 downwards."""
+    place = {p: (~number, level) for number, chain in enumerate(chains) for p, level in chain.levels.items()}
+    numbers = [~number for number in range(len(chains))]
+    space = NullSpace(set(numbers))
+    moves = [
+        Linear.combine(
+            [(amount * level, Linear.of(u)) for v, amount in ray for u, level in [place.get(v, (v, 1))]]
+        )
+        for ray in rays
+    ]
+    for move in sorted(dict.fromkeys(moves), key=lambda each: len(each.terms)):
+        space.require_zero(move.terms)
+        if space.work > _ELIMINATION_WORK:
+            return []
+    sums = [
+        Linear.combine(
+            [(w, chains[~v].value if v < 0 else Linear.of(v)) for v, w in space.solution(free).terms]
+        )
+        for free in numbers
+        if free not in space.solved
     ]
     return [Comparison(-at_most_initial(task, each).expression, "=") for each in sums]
 

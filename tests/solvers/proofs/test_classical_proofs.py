@@ -1,0 +1,140 @@
+"""The arguments over facts, resources and projections agree with exhaustive search, and are certified."""
+
+import itertools
+import math
+import random
+from collections import Counter
+
+import pytest
+from support.classical_tasks import bags, move, pegs, random_classical_task, strips, tiles, tour
+from support.random_tasks import explore, random_task, remaining_costs
+
+from boxplan.solvers.certificates import check
+from boxplan.solvers.certificates.refutations import refutation_certificates
+from boxplan.solvers.proofs.finite.domains import as_set, finite_task
+from boxplan.solvers.proofs.finite.engine import run_fact_arguments, sweeps_of, weigh_facts, weigh_pairs
+from boxplan.solvers.proofs.finite.pairs import is_refuted, sharpened
+from boxplan.solvers.proofs.refinement import run_projections
+from boxplan.solvers.proofs.resources import budgeted
+from boxplan.solvers.runtime.board import Board
+from boxplan.tasks.bounds import extract_bounds, no_bounds
+from boxplan.tasks.relevance import relevant_part
+
+ROADS = {(0, 1): 1, (1, 2): 3, (0, 3): 2, (2, 3): 5, (1, 3): 4}
+
+
+def run(engine, task, bounds=extract_bounds):
+    """As in a session, the engine sees only the relevant part."""
+    board, relevant = Board(task, 60), relevant_part(task)
+    engine(relevant, bounds(relevant), board)
+    return board
+
+
+def is_certified(task, board):
+    candidates = refutation_certificates(task, extract_bounds(task), math.inf, board.refutation.witness)
+    return any(check(task, candidate, seconds=60).status == "accepted" for candidate in candidates)
+
+
+def has_plan(task):
+    graph, is_complete = explore(task)
+    assert is_complete
+    return any(map(task.is_goal, graph))
+
+
+def test_every_state_and_step_of_a_plan_survives_the_sweeps(long):
+    narrowed = 0
+    for seed in range(4000 if long else 100):
+        task = random_classical_task(seed) if seed % 5 else random_task(seed)
+        hopeful, graph = remaining_costs(task), explore(task)[0]
+        first, *_, last = [*sweeps_of(sharpened(finite_task(task, extract_bounds(task))), lambda: False)] * 2
+        domains, actions = last.domains, {task.actions[o.action].name for o in last.operators}
+        narrowed += bool(hopeful) and first.compatible != last.compatible
+        for state in hopeful:
+            facts = [fact for fact in range(domains.size) if domains.indicator(fact).value(state)]
+            assert all(as_set(facts) & ~last.compatible[fact] == 0 for fact in facts), seed
+            assert {action.name for action, after, _ in graph[state] if after in hopeful} <= actions, seed
+    assert narrowed > 10
+
+
+def test_weights_are_found_only_without_a_plan(long):
+    """Without h² before them, the weights have to do all the work."""
+    found = Counter()
+    for seed in range(4000 if long else 100):
+        task = random_classical_task(seed)
+        finite = sharpened(finite_task(task, (extract_bounds if seed % 4 else no_bounds)(task)))
+        for weigh in () if is_refuted(finite) else (weigh_facts, weigh_pairs):
+            if weighting := weigh(finite, math.inf):
+                assert not has_plan(task), seed
+                found[weigh, weighting.is_parity] += 1
+    assert len(found) >= 3
+
+
+@pytest.mark.parametrize("engine", [run_fact_arguments, run_projections])
+def test_no_engine_contradicts_exhaustive_search_and_refutations_are_certified(engine, long):
+    outcomes = Counter()
+    for seed in range(1500 if long else 40):
+        task = random_classical_task(seed) if seed % 5 else random_task(seed)
+        board = run(engine, task, extract_bounds if seed % 3 else no_bounds)
+        assert not (board.refutation if has_plan(task) else board.plan), seed
+        if board.refutation:
+            outcomes["certified" if is_certified(task, board) else "bare"] += 1
+    assert outcomes["certified"] >= 10 and not outcomes["bare"], outcomes
+
+
+def test_a_parity_of_pairs_tells_the_sliding_puzzles_apart():
+    for order in random.Random(0).sample(list(itertools.permutations(range(6))), 8):
+        task = tiles(order, width=3)
+        assert bool(run(run_fact_arguments, task).refutation) != has_plan(task), order
+
+
+@pytest.mark.parametrize(
+    ("engine", "unsolvable", "solvable", "words"),
+    [
+        (
+            run_fact_arguments,
+            tiles((0, 2, 1, 3, 4, 5), 3),
+            tiles((1, 0, 2, 3, 4, 5), 3),
+            "pairs of facts is odd",
+        ),
+        (
+            run_fact_arguments,
+            bags((3, 2, 0), {1: 3, 2: 3}, 4),
+            bags((3, 2, 0), {1: 3, 2: 2}, 4),
+            "no step of a plan raises",
+        ),
+        (run_fact_arguments, pegs("xx....", "???x??"), pegs("xx.x..", "????x?"), "the goal needs (x 3)"),
+        (
+            run_projections,
+            tour(6, ROADS),
+            tour(8, ROADS),
+            "within the 6 units that can be taken from (fuel 6)",
+        ),
+    ],
+)
+def test_each_argument_is_sharp_and_certified(engine, unsolvable, solvable, words):
+    board = run(engine, unsolvable)
+    assert words in board.refutation.reason
+    assert is_certified(unsolvable, board)
+    assert has_plan(solvable) and not run(engine, solvable).refutation
+
+
+def test_a_backward_sweep_sees_what_a_forward_one_cannot():
+    task = strips({"home"}, [move(("home", "pit")), move(("home", "shop"))], ["shop"])
+    finite = sharpened(finite_task(task, extract_bounds(task)))
+    _, forward, backward, *_ = sweeps_of(finite, lambda: False)
+    assert [len(each.operators) for each in (forward, backward)] == [2, 1]
+
+
+def test_a_chain_becomes_one_fluent_and_a_plan_comes_back_with_its_levels():
+    task = tour(8, ROADS)
+    limited = budgeted(task, extract_bounds(task))
+    assert limited.budget == 8 and len(limited.task.actions) == 2 * len(ROADS) + 4
+    assert run(run_projections, task).plan
+
+
+@pytest.mark.parametrize("engine", [run_fact_arguments, run_projections])
+def test_without_time_nothing_is_claimed(engine):
+    task = tiles((0, 2, 1, 3, 4, 5), 3)
+    board = Board(task, 0)
+    engine(task, extract_bounds(task), board)
+    assert not board.refutation
