@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
 from fractions import Fraction
+from itertools import islice
+from operator import attrgetter
 
 from ..inputs.errors import InputError
 from ..inputs.places import Place, Source, excerpt
@@ -21,6 +23,7 @@ _FACTS = re.compile(rf"(?:\s*+(?:{FACT.pattern.replace('([', '(?:[')}))++")
 _NUMBER = re.compile(r"[-+]?(\d+(?:\.\d*)?|\.\d+)(?:e([-+]?\d+))?", re.ASCII)
 _NAMES = re.compile(r"(?:[\w\s-]++|;.*)++(?=\))", re.ASCII)
 _HOLD_FACTS = {("define", ":init"), (":init", "and"), (":goal", "and")}
+_FACTS_IN_A_BATCH = 256
 _FRAMES_PER_LEVEL = 6
 
 
@@ -66,6 +69,12 @@ class Facts(Form):
     """
 
     __slots__ = ()
+
+    def batches(self) -> Iterator[list[re.Match[str]]]:
+        """The facts without the comments, a few at a time."""
+        facts = filter(attrgetter("lastindex"), FACT.finditer(self.source.text, self.start, self.end))
+        while batch := list(islice(facts, _FACTS_IN_A_BATCH)):
+            yield batch
 
 
 class Names(Form):
@@ -207,16 +216,22 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
+def plain_number(text: str) -> Number | None:
+    """The value of a short number without an exponent; None for any other text."""
+    whole, _, decimals = text.partition(".")
+    digits = whole.removeprefix("-") + decimals
+    if len(digits) > 18 or not (digits.isascii() and digits.isdigit()):
+        return None
+    return divide(int(whole + decimals), 10 ** len(decimals))
+
+
 def read_number(word: Word) -> Number | None:
     """The exact value, or None if the word is no number."""
-    if len(word) < 19 and word.isascii() and word.isdigit():
-        return int(word)
+    if (value := plain_number(word)) is not None:
+        return value
     match = _NUMBER.fullmatch(word)
     if not match:
         return None
-    if len(word) < 19 and not match[2]:
-        whole, _, decimals = word.partition(".")
-        return divide(int(whole + decimals), 10 ** len(decimals))
     exponent = match[2] or "0"
     if len(exponent) > 18 or len(match[1]) + abs(int(exponent)) > DIGITS.value:
         raise error_at(word, DIGITS.complaint("the number"))

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from ...inputs.errors import InputError
 from ...inputs.places import suggestion
 from ..s_expressions import (
-    FACT,
     Facts,
     Form,
     Node,
@@ -98,11 +97,11 @@ class FormulaReader:
         return Atom(self.atom(form, scope), positive)
 
     def _facts(self, facts: Facts, scope: Scope, positive: bool) -> Iterator[Formula]:
-        for fact in FACT.finditer(facts.source.text, facts.start, facts.end):
-            if fact[1] and (key := self._vocabulary.plain_key(fact[1], is_predicate=True)):
-                yield Atom(key, positive)
-            elif fact.lastindex:
-                yield self.formula(read_fact(facts.source, fact), scope, positive)
+        for batch in facts.batches():
+            if keys := self._vocabulary.plain_keys([fact[1] or "" for fact in batch], is_predicate=True):
+                yield from [Atom(key, positive) for key in keys]
+            else:
+                yield from [self.formula(read_fact(facts.source, fact), scope, positive) for fact in batch]
 
     def _comparison(self, form: Form, scope: Scope, positive: bool) -> Formula:
         sides = two_operands(form)

@@ -4,24 +4,22 @@ Published tasks give facts about names that they never declare. Such a stray fac
 since any other use of the name is an error; unless it looks like a misspelling of a fact that is missing.
 """
 
+import re
 from collections.abc import Sequence
-from itertools import compress
 
 from ...inputs.places import NameList, near_names
 from ...numbers import Number, as_text
 from ..interpreter import evaluate
 from ..s_expressions import (
-    FACT,
     Facts,
     Form,
     Node,
     Word,
     as_form,
     error_at,
-    make_word,
     operands,
+    plain_number,
     read_fact,
-    read_number,
 )
 from ..syntax import Key
 from .formulas import NO_SCOPE, FormulaReader, two_operands
@@ -44,16 +42,16 @@ def read_initial_state(
     reader.excuse_strays()
     if "total-cost" in vocabulary.functions and not vocabulary.functions["total-cost"].types:
         reader.values.setdefault(("total-cost",), 0)
-    return frozenset(compress(reader.atoms, reader.atoms.values())), reader.values
+    return frozenset(reader.atoms), reader.values
 
 
 class _InitialState:
     def __init__(self, vocabulary: Vocabulary) -> None:
-        self.atoms: dict[Key, bool] = {}
+        self.atoms: set[Key] = set()
+        self._negated: set[Key] = set()
         self.values: dict[Key, Number] = {}
         self._vocabulary, self._formulas = vocabulary, FormulaReader(vocabulary)
         self._tables = {"predicate": vocabulary.predicates, "function": vocabulary.functions}
-        self._numbers: dict[str, Number | None] = {}
         self._strays: list[tuple[str, list[Word], int]] = []
         self._fitting: dict[_Slot, NameList] = {}
         self._near: dict[tuple[str, _Slot], list[str]] = {}
@@ -62,28 +60,36 @@ class _InitialState:
         for node in nodes:
             fact = as_form(node, "a fact")
             if isinstance(fact, Facts):
-                self._read_text(fact)
+                for batch in fact.batches():
+                    if not self._take_plain(batch):
+                        self.read_all([read_fact(fact.source, match) for match in batch])
             elif fact.head == "and":
                 self.read_all(fact[1:])
             elif fact:
                 self._read(fact)
 
-    def _read_text(self, facts: Facts) -> None:
-        """Takes in the facts that are plainly right, and makes nodes only of the others."""
-        plain_key, numbers = self._vocabulary.plain_key, self._numbers
-        for fact in FACT.finditer(facts.source.text, facts.start, facts.end):
-            atom, relation, fluent, written = fact.groups()
-            if atom:
-                if (key := plain_key(atom, True)) and self.atoms.setdefault(key, True):
-                    continue
-            elif not relation:
-                continue
-            elif relation == "=" and (key := plain_key(fluent, False)):
-                if (value := numbers.get(written)) is None:
-                    value = numbers[written] = read_number(make_word(facts.source, *fact.span(4)))
-                if value is not None and self.values.setdefault(key, value) is value:
-                    continue
-            self.read_all([read_fact(facts.source, fact)])
+    def _take_plain(self, batch: list[re.Match[str]]) -> bool:
+        """Takes in the facts without making nodes, if all are plainly right."""
+        atom_texts, relations, fluent_texts, written = (
+            list(filter(None, column)) for column in zip(*map(re.Match.groups, batch), strict=True)
+        )
+        atoms = self._vocabulary.plain_keys(atom_texts, is_predicate=True)
+        fluents = self._vocabulary.plain_keys(fluent_texts, is_predicate=False)
+        numbers = {text: number for text in set(written) if (number := plain_number(text)) is not None}
+        if (
+            atoms is None
+            or fluents is None
+            or not {"="}.issuperset(relations)
+            or numbers.keys() != set(written)
+        ):
+            return False
+        values = dict(zip(fluents, map(numbers.__getitem__, written), strict=True))
+        is_repeated = len(values) < len(fluents) or not self.values.keys().isdisjoint(fluents)
+        if is_repeated or (self._negated and not self._negated.isdisjoint(atoms)):
+            return False
+        self.atoms.update(atoms)
+        self.values.update(values)
+        return True
 
     def _read(self, fact: Form) -> None:
         if fact.head == "=":
@@ -97,7 +103,9 @@ class _InitialState:
     def _read_atom(self, fact: Form) -> None:
         holds = fact.head != "not"
         atom = fact if holds else as_form(operands(fact, 1)[0], "an atom")
-        if self.atoms.setdefault(self._formulas.basic_atom(atom, NO_SCOPE), holds) != holds:
+        key = self._formulas.basic_atom(atom, NO_SCOPE)
+        (self.atoms if holds else self._negated).add(key)
+        if key in self.atoms and key in self._negated:
             raise error_at(fact, "the initial state has both this atom and its negation")
 
     def _read_value(self, fact: Form) -> None:
@@ -130,7 +138,8 @@ class _InitialState:
             name, what = words[position], "object" if position else kind
             given = self.atoms if kind == "predicate" else self.values
             for meant in self._meanings(kind, words, position, reach):
-                if (*words[:position], meant.lower(), *words[position + 1 :]) not in given:
+                key = (*words[:position], meant.lower(), *words[position + 1 :])
+                if key not in given and (kind != "predicate" or key not in self._negated):
                     raise error_at(name, f"undeclared {what} {name.shown} (did you mean {meant}?)")
             self._vocabulary.warn(
                 name, f"ignoring the undeclared {what} {name.shown}, which nothing else uses"

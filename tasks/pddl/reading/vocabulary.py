@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, compress, count, islice
-from operator import getitem
+from operator import itemgetter
 
 from ...inputs.places import excerpt
 from ..s_expressions import (
@@ -90,26 +90,27 @@ class Vocabulary:
         text = re.sub(";.*", "", text)
         if re.search(r"(?<!\S)-\S", text):
             return False
-        spelled, groups = text.split(), []
-        words = spelled if text.islower() else text.lower().split()
-        objects: dict[str, str] = {}
-        start = 0
-        for dash in [*compress(count(), map("-".__eq__, words)), len(words)]:
-            kind = "object" if dash == len(words) else "".join(words[dash + 1 : dash + 2])
-            if kind not in self._subtypes:
-                return False
-            groups.append((kind, words[start:dash]))
-            objects.update(zip(groups[-1][1], spelled[start:dash], strict=True))
+        words, start = text.split(), 0
+        spelled: list[str] = []
+        kinds: list[str] = []
+        for dash in compress(count(), map("-".__eq__, words)):
+            spelled += words[start:dash]
+            kinds += (words[dash + 1 : dash + 2] or ["-"]) * max(1, dash - start)
             start = dash + 2
-        if len(objects) < sum(len(names) for _, names in groups) or not objects.keys().isdisjoint(
-            self.objects
-        ):
+        spelled += words[start:]
+        kinds += ["object"] * len(words[start:])
+        names = spelled if text.islower() else list(map(str.lower, spelled))
+        types = {kind: frozenset([kind.lower()]) for kind in set(kinds)}
+        if len(kinds) != len(names) or any(kind.lower() not in self._subtypes for kind in types):
             return False
-        self.objects |= objects
-        alone = {kind: frozenset([kind]) for kind, _ in groups}
-        for kind, names in groups:
-            self._declared_as.update(dict.fromkeys(names, alone[kind]))
-            self._objects_of[kind] += names
+        declared = dict(zip(names, map(types.__getitem__, kinds), strict=True))
+        if len(declared) < len(names) or not declared.keys().isdisjoint(self.objects):
+            return False
+        self._declared_as |= declared
+        self.objects.update(zip(names, spelled, strict=True))
+        lists = {kind: self._objects_of[kind.lower()] for kind in types}
+        for name, kind in zip(names, kinds, strict=True):
+            lists[kind].append(name)
         return True
 
     def declare_predicates(self, nodes: Sequence[Node]) -> None:
@@ -157,16 +158,20 @@ class Vocabulary:
     def _ranks(self) -> dict[str, int]:
         return {name: rank for rank, name in enumerate(self.objects)}
 
-    def plain_key(self, text: str, is_predicate: bool) -> Key | None:
-        """The atom or fluent in the text if all is well with it, made of shared strings; otherwise None."""
-        words = text.lower().split()
-        slots = self._slots[is_predicate].get(words[0]) if words else None
-        if slots is None or len(slots) != len(words):
+    def plain_keys(self, texts: Iterable[str], is_predicate: bool) -> list[Key] | None:
+        """The atoms or fluents in the texts, made of shared strings; None unless all is well with each."""
+        rows = list(map(str.split, map(str.lower, texts)))
+        if not all(rows):
             return None
+        heads = list(map(itemgetter(0), rows))
+        alike = defaultdict(list)
+        for head, row in zip(heads, rows, strict=True):
+            alike[head].append(row)
         try:
-            return tuple(map(getitem, slots, words))
-        except KeyError:
+            keys = {head: _checked(group, self._slots[is_predicate][head]) for head, group in alike.items()}
+        except (KeyError, ValueError):
             return None
+        return list(map(next, map(keys.__getitem__, heads)))
 
     @cached_property
     def _slots(self) -> list[dict[str, list[dict[str, str]]]]:
@@ -205,6 +210,12 @@ class Vocabulary:
 
     def _add_type(self, word: Word) -> None:
         self._type_spellings[str(word)], self._subtypes[str(word)] = word.spelling, set()
+
+
+def _checked(rows: list[list[str]], slots: list[dict[str, str]]) -> Iterator[Key]:
+    """Raises KeyError for a word that does not fit its slot, and ValueError for a row of another length."""
+    columns = zip(slots, zip(*rows, strict=True), strict=True)
+    return zip(*[list(map(slot.__getitem__, column)) for slot, column in columns], strict=True)
 
 
 def _closure(start: Sequence[str], successors: Callable[[str], set[str]]) -> set[str]:
