@@ -17,6 +17,7 @@ from boxplan.solvers.runtime.run_limits import MEGABYTE, LimitReached, Limits, e
 from boxplan.solvers.session import describe_stop
 from boxplan.tasks.inputs.errors import InputError
 from boxplan.tasks.numbers import Number
+from boxplan.tasks.pddl.syntax import Problem
 from boxplan.tasks.task import Plan, Task
 
 _REFRESH_SECONDS = 0.2
@@ -34,14 +35,16 @@ class Options(TypedDict):
 
 
 def with_task(
-    arguments: command_line.Arguments, answer: Callable[[Task, Options], command_line.Report]
+    arguments: command_line.Arguments,
+    answer: Callable[[Task, Options], command_line.Report],
+    on_read: Callable[[Problem], None] | None = None,
 ) -> command_line.Report:
     """Reads the task within the limits, and passes on what is left of them."""
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's way of saying Ctrl-C
     try:
         with enforced(Limits.from_now(command_line.seconds_left(arguments), arguments.memory_limit, None)):
-            task = command_line.load_task(arguments)
+            task = command_line.load_task(arguments, on_read)
     except (LimitReached, KeyboardInterrupt) as stop:
         return report(
             Result(status="unknown", reason=f"stopped by {describe_stop(stop)} while reading the task")

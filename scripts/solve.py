@@ -9,7 +9,7 @@ Examples:
 import sys
 from collections.abc import Callable, Sequence
 
-from boxplan.scripts import answering, command_line
+from boxplan.scripts import answering, command_line, ungrounded
 from boxplan.solvers import Progress, solve
 from boxplan.solvers.portfolio import ENGINES, check_options
 from boxplan.tasks.inputs.files import write_whole
@@ -76,7 +76,9 @@ def solve_task(arguments: command_line.Arguments) -> command_line.Report:
         shown, bound = None if arguments.plan else result.plan, answering.certified_bound(result)
         return answering.report(result, shown, certificate=certificate, certified_bound=bound)
 
-    return answering.with_task(arguments, answer)
+    return (answering.with_task if arguments.no_bounds else ungrounded.with_task_unless_refuted)(
+        arguments, answer
+    )
 
 
 def saving_plans(path: str, show: Callable[[Progress], None] | None) -> Callable[[Progress], None]:
