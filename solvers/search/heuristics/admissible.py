@@ -15,7 +15,7 @@ from .exploration import Graph, tabulate_graph
 from .h_max import h_max
 from .lm_cut import landmark_cut, left_after, lm_cut
 from .lookups import Lookup, highest, lookup_sizes
-from .pattern_databases import best_sum, build_databases, look_up, price_edges, saturate
+from .pattern_databases import best_sum, build_best_databases, look_up, price_edges, saturate
 from .progress_tables import build_progress_tables, least_budget, spread_gains
 from .relaxation import relaxation_of
 
@@ -72,7 +72,14 @@ def _graph(space: Space, backend: Backend, second_order: bool) -> Pausing[Graph]
 def _looked_up(
     build: Callable[[Space, Backend, int], Pausing[Lookup]], space: Space, backend: Backend, board: Board
 ) -> Building:
-    return Estimator((yield from build(space, backend, lookup_sizes(backend, board)[-1])).estimate)
+    """Ever larger, until the estimate of the initial state stops growing."""
+    small, *larger = lookup_sizes(backend, board)
+    best = yield from build(space, backend, small)
+    for edges in () if best.is_final else larger:
+        before, best = best, (yield from build(space, backend, edges))
+        if best.initial <= before.initial:
+            return Estimator(max(best, before, key=lambda lookup: lookup.initial).estimate)
+    return Estimator(best.estimate)
 
 
 HEURISTICS_BY_NAME = {
@@ -80,7 +87,7 @@ HEURISTICS_BY_NAME = {
     "hmax": Heuristic(_h_max, (h_max,)),
     "lmcut": Heuristic(_lm_cut, (lm_cut, left_after)),
     "pdb": Heuristic(
-        partial(_looked_up, build_databases), (*GRAPH_ENTRIES, price_edges, saturate, look_up, best_sum)
+        partial(_looked_up, build_best_databases), (*GRAPH_ENTRIES, price_edges, saturate, look_up, best_sum)
     ),
     "progress": Heuristic(
         partial(_looked_up, build_progress_tables), (extend_graph, spread_gains, least_budget, highest)

@@ -25,10 +25,10 @@ class Lookup:
 def lookup_sizes(backend: Backend, board: Board) -> list[int]:
     """Growing numbers of edges, of which the last takes a fair part of the time and the memory."""
     if not backend.is_compiled:
-        return [5000]
+        return [1000, 2500, 5000]
     edges = min(max(board.seconds_left(), 5), 60) * _EDGES_PER_SECOND
     edges = min(edges, (board.memory_limit or math.inf) / _BYTES_PER_EDGE)
-    return [int(edges / 64), int(edges / 8), int(edges)]
+    return [int(min(edges / 64, 50_000)), int(min(edges / 8, 1_000_000)), int(edges)]
 
 
 @dataclass

@@ -29,10 +29,10 @@ from ..states.state_graph import (
 from ..states.stores import ABSENT, Store
 from .exploration import DEAD_END
 from .lookups import Lookup
-from .patterns import OVERRUN, Pattern, PatternChooser
+from .patterns import OVERRUN, BroadChooser, Pattern, PatternChooser
 from .projection import Projection, project
 
-_ORDERS = 4
+_ORDERS, _MANY_EDGES = 4, 2_000_000
 _EDGES_PER_STATE = 8
 _SLICE = 200_000
 _LARGEST_SUM = 2**59
@@ -125,24 +125,39 @@ def saturate(abstraction: _Abstraction, order: int) -> int:
     return 0
 
 
-def build_databases(space: Space, backend: Backend, edges: int) -> Pausing[Lookup]:
+def build_best_databases(space: Space, backend: Backend, edges: int) -> Pausing[Lookup]:
+    """By the way of choosing patterns that does best on a small scale."""
+    scores = {}
+    for kind in (PatternChooser, BroadChooser):
+        scores[kind] = (yield from build_databases(kind, space, backend, max(edges // 16, 5000))).initial
+    return (yield from build_databases(max(scores, key=scores.__getitem__), space, backend, edges))
+
+
+def build_databases(
+    kind: type[PatternChooser], space: Space, backend: Backend, edges: int
+) -> Pausing[Lookup]:
     """The projections have about ``edges`` edges in all."""
     builder = _Builder(space, backend, 2 * edges)
-    chooser = PatternChooser(space.scaled)
+    chooser = kind(space.scaled)
     yield
     states = edges / _EDGES_PER_STATE
-    patterns = chooser.choose((yield from builder.measure(chooser, states / 2)), states)
-    listed, unlisted = [], sum(patterns.values())
+    seeds = yield from builder.measure(chooser, states / 2)
+    bare = chooser.bare(seeds, states / 4)
+    patterns = chooser.choose(seeds, states) | bare
+    listed, is_bare, unlisted = [], [], sum(patterns.values())
     for pattern, size in sorted(patterns.items(), key=lambda item: item[1]):  # what one leaves, the next has
         allowance = builder.edges_left * max(size / unlisted, 1 / (2 * len(patterns)))
         if found := (yield from builder.list_states(pattern, 1000 + OVERRUN * size, allowance)):
-            listed.append(found)
+            listed.insert(0, found)
+            is_bare.insert(0, pattern in bare)
         unlisted = max(unlisted - size, size)
-    listed.reverse()
-    sums = _Sums(min(_ORDERS, len(listed)), [0] * _ORDERS)
+    orders = _ORDERS if sum(graph.edges for _, graph in listed) < _MANY_EDGES else 2
+    sums = _Sums(min(orders, len(listed)), [0] * orders)
     abstractions = [_abstraction(graph, sums) for _, graph in listed]
     for order in range(sums.orders):
-        turns = sorted(range(len(listed)), key=lambda index: index != order)
+        turns = sorted(
+            range(len(listed)), key=lambda index: (order == 1 or not is_bare[index], index != order)
+        )
         yield from builder.share_costs([(listed[index][0], abstractions[index]) for index in turns], order)
     databases = [abstraction.database for abstraction in abstractions if any(abstraction.database.distances)]
     collection = _Collection(len(databases), [partial(look_up, d) for d in databases], sums)
@@ -185,6 +200,8 @@ class _Builder:
             return None
         space, backend = self.space, self.backend
         projection, state = project(space.scaled, space.hopeful, pattern), space.scratch_state(backend)
+        if projection is None:
+            return None
         self.edges_left -= 100 * sum(map(len, projection.members)) * backend.is_compiled
         if backend.is_compiled and not projection.transitions.fit(backend.magnitudes):
             return None
@@ -205,9 +222,10 @@ class _Builder:
             abstraction.needed = [0] * len(projection.members)
             yield from self._find_distances(abstraction)
             self.backend.run(saturate, abstraction, order)
+            before = list(remaining)
             for action, members in enumerate(projection.members):
-                for member in members:
-                    remaining[member] -= abstraction.needed[action]
+                for member in members:  # of an action's variants, the neediest counts
+                    remaining[member] = min(remaining[member], before[member] - abstraction.needed[action])
                 if projection.has_surplus[action]:
                     surplus_taken.update(members)
 

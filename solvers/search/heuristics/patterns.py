@@ -7,11 +7,13 @@ the goal. The boxes and the mutex groups estimate the number of a pattern's stat
 
 import functools
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from ....tasks.linear import conjuncts, variables_of
+from ....tasks.task import Action
 from ..states.scaling import ScaledTask
-from .projection import read_to_change
+from .projection import can_be_guessed, read_to_change
 
 Pattern = frozenset[int]
 
@@ -39,6 +41,8 @@ def _spans(scaled: ScaledTask) -> list[float]:
 
 
 class PatternChooser:
+    """Follows the causes of a goal as deep as there is room."""
+
     def __init__(self, scaled: ScaledTask) -> None:
         self.scaled = scaled
         self.group_of = [Pattern([variable]) for variable in range(len(scaled.box))]
@@ -68,6 +72,10 @@ class PatternChooser:
         while sum((cover := self._cover(seeds, limit)).values()) > states and limit > 2:
             limit /= 2
         return cover
+
+    def bare(self, seeds: Iterable[Pattern], states: float) -> dict[Pattern, float]:
+        """Small patterns to add, which have the first claim on the costs."""
+        return {}
 
     def _cover(self, seeds: Mapping[Pattern, float], limit: float) -> dict[Pattern, float]:
         patterns: dict[Pattern, float] = {}
@@ -108,7 +116,57 @@ class PatternChooser:
         pending = list(found)
         for member in pending:
             for index in self.scaled.changers[member]:
-                for read in read_to_change(self.scaled.task.actions[index], member):
+                for read in self._needed(self.scaled.task.actions[index], member):
                     pending += self.group_of[read] - found
                     found |= self.group_of[read]
         return Pattern(found)
+
+    def _needed(self, action: Action, variable: int) -> set[int]:
+        return read_to_change(action, variable)
+
+
+class BroadChooser(PatternChooser):
+    """Takes only what a goal's own achievers read, and spends the room on more goals that need no more."""
+
+    def bare(self, seeds: Iterable[Pattern], states: float) -> dict[Pattern, float]:
+        """Goals with all that their changes read, but no precondition. They leave most costs to the rest."""
+        strict = PatternChooser(self.scaled)
+        closed = [whole for seed in seeds if (whole := seed.union(*map(strict.closure, seed))) != seed]
+        return {
+            pattern: self.size(pattern) for pattern in closed if self.size(pattern) * len(closed) <= states
+        }
+
+    def _cover(self, seeds: Mapping[Pattern, float], limit: float) -> dict[Pattern, float]:
+        wishes = {seed: self._supported(seed, size, limit) for seed, size in seeds.items()}
+        patterns: dict[Pattern, float] = {}
+        while wishes:
+            (first, (pattern, size)), *others = wishes.items()
+            shared = pattern - first
+            for seed, (wish, _) in others:
+                is_alike = wish != seed and wish - seed <= shared
+                if is_alike and size * (factor := min(seeds[seed], self.size(seed - pattern))) <= limit:
+                    pattern, size = pattern | seed, size * factor
+            patterns[pattern] = size
+            wishes = {seed: wish for seed, wish in wishes.items() if not wish[0] <= pattern}
+        return patterns
+
+    def _supported(self, seed: Pattern, size: float, limit: float) -> tuple[Pattern, float]:
+        pattern = seed
+        for support in self.supports(seed):
+            if not support <= pattern and size * (factor := self.size(support - pattern)) <= limit:
+                pattern, size = pattern | support, size * factor
+        return pattern, size
+
+    def _supports(self, variables: Pattern) -> list[Pattern]:
+        """Those that most actions read come first."""
+        readers: Counter[Pattern] = Counter()
+        for index in {index for variable in variables for index in self.scaled.changers[variable]}:
+            action = self.scaled.task.actions[index]
+            read = variables_of(action.precondition)
+            for fluent, _ in action.effect.increments:
+                read |= read_to_change(action, fluent) if fluent in variables else set()
+            readers.update({self.closure(variable) for variable in read - variables})
+        return sorted(readers, key=lambda support: (-readers[support], self.size(support), sorted(support)))
+
+    def _needed(self, action: Action, variable: int) -> set[int]:
+        return set() if can_be_guessed(self.scaled, action, variable) else read_to_change(action, variable)

@@ -1,13 +1,16 @@
 """The projection of a task onto some of its variables. Every plan of the task maps to one of the projection.
 
 In a condition, a fluent that is left out takes the most helpful value in its box. The variables that decide
-how the pattern's own variables change must be in the pattern too.
+how the pattern's own variables change must be in the pattern too, unless they have so few values that an
+action can have a variant for each.
 """
 
 import functools
+import itertools
+import math
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ....tasks.bounds.interval import finite, value_range
 from ....tasks.linear import (
@@ -26,6 +29,8 @@ from ....tasks.task import Action, Effect
 from ..states.scaling import ScaledTask
 from ..states.transitions import Transitions, tabulate
 from ..states.units import normal_comparison
+
+_MOST_VARIANTS = 16
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,35 @@ def read_to_change(action: Action, variable: int) -> set[int]:
     return read
 
 
-def project(scaled: ScaledTask, hopeful: Condition, pattern: frozenset[int]) -> Projection:
+def can_be_guessed(scaled: ScaledTask, action: Action, variable: int) -> bool:
+    """Whether the other fluents on which the variable's change depends have few values together."""
+    if action.conditional:
+        return False
+    read = read_to_change(action, variable) - {variable}
+    lengths = [upper - lower + 1 for lower, upper in [scaled.box[v] for v in read]]
+    is_finite = all(scaled.whole[v] for v in read) and math.inf not in lengths
+    return is_finite and math.prod(lengths) <= _MOST_VARIANTS
+
+
+def _variants(scaled: ScaledTask, effect: Effect, pattern: frozenset[int]) -> list[Effect] | None:
+    """The effect for each value of the fluents that it reads and the pattern lacks. None if they are many."""
+    guessed = sorted({v for _, by in effect.increments for v, _ in by.terms} - pattern)
+    if not guessed:
+        return [effect]
+    ranges = [range(int(scaled.box[v].lower), int(scaled.box[v].upper) + 1) for v in guessed]
+    if math.prod(map(len, ranges)) > _MOST_VARIANTS**2:
+        return None
+    images = {v: Linear.of(v) for _, by in effect.increments for v, _ in by.terms}
+    variants = []
+    for values in itertools.product(*ranges):
+        images.update({v: Linear((), value) for v, value in zip(guessed, values, strict=True)})
+        variants.append(
+            replace(effect, increments=tuple((v, by.substitute(images)) for v, by in effect.increments))
+        )
+    return list(dict.fromkeys(variants))
+
+
+def project(scaled: ScaledTask, hopeful: Condition, pattern: frozenset[int]) -> Projection | None:
     """No plan passes through a state that is not ``hopeful``."""
 
     @functools.cache
@@ -79,7 +112,10 @@ def project(scaled: ScaledTask, hopeful: Condition, pattern: frozenset[int]) -> 
         changing = tuple(
             effect for effect in conditional if effect.adds or effect.deletes or effect.increments
         )
-        members[Action("", relaxed(action.precondition), main, changing)].append(index)
+        if (variants := _variants(scaled, main, pattern)) is None:
+            return None
+        for variant in variants:
+            members[Action("", relaxed(action.precondition), variant, changing)].append(index)
     alive = all_of([within_box(scaled, pattern), relaxed(hopeful)])
     caps = {fluent: cap for fluent, cap in scaled.caps.items() if fluent in pattern}
     transitions = tabulate(len(scaled.box), list(members), relaxed(scaled.task.goal), alive, caps)

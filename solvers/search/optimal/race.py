@@ -7,12 +7,14 @@ against the cheap one: most of the time goes to whichever leads.
 import contextlib
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 from ...runtime.board import Board
 from ..heuristics.admissible import HEURISTICS_BY_NAME, Estimator
 from ..heuristics.lookups import Lookup, highest_of, lookup_sizes
 from ..heuristics.pattern_databases import build_databases
+from ..heuristics.patterns import BroadChooser, PatternChooser
 from ..heuristics.progress_tables import build_progress_tables
 from ..kernels.bundles import Exact
 from ..pauses import Pausing, finished
@@ -24,6 +26,12 @@ from .runner import Runner
 
 _LEADERS_SHARE = 6
 _SET_UP_SHARE = 2
+_Builder = Callable[[Space, Backend, int], Pausing[Lookup]]
+_LOOKUPS: list[tuple[str, _Builder]] = [
+    ("progress", build_progress_tables),
+    ("pdb", partial(build_databases, PatternChooser)),
+    ("pdb", partial(build_databases, BroadChooser)),
+]
 
 
 def search_with(name: str, space: Space, board: Board, backend: Backend) -> Iterator[None]:
@@ -69,6 +77,7 @@ class _Race:
     ) -> None:
         self.space, self.board, self.backend, self.minimises = space, board, backend, minimises
         self.first = first
+        self.lookups: dict[str, Lookup] = {}
         self.stubborn_sets: StubbornSets | None = None
         self.runners = [self._runner(name, first)]
         self.search_seconds = self.set_up_seconds = 0.0
@@ -113,34 +122,34 @@ class _Race:
         self.runners.append(self._runner("lmcut", lm_cut))
 
     def add_lookups(self) -> Pausing[None]:
-        """Each kind is built ever larger, for as long as that seems to pay."""
-        builders = {"progress": build_progress_tables, "pdb": build_databases}
-        kept: dict[str, Lookup] = {}
-        for stage, edges in enumerate(lookup_sizes(self.backend, self.board)):
-            for name, build in list(builders.items()):
-                new = yield from build(self.space, self.backend, edges)
-                before = kept[name].initial if name in kept else 0
-                if new.initial >= max(before, 1):
-                    kept[name] = new
-                    self._adopt(kept)
-                rival = max(
-                    [
-                        1,
-                        *[runner.search.tree.h[0] for runner in self.runners],
-                        *[each.initial for each in kept.values()],
-                    ]
-                )
-                may_gain = new.initial > before or (
-                    new.initial == before and not self._leader().search.effort
-                )
-                if new.is_final or (stage and not (may_gain and 2 * new.initial >= rival)):
-                    del builders[name]
+        """In three sizes. Only the kind that does best at the second, if it may pay, gets the third."""
+        small, medium, large = lookup_sizes(self.backend, self.board)
+        first, second = {}, {}
+        for name, build in _LOOKUPS:
+            if name not in first:
+                first[name] = yield from self._add_lookup(name, build, small)
+        for name, build in _LOOKUPS:
+            if not first[name].is_final:
+                second[name, build] = (yield from self._add_lookup(name, build, medium)).initial
+        name, build = max(second, key=second.__getitem__)
+        has_prospects = second[name, build] > first[name].initial or not self._leader().search.effort
+        rival = max([1, *[runner.search.tree.h[0] for runner in self.runners]])
+        if has_prospects and 2 * second[name, build] >= rival:
+            yield from self._add_lookup(name, build, large)
 
-    def _adopt(self, lookups: dict[str, Lookup]) -> None:
-        for runner in self.runners:
-            runner.adopt(highest_of([lookup.estimate for lookup in lookups.values()]))
-            if not runner.search.effort:
-                runner.name = max(lookups, key=lambda name: lookups[name].initial)
+    def _add_lookup(self, name: str, build: _Builder, edges: int) -> Pausing[Lookup]:
+        """One that says under half of what another does is not worth asking."""
+        new = yield from build(self.space, self.backend, edges)
+        if new.initial >= (self.lookups[name].initial if name in self.lookups else 1):
+            self.lookups[name] = new
+            best = max(self.lookups, key=lambda name: self.lookups[name].initial)
+            useful = [
+                each for each in self.lookups.values() if 2 * each.initial >= self.lookups[best].initial
+            ]
+            for runner in self.runners if new in useful else ():
+                runner.adopt(highest_of([each.estimate for each in useful]))
+                runner.name = runner.name if runner.search.effort else best
+        return new
 
     def _runner(self, name: str, estimator: Estimator) -> Runner:
         runner = Runner(name, estimator, self.space, self.backend, self.board, self.minimises)

@@ -1,4 +1,4 @@
-"""Reasons to turn a state away: symmetry, dominance and dead ends.
+"""Reasons to turn a state away: symmetry, dominance, stubborn sets and dead ends.
 
-It imports ``tasks``, ``kernels`` and ``states``.
+It imports ``tasks``, ``kernels``, ``pauses`` and ``states``.
 """

@@ -1,4 +1,4 @@
-"""Partial-order reduction by weak stubborn sets (Valmari, 1989; Sievers and Wehrle, IJCAI 2021).
+"""Partial-order reduction by stubborn sets (after Alkhazraji, Wehrle, Mattmüller and Helmert, 2012).
 
 In a state that is no goal, the set starts with the actions that can help one unmet goal, so every plan uses a
 member. A member that does not apply brings in those that can help one of its unmet conditions, so the first

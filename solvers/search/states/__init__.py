@@ -1,4 +1,4 @@
 """How search represents states, stores them and steps between them.
 
-It imports ``tasks`` and ``kernels``.
+It imports ``tasks``, ``kernels`` and ``pauses``.
 """

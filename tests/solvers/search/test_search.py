@@ -10,12 +10,14 @@ from support.search_tasks import backend_for, built, number, searched, space_of
 
 from boxplan.solvers.runtime.board import Board
 from boxplan.solvers.search import HEURISTICS, run_astar, warm_up
+from boxplan.solvers.search.heuristics import lookups
 from boxplan.solvers.search.optimal.race import search_by_race, search_with
 from boxplan.solvers.search.optimal.runner import Runner
 from boxplan.solvers.search.pauses import finished
 from boxplan.solvers.search.pruning.dominance import find_resources
-from boxplan.solvers.search.space import Pruning
-from boxplan.solvers.search.states.backends import INTERPRETED
+from boxplan.solvers.search.space import Pruning, Space
+from boxplan.solvers.search.states.backends import INTERPRETED, compiled_backends
+from boxplan.solvers.search.states.digits import base_for
 from boxplan.tasks import pickup
 from boxplan.tasks.bounds import extract_bounds, no_bounds
 from boxplan.tasks.inputs.errors import InputError
@@ -204,3 +206,67 @@ def test_a_negative_cycle_that_leads_to_no_goal_does_no_harm():
     trap = [step("fall", X.equals(0), x=-1), step("spin", X <= -1, cost=-5, y=1 - 2 * Y)]
     board = solved(numeric_task(X >= 2, step("up", (X >= 0) & (X <= 2), cost=-1, x=1), *trap))
     assert board.is_settled and board.cost == -3
+
+
+def compiled_run(task, name="blind", pruning=Pruning.ALL):
+    """Raises OverflowError where an engine would go on interpreted."""
+    space = space_of(task, pruning=pruning)
+    *_, widest = compiled_backends(space.scaled)
+    return searched(partial(search_with, name), task, space, widest)
+
+
+def test_fractions_and_their_costs_are_exact_in_compiled_code():
+    task = numeric_task(X.equals(Fraction(1, 3**40)), step("third", cost=X, x=X * Fraction(-2, 3)), x=1)
+    board = compiled_run(task)
+    assert board.is_settled and board.cost == sum(Fraction(1, 3**power) for power in range(40))
+
+
+def test_a_fraction_with_too_many_digits_is_never_rounded():
+    task = numeric_task(X <= 0, step("halve", x=X * Fraction(-1, 2)), x=1)
+    with pytest.raises(OverflowError):
+        compiled_run(task)
+
+
+def test_huge_costs_that_differ_by_1_are_told_apart_in_compiled_code():
+    moves = [step(f"by{n}", cost=n * 10**25 + extra, x=n) for n, extra in [(1, 2), (2, 3), (3, 5)]]
+    board = compiled_run(numeric_task(X >= 6, *moves), "lmcut")
+    assert board.is_settled and board.cost == 6 * 10**25 + 9
+
+
+def test_the_base_has_every_prime_of_the_denominators():
+    assert base_for([Fraction(1, 8), Fraction(3, 25), 7]) == 10**6
+    assert base_for([Fraction(1, 1009), Fraction(1, 1013)]) is None
+
+
+def test_a_fluent_that_only_passes_a_threshold_is_capped():
+    task = numeric_task((X >= 2) & (Y >= 2), step("toggle", x=1, y=1 - 2 * Y))
+    board = solved(task, analyse=no_bounds, heuristic="blind")
+    assert space_of(task).scaled.caps == {0: (0, 2)} and board.refutation is not None
+
+
+def test_actions_that_commute_are_tried_in_one_order():
+    counters = [Linear.of(index) for index in range(6)]
+    task = Task(
+        "counters",
+        tuple(Variable(f"(c{index})", False, 0) for index in range(6)),
+        tuple(
+            Action(f"(up{i})", TRUE, Effect(increments=((i, number(1)),), cost=number(1))) for i in range(6)
+        ),
+        all_of(counter >= goal for goal, counter in enumerate(counters, 1)),
+    )
+    board = compiled_run(task, pruning=Pruning.REORDERED)
+    assert (board.cost, board.statistics["evaluated"]) == (21, 22)
+
+
+def test_progress_tables_see_that_speed_must_be_built_and_lost(monkeypatch):
+    monkeypatch.setattr(lookups, "_EDGES_PER_SECOND", 2000)
+    glide = [step(name, x=Y, y=(top - Y) * Fraction(1, 2)) for name, top in [("sail", 2), ("luff", 0)]]
+    task = numeric_task((X >= 15) & (Fraction(1, 10) >= Y), *glide)
+    informed, blind = compiled_run(task, "progress"), compiled_run(task)
+    assert informed.is_settled and informed.cost == blind.cost
+    assert informed.statistics["expanded"] * 20 < blind.statistics["expanded"]
+
+
+def test_search_begins_before_anything_is_set_up(monkeypatch):
+    monkeypatch.setattr(Space, "compare_states", None)
+    assert solved(numeric_task(X >= 3, step("up", x=1))).is_settled

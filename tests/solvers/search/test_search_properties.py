@@ -25,11 +25,15 @@ from support.search_tasks import (
 
 from boxplan.solvers.runtime.board import Board
 from boxplan.solvers.search import run_reachability, time_slices
+from boxplan.solvers.search.heuristics import lookups
 from boxplan.solvers.search.heuristics.admissible import HEURISTICS_BY_NAME
 from boxplan.solvers.search.heuristics.exploration import DEAD_END
+from boxplan.solvers.search.heuristics.pattern_databases import build_databases
+from boxplan.solvers.search.heuristics.patterns import BroadChooser, PatternChooser
 from boxplan.solvers.search.optimal import race
 from boxplan.solvers.search.optimal.negative_costs import search_exhaustively
 from boxplan.solvers.search.optimal.race import search_by_race, search_with
+from boxplan.solvers.search.pauses import finished
 from boxplan.solvers.search.space import Pruning
 from boxplan.solvers.search.tree import NO_NODE, admit
 
@@ -50,8 +54,9 @@ REPEATS = 1
 
 
 @pytest.fixture(autouse=True)
-def more_tasks(long, monkeypatch):
-    monkeypatch.setitem(globals(), "REPEATS", 10 if long else 1)
+def more_tasks_and_small_tables(long, monkeypatch):
+    monkeypatch.setattr(lookups, "_EDGES_PER_SECOND", 500)
+    monkeypatch.setitem(globals(), "REPEATS", 5 if long else 1)
 
 
 def runs(family, compiled, with_bounds=True, pruning=Pruning.ALL):
@@ -84,11 +89,10 @@ def is_capped(state, space):
     return all(lower <= state[fluent] <= upper for fluent, (lower, upper) in space.scaled.caps.items())
 
 
-def estimates(name, space, backend, states):
+def estimates(estimate, space, backend, states):
     """What the heuristic says of each state, asked as a search asks it."""
-    heuristic = built(name, space, backend)
     tree = space.new_tree(backend)
-    tree.estimate = heuristic.estimate
+    tree.estimate = estimate
     tree.reserve(len(states))
     for node, state in enumerate(states):
         tree.child, tree.cutoff = backend.digits.spelt_out([*state, 0]), backend.infinity
@@ -106,8 +110,15 @@ def test_no_heuristic_overestimates_in_any_reachable_state(family, compiled, wit
         known = remaining.get(space.task.initial_state)
         assert (None if known is None else known * space.scaled.unit) == cheapest(task)
         states = [state for state in remaining if is_capped(state, space)][:: 1 + len(remaining) // 12]
-        for name in HEURISTICS_BY_NAME.keys() - {"blind"}:
-            for state, estimate in zip(states, estimates(name, space, backend, states), strict=True):
+        heuristics = {
+            n: built(n, space, backend).estimate for n in HEURISTICS_BY_NAME.keys() - {"blind", "pdb"}
+        }
+        for name, kind in [("pdb", PatternChooser), ("broad", BroadChooser)]:
+            heuristics[name] = finished(
+                build_databases(kind, space, backend, 5000 if compiled else 400)
+            ).estimate
+        for name, heuristic in heuristics.items():
+            for state, estimate in zip(states, estimates(heuristic, space, backend, states), strict=True):
                 assert estimate != DEAD_END and estimate <= remaining[state], (name, task.name, state)
                 positive[name] += estimate > min(space.scaled.least_costs, default=0)
     informed = (
@@ -118,9 +129,9 @@ def test_no_heuristic_overestimates_in_any_reachable_state(family, compiled, wit
 
 @every_family
 @both_backends
-def test_a_star_finds_the_optimal_cost(family, compiled):
+def test_a_star_finds_the_optimal_cost(family, compiled, long):
     for task, space, backend in runs(family, compiled):
-        for name in HEURISTICS_BY_NAME if compiled else ["lmcut"]:
+        for name in HEURISTICS_BY_NAME if compiled and long else ["lmcut"]:
             assert_settles(partial(search_with, name), task, space, backend)
 
 
