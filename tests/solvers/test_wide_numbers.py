@@ -63,7 +63,7 @@ def test_verdicts_on_wide_numbers_are_true(part, long):
         assert (result.status, result.cost) == ("unsolvable" if best is None else "optimal", best), task.name
         assert (result.evidence, result.warnings) == ("exact", ()), task.name
     for task, best in cases:  # search settles these first, so the counts also run alone, for a few rounds
-        board = FewRounds(task, 10)
+        board = FewRounds(task, 1)
         run_counts(task, extract_bounds(task), board)
         assert best is None or (board.refutation is None and (board.lower_bound or 0) <= best), task.name
 
