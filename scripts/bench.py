@@ -41,6 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     add("--strict", action="store_true", help="answer `disagreed`, with exit code 1, if there is a fault")
     add("--logs", type=Path, metavar="FOLDER", help="keep each run's plan and output")
     add("--plot", type=Path, metavar="FILE", help="draw coverage over time")
+    command_line.add_undefined(parser)
 
     add = parser.add_argument_group("planners (each may be repeated; default: --engine auto)").add_argument
     add("--engine", action="append", default=[], metavar="NAME", help="`boxplan solve` with this engine")
@@ -80,7 +81,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def bench(arguments: command_line.Arguments) -> command_line.Report:
-    planners = _planners(arguments)
+    planners = [p.with_undefined_zero() if arguments.undefined else p for p in _planners(arguments)]
     entries = find_tasks(arguments.paths)
     _check(arguments, planners, entries)
     reference = judge.read_reference(arguments.reference, entries) if arguments.reference else {}

@@ -5,7 +5,7 @@ import re
 import shlex
 import shutil
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...tasks.inputs.errors import InputError
@@ -34,10 +34,17 @@ class Planner:
     words: tuple[str, ...]
     is_own: bool
     is_satisficing: bool = False
+    undefined_is_zero: bool = False
+
+    def with_undefined_zero(self) -> "Planner":
+        """Its plans are replayed with missing values at 0, and boxplan reads the task that way."""
+        flag = ("--undefined", "zero") if self.is_own and not self.undefined_is_zero else ()
+        return replace(self, words=self.words + flag, undefined_is_zero=True)
 
     @property
     def description(self) -> str:
         prefix = "boxplan " if self.is_own else "satisficing: " if self.is_satisficing else ""
+        prefix = "undefined zero: " * (self.undefined_is_zero and not self.is_own) + prefix
         return prefix + shlex.join(self.words)
 
     @property
@@ -65,7 +72,8 @@ def own_planner(definition: str) -> Planner:
     for word in words:
         if word.partition("=")[0] in _SET_BY_BENCH:
             raise InputError(f"{name}: give {word} to `bench` itself, so that it holds for every planner")
-    return Planner(name, tuple(words), is_own=True)
+    is_zero = any(word.partition("=")[0] == "--undefined" for word in words)
+    return Planner(name, tuple(words), is_own=True, undefined_is_zero=is_zero)
 
 
 def other_planner(definition: str, is_satisficing: bool = False) -> Planner:

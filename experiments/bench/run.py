@@ -159,7 +159,8 @@ def _with_replay(row: Row, job: Job, plan_text: str, answer: Answer) -> Row:
         return replace(row, status=status, message=plain_text(message)[:_MESSAGE_LETTERS])
 
     try:
-        task = parse_task(decode(job.domain, "domain"), decode(job.problem, "problem"))
+        texts = decode(job.domain, "domain"), decode(job.problem, "problem")
+        task = parse_task(*texts, undefined="zero" if job.planner.undefined_is_zero else None)
     except InputError as error:
         return refused("error", f"cannot replay the plan: {error}")
     is_log = job.planner.prints_plan and not job.planner.is_own and answer.get("status") not in _NEEDS_PLAN

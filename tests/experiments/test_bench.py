@@ -391,3 +391,9 @@ def test_references_as_spreadsheets_save_them(text, tmp_path):
     (path := tmp_path / "costs.csv").write_text(text)
     entry = SimpleNamespace(name="p", problem=Path("p.pddl"))
     assert judge.read_reference(path, [entry]) == {"p": Fraction(5, 2)}
+
+
+def test_missing_values_are_zero_for_the_runs_and_for_the_replay(tmp_path, capsys):
+    case, output = TESTS / "cases" / "missing-values-as-zero", tmp_path / "results.csv"
+    assert main([str(case), "-o", str(output), "--undefined", "zero", "--strict", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["coverage"]["auto"]["by_status"] == {"optimal": 1}
