@@ -1,17 +1,25 @@
-"""The explanation's share of a run's time, and the engines that solve its changed tasks."""
+"""Runs the explanation in a process of its own, for a small share of the time, and lends it the engines.
 
+So whatever happens there, the verdict stands. Its changed tasks are solved in that same process, which loads
+each engine only once.
+"""
+
+import contextlib
 import math
 import time
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, cast
 
 from ..tasks.bounds.result import Bounds
+from ..tasks.inputs.errors import InputError
 from ..tasks.task import Task
-from .explanations import Explanation
+from .explanations import Cause, Explanation
+from .explanations.causes import of_proof
 from .portfolio import proving_entries
 from .runtime.board import Board
 from .runtime.run_limits import Limits
-from .runtime.supervisor import Supervisor
+from .runtime.supervisor import Entry, Supervisor
 
 if TYPE_CHECKING:
     from .explanations.trials import Outcome
@@ -19,34 +27,60 @@ if TYPE_CHECKING:
 _SHARE = 0.15
 _MOST_SECONDS = 10.0
 _SECONDS_WITHOUT_A_LIMIT = 4.0
-_PLAN_FINDER_LEAD = 0.4
-"""Most changed tasks have a plan, so the search for one has this part of a trial to itself."""
+_TURNS = {"greedy": (0.5, 0.0), "reachability": (0.6, 0.0), "invariants": (0.5, 0.15), "counts": (1.0, 0.5)}
+"""Each engine's part of what is left of a trial, and the seconds below which it is not worth loading.
+
+Most changed tasks have a plan, so the search for one goes first.
+"""
 
 
 def explain_refutation(
     task: Task, reason: str, limits: Limits, started: float, bounds: Bounds | None = None
 ) -> Explanation:
     """``limits`` are those of the run that began at ``started``. ``bounds`` spare extracting them again."""
-    from .explanations.explainer import explain
-
     allowed = limits.deadline - started
     seconds = _SECONDS_WITHOUT_A_LIMIT if allowed == math.inf else min(_SHARE * allowed, _MOST_SECONDS)
     # Half of what is left stays for the certificate and the report.
-    deadline = time.monotonic() + min(seconds, limits.seconds_left() / 2)
-    return explain(task, reason, _run_engines, replace(limits, deadline=deadline), bounds)
+    limits = replace(limits, deadline=time.monotonic() + min(seconds, limits.seconds_left() / 2))
+    board = Board(task)
+    # Engines get a task without its source, so this one brings its own.
+    entry = Entry("explanation", partial(_post_drafts, whole=task, reason=reason, known=bounds))
+    stopped_by, warnings = None, []
+    with contextlib.suppress(RecursionError):  # of pickling, where a process cannot be forked
+        ending = Supervisor(task, Bounds((), (), ()), board, limits).run([entry], lambda: False)
+        stopped_by, warnings = ending.stopped_by, ending.failures
+    causes = cast("tuple[Cause, ...] | None", board.certificate) or (of_proof(reason),)
+    return Explanation(causes, tuple(warnings), was_interrupted=stopped_by == "an interrupt")
 
 
-def _run_engines(task: Task, bounds: Bounds, limits: Limits) -> "Outcome":
+def _post_drafts(_: Task, __: Bounds, board: Board, whole: Task, reason: str, known: Bounds | None) -> None:
+    from .explanations.explainer import drafts
+    from .explanations.trials import Trials
+
+    trials = Trials(partial(run_engines, memory_limit=board.memory_limit), board.deadline)
+    with contextlib.suppress(
+        InputError, RecursionError
+    ):  # explaining can pass a limit that grounding kept to
+        for draft in drafts(whole, reason, trials, known):
+            board.attach(tuple(draft))
+
+
+class _FirstPlan(Board):
+    def should_stop(self) -> bool:
+        return self.plan is not None or super().should_stop()
+
+
+def run_engines(task: Task, bounds: Bounds, deadline: float, memory_limit: int | None = None) -> "Outcome":
     from .explanations.trials import Outcome
 
-    lead = _PLAN_FINDER_LEAD * limits.seconds_left()
-    entries = [
-        replace(entry, share=2, head_start=lead) if entry.name == "greedy" else replace(entry, head_start=0)
-        for entry in proving_entries(task)
-    ]
-    board = Board(task, limits.seconds_left())
-    supervisor = Supervisor(task, bounds, board, limits)
-    ending = supervisor.run(entries, lambda: board.plan is not None or board.refutation is not None)
-    if ending.stopped_by == "an interrupt":
-        raise KeyboardInterrupt
-    return Outcome(board.plan, board.refutation.reason if board.refutation and board.plan is None else None)
+    engines = {entry.name: entry.engine for entry in proving_entries(task)}
+    for name, (part, least) in _TURNS.items():
+        board = _FirstPlan(task, part * (deadline - time.monotonic()), memory_limit)
+        if name in engines and board.seconds_left() > least:
+            with contextlib.suppress(InputError):
+                engines[name](task, bounds, board)
+        if board.plan is not None:
+            return Outcome(board.plan)
+        if board.refutation:
+            return Outcome(refutation=board.refutation.reason)
+    return Outcome()

@@ -5,15 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ...tasks.bounds import Bounds, extract_bounds
-from ...tasks.inputs.errors import InputError
+from ...tasks.bounds.budget import QUICK
 from ...tasks.linear import FALSE
 from ...tasks.pddl.grounding.grounder import ground
 from ...tasks.pddl.interpreter import World
 from ...tasks.pddl.syntax import Atom, Compare, Junction, conjuncts_of
 from ...tasks.task import Task
-from ..runtime.run_limits import LimitReached, Limits
 from .blockage import Blockage, Link
-from .causes import Cause, Explanation, of_proof
+from .causes import Cause, of_proof
 from .chains import Wording
 from .conflicts import Conflict, Conflicts
 from .edits import Edit, Loosen, Remedy, Unstrict, are_independent, surprise_of
@@ -22,7 +21,7 @@ from .origins import Origins
 from .reach import Need, Reach, Test
 from .repairs import Attempt, Repairs
 from .suspicion import LIKELY, ORDINARY, UNLIKELY
-from .trials import Engines, Trials
+from .trials import Trials
 
 Draft = list[Cause]
 
@@ -30,32 +29,12 @@ _MOST_REMEDIES = 16
 _MOST_ANOMALIES = 6
 _MOST_FOLLOW_UPS = 3
 _MOST_CHAINS = 3
-_QUICK_TO_GROUND = 2000
-_QUICK_TO_BOUND = 20_000
-"""Both count actions."""
 
 
-def explain(
-    task: Task, reason: str, engines: Engines, limits: Limits, bounds: Bounds | None = None
-) -> Explanation:
-    """``reason`` is the proof's own, and is all that remains if nothing better is found within the limits."""
-    trials, draft = Trials(engines, limits), [of_proof(reason)]
-    try:
-        with trials.limited():
-            for better in _drafts(task, reason, trials, bounds):
-                draft = better
-    except KeyboardInterrupt:
-        return Explanation(tuple(draft), was_interrupted=True)
-    except (LimitReached, InputError, RecursionError, MemoryError):
-        pass
-    except Exception as error:  # no fault here may cost the verdict
-        return Explanation(tuple(draft), (f"the explanation failed ({type(error).__name__}: {error})",))
-    return Explanation(tuple(draft))
-
-
-def _drafts(task: Task, reason: str, trials: Trials, bounds: Bounds | None) -> Iterator[Draft]:
+def drafts(task: Task, reason: str, trials: Trials, bounds: Bounds | None = None) -> Iterator[Draft]:
+    """Ever better explanations. ``reason`` is the proof's own."""
     problem = task.source
-    if problem is None or (len(task.actions) <= _QUICK_TO_GROUND and ground(problem) != task):
+    if problem is None or not (task.is_as_read or ground(problem) == task):
         # There are no files, or they no longer say what the task is.
         if task.rule_steps or (problem := lift(task)) is None:
             return
@@ -70,9 +49,10 @@ def _drafts(task: Task, reason: str, trials: Trials, bounds: Bounds | None) -> I
             )
         ]
         return
-    if bounds is None and (task.goal != FALSE or len(task.actions) <= _QUICK_TO_BOUND):
-        bounds = extract_bounds(task)
-    reach = Reach(problem, task, bounds)
+    # Where grounding alone has blocked a goal, the box would only cost time.
+    reach = Reach(problem, task, None) if task.goal == FALSE else None
+    if reach is None or not reach.unmet(problem.goal, {}):
+        reach = Reach(problem, task, bounds or extract_bounds(task, work=QUICK * (1 + trials.seconds_left())))
     inquiry = _Inquiry(origins, reach, trials)
     if needs := list(dict.fromkeys(reach.unmet(problem.goal, {}))):
         yield from inquiry.of_blocked_goals(needs, reason)
@@ -164,9 +144,10 @@ class _Inquiry:
     def _attempts(self, remedies: Sequence[Remedy], is_wary: bool) -> Iterator[Attempt]:
         best = None
         for best in self._repairs.search(remedies, is_wary, self._follow_up if is_wary else lambda _: []):
-            yield best
-        if best:
-            yield from self._repairs.narrow(best)
+            yield from [best] * best.is_worth_telling
+        yield from (
+            attempt for attempt in (self._repairs.narrow(best) if best else ()) if attempt.is_worth_telling
+        )
 
     def _follow_up(self, attempt: Attempt) -> list[Remedy]:
         """Where a likely remedy only lays bare the next slip, the two together."""
@@ -179,7 +160,7 @@ class _Inquiry:
         self._follow_ups -= 1
         origins = copy.copy(self._origins)
         origins.problem = task.source
-        reach = Reach(task.source, task, extract_bounds(task))
+        reach = Reach(task.source, task, extract_bounds(task, work=QUICK))
         blockage = Blockage(origins, reach)
         if not (needs := list(dict.fromkeys(reach.unmet(task.source.goal, {})))):
             return []

@@ -1,5 +1,6 @@
 """Walks and rewrites a lifted problem, and makes one for a task that was built without PDDL."""
 
+import copy
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar, cast
@@ -97,10 +98,15 @@ def is_decrease(update: Update) -> bool:
     return not update.assigns and not isinstance(value, Fluent) and value < 0
 
 
-def without_files(problem: Problem) -> Problem:
+def without_files(task: Task) -> Task:
     """For PDDL that a program wrote, so that no explanation points into it."""
-    domain, task = (replace(place, source=Source("", place.source.text)) for place in problem.definitions)
-    return replace(problem, definitions=(domain, task))
+    assert task.source
+    first, second = (
+        replace(place, source=Source("", place.source.text)) for place in task.source.definitions
+    )
+    unnamed = copy.copy(task)  # unlike ``replace``, this keeps it the task of its source
+    object.__setattr__(unnamed, "source", replace(task.source, definitions=(first, second)))
+    return unnamed
 
 
 def lift(task: Task) -> Problem | None:

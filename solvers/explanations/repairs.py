@@ -30,6 +30,20 @@ class Attempt:
     outcome: Outcome
     too_little: Number | None = None
 
+    @property
+    def is_tight(self) -> bool:
+        dial = self.edits[-1]
+        return (
+            isinstance(dial, Dial)
+            and self.too_little is not None
+            and abs(dial.amount - self.too_little) == self.remedy[-1].step
+        )
+
+    @property
+    def is_worth_telling(self) -> bool:
+        """That enough of a turn meets the goal at the start says nothing, unless less will not do."""
+        return self.outcome.plan != () or not isinstance(self.edits[-1], Dial) or self.is_tight
+
 
 class Repairs:
     def __init__(self, origins: Origins, trials: Trials) -> None:
@@ -127,7 +141,7 @@ class Repairs:
             if high - low == 1 or len(undecided) > _MOST_OPEN_PROBES:
                 return
             if hunches := [n for n in hunches if low < n < high and n not in undecided]:
-                probe, share = hunches.pop(0), 0.15
+                probe, share = hunches.pop(0), 0.3
             elif gaps:
                 probe, share = sum(max(gaps, key=lambda gap: gap[1] - gap[0])) // 2, 0.3
             else:
@@ -185,9 +199,6 @@ class Repairs:
         text = f"{change}, there is a plan of {counted(len(plan), 'step')}"
         if attempt.too_little is None or not isinstance(dial, Dial):
             return spots[0].cause("repair", f"{text}.")
-        is_tight = abs(dial.amount - attempt.too_little) == attempt.remedy[-1].step
         lower = setting(origins.problem, replace(dial, amount=attempt.too_little))
-        return spots[-1].cause(
-            "threshold",
-            f"{text}; with {lower} there is none{'' if is_tight else ', and between them it is open'}.",
-        )
+        between = "" if attempt.is_tight else ", and between them it is open"
+        return spots[-1].cause("threshold", f"{text}; with {lower} there is none{between}.")

@@ -1,12 +1,12 @@
-"""Solves changed tasks within the explanation's limits: by their bounds, a short search, or the engines."""
+"""Solves changed tasks within the explanation's time: by their bounds, a short search, or the engines."""
 
-import contextlib
 import heapq
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from ...tasks.bounds import Bounds, extract_bounds
+from ...tasks.bounds.budget import QUICK
 from ...tasks.inputs.errors import InputError
 from ...tasks.linear import FALSE, conjuncts, holds
 from ...tasks.pddl.grounding.grounder import ground
@@ -15,9 +15,8 @@ from ...tasks.plans.replay import validate
 from ...tasks.relevance import relevant_part
 from ...tasks.task import Plan, State, Task
 from ...tasks.unit_costs import at_unit_cost
-from ..runtime.run_limits import Limits, TimeLimitReached, enforced
 
-_SEARCH_WORK = 30_000
+_SEARCH_WORK = 10_000
 """Tests of a precondition, beyond which starting the engines is quicker."""
 EXHAUSTED = "search exhausted the reachable states, and none meets the goal"
 
@@ -34,26 +33,23 @@ class Outcome:
         return self.plan is None and self.refutation is None
 
 
-Engines = Callable[[Task, Bounds, Limits], Outcome]
-"""Looks for any plan of a task, or for a proof that there is none. It raises KeyboardInterrupt on Ctrl-C."""
+Engines = Callable[[Task, Bounds, float], Outcome]
+"""Looks for any plan of a task, or for a proof that there is none, until a deadline."""
 
 
 class Trials:
-    def __init__(self, engines: Engines, limits: Limits) -> None:
-        self._engines, self._limits = engines, limits
-        self._watch = contextlib.ExitStack()
+    """Whoever runs the explanation ends it at the ``deadline``. Here that only divides the time."""
+
+    def __init__(self, engines: Engines, deadline: float) -> None:
+        self._engines, self._deadline = engines, deadline
         self._known: dict[Task, tuple[Outcome, Bounds | None]] = {}
 
-    @contextlib.contextmanager
-    def limited(self) -> Iterator[None]:
-        """Raises LimitReached inside the block at the limits."""
-        with self._watch:
-            self._watch.enter_context(enforced(self._limits))
-            yield
+    def seconds_left(self) -> float:
+        return max(0.0, self._deadline - time.monotonic())
 
     def after(self, share: float) -> Callable[[], bool]:
         """Tells whether that share of the time now left has passed."""
-        deadline = time.monotonic() + share * self._limits.seconds_left()
+        deadline = time.monotonic() + share * self.seconds_left()
         return lambda: time.monotonic() >= deadline
 
     def grounded(self, problem: Problem) -> Task | None:
@@ -65,8 +61,6 @@ class Trials:
 
     def run(self, task: Task | None, share: float = 0) -> Outcome:
         """With a ``share`` of the time that is left, the engines get what the cheap methods leave open."""
-        if not self._limits.seconds_left():
-            raise TimeLimitReached
         if task is None:
             return Outcome()
         if task.goal == FALSE:
@@ -76,10 +70,7 @@ class Trials:
             self._known[part] = _settle_cheaply(part)
         outcome, bounds = self._known[part]
         if outcome.is_open and share and bounds:
-            deadline = time.monotonic() + share * self._limits.seconds_left()
-            self._watch.close()  # engines fork, which they can only while no thread watches
-            outcome = self._engines(part, bounds, replace(self._limits, deadline=deadline))
-            self._watch.enter_context(enforced(self._limits))
+            outcome = self._engines(part, bounds, time.monotonic() + share * self.seconds_left())
             self._known[part] = outcome, bounds
         if outcome.plan is None:
             return outcome
@@ -88,7 +79,7 @@ class Trials:
 
 
 def _settle_cheaply(task: Task) -> tuple[Outcome, Bounds | None]:
-    bounds = extract_bounds(task)
+    bounds = extract_bounds(task, work=QUICK)
     outcome = Outcome(refutation=bounds.unsolvable) if bounds.unsolvable else _search(task, bounds)
     return outcome, bounds if outcome.is_open else None
 

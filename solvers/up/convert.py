@@ -6,7 +6,6 @@ numeric types, either of which can change what is optimal.
 
 import re
 from collections.abc import Hashable, Iterable, Iterator
-from dataclasses import replace
 from itertools import count
 from typing import Any
 
@@ -66,8 +65,7 @@ class Conversion:
             texts = self._writer.domain(), problem_text
         except RecursionError:
             raise InputError(f"{problem.name}: an expression is nested too deeply") from None
-        task = parse_task(*texts)
-        self.task = replace(task, source=task.source and without_files(task.source))
+        self.task = without_files(parse_task(*texts))
 
     def to_steps(self, plan: Any) -> Plan:
         return tuple(self._writer.step(instance) for instance in plan.actions)

@@ -1,6 +1,7 @@
 """On seeded random tasks, each claim that an explanation can make agrees with exhaustive search."""
 
 import itertools
+import time
 from collections import Counter
 from dataclasses import replace
 
@@ -8,14 +9,13 @@ import pytest
 from support.random_pddl import random_pddl
 from support.random_tasks import explore, random_task
 
-from boxplan.solvers.explanations import explainer
 from boxplan.solvers.explanations.conflicts import Conflicts, supports
 from boxplan.solvers.explanations.edits import edited
+from boxplan.solvers.explanations.explainer import drafts
 from boxplan.solvers.explanations.lifted import lift
 from boxplan.solvers.explanations.reach import Reach
 from boxplan.solvers.explanations.repairs import Repairs
-from boxplan.solvers.explanations.trials import Outcome
-from boxplan.solvers.runtime.run_limits import Limits
+from boxplan.solvers.explanations.trials import Outcome, Trials
 from boxplan.tasks import parse_task
 from boxplan.tasks.bounds import extract_bounds
 from boxplan.tasks.linear import holds
@@ -123,10 +123,8 @@ def test_repairs_thresholds_and_conflicts_are_true(make, long, monkeypatch):
     monkeypatch.setattr("boxplan.solvers.explanations.trials._SEARCH_WORK", 1000)
     for seed in range(1000 if long else 60):
         if has_plan(task := make(seed), 100) is False:
-            limits = Limits.from_now(60, None, 1)
-            explanation = explainer.explain(task, "no plan", lambda *_: Outcome(), limits)
-            assert explanation.warnings == () and len(explanation.causes) <= 12, (seed, explanation)
-            assert explanation.reason != "no plan", seed
+            told = list(drafts(task, "no plan", Trials(lambda *_: Outcome(), time.monotonic() + 600)))
+            assert told and len(told[-1]) <= 12, seed
     assert faults == []
     assert seen["plan"] and seen["too little"]
 

@@ -1,6 +1,8 @@
 """What users read: the cases, each kind of cause, and every way to ask."""
 
 import json
+import os
+import signal
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -10,8 +12,9 @@ from support.folders import ROOT
 
 from boxplan.scripts.main import main
 from boxplan.solvers import explaining, prove, solve
-from boxplan.solvers.explanations import explainer
-from boxplan.solvers.explanations.trials import Outcome
+from boxplan.solvers.explanations import Cause
+from boxplan.solvers.explanations.explainer import drafts
+from boxplan.solvers.explanations.trials import Outcome, Trials
 from boxplan.solvers.runtime.run_limits import Limits
 from boxplan.tasks import TaskBuilder, load_task, parse_task
 
@@ -100,14 +103,14 @@ def test_a_resource_that_falls_short_has_a_threshold():
     )
 
 
-def test_a_threshold_that_is_not_found_leaves_a_range_open(monkeypatch):
-    def knows_only_extremes(trials, task, share=0):
-        return Outcome() if 162 < task.source.values["fuel",] < 163 + 60 else run(trials, task, share)
+def test_a_threshold_that_is_not_found_leaves_a_range_open():
+    class KnowsOnlyExtremes(Trials):
+        def run(self, task, share=0):
+            return Outcome() if 162 < task.source.values["fuel",] < 220 else super().run(task, share)
 
-    run = explainer.Trials.run
-    monkeypatch.setattr(explainer.Trials, "run", knows_only_extremes)
-    reason = prove(load_task(*files(ROOT / "tests/unsolvable/courier", "p1.pddl"))).reason
-    assert reason.endswith("with 162 there is none, and between them it is open.")
+    task = load_task(*files(ROOT / "tests/unsolvable/courier", "p1.pddl"))
+    *_, last = drafts(task, "no plan", KnowsOnlyExtremes(explaining.run_engines, time.monotonic() + 600))
+    assert last[-1].text.endswith("with 162 there is none, and between them it is open.")
 
 
 def test_a_strict_guard_is_suspected():
@@ -197,25 +200,28 @@ def test_explaining_can_be_left_out():
     assert [(cause.kind, cause.text) for cause in result.causes] == [("proof", result.reason)]
 
 
-@pytest.mark.parametrize("fault", [ZeroDivisionError, KeyboardInterrupt, MemoryError])
-def test_no_fault_of_the_explanation_loses_the_verdict(fault, monkeypatch):
-    def fail(*_):
-        raise fault
+def fail(_, __, board, **___):
+    board.attach((Cause("proof", "a first draft"),))
+    raise ZeroDivisionError
 
-    monkeypatch.setattr(explainer.Repairs, "task", fail)
+
+def crash(*_, **__):
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def dawdle(_, __, board, **___):
+    time.sleep(600)
+
+
+@pytest.mark.parametrize(("fault", "words"), [(fail, "a first draft"), (crash, "the goal needs")])
+def test_no_fault_of_the_explanation_loses_the_verdict(fault, words, monkeypatch):
+    monkeypatch.setattr(explaining, "_post_drafts", fault)
     result = prove(case("forgotten-fact"))
-    assert result.status == "unsolvable" and result.causes[-1].condition == "(gripper-free)"
-    assert bool(result.warnings) == (fault is ZeroDivisionError)
+    assert result.status == "unsolvable" and words in result.reason and "explanation" in result.warnings[0]
 
 
-def test_an_explanation_that_never_ends_is_cut_off_at_its_share(monkeypatch):
-    def endless(task, reason, trials, bounds):
-        shares.append(trials._limits.seconds_left())
-        while True:
-            time.sleep(0.01)
-
-    shares = []
-    monkeypatch.setattr(explainer, "_drafts", endless)
-    limits = Limits.from_now(2, None, 1)
-    explanation = explaining.explain_refutation(built(10), "no", limits, limits.deadline - 2)
-    assert explanation.reason == "no" and shares[0] <= 0.3
+def test_an_explanation_that_never_ends_is_cut_off(monkeypatch):
+    monkeypatch.setattr(explaining, "_post_drafts", dawdle)
+    limits = Limits.from_now(600, None, 1)
+    explanation = explaining.explain_refutation(built(10), "no plan", limits, started=limits.deadline - 1)
+    assert (explanation.reason, explanation.warnings) == ("no plan", ()) and limits.seconds_left()
