@@ -8,7 +8,7 @@ Examples:
 import sys
 from collections.abc import Sequence
 
-from boxplan.scripts import answering, command_line
+from boxplan.scripts import answering, command_line, ungrounded
 from boxplan.solvers import prove
 from boxplan.tasks.task import Task
 
@@ -28,7 +28,7 @@ def prove_unsolvable(arguments: command_line.Arguments) -> command_line.Report:
         certificate = answering.save_certificate(result, arguments.certificate)
         return answering.report(result, result.plan, certificate=certificate)
 
-    return answering.with_task(arguments, answer)
+    return ungrounded.with_task_unless_refuted(arguments, answer)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
