@@ -17,6 +17,7 @@ from .facts import Facts, add_facts
 from .operators import Operators
 from .peaks import Peak, add_peak
 from .places import Places, add_flow, choose_cargo
+from .restoring import add_restoring
 from .segment import Segment
 
 
@@ -83,6 +84,7 @@ class Relaxation:
             add_flow(plan, places, variable, end)
         peaks = [add_peak(plan, rate) for rate in operators.rates if self.has_facts]
         checkpoints = add_checkpoints(plan, self.checkpoints)
+        add_restoring(plan, checkpoints)
         for comparison in self.deadlines:
             add_deadline(plan, comparison)
         for vector in self.excluded:

@@ -22,7 +22,7 @@ from .relaxed_lp import LpStatus, RelaxedLp, WholeRow
 _WHOLE = 1e-6
 _DEEPEST = 300
 _CUT_ROUNDS, _CUTS_TO_WEIGH, _CUTS_IN_A_ROUND, _IDLE_ROUNDS = 30, 100, 15, 3
-_TRIALS, _TRIAL_PIVOTS, _RELIABLE = 10, 60, 2
+_TRIALS, _TRIAL_PIVOTS, _RELIABLE = 8, 60, 1
 
 
 class Attempt(NamedTuple):
@@ -233,6 +233,10 @@ class Refuter:
         status = self._solve()
         if closed := self._close(status):
             return closed
+        if status != "optimal":  # HiGHS has lost its way, or its ray is too rough
+            self._lp.forget_basis()
+            if closed := self._close(status := self._solve()):
+                return closed
         point = self._lp.point() if status == "optimal" else None
         choice = self._choose(point) if point and depth < _DEEPEST else None
         if point is None or choice is None:

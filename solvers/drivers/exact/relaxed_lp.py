@@ -84,6 +84,9 @@ class RelaxedLp:
         status = self._highs.getModelStatus().name
         return "optimal" if status == "kOptimal" else "infeasible" if status == "kInfeasible" else "unknown"
 
+    def forget_basis(self) -> None:
+        self._highs.clearSolver()
+
     def value(self) -> float:
         return float(self._highs.getObjectiveValue())
 
