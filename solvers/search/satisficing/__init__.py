@@ -1,4 +1,4 @@
-"""Searches for any plan, and ways to make a plan cheaper. They prove no bound.
+"""The search for any plan, and then for cheaper ones; ``engine`` is the way in. It proves nothing.
 
-It imports the rest of ``search``, except ``optimal``.
+It works in floats, and the board replays its plans. Of ``search`` it imports ``kernels`` and ``time_slices``.
 """

@@ -4,11 +4,12 @@ import contextlib
 import itertools
 import math
 import random
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 from ....tasks.bounds.result import Bounds, least_step_cost
+from ....tasks.derived import with_rule_steps
 from ....tasks.numbers import Number
 from ....tasks.task import Task
 from ...runtime.board import Board
@@ -45,6 +46,7 @@ FOR_A_CHEAPER_PLAN = (
 _FIRST_WORK = 4_000_000
 _GROWTH = 1.6
 _NOISE = 0.5
+_MOST_REJECTED = 8
 _TOLERANCE = 1e-9
 
 
@@ -53,11 +55,24 @@ def run_greedy(task: Task, bounds: Bounds, board: Board) -> None:
     if task.is_goal(task.initial_state):
         board.offer_plan(())
         return
+    with _until_stopped(board):
+        engine = Engine(task, bounds, board)
+        engine.find_a_plan()
+        if board.cost is not None and least_step_cost(bounds) >= 0:
+            engine.find_cheaper_plans()
+
+
+def run_shortening(task: Task, bounds: Bounds, board: Board) -> None:
+    """Only leaves steps out of the board's plan."""
+    with _until_stopped(board):
+        Engine(task, bounds, board).adopt_the_boards_plan()
+
+
+@contextlib.contextmanager
+def _until_stopped(board: Board) -> Iterator[None]:
     try:
         with contextlib.suppress(Stopped):
-            engine = Engine(task, bounds, board)
-            if engine.find_a_plan() and least_step_cost(bounds) >= 0:
-                engine.find_cheaper_plans()
+            yield
     except MemoryError:
         board.report(stopped_by="the memory limit")
 
@@ -80,18 +95,18 @@ class Engine:
         self.best: list[int] = []
         self.best_cost: Number | None = None
 
-    def find_a_plan(self) -> bool:
+    def find_a_plan(self) -> None:
+        """Returns when the board has one, or when the states have run out."""
         for rounds in itertools.count():
             for strategy in FOR_A_FIRST_PLAN:
                 if self.board.cost is not None or not self.attempt(strategy, rounds, math.inf):
-                    return self.board.cost is not None
-        raise AssertionError
+                    return
 
     def find_cheaper_plans(self) -> None:
         board = self.board
         for rounds in itertools.count():
             for strategy in FOR_A_CHEAPER_PLAN:
-                self._adopt_the_boards_plan()
+                self.adopt_the_boards_plan()
                 if not self.attempt(strategy, rounds, self._below_the_best()):
                     return
                 for _ in range(1 + rounds):
@@ -110,27 +125,32 @@ class Engine:
                 pace=strategy.pace * self.chance.uniform(0.7, 1.3),
             )
         work = int(_FIRST_WORK * _GROWTH ** min(rounds, 40))
+        rejected = 0
         for plan in self.searcher.attempt(strategy, self.chance.getrandbits(30), work, cutoff, start):
             if plan is not None and self._offer(plan):
                 self._trim(plan)
+                return True
+            rejected += plan is not None  # by a rounding error
+            if rejected == _MOST_REJECTED:
                 return True
             if cutoff == math.inf and self.board.cost is not None:
                 return True
         return strategy.relaxes or not self.searcher.is_exhausted
 
+    def adopt_the_boards_plan(self) -> None:
+        """Another engine's, or the user's, whose irrelevant steps the task lacks."""
+        task, given = self.task, self.board.plan or ()
+        if self.board.cost != self.best_cost:
+            relevant = [name for name in given if name in task.action_index]
+            self.best = [task.action_index[name] for name in with_rule_steps(task, relevant)]
+            self.best_cost = self.board.cost
+            if len(relevant) < len(given):
+                self._offer(self.best)
+            self._trim(self.best)
+
     def _below_the_best(self) -> float:
         assert self.board.cost is not None
         return as_float(self.board.cost) * (1 - _TOLERANCE)
-
-    def _adopt_the_boards_plan(self) -> None:
-        """Another engine's, or the user's, whose irrelevant steps the task may lack."""
-        if self.board.cost != self.best_cost:
-            numbers = self.task.action_index
-            self.best, self.best_cost = (
-                [numbers[name] for name in self.board.plan or () if name in numbers],
-                self.board.cost,
-            )
-            self._trim(self.best)
 
     def _trim(self, plan: list[int]) -> None:
         """A replay is dear, so only marked gains are offered on the way."""

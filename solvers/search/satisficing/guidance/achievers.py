@@ -178,7 +178,7 @@ class Operators:
         facts = self.actions.facts
         factor = expression.terms[0][1]
         total = facts.sum_in_units(tuple([(v, divide(weight, factor)) for v, weight in expression.terms]))
-        scale = math.copysign(max(abs(as_float(factor)), 1e-100), 1 if factor > 0 else -1)
+        scale = as_float(factor)
         lower, upper = sorted((end - as_float(expression.constant)) / scale for end in (lower, upper))
         if all(facts.is_whole[v] and type(weight) is int for v, weight in facts.terms[total]):
             lower = math.ceil(lower - 1e-12) if math.isfinite(lower) else lower

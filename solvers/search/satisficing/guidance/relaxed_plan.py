@@ -36,6 +36,7 @@ class RelaxedPlan(Bundle):
     action_runs: Floats
     chosen: Indices
     supplies: Indices
+    is_supply: Flags
     net: Floats
     is_goal: Flags
     is_wanted: Flags
@@ -60,6 +61,7 @@ def new_relaxed_plan(table: Distances, explore: Callable[[], int]) -> RelaxedPla
         action_runs=[0.0] * (table.world.actions + 1),
         chosen=[0] * operators,
         supplies=[0] * operators,
+        is_supply=[False] * operators,
         net=[0.0] * conditions.variables,
         is_goal=[variable in wanted for variable in range(conditions.variables)],
         is_wanted=[False] * conditions.facts,
@@ -74,6 +76,8 @@ def estimate(plan: RelaxedPlan) -> int:
     achievers, conditions = table.achievers, table.world.conditions
     for position in range(plan.size):
         plan.runs[plan.chosen[position]] = plan.action_runs[achievers.action[plan.chosen[position]]] = 0.0
+    for position in range(plan.supply_count):
+        plan.is_supply[plan.supplies[position]] = False
     plan.size = plan.supply_count = 0
     if not plan.explore():
         return DEAD_END
@@ -188,8 +192,8 @@ def _balance(plan: RelaxedPlan, operator: int, fact: int, length: float) -> floa
     first = conditions.terms.start[total]
     added = _OVERSPENDING * abs(short / spent) if spent != 0 else _OVERSPENDING
     if producer != NONE:
-        if spent != 0 and plan.runs[producer] == 0:
-            plan.supplies[plan.supply_count] = producer
+        if spent != 0 and not plan.is_supply[producer]:
+            plan.supplies[plan.supply_count], plan.is_supply[producer] = producer, True
             plan.supply_count += 1
         added = 0.0
         if spent != 0 and table.ready[producer] > 0 and table.gap[fact] * short <= 0:

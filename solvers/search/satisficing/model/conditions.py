@@ -25,7 +25,7 @@ Terms = tuple[tuple[int, Number], ...]
 _TOLERANCE = 1e-3
 _LARGEST_START = 2**45
 _LARGEST_WEIGHT = 2**40
-_HUGE = 10**100
+_HUGE, _TINY = 10**90, 1e-90
 
 
 @dataclass
@@ -48,7 +48,9 @@ class Conditions(Bundle):
 
 
 def as_float(number: Number) -> float:
-    return float(max(-_HUGE, min(number, _HUGE)))
+    """It keeps its sign, and a size at which a product of three neither overflows nor vanishes."""
+    result = float(max(-_HUGE, min(number, _HUGE)))
+    return result if abs(result) >= _TINY or not number else _TINY if number > 0 else -_TINY
 
 
 class Facts:
