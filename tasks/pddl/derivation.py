@@ -7,6 +7,11 @@ from dataclasses import dataclass, field
 from .syntax import Binding, Formula, Key, Problem
 
 Holds = Callable[[Formula, Binding], bool]
+_MOST_NESTED = 8
+
+
+class _Postponed(Exception):
+    """Its atom is to be worked out first. So a long chain of strata takes no deep recursion."""
 
 
 @dataclass(slots=True)
@@ -41,6 +46,21 @@ class Derivation:
                 inquiry.pending.append(atom)
             inquiry.readers.setdefault(atom, {})[inquiry.head] = None
             return atom in inquiry.found
+        if len(self._open) == _MOST_NESTED:
+            raise _Postponed(atom)
+        if self._open:
+            return self._inquire(atom, holds)
+        wanted = [atom]
+        while wanted:
+            try:
+                self._inquire(wanted[-1], holds)
+                wanted.pop()
+            except _Postponed as need:
+                wanted += need.args
+        return self._known[atom]
+
+    def _inquire(self, atom: Key, holds: Holds) -> bool:
+        stratum = self._strata[atom[0]]
         inquiry = self._open[stratum] = _Inquiry([atom], {atom: {}}, atom)
         try:
             while inquiry.pending:

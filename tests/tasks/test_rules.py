@@ -93,6 +93,19 @@ def test_rule_steps_stay_out_of_sight():
     assert validate(task, [*plan, "(cut c2-2)"]).reason.startswith("step 3, (cut c2-2): it needs (live c2-2)")
 
 
+def test_a_long_chain_of_negations():
+    declared = " ".join(f"(n{level})" for level in range(401))
+    rules = "".join(f"(:derived (n{level + 1}) (not (n{level})))" for level in range(400))
+    task = parse_task(
+        f"(define (domain d) (:predicates {declared}) {rules} (:action a :effect (n0)))",
+        "(define (problem t) (:goal (n400)))",
+    )
+    assert (
+        validate(task, ["(a)"]).is_valid
+        and validate(task, []).reason == "the goal needs (n400), which is false"
+    )
+
+
 def test_components_come_after_what_they_reach():
     edges = {0: [1], 1: [2, 4], 2: [3], 3: [1], 4: [5], 5: [4], 6: [0, 5]}
     assert [sorted(group) for group in components(edges, edges.get)] == [[4, 5], [1, 2, 3], [0], [6]]

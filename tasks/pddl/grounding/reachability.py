@@ -44,7 +44,7 @@ _MOST_JOINED = 64  # planning the joins is cubic in the patterns, so any further
 class Reachable:
     """``calls`` has the instances of the rules' ``clauses`` too."""
 
-    calls: defaultdict[Schema, set[Key]]
+    calls: defaultdict[Schema, dict[Key, None]]
     propositions: set[Key]
     fluents: set[Key]
     clauses: list[Schema]
@@ -88,7 +88,7 @@ class _Exploration:
         clauses = clauses_of(problem)
         self._problem, self._schemas = problem, [*problem.schemas.values(), *clauses]
         self._known = known = Possibility(problem, self._schemas)
-        self._found = Reachable(defaultdict(set), known.propositions, known.fluents, clauses)
+        self._found = Reachable(defaultdict(dict), known.propositions, known.fluents, clauses)
         self._facts = Facts(problem.atoms, problem.values)
         self._parts: dict[Schema, _Parts] = {}
         self._triggers: defaultdict[str, list[Join]] = defaultdict(list)
@@ -159,7 +159,7 @@ class _Exploration:
             rows = self._passing(schema, rows, node, projection)
         if not rows:
             return
-        self._found.calls[schema].update(rows)
+        self._found.calls[schema].update(dict.fromkeys(rows))
         for node, projection in parts.conditional:
             self._passing(schema, rows, node, projection)
         for atom, projection in parts.atoms:
