@@ -7,7 +7,7 @@ each engine only once.
 import contextlib
 import math
 import time
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, cast
 
@@ -27,8 +27,14 @@ if TYPE_CHECKING:
 _SHARE = 0.15
 _MOST_SECONDS = 10.0
 _SECONDS_WITHOUT_A_LIMIT = 4.0
-_TURNS = {"greedy": (0.5, 0.0), "reachability": (0.6, 0.0), "invariants": (0.5, 0.15), "counts": (1.0, 0.5)}
-"""Each engine's part of what is left of a trial, and the seconds below which it is not worth loading.
+_TURNS = {
+    "greedy": (0.5, 0.25),
+    "reachability": (0.6, 0.1),
+    "facts": (0.3, 0.1),
+    "invariants": (0.5, 0.2),
+    "counts": (1.0, 0.6),
+}
+"""Each engine's part of what is left of a trial, and about how many seconds it takes to load.
 
 Most changed tasks have a plan, so the search for one goes first.
 """
@@ -57,7 +63,7 @@ def _post_drafts(_: Task, __: Bounds, board: Board, whole: Task, reason: str, kn
     from .explanations.explainer import drafts
     from .explanations.trials import Trials
 
-    trials = Trials(partial(run_engines, memory_limit=board.memory_limit), board.deadline)
+    trials = Trials(Engines(board.memory_limit), board.deadline)
     with contextlib.suppress(
         InputError, RecursionError
     ):  # explaining can pass a limit that grounding kept to
@@ -70,17 +76,28 @@ class _FirstPlan(Board):
         return self.plan is not None or super().should_stop()
 
 
-def run_engines(task: Task, bounds: Bounds, deadline: float, memory_limit: int | None = None) -> "Outcome":
-    from .explanations.trials import Outcome
+@dataclass(frozen=True)
+class Engines:
+    """Gives a changed task to the engines of ``prove``, one after another."""
 
-    engines = {entry.name: entry.engine for entry in proving_entries(task)}
-    for name, (part, least) in _TURNS.items():
-        board = _FirstPlan(task, part * (deadline - time.monotonic()), memory_limit)
-        if name in engines and board.seconds_left() > least:
+    memory_limit: int | None = None
+    _loaded: set[str] = field(default_factory=set)
+
+    def __call__(self, task: Task, bounds: Bounds, deadline: float) -> "Outcome":
+        from .explanations.trials import Outcome
+
+        engines = {entry.name: entry.engine for entry in proving_entries(task)}
+        for position, (name, (part, loading)) in enumerate(_TURNS.items()):
+            seconds, extra = part * (deadline - time.monotonic()), loading * (name not in self._loaded)
+            # The searches are always worth loading, and the trial that does so is not charged for it.
+            if name not in engines or seconds <= (extra if position > 1 else 0):
+                continue
+            self._loaded.add(name)
+            board, deadline = _FirstPlan(task, seconds + extra, self.memory_limit), deadline + extra
             with contextlib.suppress(InputError):
                 engines[name](task, bounds, board)
-        if board.plan is not None:
-            return Outcome(board.plan)
-        if board.refutation:
-            return Outcome(refutation=board.refutation.reason)
-    return Outcome()
+            if board.plan is not None:
+                return Outcome(board.plan)
+            if board.refutation:
+                return Outcome(refutation=board.refutation.reason)
+        return Outcome()

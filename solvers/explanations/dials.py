@@ -33,9 +33,11 @@ class Dials:
                 self._updates[update.key[0]].append(update)
         updates = [update for each in self._updates.values() for update in each]
         read = {key[0] for test in (*self._owners, *self._goals) for key in fluents_in(test.left, test.right)}
-        self._amounts = {
-            key[0] for u in updates if not u.assigns and u.key[0] in read for key in fluents_in(u.value)
-        }
+        amounts = [
+            {key[0] for key in fluents_in(u.value)} for u in updates if not u.assigns and u.key[0] in read
+        ]
+        self._amounts = set().union(*[heads for heads in amounts if heads.isdisjoint(self._updates)])
+        """The prices and weights. A limit is more likely to be the number that was set too tight."""
         self._aims = {
             (key[0], slope > 0) for test in self._goals for key, slope in slopes(test, {}, {}).items()
         }

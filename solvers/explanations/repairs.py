@@ -16,7 +16,7 @@ from .edits import Dial, Edit, Remedy, Shift, describe, edited, setting, surpris
 from .origins import Origins
 from .trials import Outcome, Trials
 
-_NEARLY_AS_LIKELY = 0.6
+_NEARLY_AS_LIKELY, _FAR_FETCHED = 0.6, 2.0
 _MOST_KEYS_TO_SPARE = 40
 _MOST_OPEN_PROBES = 3
 
@@ -63,19 +63,16 @@ class Repairs:
     ) -> Iterator[Attempt]:
         """Ever better attempts to tell of. One with a plan is the last.
 
-        If ``is_wary``, a far-fetched remedy with a plan does not displace a likely one that is still open.
+        A far-fetched remedy never displaces a likely one that is still open, and if ``is_wary``, no
+        remedy does that is not nearly as likely.
         """
-        waiting = list(remedies)
+        waiting, margin = list(remedies), _NEARLY_AS_LIKELY if is_wary else _FAR_FETCHED
         while waiting:
             undecided: list[Attempt] = []
             solved, is_late = None, self._trials.after(0.35)
             while waiting and not solved and not (undecided and is_late()):
                 remedy = waiting[0]
-                if (
-                    is_wary
-                    and undecided
-                    and surprise_of(remedy) > surprise_of(undecided[0].remedy) + _NEARLY_AS_LIKELY
-                ):
+                if undecided and surprise_of(remedy) > surprise_of(undecided[0].remedy) + margin:
                     break
                 del waiting[0]
                 attempt = self._try_cheaply(remedy, undecided)
@@ -98,7 +95,7 @@ class Repairs:
                     yield replace(attempt, outcome=outcome)
                 if outcome.plan is not None:
                     return
-            if solved or (is_open and is_wary):
+            if solved or is_open:
                 return
 
     def _try_cheaply(self, remedy: Remedy, undecided: list[Attempt]) -> Attempt:

@@ -109,7 +109,7 @@ def test_a_threshold_that_is_not_found_leaves_a_range_open():
             return Outcome() if 162 < task.source.values["fuel",] < 220 else super().run(task, share)
 
     task = load_task(*files(ROOT / "tests/unsolvable/courier", "p1.pddl"))
-    *_, last = drafts(task, "no plan", KnowsOnlyExtremes(explaining.run_engines, time.monotonic() + 600))
+    *_, last = drafts(task, "no plan", KnowsOnlyExtremes(explaining.Engines(), time.monotonic() + 600))
     assert last[-1].text.endswith("with 162 there is none, and between them it is open.")
 
 
