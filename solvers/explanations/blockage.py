@@ -17,7 +17,7 @@ from .lifted import nodes, slopes
 from .misses import IMPOSSIBLE, Achiever, Miss, Misses, is_definedness
 from .origins import Origins
 from .reach import Need, Reach, Test, Typed, Value
-from .suspicion import ORDINARY, UNLIKELY, Suspicion
+from .suspicion import LIKELY, ORDINARY, UNLIKELY, Suspicion
 
 Link = tuple[Miss | None, Need]
 """A need, and the miss that has it. The first of a chain has none."""
@@ -25,6 +25,7 @@ Link = tuple[Miss | None, Need]
 _MOST_WORK = 300_000
 _MOST_MISSES = 40
 _MOST_ROUNDS = 4
+_LONGEST_DIVE = 100
 
 
 class Blockage:
@@ -63,29 +64,34 @@ class Blockage:
         is_derived = isinstance(need, Atom) and need.key[0] in self.reach.problem.strata
         return 0.8 + min(own, UNLIKELY) / 20 if is_derived or self.finder.achievers(need) else own
 
-    def grow(self, roots: Sequence[Need], is_late: Callable[[], bool]) -> None:
-        """Follows the nearest misses first, until the work or the time is spent."""
-        order = count()
+    def grow(self, roots: Sequence[Need], is_late: Callable[[], bool]) -> bool:
+        """Follows the nearest misses first. Returns whether it got through within the work and time."""
+        order, seen = count(), set(roots)
         pending = [(0.0, next(order), need) for need in roots]
         for need in roots:
             self._own.setdefault(need, list(self.suspects(need)))
         while pending and not (self.misses and (self.finder.work > _MOST_WORK or is_late())):
             distance, _, need = heapq.heappop(pending)
-            if need in self.misses:
-                continue
+            for miss in self._expand(need):
+                farther = distance + 0.1 + max(0.0, miss.penalty - len(miss.unmet))
+                for inner in miss.unmet:
+                    if inner not in seen:
+                        seen.add(inner)
+                        heapq.heappush(pending, (farther, next(order), inner))
+        return not pending
+
+    def _expand(self, need: Need) -> Iterator[Miss]:
+        if need not in self.misses:
             found = self.finder.of(need)
             blocked = [miss for miss in found if miss.unmet][:_MOST_MISSES]
             self.misses[need] = blocked + [miss for miss in found if not miss.unmet][:_MOST_MISSES]
+            own = self._own.setdefault(need, list(self.suspects(need)))
             for _, cap, binding in self.caps(need):
-                self._own[need] += [
-                    s for s in self.dials.of_test(cap, binding, 0) if s.surprise < UNLIKELY + 2
-                ]
-            for miss in blocked:
-                for inner in miss.unmet:
-                    self._own.setdefault(inner, list(self.suspects(inner)))
-                    self._parents[inner][need] = None
-                    farther = distance + 0.1 + max(0.0, miss.penalty - len(miss.unmet))
-                    heapq.heappush(pending, (farther, next(order), inner))
+                own += [s for s in self.dials.of_test(cap, binding, 0) if s.surprise < UNLIKELY + 2]
+            for inner in (inner for miss in blocked for inner in miss.unmet):
+                self._own.setdefault(inner, list(self.suspects(inner)))
+                self._parents[inner][need] = None
+        return self._blocked(need)
 
     def caps(self, need: Need) -> list[tuple[Achiever | None, Compare, Binding]]:
         """For a comparison, the guards and constraints that stop the actions which work towards it."""
@@ -212,13 +218,19 @@ class Blockage:
         return []
 
     def plain_chain(self, root: Need) -> list[Link]:
-        """Where no edit is known to help, the nearest miss of each need until none is left."""
+        """The nearest miss of each need, down to a likely slip or until none is left. It needs no graph."""
         links: list[Link] = [(None, root)]
         seen = {root}
-        while onward := [(m, n) for m in self._blocked(links[-1][1]) for n in m.unmet if n not in seen]:
-            links.append(onward[0])
-            seen.add(onward[0][1])
+        while len(links) < _LONGEST_DIVE and (len(links) == 1 or not self._is_likely(links[-1][1])):
+            onward = [(m, need) for m in self._expand(links[-1][1]) for need in m.unmet if need not in seen]
+            if not onward:
+                break
+            links.append(max(onward, key=lambda link: link[0] is onward[0][0] and self._is_likely(link[1])))
+            seen.add(links[-1][1])
         return links
+
+    def _is_likely(self, need: Need) -> bool:
+        return any(suspect.surprise <= LIKELY for suspect in self.suspects(need))
 
     def of_dead_actions(self, is_late: Callable[[], bool]) -> Iterator[tuple[Suspect, list[Link]]]:
         """Likely edits that would let an action apply which now never does, each with its chain."""

@@ -163,12 +163,11 @@ def describe(origins: Origins, edit: Edit) -> tuple[str, Spot]:
         spot = origins.find((edit.item,), ":objects", ":constants")
         return f"{problem.objects[edit.item]} declared as {origins.spellings[edit.kind]}", spot
     if isinstance(edit, Shift):
-        names, spot = (
-            listing(list(map(problem.spell_fluent, edit.keys)), 3),
-            origins.find(edit.keys[0], ":init"),
-        )
-        is_even = len({problem.values[key] for key in edit.keys}) == 1
-        return f"{names} {'=' if is_even else 'each'} {setting(problem, edit)} in {init}{spot.tag}", spot
+        names, spot = list(map(problem.spell_fluent, edit.keys)), origins.find(edit.keys[0], ":init")
+        if len({problem.values[key] for key in edit.keys}) > 1:
+            return f"{listing(names, 3)} each {setting(problem, edit)} in {init}{spot.tag}", spot
+        values = [f"{name} = {setting(problem, edit)}" for name in names]
+        return f"{listing(values, 3, 'more like them')} in {init}{spot.tag}", spot
     owner, spot = owner_of(origins, edit.test)
     return (
         f"{origins.write(_changed_test(edit))} instead of {origins.write(edit.test)} in {owner}{spot.tag}",

@@ -71,14 +71,17 @@ class _Inquiry:
     def of_blocked_goals(self, needs: Sequence[Need], reason: str) -> Iterator[Draft]:
         """Some goal never holds, even by itself: a chain leads to why."""
         blockage = self._blockage
-        blockage.grow(needs, self._trials.after(0.3))
-        # To start with what actions should achieve mends only a symptom, unless nothing lies beneath it.
+        yield self._chains(needs, (), reason)
         root = blockage.plain_chain(needs[0])[-1][1]
+        is_complete = blockage.grow(needs, self._trials.after(0.3))
+        # To start with what actions should achieve mends only a symptom, unless nothing lies beneath it.
         remedies = [
             remedy
             for remedy in blockage.remedies(needs)
             if not any(isinstance(s.edit, Atom) and s.surprise > UNLIKELY and s.edit != root for s in remedy)
         ][:_MOST_REMEDIES]
+        if not is_complete:  # what a part of the graph shows to be enough may be far-fetched
+            remedies = _merged([*remedies, *[(s,) for s in blockage.suspects(root) if s.surprise < ORDINARY]])
         likeliest = remedies[0] if remedies else ()
         yield self._chains(needs, likeliest, reason)
         if any(self._is_capped(need) or _is_joint(need) for need in blockage.misses):

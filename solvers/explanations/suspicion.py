@@ -101,12 +101,9 @@ class Suspicion:
     def lacking(self, key: Key) -> Key:
         """The fact with ``...`` for each object that is a guess, if the initial state has none like that."""
         odd = [p for p in range(1, len(key)) if self._oddness((key[0], p), key[p]) > _ODD]
-        if self._given[key[0]] and not odd:
-            return key
-        return (
-            key[0],
-            *[key[p] if self._given[key[0]] and p == odd[0] else "..." for p in range(1, len(key))],
-        )
+        if not self._given[key[0]]:
+            return (key[0], "...") if len(key) > 1 else key
+        return (key[0], *[key[p] if p == odd[0] else "..." for p in range(1, len(key))]) if odd else key
 
     def has_mirror(self, key: Key) -> bool:
         return self._habit(key[0])[0] and (key[0], *key[:0:-1]) in self._problem.atoms
