@@ -19,7 +19,7 @@ from .portfolio import check_options, proving_entries, solving_entries
 from .result import Result
 from .runtime.run_limits import Limits
 from .runtime.supervisor import Entry, Progress
-from .search.satisficing.shortening import run_shortening
+from .search.satisficing.engine import run_shortening
 from .session import Session
 
 

@@ -98,7 +98,20 @@ def pollution(rng):
     return builder.build(goal=built >= rng.randint(4, 7))
 
 
-@pytest.mark.parametrize("family", [shuttle, rescue, hiring, catalysis, garden, pollution])
+def anchorages(rng):
+    """Restoring: each stop drops the anchor, which must be raised before the boat moves on."""
+    builder = TaskBuilder("anchorages")
+    x, anchored = builder.fluent("x", 0), builder.proposition("anchored")
+    builder.action("east", ~anchored & (x <= 5), increase={x: 1})
+    builder.action("west", ~anchored & (x >= -5), increase={x: -1})
+    builder.action("weigh", anchored, delete=[anchored], cost=rng.randint(1, 4))
+    seen = [builder.proposition(f"seen{number}") for number in range(3)]
+    for number, place in enumerate(rng.sample(range(-5, 6), 3)):
+        builder.action(f"stop{number}", x.equals(place), add=[anchored, seen[number]])
+    return builder.build(goal=all_of([*seen, x.equals(rng.randint(-5, 5))]))
+
+
+@pytest.mark.parametrize("family", [shuttle, rescue, hiring, catalysis, garden, pollution, anchorages])
 def test_refinement_closes_a_gap_that_plain_counts_leave(family):
     gaps = 0
     for seed in range(6):
