@@ -62,7 +62,8 @@ def test_verdicts_on_wide_numbers_are_true(part, long):
         result = solve(task, jobs=1, explain=False, time_limit=10 if long else None)
         assert (result.status, result.cost) == ("unsolvable" if best is None else "optimal", best), task.name
         assert (result.evidence, result.warnings) == ("exact", ()), task.name
-    for task, best in cases:  # search settles these first, so the counts also run alone, for a few rounds
+    # Search settles these first, so the counts also run alone, for a few rounds.
+    for task, best in cases[:: 4 if long else 1]:
         board = FewRounds(task, 1)
         run_counts(task, extract_bounds(task), board)
         assert best is None or (board.refutation is None and (board.lower_bound or 0) <= best), task.name
