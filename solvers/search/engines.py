@@ -1,5 +1,8 @@
 """The search engines."""
 
+import contextlib
+import gc
+from collections.abc import Iterator
 from functools import partial
 
 from ...tasks.bounds.result import Bounds
@@ -28,6 +31,18 @@ _TREE_ENTRIES = (*_STORE_ENTRIES, refine, blind, admit)
 _BLIND_ENTRIES = (*_TREE_ENTRIES, all_applicable, stubborn_applicable, advance_a_star)
 
 
+@contextlib.contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Nearly all that set-up allocates stays alive, so frequent collections only cost time."""
+    before = gc.get_threshold()
+    gc.set_threshold(before[0] and max(before[0], 200_000))
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
+@_collecting_seldom()
 def run_astar(task: Task, bounds: Bounds, board: Board, heuristic: str = "auto") -> None:
     """Finds a cheapest plan, or shows that there is none, and posts lower bounds on the way."""
     if heuristic not in HEURISTICS:
@@ -42,6 +57,7 @@ def run_astar(task: Task, bounds: Bounds, board: Board, heuristic: str = "auto")
     run_search(partial(search, space, board), space, board, _BLIND_ENTRIES + entries)
 
 
+@_collecting_seldom()
 def run_reachability(task: Task, bounds: Bounds, board: Board) -> None:
     """Finds some plan, breadth first, or shows that there is none. It ignores costs and posts no bound."""
     space = Space(scale(task, bounds).without_costs())

@@ -61,8 +61,11 @@ def search_by_race(space: Space, board: Board, backend: Backend) -> Iterator[Non
 
 
 def _blind_race(space: Space, board: Board, backend: Backend, minimises: bool) -> "_Race":
+    started = time.process_time()
     blind = finished(HEURISTICS_BY_NAME["blind"].build(space, backend, board))
-    return _Race("blind", blind, space, board, backend, minimises)
+    race = _Race("blind", blind, space, board, backend, minimises)
+    race.search_seconds = time.process_time() - started  # no search could have done without these tables
+    return race
 
 
 class _Race:

@@ -12,7 +12,7 @@ from ..kernels.bundles import Bundle, Indices, entry, mix, offsets
 from ..pauses import Pausing
 from ..states.backends import Backend
 from ..states.scaling import ScaledTask
-from .structure import Structure, Swap
+from .structure import LABEL_BITS, LABEL_MASK, Structure, Swap
 
 _LINKS_TO_VISIT = {True: 150_000_000, False: 30_000}
 """The effort allowed, compiled and interpreted."""
@@ -72,8 +72,8 @@ class _Finder:
             len(labels),
             labels,
             offsets([node_links for _, node_links in structure.nodes]),
-            link_label=[label for label, _ in links],
-            child=[child for _, child in links],
+            link_label=[link & LABEL_MASK for link in links],
+            child=[link >> LABEL_BITS for link in links],
             colour=list(labels),
             context=[0] * len(labels),
         )
@@ -83,7 +83,8 @@ class _Finder:
         # is sorted by them first is less often stuck short of its greatest image.
         self.cells = sorted(_cells(self.colours, range(structure.variables)).values(), key=len)
         self.orbit = [{variable} for variable in range(structure.variables)]
-        self.last_was_plain = False
+        self.place = {v: (number, at) for number, cell in enumerate(self.cells) for at, v in enumerate(cell)}
+        self.last_cells: set[int] = set()
         self.exchanged: set[tuple[int, int]] = set()
         self.rank = {variable: rank for rank, variable in enumerate(itertools.chain(*self.cells))}
 
@@ -123,13 +124,18 @@ class _Finder:
                     yield None
 
     def _swap_of(self, first: int, second: int) -> Swap | None:
-        """Where one swap moved nothing else, the next often does not, and needs no refining."""
-        if self.last_was_plain and (
-            swap := self.structure.checked({first: second, second: first}, self.rank)
-        ):
-            return swap
+        """A swap often exchanges the same two places in each of some cells. Trying that needs no refining."""
+        (cell, here), (_, there) = self.place[first], self.place[second]
+        if cell in self.last_cells:
+            pairs = [(self.cells[each][here], self.cells[each][there]) for each in self.last_cells]
+            if swap := self.structure.checked(dict(pairs) | {y: x for x, y in pairs}, self.rank):
+                return swap
         swap = self._swap_by_refining(first, second)
-        self.last_was_plain = swap is not None and len(swap.variables) == 1
+        moved = {self.place[variable][0] for variable, _ in swap.variables} if swap else set()
+        is_regular = swap and len(moved) == len(swap.variables)
+        self.last_cells = {
+            each for each in moved if is_regular and len(self.cells[each]) == len(self.cells[cell])
+        }
         return swap
 
     def _swap_by_refining(self, first: int, second: int) -> Swap | None:

@@ -14,8 +14,11 @@ from ....tasks.task import Action, Effect
 from ..pauses import ITEMS_PER_PAUSE, Pausing
 from ..states.scaling import ScaledTask
 
-_Link = tuple[int, int]
-"""A label's number, and the node that it leads to."""
+LABEL_BITS = 24
+LABEL_MASK = 2**LABEL_BITS - 1
+"""A link is one integer: the node that it leads to, and in the low bits its label's number."""
+
+_TRUE, _FALSE, _ADD, _DELETE, _PART, _TARGET = range(6)
 
 
 @dataclass(frozen=True)
@@ -30,15 +33,15 @@ class Structure:
     """The graph. A node comes after those that it links to, and the first nodes are the variables."""
 
     def __init__(self, scaled: ScaledTask) -> None:
-        self.labels: dict[Hashable, int] = {}
+        self.labels: dict[Hashable, int] = {("role", role): role for role in range(6)}
         self.variables = len(scaled.box)
         kinds = zip(scaled.task.variables, scaled.whole, scaled.box, strict=True)
-        self.nodes: list[tuple[int, tuple[_Link, ...]]] = [
+        self.nodes: list[tuple[int, tuple[int, ...]]] = [
             (self._label((variable.is_proposition, whole, box)), ()) for variable, whole, box in kinds
         ]
-        self.numbers: dict[tuple[int, tuple[_Link, ...]], int] = {}
-        self.sums: dict[tuple[int, Linear], int] = {}
-        self._node("goal", self._conjunction(scaled.task.goal))
+        self.numbers: dict[tuple[int, tuple[int, ...]], int] = {}
+        self.sums: dict[Hashable, int] = {}
+        self._node("goal", self._conditions(conjuncts(scaled.task.goal)))
         self.actions_at: defaultdict[int, list[int]] = defaultdict(list)
         self.parents: list[list[int]] = []
 
@@ -49,8 +52,8 @@ class Structure:
                 yield
         self.parents = [[] for _ in self.nodes]
         for node, (_, links) in enumerate(self.nodes):
-            for _, child in links:
-                self.parents[child].append(node)
+            for link in links:
+                self.parents[link >> LABEL_BITS].append(node)
 
     def checked(self, exchange: dict[int, int], rank: dict[int, int]) -> Swap | None:
         """The swap, if the image of every node is a node. ``rank`` orders the variables."""
@@ -59,13 +62,15 @@ class Structure:
         above, layer = set[int](), set(exchange)
         while layer := {parent for node in layer for parent in self.parents[node]} - above:
             above |= layer
-        images = dict(exchange)
+        shifts = {x: (y - x) << LABEL_BITS for x, y in exchange.items()}
+        images, shift_of = {}, shifts.get
         for node in sorted(above):
             label, links = self.nodes[node]
-            image = self.numbers.get((label, tuple(sorted([(by, images.get(to, to)) for by, to in links]))))
-            if image is None:
+            moved = [link + shift_of(link >> LABEL_BITS, 0) for link in links]
+            moved.sort()
+            if (image := self.numbers.get((label, tuple(moved)))) is None:
                 return None
-            images[node] = image
+            images[node], shifts[node] = image, (image - node) << LABEL_BITS
         actions = {
             a: self.actions_at[images[node]][0] for node in above for a in self.actions_at.get(node, ())
         }
@@ -73,50 +78,59 @@ class Structure:
         return Swap(sorted(pairs, key=lambda pair: rank[pair[0]]), actions)
 
     def _label(self, label: Hashable) -> int:
+        if len(self.labels) > LABEL_MASK:
+            raise MemoryError
         return self.labels.setdefault(label, len(self.labels))
 
-    def _node(self, label: Hashable, links: Iterable[tuple[Hashable, int]]) -> int:
-        labels = self.labels
-        key = (
-            self._label(label),
-            tuple(sorted([(labels.setdefault(by, len(labels)), to) for by, to in links])),
-        )
+    def _link(self, label: Hashable, node: int) -> int:
+        return node << LABEL_BITS | self._label(label)
+
+    def _node(self, label: Hashable, links: list[int]) -> int:
+        links.sort()
+        key = self._label(label), tuple(links)
         number = self.numbers.setdefault(key, len(self.nodes))
         if number == len(self.nodes):
             self.nodes.append(key)
         return number
 
     def _action(self, action: Action, limits: ActionBounds) -> int:
-        links = self._conjunction(action.precondition) + self._effect(action.effect)
+        links = self._conditions(conjuncts(action.precondition)) + self._effect(action.effect)
         for effect in action.conditional:
-            links.append(
-                ("when", self._node("when", self._conjunction(effect.condition) + self._effect(effect)))
-            )
-        if action.conditional or any(by.terms for _, by in action.effect.increments):
-            links += [(("before", box), fluent) for fluent, box in limits.precondition.items()]
-            links += [(("change", box), fluent) for fluent, box in limits.increments.items()]
+            when = self._node("when", self._conditions(conjuncts(effect.condition)) + self._effect(effect))
+            links.append(when << LABEL_BITS | _PART)
+        increments = action.effect.increments
+        if action.conditional or (increments and any(by.terms for _, by in increments)):
+            links += [self._link(("before", box), fluent) for fluent, box in limits.precondition.items()]
+            links += [self._link(("change", box), fluent) for fluent, box in limits.increments.items()]
         return self._node(("action", limits.cost), links)
 
-    def _effect(self, effect: Effect) -> list[tuple[Hashable, int]]:
-        links: list[tuple[Hashable, int]] = [("add", proposition) for proposition in effect.adds]
+    def _effect(self, effect: Effect) -> list[int]:
+        links = []
+        for proposition in effect.adds:
+            links.append(proposition << LABEL_BITS | _ADD)
         for proposition in effect.deletes:
-            links.append(("delete", proposition))
-        for key in (*effect.increments, (-1, effect.cost)):
-            if (node := self.sums.get(key)) is None:
-                target = [("target", key[0])] * (key[0] >= 0)
-                node = self.sums[key] = self._linear("increase" if target else "cost", key[1], *target)
-            links.append(("effect", node))
+            links.append(proposition << LABEL_BITS | _DELETE)
+        for fluent, by in (*effect.increments, (-1, effect.cost)):
+            if (node := self.sums.get(key := (fluent, by.terms, by.constant))) is None:
+                target = [fluent << LABEL_BITS | _TARGET] if fluent >= 0 else []
+                node = self.sums[key] = self._linear("increase" if target else "cost", by, target)
+            links.append(node << LABEL_BITS | _PART)
         return links
 
-    def _conjunction(self, condition: Condition) -> list[tuple[Hashable, int]]:
-        return [self._condition(part) for part in conjuncts(condition)]
+    def _conditions(self, conditions: Iterable[Condition]) -> list[int]:
+        links = []
+        for part in conditions:
+            if isinstance(part, Literal):
+                links.append(part.variable << LABEL_BITS | (_TRUE if part.positive else _FALSE))
+            elif isinstance(part, Comparison):
+                links.append(self._linear(part.relation, part.expression, []) << LABEL_BITS | _PART)
+            else:
+                links.append(
+                    self._node(type(part).__name__, self._conditions(part.parts)) << LABEL_BITS | _PART
+                )
+        return links
 
-    def _condition(self, condition: Condition) -> tuple[Hashable, int]:
-        if isinstance(condition, Literal):
-            return "true" if condition.positive else "false", condition.variable
-        if isinstance(condition, Comparison):
-            return "holds", self._linear(condition.relation, condition.expression)
-        return "holds", self._node(type(condition).__name__, map(self._condition, condition.parts))
-
-    def _linear(self, role: str, expression: Linear, *links: tuple[Hashable, int]) -> int:
-        return self._node((role, expression.constant), [*links, *[(w, v) for v, w in expression.terms]])
+    def _linear(self, role: str, expression: Linear, links: list[int]) -> int:
+        return self._node(
+            (role, expression.constant), links + [self._link(w, v) for v, w in expression.terms]
+        )
