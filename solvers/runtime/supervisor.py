@@ -19,6 +19,7 @@ from .run_limits import Limits, deferred_interrupts, memory_in_use
 from .worker import Engine, Job, Worker
 
 _TURN_SECONDS = 0.05
+_PATIENCE_SECONDS = 5.0
 _DIMMING, _LEAST_PROSPECTS = 0.6, 0.05
 
 
@@ -77,6 +78,14 @@ class _Runner:
     seconds: float = 0.0
     prospects: float = 1.0
     lower_bound: Number | None = None
+    rose_at: float = 0.0
+
+    @property
+    def live_bound(self) -> Number | None:
+        """Its bound, unless that has stood still for long. Then a lower one that still rises may lead."""
+        return (
+            self.lower_bound if self.seconds - self.rose_at < max(_PATIENCE_SECONDS, self.rose_at) else None
+        )
 
 
 class Supervisor:
@@ -160,7 +169,10 @@ class Supervisor:
 
     def _parts(self, runner: _Runner) -> float:
         claim, has_a_core = runner.entry, self._limits.jobs > 1
-        is_leading = runner.lower_bound is not None and runner.lower_bound == self._board.lower_bound
+        live = [bound for other in self._runners if (bound := other.live_bound) is not None]
+        has_stalled = any(other.live_bound != other.lower_bound for other in self._runners)
+        best = max(live) if live and has_stalled else self._board.lower_bound
+        is_leading = best is not None and best == (runner.live_bound if live else runner.lower_bound)
         return runner.prospects * (((is_leading or has_a_core) and claim.leading_share) or claim.share)
 
     def _job(self, entry: Entry) -> Job:
@@ -179,9 +191,8 @@ class Supervisor:
                 case "plan", plan:
                     board.offer_plan(plan)
                 case "bound", bound, evidence, reason, witness:
-                    runner.lower_bound = (
-                        bound if runner.lower_bound is None else max(bound, runner.lower_bound)
-                    )
+                    if runner.lower_bound is None or bound > runner.lower_bound:
+                        runner.lower_bound, runner.rose_at = bound, runner.seconds
                     board.offer_lower_bound(bound, evidence, reason, witness)
                 case "refute", evidence, reason, witness:
                     board.refute(evidence, reason, witness)
