@@ -17,9 +17,10 @@ from ..checker.obligations import mentioned
 from ..runtime.board import Board
 from .counting import count_lemmas
 from .potentials import Potentials
-from .queries import Core, bound_lemmas, is_grid, meet_goal, share_of
+from .queries import Core, bound_lemmas, is_classical, is_grid, meet_goal, share_of, step_back
 
 _MOST_SUMS = 20
+_MOST_CLASSICAL_ACTIONS = 300
 _STAGE_SECONDS = 20
 
 
@@ -32,6 +33,10 @@ class Argument(NamedTuple):
 
 def run_arguments(task: Task, bounds: Bounds, board: Board) -> None:
     """Tries Corollary 1, congruences, monotone sums and action counts."""
+    if is_classical(task):
+        if len(task.actions) > _MOST_CLASSICAL_ACTIONS:
+            return
+        step_back(board)
     if bounds.unsolvable:
         board.refute("exact", bounds.unsolvable)
     elif argument := argue_from_sums(task, bounds, board.deadline):

@@ -15,7 +15,7 @@ from ...tasks.describe import describe_condition
 from ...tasks.task import Task
 from ..checker.smt_solvers import is_satisfiable
 from ..runtime.board import Board
-from .queries import number_of, to_z3
+from .queries import is_classical, number_of, step_back, to_z3
 
 if TYPE_CHECKING:
     import z3
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 def run_k_induction(task: Task, bounds: Bounds, board: Board) -> None:
     """Raises ``k`` until there is a proof or a plan."""
+    if is_classical(task):
+        step_back(board)
     import z3
 
     context = z3.Context()

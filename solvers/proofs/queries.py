@@ -19,17 +19,30 @@ from ..checker.format import Lemma, variable_names
 from ..checker.obligations import symbolic_state
 from ..checker.smt_solvers import is_satisfiable
 from ..checker.terms import Terms
+from ..runtime.board import Board
 
 if TYPE_CHECKING:
     import z3
 
 _TRIMMING_SECONDS = 1
+_DIMMINGS = 3
 
 
 def share_of(deadline: float, share: float, most: float) -> float:
     """The deadline of a stage that gets a share of the time left, and ``most`` seconds at most."""
     now = time.monotonic()
     return now + min(most, (deadline - now) * share)
+
+
+def step_back(board: Board) -> None:
+    """Leaves most of the engine's time to the others."""
+    for _ in range(_DIMMINGS):
+        board.yield_time()
+
+
+def is_classical(task: Task) -> bool:
+    """On such a task Z3 seldom finds what the arguments over facts and search do not."""
+    return all(variable.is_proposition for variable in task.variables)
 
 
 def number_of(value: z3.ExprRef) -> Number:

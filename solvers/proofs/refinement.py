@@ -1,8 +1,8 @@
 """Searches ever larger projections, each grown by what the last one's plan overlooked.
 
-A projection without a plan is a dead-end database that holds the initial state. The refinement is that of
-Rovner, Sievers and Helmert (ICAPS 2019). What a step takes from the resources is its cost, so the
-heuristics of optimal search show that no plan fits the budget, as in Aidos (Seipp et al., 2016).
+A projection without a plan is a dead-end database that holds the initial state. What a step takes from the
+resources is its cost, so the heuristics of optimal search can show that no plan fits the budget, as in Aidos
+(Seipp et al., 2016).
 """
 
 import heapq
@@ -24,10 +24,10 @@ from ...tasks.task import Action, Task, Variable
 from ..runtime.board import Board
 from ..search import run_astar, run_reachability
 from .projections import Patterns, project
+from .queries import step_back
 from .resources import Budgeted, budgeted
 
 _GOALS_PER_NEW_GOAL = 3
-_DIMMINGS_WITHOUT_RESOURCES = 3
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,8 @@ def run_projections(task: Task, bounds: Bounds, board: Board) -> None:
     limited = budgeted(task, bounds)
     task, patterns = limited.task, Patterns(limited.task, bounds)
     pattern, distance = set[int](), _distances(task)
-    for _ in range(0 if limited.resources else _DIMMINGS_WITHOUT_RESOURCES):
-        board.yield_time()
+    if not limited.resources:
+        step_back(board)
     while not board.should_stop() and (limited.resources or len(pattern) < len(task.variables)):
         smaller, alike = project(task, pattern)
         inner = _search(relevant_part(smaller), limited.budget, board)

@@ -15,7 +15,7 @@ from ..checker.format import Lemma
 from ..checker.smt_solvers import is_satisfiable
 from ..runtime.board import Board
 from .arguments import Argument, describe_core
-from .queries import Core, bound_lemmas, meet_goal, number_of, share_of, to_z3
+from .queries import Core, bound_lemmas, is_classical, meet_goal, number_of, share_of, step_back, to_z3
 
 if TYPE_CHECKING:
     import z3
@@ -37,6 +37,8 @@ class Invariant(NamedTuple):
 
 
 def run_spacer(task: Task, bounds: Bounds, board: Board) -> None:
+    if is_classical(task):
+        step_back(board)
     answer = ask_spacer(task, bounds, board.deadline)
     if isinstance(answer, Invariant):
         reason = "Z3's Spacer found an inductive invariant that excludes the goal"

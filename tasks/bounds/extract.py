@@ -22,7 +22,7 @@ from .result import Bounds, Grid, MutexGroup
 from .shapes import group_by_shape
 
 _MOST_ROUNDS = 100
-_SPARE_WORK_FOR_CHAINS = 20
+_SPARE_WORK_FOR_CHAINS = 50
 """For each effect. Few tasks have chains, so they are looked for only if there is work to spare."""
 
 

@@ -4,31 +4,41 @@ HiGHS proposes the weights. They are made whole, and count only if they pass ``_
 """
 
 import math
+import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 
 from ....tasks.bounds.invariants.null_space import NullSpace
 from ....tasks.numbers import Number
 from .features import Change, Changes, Sum, Weights
 
+_METHODS: tuple[Mapping[str, object], ...] = (
+    {},
+    {"solver": "ipm", "presolve": "off", "run_crossover": "off"},
+)
+"""A vertex has simple weights. Where they span many orders of size, only an inner point survives rounding."""
 _DENOMINATORS = (1, 1000)
+_SCALE = 2**50
 _TIGHT = 1e-7
 _ELIMINATION_WORK = 3_000_000
 
 
-def find_potential(changes: Changes, seconds: float) -> Weights | None:
+def find_potential(changes: Changes, deadline: float) -> Weights | None:
     size = len(changes.features)
     # A further unknown for each choice is at least its largest sum.
     rows = [_row(each, [], size, less=i) for i, sums in enumerate(changes.choices) for each in sums]
     rows += [_row(*change, size) for change in (*changes.steps, changes.fall)]
-    proposal = _propose(rows, size + len(changes.choices), seconds)
-    for values in _exact_candidates(proposal, rows[:-1]) if proposal else ():
-        scale = math.lcm(*[value.denominator for value in values[:size]])
-        weights = [int(value * scale) for value in values[:size]]
-        if _separates(changes, weights):
-            divisor = math.gcd(*weights)
-            return {feature: w // divisor for feature, w in zip(changes.features, weights, strict=True) if w}
+    for method in _METHODS:
+        proposal = _propose(rows, size + len(changes.choices), method, deadline - time.monotonic())
+        if proposal is None:
+            break
+        for values in _exact_candidates(proposal, rows[:-1]):
+            scale = math.lcm(*[value.denominator for value in values[:size]])
+            weights = [int(value * scale) for value in values[:size]]
+            if _separates(changes, weights):
+                divisor = math.gcd(*weights)
+                return {f: w // divisor for f, w in zip(changes.features, weights, strict=True) if w}
     return None
 
 
@@ -58,7 +68,9 @@ def _row(terms: Sum, choices: Sequence[int], size: int, less: int | None = None)
     return tuple([term for term in merged.items() if term[1]])
 
 
-def _propose(rows: Sequence[Sum], columns: int, seconds: float) -> list[float] | None:
+def _propose(
+    rows: Sequence[Sum], columns: int, method: Mapping[str, object], seconds: float
+) -> list[float] | None:
     """Values under which the last row is at most -1, and the others at most 0."""
     import highspy
 
@@ -74,7 +86,12 @@ def _propose(rows: Sequence[Sum], columns: int, seconds: float) -> list[float] |
     matrix.value_ = [float(weight) for row in rows for _, weight in row]
     highspy.Highs.resetGlobalScheduler(True)
     highs = highspy.Highs()
-    for name, value in {"output_flag": False, "threads": 1, "time_limit": float(seconds)}.items():
+    for name, value in {
+        "output_flag": False,
+        "threads": 1,
+        "time_limit": max(0.0, seconds),
+        **method,
+    }.items():
         highs.setOptionValue(name, value)
     highs.passModel(lp)
     highs.run()
@@ -84,10 +101,13 @@ def _propose(rows: Sequence[Sum], columns: int, seconds: float) -> list[float] |
 
 
 def _exact_candidates(proposal: Sequence[float], rows: Sequence[Sum]) -> Iterator[Sequence[Number]]:
-    """Simple fractions nearby; then a point nearby at which the rows that are about 0 are exactly so."""
+    """Simple fractions nearby, the point itself, and then one at which the rows near 0 are exactly 0."""
     for denominator in _DENOMINATORS:
         nearest = {value: Fraction(value).limit_denominator(denominator) for value in set(proposal)}
-        yield [nearest[value] for value in proposal]
+        if math.lcm(*[fraction.denominator for fraction in nearest.values()]) < _SCALE:
+            yield [nearest[value] for value in proposal]
+    free = [round(value * _SCALE) for value in proposal]
+    yield free
     space = NullSpace()
     for row in sorted(rows, key=len):
         terms = [weight * proposal[column] for column, weight in row]
@@ -95,5 +115,4 @@ def _exact_candidates(proposal: Sequence[float], rows: Sequence[Sum]) -> Iterato
             space.require_zero(row)
         if space.work > _ELIMINATION_WORK:
             return
-    free = [round(value * 2**40) for value in proposal]
     yield [space.solved[c].value(free) if c in space.solved else value for c, value in enumerate(free)]

@@ -11,6 +11,7 @@ from ....tasks.describe import describe_expression
 from ....tasks.linear import Linear
 from ....tasks.task import Task
 from ...runtime.board import Board
+from ..queries import step_back
 from .dead_ends import find_potential
 from .domains import FiniteTask, Operator, finite_task
 from .features import Changes, Pair, TooLarge, Weights, linked_pairs, plain_variables
@@ -52,7 +53,7 @@ def run_fact_arguments(task: Task, bounds: Bounds, board: Board) -> None:
         return
     if weighting is None and sweeps != 1:
         weighting = weigh_facts(finite, board.deadline)
-    if weighting := weighting or weigh_pairs(finite, board.deadline):
+    if weighting := weighting or weigh_pairs(finite, board.deadline, lambda: step_back(board)):
         board.refute("exact", _describe_weights(task, finite, weighting), FactWitness())
 
 
@@ -74,7 +75,9 @@ def weigh_facts(finite: FiniteTask, deadline: float) -> Weighting | None:
     return _potential(changes, deadline) or _parity(changes, deadline)
 
 
-def weigh_pairs(finite: FiniteTask, deadline: float) -> Weighting | None:
+def weigh_pairs(
+    finite: FiniteTask, deadline: float, on_long_shot: Callable[[], None] = lambda: None
+) -> Weighting | None:
     """Parities over all pairs, or else those that actions link. Potentials get only the latter."""
     plain = plain_variables(finite)
     linked, changes = linked_pairs(finite, plain), None
@@ -82,6 +85,7 @@ def weigh_pairs(finite: FiniteTask, deadline: float) -> Weighting | None:
         changes = _changes(finite, list(itertools.combinations(plain, 2)), _MOST_TERMS)
     if found := _parity(changes, deadline):
         return found
+    on_long_shot()
     smaller = _changes(finite, linked, _MOST_TERMS_FOR_HIGHS) if linked else None
     return (None if changes else _parity(smaller, deadline)) or _potential(smaller, deadline)
 
@@ -94,8 +98,7 @@ def _changes(finite: FiniteTask, pairs: Sequence[Pair], most_terms: int) -> Chan
 
 
 def _potential(changes: Changes | None, deadline: float) -> Weighting | None:
-    seconds = deadline - time.monotonic()
-    weights = find_potential(changes, seconds) if changes and seconds > 0 else None
+    weights = find_potential(changes, deadline) if changes and time.monotonic() < deadline else None
     return Weighting(weights, is_parity=False) if weights else None
 
 

@@ -1,7 +1,7 @@
 """Functions that give a weight to each fact and to some pairs of facts, and how a step changes them.
 
-The change depends on the values of other variables, but on each by itself (Pommerening, Helmert and Bonet,
-AAAI 2017). So it is a fixed sum of weights, plus one sum out of each of several choices.
+The change depends on the values of other variables, but on each by itself. So it is a fixed sum of weights,
+plus one sum out of each of several choices.
 """
 
 import itertools
