@@ -54,6 +54,7 @@ class Session:
         choose: Callable[[Task], Sequence[Entry]],
         is_done: Callable[[], bool],
         use_bounds: bool = True,
+        has_same_costs: bool = True,
     ) -> None:
         """Runs the chosen engines on ``task``, whose plans are the session's, until ``is_done``.
 
@@ -66,6 +67,8 @@ class Session:
 
         while True:
             self._run_once(task, trusted, is_done, use_bounds and "bounds" not in discredited)
+            if not has_same_costs:
+                self.board.lower_bound = self.board.bound_proof = None
             culprits = self._withdraw_contradicted_claims()
             if culprits <= discredited or is_done() or self._ending.stopped_by:
                 return

@@ -114,8 +114,12 @@ def prove(
     session = Session(task, Limits.from_now(time_limit, memory_limit, jobs), on_progress, certify)
     board = session.board
     unpriced = at_unit_cost(task)
-    session.run(unpriced, proving_entries, lambda: board.refutation is not None or board.plan is not None)
-    board.lower_bound = board.bound_proof = None  # they count steps, not cost
+    session.run(
+        unpriced,
+        proving_entries,
+        lambda: board.refutation is not None or board.plan is not None,
+        has_same_costs=False,
+    )
     if explain:
         session.explain()
     if certify:

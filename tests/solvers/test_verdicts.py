@@ -257,6 +257,16 @@ def test_the_other_engines_go_on_after_a_withdrawn_claim():
     assert [warning[:6] for warning in result.warnings] == ["DEFECT"]
 
 
+def test_a_bound_on_steps_is_not_held_against_a_cost(monkeypatch):
+    builder = TaskBuilder()
+    x = builder.fluent("x")
+    builder.action("step", increase={x: 1}, cost=0.01)
+    counts = solving_entries(task := builder.build(x >= 5), "counts", None, "auto")
+    monkeypatch.setattr("boxplan.solvers.verdicts.proving_entries", lambda _: counts)
+    result = prove(task)
+    assert (result.status, result.lower_bound, result.warnings) == ("solvable", None, ())
+
+
 def claims_in_floats(task, bounds, board):
     board.offer_lower_bound(49, "numerical", "a guess")
     board.refute("numerical", "a guess")
