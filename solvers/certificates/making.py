@@ -127,8 +127,8 @@ def _methods(
         yield partial(refutation_certificates, question.task, question.bounds, witness=witness), 0.9, math.inf
     if is_plain or size <= _FEW_ACTIONS:
         yield partial(_sums, question), 0.2, 10 if is_plain else 0.5
-    if not is_refined and size <= (_MOST_COUNTED_ACTIONS if is_plain else _FEW_ACTIONS):
-        yield partial(_balances, question), 0.3, 60 if counts else 1
+    if not is_refined and size <= _MOST_COUNTED_ACTIONS:
+        yield partial(_balances, question), 0.35, 60
     if size <= _FEW_ACTIONS:
         yield partial(searches.plain, most_cells=_FEW_CELLS), 0.1, 1
         if question.cost is None:

@@ -73,11 +73,8 @@ def _contradict(context: Context, known: Sequence[Lemma], factors: Sequence[Numb
 
 
 def _question(context: Context, name: str, known: Sequence[Lemma]) -> Obligation:
-    bounds = [
-        Linear(((variable, -1 if is_upper else 1),), limit) >= 0
-        for variable in sorted(set[int]().union(*map(mentioned, known)))
-        for is_upper in (False, True)
-        if (limit := context.box.limit(variable, is_upper)) is not None
-    ]
+    keys = [(v, side) for v in sorted(set[int]().union(*map(mentioned, known))) for side in (False, True)]
+    limits = [(v, -1 if is_upper else 1, context.box.limit(v, is_upper)) for v, is_upper in keys]
+    bounds = [Linear(((v, sign),), limit) >= 0 for v, sign, limit in limits if limit is not None]
     assumption = join("and", [context.text(fact) for fact in (*known, *bounds)])
     return Obligation(name, assumption, [("it does not follow", "false")])

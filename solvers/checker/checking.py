@@ -15,9 +15,10 @@ from .arithmetic import proof_obligations
 from .format import Certificate, Rejected, Stage
 from .names import Names
 from .obligations import Context, Obligation, Script, script_text
-from .smt_solvers import Cvc5Session, Session, Z3Session
+from .smt_solvers import Cvc5Session, Z3Session
+from .tables import table_script
 
-_SESSIONS: dict[str, type[Session]] = {"z3": Z3Session, "cvc5": Cvc5Session}
+_SESSIONS: dict[str, type[Z3Session | Cvc5Session]] = {"z3": Z3Session, "cvc5": Cvc5Session}
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,11 +60,9 @@ def check(
         if "integer string conversion" not in str(error):
             raise
         raise InputError("the certificate's numbers grow too long to be checked") from None
-    if certificate.cost is None:
-        return Verdict("accepted", "the task has no plan")
-    if certificate.is_bound:
-        return Verdict("accepted", f"no plan costs less than {certificate.cost}")
-    return Verdict("accepted", f"the plan costs {certificate.cost}, and no plan costs less")
+    plan = "" if certificate.is_bound else f"the plan costs {certificate.cost}, and "
+    least = f"{plan}no plan costs less" + f" than {certificate.cost}" * certificate.is_bound
+    return Verdict("accepted", "the task has no plan" if certificate.cost is None else least)
 
 
 def _replay(task: Task, certificate: Certificate) -> None:
@@ -80,13 +79,7 @@ def _script(task: Task, certificate: Certificate, names: Names, is_thorough: boo
     context = Context(task, names, certificate.cost, is_thorough)
     yield "".join(context.terms.declarations)
     for stage in names.stages:
-        if isinstance(stage, Stage):
-            is_proved = yield from context.stage(stage)
-        else:
-            from .tables import table_obligations  # it loads NumPy
-
-            is_proved = yield from table_obligations(context, stage)
-        if is_proved:
+        if (yield from context.stage(stage) if isinstance(stage, Stage) else table_script(context, stage)):
             return
     if names.proof:
         yield from proof_obligations(context, names.proof)
@@ -95,7 +88,7 @@ def _script(task: Task, certificate: Certificate, names: Names, is_thorough: boo
         yield from context.with_lemmas([Obligation("goal", context.text(context.bad), [claim])])
 
 
-def _discharge(script: Script, session: Session, deadline: float) -> str | None:
+def _discharge(script: Script, session: Z3Session | Cvc5Session, deadline: float) -> str | None:
     """The name of an obligation that is left undecided, if there is one."""
 
     def fails(obligation: Obligation) -> bool | None:

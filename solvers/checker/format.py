@@ -14,6 +14,7 @@ from ...tasks.task import Plan, Task
 
 FORMAT = "boxplan-certificate"
 Lemma = Condition | Congruence
+Uses = Sequence[Sequence[int]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,14 +37,11 @@ class Ghost:
 
 @dataclass(frozen=True)
 class Stage:
-    """Lemmas proved together by induction, from the initial state or ``backward`` from the goal.
-
-    ``uses`` gives for each the numbers of the lemmas that it rests on. Without it, each rests on all.
-    """
+    """Lemmas proved together by induction. ``uses`` has the numbers of those that each rests on."""
 
     lemmas: tuple[Lemma, ...]
     backward: bool = False
-    uses: Sequence[Sequence[int]] | None = None
+    uses: Uses | None = None
 
 
 @dataclass(frozen=True)
@@ -51,9 +49,7 @@ class Table:
     """Says that the state matches a row, or else meets ``otherwise``.
 
     A column is a variable and a side: its value equals the row's (0), is at most that (1) or at least (-1).
-    A state that breaks a lemma in ``uses`` needs no row. Each formula in ``shows`` holds in all rows, and
-    gives a lemma; None says that no row is bad. ``lookup`` is a new variable that has one of the ``values``
-    for each row. A symmetry is a list of pairs of variables that change places.
+    Where ``shows`` is None, it shows that no row is bad.
     """
 
     columns: tuple[tuple[int, int], ...]
@@ -68,10 +64,7 @@ class Table:
 
 @dataclass(frozen=True, slots=True)
 class Inference:
-    """In a bad state, ``claim`` follows from the numbered facts; fact 0 is that the state is bad.
-
-    With ``factors`` it follows by adding them up. Without ``sources``, it is supposed.
-    """
+    """``claim`` follows from the numbered facts, by adding up if it has ``factors``, or is supposed."""
 
     claim: Condition
     sources: Sequence[int] | None = None
@@ -80,10 +73,7 @@ class Inference:
 
 @dataclass(frozen=True)
 class Certificate:
-    """Claims that no plan costs less than ``cost``, or without a cost, that there is no plan.
-
-    Unless it ``is_bound``, ``plan`` has that cost. Variables are positions in ``names``.
-    """
+    """No plan costs less than ``cost``; without one, there is no plan. Variables index ``names``."""
 
     names: tuple[str, ...]
     lemmas: tuple[Lemma, ...]

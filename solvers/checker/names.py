@@ -1,10 +1,10 @@
 """Ties a certificate's names to a task."""
 
-import difflib
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import TypeVar, cast
 
-from ...tasks.linear import And, Comparison, Condition, Linear, Literal, Or
+from ...tasks.linear import And, Linear, Literal, Or
 from ...tasks.task import Task
 from .format import Certificate, Ghost, Lemma, Rejected, Stage, Table, Update, variable_names
 
@@ -25,8 +25,7 @@ class Names:
             for variable, ghost in zip(defined, certificate.ghosts, strict=True)
         ]
         self.lemmas = tuple(map(self._lemma, certificate.lemmas))
-        self.stages: list[Stage | Table] = [Stage(self.lemmas)]
-        self.stages += [
+        self.stages: list[Stage | Table] = [Stage(self.lemmas)] + [
             self._table(s) if isinstance(s, Table) else replace(s, lemmas=tuple(map(self._lemma, s.lemmas)))
             for s in [*filter(None, [certificate.table]), *certificate.stages]
         ]
@@ -34,9 +33,7 @@ class Names:
 
     def _find(self, name: str) -> int:
         if (position := self._positions.get(name, self._positions.get(name.lower()))) is None:
-            hint = "".join(
-                f" (did you mean {n}?)" for n in difflib.get_close_matches(name[:200], self.names, 1)
-            )
+            hint = "".join(f" (did you mean {n}?)" for n in get_close_matches(name[:200], self.names, 1))
             raise Rejected("variables", f"the task has no {name!r:.200}{hint}")
         return position
 
@@ -64,10 +61,9 @@ class Names:
         if not isinstance(lemma, Literal):
             return replace(lemma, expression=self._sum(lemma.expression))
         variable, variables = self._variable(lemma.variable), self._task.variables
-        found: Condition = Literal(variable, lemma.positive)
-        if variable >= len(variables) or not variables[variable].is_proposition:
-            found = Comparison(Linear.of(variable) - int(lemma.positive), "=")
-        return cast("_L", found)
+        if variable < len(variables) and variables[variable].is_proposition:
+            return cast("_L", Literal(variable, lemma.positive))
+        return cast("_L", Linear.of(variable).equals(int(lemma.positive)))
 
     def _update(self, update: Update) -> Update:
         actions = [self.names[self._find(f"count {name}")].removeprefix("count ") for name in update.actions]
@@ -77,10 +73,8 @@ class Names:
         columns = {self._variable(variable): side for variable, side in table.columns}
         if len(columns) < len(table.columns) or any(self.names[v].startswith("lookup ") for v in columns):
             raise Rejected("variables", "a table may not repeat a column, or have a lookup as one")
-        otherwise = self._lemma(table.otherwise)
+        table = replace(table, columns=tuple(columns.items()), otherwise=self._lemma(table.otherwise))
         lookup = None if table.lookup is None else self._define(table.lookup, "lookup ")
         shows = table.shows and tuple(map(self._lemma, table.shows))
         swaps = [[(self._variable(a), self._variable(b)) for a, b in pairs] for pairs in table.symmetries]
-        return Table(
-            tuple(columns.items()), table.rows, otherwise, table.uses, shows, lookup, table.values, swaps
-        )
+        return replace(table, shows=shows, lookup=lookup, symmetries=swaps)

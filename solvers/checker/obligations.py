@@ -1,30 +1,22 @@
 """What must be shown of a certificate's lemmas, as questions to an SMT solver."""
 
 import json
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Generator, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from ...tasks.congruence import Congruence
-from ...tasks.linear import (
-    And,
-    Comparison,
-    Condition,
-    Linear,
-    Literal,
-    Or,
-    holds,
-    variables_of,
-)
+from ...tasks.linear import Comparison, Condition, Linear, Literal, holds, variables_of
 from ...tasks.numbers import Number
 from ...tasks.task import Task
-from .format import Lemma, Rejected, Stage, Table
+from .format import Lemma, Rejected, Stage, Table, Uses
 from .names import Names
 from .smt_solvers import POP, PUSH
-from .steps import ONE, Box, Changes, Step, System, as_comparison
+from .steps import ONE, Box, Changes, Step, System
 from .terms import Terms, join
 
-_LONG_SUM, _CLAIMS_AT_ONCE = 6, 40
+_AT_ONCE = 40
 
 
 class Obligation(NamedTuple):
@@ -64,9 +56,7 @@ def mentioned(lemma: Lemma) -> set[int]:
 def grids_of(task: Task, lemmas: Sequence[Lemma]) -> dict[int, Congruence]:
     """For each variable that has one, a congruence over it alone."""
     grids = [c for c in lemmas if isinstance(c, Congruence) and len(c.expression.terms) == 1]
-    grids += [
-        Congruence(Linear.of(v), 1) for v, variable in enumerate(task.variables) if variable.is_proposition
-    ]
+    grids += [Congruence(Linear.of(v), 1) for v, x in enumerate(task.variables) if x.is_proposition]
     return {grid.expression.terms[0][0]: grid for grid in grids}
 
 
@@ -74,12 +64,9 @@ def symbolic_state(
     terms: Terms, task: Task, names: Sequence[str], lemmas: Sequence[Lemma], more: Iterable[int] = ()
 ) -> dict[int, Linear]:
     """Unknown values for the state, the cost and the other variables in use, on the lemmas' grids."""
-    grids, propositions = (
-        grids_of(task, lemmas),
-        {v for v, x in enumerate(task.variables) if x.is_proposition},
-    )
+    grids, bits = grids_of(task, lemmas), {v for v, x in enumerate(task.variables) if x.is_proposition}
     variables = set(range(len(task.variables) + 1)).union(more, *map(mentioned, lemmas))
-    return {v: terms.declare(v, names[v], v in propositions, grids.get(v)) for v in sorted(variables)}
+    return {v: terms.declare(v, names[v], v in bits, grids.get(v)) for v in sorted(variables)}
 
 
 class Context:
@@ -96,18 +83,13 @@ class Context:
         lookups = [s.lookup for s in names.stages if isinstance(s, Table) and s.lookup is not None]
         self.drifts = {lookup: position for position, lookup in enumerate(lookups, len(names.names))}
         labels = [*names.names, *[f"the change in {names.names[lookup]}" for lookup in lookups]]
-        self.system = System(task, names.ghosts, len(labels))
-        self.state = symbolic_state(
-            self.terms, task, labels, names.lemmas, [*names.used, *self.drifts.values()]
-        )
-        bits = [v for v, variable in enumerate(task.variables) if variable.is_proposition]
-        self._propositions = set(bits)
+        self.system, used = System(task, names.ghosts, len(labels)), [*names.used, *self.drifts.values()]
+        self.state = symbolic_state(self.terms, task, labels, names.lemmas, used)
+        self._propositions = {v for v, variable in enumerate(task.variables) if variable.is_proposition}
         for switch, (condition, amount) in self.system.switches.items():
             self.state[switch] = self.terms.choose(self.text(condition), amount.substitute(self.state))
-            bits += [switch] if amount == ONE else []
-        for bit in bits:
+        for bit in (*self._propositions, *[s for s, (_, e) in self.system.switches.items() if e == ONE]):
             self.box.narrow((Linear.of(bit) >= 0) & (Linear.of(bit) <= 1))
-        self._labels = len(labels) + len(self.system.switches)
 
     def text(self, lemma: Lemma) -> str:
         return self.terms.formula(lemma, self.state)
@@ -121,17 +103,10 @@ class Context:
                 raise Rejected("uses", f"lemma {number} cannot be used here")
         return [self.facts[number] for number in numbers]
 
-    def after(self, lemma: Lemma, changes: Changes, aliases: dict[int, Linear] | None = None) -> Lemma:
-        """The lemma after a step, as a lemma about the state before. ``aliases`` stand for long sums."""
-        if isinstance(lemma, And | Or):
-            return type(lemma)(tuple([self.after(part, changes, aliases) for part in lemma.parts]))  # type: ignore[misc]
-        row = as_comparison(lemma) if isinstance(lemma, Literal) else lemma
-        value = (aliases or {}).get(id(row.expression), row.expression) + self.box.change(
-            row.expression, changes
-        )
-        return (
-            Congruence(value, row.modulus) if isinstance(row, Congruence) else Comparison(value, row.relation)
-        )
+    def after(self, lemma: Lemma, changes: Changes) -> str:
+        """The lemma after a step, as a formula about the state before."""
+        moved = {v: self.state[v] + changes[v].substitute(self.state) for v in mentioned(lemma) & {*changes}}
+        return self.terms.formula(lemma, ChainMap(moved, self.state))
 
     def with_lemmas(self, script: Script, end: int | None = None) -> Script:
         """The script under all the lemmas before number ``end``."""
@@ -170,72 +145,49 @@ class Context:
         if uses is None:
             yield from self.with_lemmas(self.jointly(labelled, backward), first if backward else None)
         else:
-            yield from self._separately(labelled, backward, uses, first)
-        if not backward:
-            return False
-        for lemma in stage.lemmas:
+            yield from self._separately(stage.lemmas, backward, uses, first)
+        for lemma in stage.lemmas if backward else ():
             if not isinstance(lemma, Congruence) and not holds(lemma, self.system.initial):
                 yield Obligation("initial state", self.initially(lemma), [("it meets the lemmas", "false")])
                 return True
-        yield from self.learn(stage.lemmas)
+        yield from self.learn(stage.lemmas if backward else ())
         return False
 
-    def jointly(self, labelled: Sequence[tuple[str, Lemma]], backward: bool, assumed: str = "true") -> Script:
+    def jointly(self, labelled: Sequence[tuple[str, Lemma]], backward: bool, also: str = "true") -> Script:
         """One obligation for each step."""
-        for step, positions in self._open_steps([lemma for _, lemma in labelled], backward):
-            claims = [
-                (f"{labelled[i][0]} is not kept", self._kept(labelled[i][1], step, backward))
-                for i in positions
-            ]
-            yield (
-                Obligation(step.name, f"(and {assumed} {self._applies(step, self._backward)})", claims)
-                if claims
-                else ""
-            )
+        for step, open_ones in self._open_steps([lemma for _, lemma in labelled], backward):
+            pairs = [labelled[position] for position in open_ones]
+            claims = [(f"{label} is not kept", self._kept(lemma, step, backward)) for label, lemma in pairs]
+            yield Obligation(step.name, self._applies(step, self._backward, also), claims) if claims else ""
 
-    def _separately(
-        self, labelled: Sequence[tuple[str, Lemma]], backward: bool, uses: Sequence[Sequence[int]], first: int
-    ) -> Script:
+    def _separately(self, lemmas: Sequence[Lemma], backward: bool, uses: Uses, first: int) -> Script:
         """A few small obligations for each lemma."""
         steps = defaultdict(list)
-        for step, positions in self._open_steps([lemma for _, lemma in labelled], backward):
+        for step, positions in self._open_steps(lemmas, backward):
             yield ""
             for position in positions:
                 steps[position].append(step)
-        for position, (label, lemma) in enumerate(labelled):
-            numbers = [*uses[position], first + position]
+        for position, lemma in enumerate(lemmas):
+            numbers, claims = [*uses[position], first + position], []
             cited = zip(numbers, self.cited(numbers, len(self.facts)), strict=True)
-            known = [fact for number, fact in cited if number < first or not backward]
-            aliases = {}
-            for expression in _long_sums(lemma) if position in steps else ():
-                self._labels += 1
-                self.state[self._labels] = self.terms.declare(self._labels, "a sum", False, None)
-                aliases[id(expression)] = Linear.of(self._labels)
-                known.append(Comparison(expression - Linear.of(self._labels), "="))
-                yield self.terms.declarations[-1]
-            later = self._backward.intersection(numbers)
-            claims = [
-                (
-                    f"{s.name} does not keep it",
-                    f"(=> {self._applies(s, later)} {self._kept(lemma, s, backward, aliases)})",
-                )
-                for s in steps.get(position, ())
-            ]
-            assumption = join("and", [self.text(fact) for fact in known]) if claims else ""
-            for start in range(0, len(claims), _CLAIMS_AT_ONCE):
-                yield Obligation(label, assumption, claims[start : start + _CLAIMS_AT_ONCE])
+            for step in steps[position]:
+                applies = self._applies(step, self._backward.intersection(numbers))
+                claim = f"(=> {applies} {self._kept(lemma, step, backward)})"
+                claims.append((f"{step.name} does not keep it", claim))
+            known = [self.text(fact) for number, fact in cited if claims and (number < first or not backward)]
+            for at in range(0, len(claims), _AT_ONCE):
+                yield Obligation(f"lemma {numbers[-1]}", join("and", known), claims[at : at + _AT_ONCE])
 
-    def _applies(self, step: Step, later: Iterable[int]) -> str:
+    def _applies(self, step: Step, later: Iterable[int], also: str = "true") -> str:
         """Backward lemmas are known to hold after the step."""
-        known = [step.precondition, *[self.after(self.facts[number], step.changes) for number in later]]
-        return join("and", [self.text(each) for each in known])
+        known = [self.after(self.facts[number], step.changes) for number in later]
+        return join("and", [also, self.text(step.precondition), *known])
 
-    def _kept(
-        self, lemma: Lemma, step: Step, backward: bool, aliases: dict[int, Linear] | None = None
-    ) -> str:
-        if isinstance(lemma, Congruence):  # it holds at one end of the step
-            return self.text(Congruence(self.box.change(lemma.expression, step.changes), lemma.modulus))
-        return self.text(self.after(lemma, {} if backward else step.changes, aliases))
+    def _kept(self, lemma: Lemma, step: Step, backward: bool) -> str:
+        """An equation or a congruence holds at one end of the step, so it is enough to look at the change."""
+        if isinstance(lemma, Congruence) or (isinstance(lemma, Comparison) and lemma.relation == "="):
+            return self.text(replace(lemma, expression=self.box.change(lemma.expression, step.changes)))
+        return self.text(lemma) if backward else self.after(lemma, step.changes)
 
     def _open_steps(self, lemmas: Sequence[Lemma], backward: bool) -> Iterator[tuple[Step, list[int]]]:
         """Each step with the lemmas that it might break, which are among those whose variables it changes."""
@@ -250,22 +202,10 @@ class Context:
             return box.keeps(lemma, step.changes, backward)
 
         for step in self.system.steps:
-            touched = sorted(
-                {position for variable in step.changes for position in readers.get(variable, ())}
-            )
+            touched = sorted({at for variable in step.changes for at in readers.get(variable, ())})
             if touched and not self.is_thorough:
                 box.narrow(step.precondition)
                 applies = not box.is_sure(step.precondition, False, {})
                 touched = [at for at in touched if applies and not is_kept(lemmas[at], step)]
                 box.undo(mark)
             yield step, touched
-
-
-def _long_sums(lemma: Lemma) -> list[Linear]:
-    if isinstance(lemma, And | Or):
-        return [expression for part in lemma.parts for expression in _long_sums(part)]
-    return (
-        [lemma.expression]
-        if isinstance(lemma, Comparison) and len(lemma.expression.terms) > _LONG_SUM
-        else []
-    )

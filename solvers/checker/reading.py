@@ -6,12 +6,13 @@ import re
 from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
+from statistics import mode
 from typing import Any, TypeVar
 
 from ...tasks.congruence import Congruence
 from ...tasks.inputs.errors import InputError
 from ...tasks.inputs.files import read_text
-from ...tasks.linear import FALSE, TRUE, And, Comparison, Condition, Linear, Literal, Or, Relation
+from ...tasks.linear import And, Comparison, Condition, Linear, Literal, Or, Relation
 from ...tasks.numbers import Number, exact
 from .format import FORMAT, Certificate, Ghost, Inference, Lemma, Stage, Table, Update
 
@@ -39,11 +40,8 @@ def parse_certificate(text: str, source: str = "certificate") -> Certificate:
 
 
 def _unique_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
-    found: dict[str, object] = {}
-    for key, value in pairs:
-        if key in found:
-            raise InputError(f"the key {key!r:.80} occurs twice in one object")
-        found[key] = value
+    if len(found := dict(pairs)) < len(pairs):
+        raise InputError(f"the key {mode(key for key, _ in pairs)!r:.80} occurs twice in one object")
     return found
 
 
@@ -163,12 +161,12 @@ class _Reader:
     def _update(self, value: object) -> Update:
         data = _record(value, "actions add", "sum when")
         add = self._sum(data.get("sum", {}), _number(data["add"]))
-        when = self._formula(data["when"]) if "when" in data else TRUE
+        when = self._formula(data.get("when", {"and": []}))
         return Update(_each(data, "actions", lambda name: _expect(name, str)), add, when)
 
     def _stage(self, value: object) -> Stage | Table:
-        if "rows" in _expect(value, dict):
-            lookup = "lookup values" if "lookup" in _expect(value, dict) else ""
+        if "rows" in (keys := _expect(value, dict)):
+            lookup = "lookup values" if "lookup" in keys else ""
             return self._table(_record(value, f"columns rows {lookup}", "otherwise uses shows symmetries"))
         data = _record(value, "direction lemmas", "uses")
         backward = _choice(data["direction"], {"forward": False, "backward": True})
@@ -185,16 +183,12 @@ class _Reader:
 
         columns = _each(data, "columns", column)
         rows = _each(data, "rows", lambda row: _numbers(row, len(columns)))
-        return Table(
-            columns,
-            rows,
-            self._formula(data["otherwise"]) if "otherwise" in data else FALSE,
-            _references(data.get("uses", [])),
-            _each(data, "shows", self._formula) if "shows" in data else None,
-            self._variable(data["lookup"]) if "lookup" in data else None,
-            _numbers(data["values"], len(rows)) if "lookup" in data else (),
-            _each(data, "symmetries", symmetry),
-        )
+        otherwise, has_lookup = self._formula(data.get("otherwise", {"or": []})), "lookup" in data
+        uses, swaps = _references(data.get("uses", [])), _each(data, "symmetries", symmetry)
+        shows = _each(data, "shows", self._formula) if "shows" in data else None
+        lookup = self._variable(data["lookup"]) if has_lookup else None
+        values = _numbers(data["values"], len(rows)) if has_lookup else ()
+        return Table(columns, rows, otherwise, uses, shows, lookup, values, swaps)
 
     def _inference(self, value: object) -> Inference:
         if "suppose" in _expect(value, dict):

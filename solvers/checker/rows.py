@@ -9,6 +9,7 @@ variable outside the table are taken to be true, which can only add steps and ba
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,9 @@ from .terms import denominator
 
 Array = NDArray[Any]
 """States are stored with one line for each column of the table, in multiples of ``1 / scale``."""
+_Lookups = Mapping[int, Table]
 _CELLS_AT_ONCE = 1 << 21
+_TESTS = {">=": np.greater_equal, ">": np.greater, "=": np.equal}
 
 
 class RowIndex:
@@ -36,9 +39,8 @@ class RowIndex:
         self._hashes = hashes[self._order]
 
     def hashes(self, states: Array) -> Array:
-        return np.asarray(
-            self._salt @ (states % (1 << 61) if states.dtype == object else states).astype(np.int64)
-        )
+        words = states % (1 << 61) if states.dtype == object else states
+        return np.asarray(self._salt @ words.astype(np.int64, copy=False))
 
     def find(self, states: Array) -> Array:
         """For each state the number of the first row that stands for it, or -1."""
@@ -61,9 +63,7 @@ class RowIndex:
 class Projection:
     """``moves`` are the distinct things that steps do to the columns, each with the steps that do it."""
 
-    def __init__(
-        self, system: System, table: Table, lookups: Mapping[int, Table], wanted: Sequence[Condition]
-    ):
+    def __init__(self, system: System, table: Table, lookups: _Lookups, wanted: Sequence[Condition]) -> None:
         self.system, self.sides = system, dict(table.columns)
         read = set[int]().union(*map(variables_of, wanted))
         self.lookups = {v: t for v, t in lookups.items() if v in read and {*t.columns} <= {*table.columns}}
@@ -80,14 +80,10 @@ class Projection:
         self._switched = {v for c, e in switches for v in (*variables_of(c), *dict(e.terms))}
         self.is_closed = (inputs - system.switches.keys()) | self._switched <= self.sides.keys()
         """Whether all that decides the columns' next values is in the table."""
-        self._leaves = {
-            as_comparison(x) for c in (*self.wanted, *[m[0] for m in self.moves]) for x in leaves(c)
-        }
+        self._leaves = {as_comparison(x) for c in (*self.wanted, *dict(groups.keys())) for x in leaves(c)}
         self._tested = [as_comparison(x).expression for c, _ in switches for x in leaves(c)]
-        self._swaps = [
-            np.array([self.position[images.get(v, v)] for v in self.sides], dtype=int)
-            for images in (dict([*pairs, *[(b, a) for a, b in pairs]]) for pairs in table.symmetries)
-        ]
+        mirrors = [dict([*pairs, *[(b, a) for a, b in pairs]]) for pairs in table.symmetries]
+        self._swaps = [np.array([self.position[m.get(v, v)] for v in self.sides], dtype=int) for m in mirrors]
 
     def relax(self, condition: Condition) -> Condition:
         if isinstance(condition, And | Or):
@@ -100,9 +96,8 @@ class Projection:
         needs = [(row.expression, int(row.relation != "=")) for row in self._leaves]
         needs += [(result, self.sides[variable]) for variable, result in self._results]
         needs += [(Linear.of(variable), 0) for variable in self._switched]
-        return {
-            v for e, side in needs for v, w in e.terms if self.sides.get(v) and w * self.sides[v] * side <= 0
-        }
+        sides = self.sides
+        return {v for e, side in needs for v, w in e.terms if sides.get(v) and w * sides[v] * side <= 0}
 
     def choose_units(self, values: Iterable[Number]) -> None:
         """Makes these values whole, also after a step. Machine words serve only if no sum can overflow."""
@@ -112,21 +107,13 @@ class Projection:
         self.scale = math.lcm(*[n.denominator for n in numbers]) * math.lcm(*map(denominator, results))
         largest = max(max(numbers), -min(numbers)) * self.scale
         for sums in (results, [*self._tested, *[row.expression for row in self._leaves]]):
-            sizes = [
-                (sum(max(w, -w) for _, w in e.terms) * largest + max(e.constant, -e.constant) * self.scale)
-                * denominator(e)
-                for e in sums
-            ]
-            largest = max([largest, *sizes])
-        self._type = np.int64 if largest < 1 << 61 else object
-        self._tables = [
-            (
-                [self.position[v] for v, _ in t.columns],
-                RowIndex(self.encode(t.rows, len(t.columns)), [0] * len(t.columns)),
-                self.encode([(value,) for value in (*t.values, 0)], 1)[0],
-            )
-            for t in self.lookups.values()
-        ]
+            sizes = [(sum(max(w, -w) for _, w in e.terms), e.constant, denominator(e)) for e in sums]
+            largest = max([largest, *[(w * largest + max(c, -c) * self.scale) * d for w, c, d in sizes]])
+        self._type, self._tables = np.int64 if largest < 1 << 61 else object, []
+        for table in self.lookups.values():
+            keys = [self.position[variable] for variable, _ in table.columns]
+            index = RowIndex(self.encode(table.rows, len(keys)), [0] * len(keys))
+            self._tables.append((keys, index, self.encode([(value,) for value in (*table.values, 0)], 1)[0]))
 
     def encode(self, rows: Sequence[Sequence[Number]], width: int) -> Array:
         states = np.zeros((width, len(rows)), dtype=self._type)
@@ -141,17 +128,11 @@ class Projection:
     def holds(self, condition: Condition, states: Array, known: dict[Condition, Array]) -> Array:
         if isinstance(condition, And | Or):
             found = np.full(states.shape[1], isinstance(condition, And))
-            for part in condition.parts:
-                (found.__iand__ if isinstance(condition, And) else found.__ior__)(
-                    self.holds(part, states, known)
-                )
-            return found
+            join = np.logical_and if isinstance(condition, And) else np.logical_or
+            return reduce(join, [self.holds(part, states, known) for part in condition.parts], found)
         if condition not in known:
             row = as_comparison(condition)
-            value = self._multiple(row.expression, states)
-            known[condition] = (
-                value >= 0 if row.relation == ">=" else value > 0 if row.relation == ">" else value == 0
-            )
+            known[condition] = _TESTS[row.relation](self._multiple(row.expression, states), 0)
         return known[condition]
 
     def _multiple(self, expression: Linear, states: Array) -> Array:
@@ -162,16 +143,13 @@ class Projection:
             if variable in self.position:
                 total += int(weight * factor) * states[self.position[variable]]
             else:
-                condition, amount = self.system.switches[variable]
-                total += int(weight * factor) * np.where(
-                    self.holds(condition, states, {}), self._multiple(amount, states), 0
-                )
+                test, amount = self.system.switches[variable]
+                total += int(weight * factor) * self._multiple(amount, states) * self.holds(test, states, {})
         return total
 
     def successors(self, states: Array) -> Iterator[tuple[Array, Array, Array]]:
         """Batches of transitions: the number of the state, that of the move, and the state after it."""
-        known: dict[Condition, Array] = {}
-        batch, size = [], 0
+        known, batch, size = dict[Condition, Array](), [], 0
         for number, (precondition, changes, _) in enumerate(self.moves):
             if len(parents := np.flatnonzero(self.holds(precondition, states, known))):
                 before = states[:, parents]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import signal
 import time
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import z3
@@ -15,45 +15,34 @@ _FOR_EVER = 2**32 - 1
 """Z3's time-outs are unsigned 32-bit milliseconds. Both this and 0 mean that there is none."""
 
 
-class Session(Protocol):
-    def run(self, commands: str) -> None:
-        """Declares or asserts. ``PUSH`` and ``POP`` come on their own."""
-
-    def is_satisfiable(self, assertion: str, seconds: float) -> bool | None:
-        """Tries one more assertion and forgets it. None if the solver cannot tell."""
-
-
 def milliseconds(seconds: float) -> int:
     return max(1, math.ceil(min(seconds * 1000, _FOR_EVER)))
 
 
-def decide(solver: z3.Solver, deadline: float, *assumptions: z3.BoolRef) -> bool | None:
-    """Whether Z3 answers sat, or None if it cannot tell. Its time-out must not end before the deadline."""
+def is_satisfiable(solver: z3.Solver, end: float, *given: z3.BoolRef, is_set: bool = False) -> bool | None:
+    """None if Z3 cannot tell by the ``end``, on ``time.monotonic``. It ``is_set`` if Z3 knows of it."""
     import z3
 
+    if (seconds := end - time.monotonic()) <= 0:
+        return None
+    if not is_set:
+        solver.set(timeout=milliseconds(seconds))
     try:
-        answer = solver.check(*assumptions)
+        answer = solver.check(*given)
     except z3.Z3Exception:  # it is out of memory, or Spacer gives up
         return None
     if answer != z3.unknown:
         return bool(answer == z3.sat)
     # Z3 swallows Ctrl-C, and may give it the same reason as a time-out. The process's own handler gets it.
     reason = solver.reason_unknown()
-    if ("cancel" in reason or "interrupt" in reason) and time.monotonic() < deadline - 0.1:
+    if ("cancel" in reason or "interrupt" in reason) and time.monotonic() < end - 0.1:
         signal.raise_signal(signal.SIGINT)
     return None
 
 
-def is_satisfiable(solver: z3.Solver, deadline: float, *assumptions: z3.BoolRef) -> bool | None:
-    """None if Z3 cannot tell by the deadline, which is on ``time.monotonic``."""
-    seconds = deadline - time.monotonic()
-    if seconds <= 0:
-        return None
-    solver.set(timeout=milliseconds(seconds))
-    return decide(solver, deadline, *assumptions)
-
-
 class Z3Session:
+    """``run`` takes commands, PUSH and POP alone. ``is_satisfiable`` tries an assertion and forgets it."""
+
     def __init__(self) -> None:
         import z3
 
@@ -71,10 +60,9 @@ class Z3Session:
         if not self._limit - 0.2 <= seconds <= self._limit:  # setting it takes longer than most obligations
             self.solver.set(timeout=milliseconds(seconds))
             self._limit = seconds
-        deadline = time.monotonic() + seconds
         self.solver.push()
         self.run(assertion)
-        answer = decide(self.solver, deadline)
+        answer = is_satisfiable(self.solver, time.monotonic() + seconds, is_set=True)
         self.solver.pop()
         return answer
 
@@ -85,8 +73,7 @@ class Cvc5Session:
 
         self._solver = cvc5.Solver(cvc5.TermManager())
         self._solver.setOption("incremental", "true")
-        self._parser = cvc5.InputParser(self._solver)
-        self._language = cvc5.InputLanguage.SMT_LIB_2_6
+        self._parser, self._language = cvc5.InputParser(self._solver), cvc5.InputLanguage.SMT_LIB_2_6
         self.run("(set-logic ALL)")
 
     def run(self, commands: str) -> None:

@@ -1,22 +1,11 @@
 """What a step does to the state, the cost, the counts and the ghosts, and what that does to a lemma."""
 
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ...tasks.linear import (
-    FALSE,
-    TRUE,
-    ZERO,
-    And,
-    Comparison,
-    Condition,
-    Linear,
-    Literal,
-    Or,
-    any_of,
-    conjuncts,
-)
+from ...tasks.linear import FALSE, TRUE, ZERO, And, Comparison, Condition, Linear, Literal, Or, any_of
 from ...tasks.numbers import Number, divide
 from ...tasks.task import Task
 from .format import Ghost
@@ -46,8 +35,7 @@ class System:
                 amount = self._when(update.when, update.add)
                 for name in update.actions:
                     updates[name].append((ghost.variable, amount))
-        self.steps = []
-        cost = len(task.variables)
+        self.steps, cost = list[Step](), len(task.variables)
         for count, action in enumerate(task.actions, cost + 1):
             # Effects read the old state, increments add up, and an add wins over a delete.
             amounts, effects = [(count, ONE), *updates[action.name]], action.effects
@@ -55,9 +43,7 @@ class System:
                 for variable, amount in (*effect.increments, (cost, effect.cost)):
                     amounts.append((variable, self._when(effect.condition, amount)))
             for p in {p for effect in effects for p in (*effect.adds, *effect.deletes)}:
-                added = (
-                    TRUE if p in action.effect.adds else any_of(e.condition for e in effects if p in e.adds)
-                )
+                added = TRUE if p in effects[0].adds else any_of(e.condition for e in effects if p in e.adds)
                 deleted = any_of(e.condition for e in effects if p in e.deletes) & ~added
                 amounts += [(p, self._when(added, 1 - Linear.of(p))), (p, self._when(deleted, -Linear.of(p)))]
             changes: dict[int, Linear] = {}
@@ -81,9 +67,7 @@ class System:
 def as_comparison(leaf: Literal | Comparison) -> Comparison:
     if isinstance(leaf, Comparison):
         return leaf
-    return Comparison(
-        Linear(((leaf.variable, 1),), -1) if leaf.positive else Linear(((leaf.variable, -1),)), ">="
-    )
+    return Comparison(Linear(((leaf.variable, 1 if leaf.positive else -1),), -leaf.positive), ">=")
 
 
 class Box:
@@ -92,24 +76,19 @@ class Box:
     def __init__(self) -> None:
         self.limits: dict[tuple[int, bool], Number | None] = {}
         self.trail: list[tuple[tuple[int, bool], Number | None]] = []
-        self._weights: dict[int, tuple[Linear, dict[int, Number]]] = {}
-        self.rivals: dict[int, int] = defaultdict(int)
-        """For a proposition, a bit for each other that is false while it is true."""
+        self.rivals: dict[int, int] = defaultdict(int)  # a bit for each proposition that the key excludes
         self._barred = [0]  # for each length of the trail, a bit for each rival of what is true
 
     def narrow(self, condition: Condition) -> None:
-        for part in conjuncts(condition):
+        for part in condition.parts if isinstance(condition, And) else (condition,):
             if not isinstance(part, And | Or) and len((row := as_comparison(part)).expression.terms) == 1:
                 ((variable, weight),) = row.expression.terms
                 for sign in (1, -1) if row.relation == "=" else (1,):
-                    key, limit = (
-                        (variable, sign * weight < 0),
-                        divide(sign * row.expression.constant, max(weight, -weight)),
-                    )
+                    key = variable, sign * weight < 0
+                    limit = divide(sign * row.expression.constant, max(weight, -weight))
                     if (old := self.limits.get(key)) is None or limit < old:
                         self.trail.append((key, old))
-                        self.limits[key] = limit
-                        is_true = not key[1] and limit < 0
+                        self.limits[key], is_true = limit, not key[1] and limit < 0
                         self._barred.append(self._barred[-1] | (is_true and self.rivals.get(variable, 0)))
 
     def limit(self, variable: int, is_upper: bool) -> Number | None:
@@ -118,8 +97,7 @@ class Box:
     def undo(self, mark: int) -> None:
         """Goes back to when the trail had that length."""
         while len(self.trail) > mark:
-            key, old = self.trail.pop()
-            self.limits[key] = old
+            self.limits.update([self.trail.pop()])
             self._barred.pop()
 
     def is_positive(self, expression: Linear, sign: int = 1, strictly: bool = False) -> bool:
@@ -133,12 +111,9 @@ class Box:
 
     def change(self, expression: Linear, changes: Changes) -> Linear:
         """What the step adds to the expression, in time that does not grow with a long one."""
-        if len(expression.terms) <= len(changes):
-            return Linear.combine([(w, changes[v]) for v, w in expression.terms if v in changes])
-        if id(expression) not in self._weights:  # the entry keeps the expression, and so its id, alive
-            self._weights[id(expression)] = expression, dict(expression.terms)
-        weights = self._weights[id(expression)][1]
-        return Linear.combine([(weights[v], amount) for v, amount in changes.items() if v in weights])
+        if len(terms := expression.terms) > 4 * len(changes):
+            terms = tuple({terms[min(bisect(terms, (v,)), len(terms) - 1)] for v in changes})
+        return Linear.combine([(weight, changes[v]) for v, weight in terms if v in changes])
 
     def is_sure(self, formula: Condition, truth: bool, changes: Changes) -> bool:
         """Whether the formula has that truth value after the changes, from anywhere in the box."""

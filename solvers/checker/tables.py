@@ -1,24 +1,23 @@
 """The obligations of a table: it covers the initial state, no step leaves it, and its rows show something."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ...tasks.congruence import Congruence
-from ...tasks.linear import FALSE, And, Condition, Linear, all_of, negate, variables_of
+from ...tasks.linear import FALSE, ZERO, And, Condition, Linear, Literal, Or, all_of, negate, variables_of
 from ...tasks.numbers import Number, divide
+from ...tasks.task import Action, Task
 from .format import Rejected, Table
 from .obligations import Context, Obligation, Part, Script
 from .rows import Array, Projection, RowIndex
-from .steps import Step
-from .symmetry import Mirror
 from .terms import Valuation, join
 
 _ROWS_AT_ONCE = 20_000
 
 
-def table_obligations(context: Context, table: Table) -> Part:
+def table_script(context: Context, table: Table) -> Part:
     otherwise = context.text(table.otherwise)
     if table.otherwise != FALSE:
         yield from context.with_lemmas(context.jointly([('"otherwise"', table.otherwise)], False, otherwise))
@@ -27,26 +26,16 @@ def table_obligations(context: Context, table: Table) -> Part:
         yield from context.with_lemmas([Obligation("goal", context.text(context.bad), [claim])])
     if table.symmetries:
         mirror, sides = Mirror(context.task), dict(table.columns)
-        if (
-            table.shows is not None
-            or table.lookup is not None
-            or max([0, *sides]) > len(context.task.variables)
-        ):
+        if (table.shows, table.lookup) != (None, None) or max([0, *sides]) > len(context.task.variables):
             raise Rejected("symmetry", "the table may have no ghost, count or lookup, and show nothing")
         for pairs in table.symmetries:
             if fault := mirror.fault(pairs, sides):
                 raise Rejected("symmetry", fault)
             yield ""
     if table.lookup is not None:
-        keys, width = set(table.rows), len(table.values)
-        if (
-            any(side for _, side in table.columns)
-            or table.otherwise != FALSE
-            or not len(keys) == len(table.rows) == width
-        ):
-            raise Rejected(
-                "lookup", 'it needs "=" columns, distinct rows with one value each, and no "otherwise"'
-            )
+        is_function = len(set(table.rows)) == len(table.rows) == len(table.values)
+        if not is_function or any(side for _, side in table.columns) or table.otherwise != FALSE:
+            raise Rejected("lookup", 'it needs "=" columns, distinct rows, and no "otherwise"')
         context.lookups[table.lookup] = table
     yield from _Rows(context, table).obligations()
     lemmas = [formula | table.otherwise for formula in table.shows or ()]
@@ -60,23 +49,15 @@ class _Rows:
         self._context, self._table, self._columns = context, table, [v for v, _ in table.columns]
         used = [x for x in context.cited(table.uses, len(context.facts)) if not isinstance(x, Congruence)]
         self._needs_row = all_of([*used, negate(table.otherwise)])
-        self._unwanted = (
-            [context.bad] if table.shows is None else [negate(formula) for formula in table.shows]
-        )
+        self._unwanted = [context.bad] if table.shows is None else list(map(negate, table.shows))
         self._space = Projection(context.system, table, context.lookups, [self._needs_row, *self._unwanted])
         self._drifts: dict[int, list[Number]] = defaultdict(list)
 
     def obligations(self) -> Script:
         context, space, table = self._context, self._space, self._table
-        if (
-            not space.is_closed
-            or space.misordered()
-            or not variables_of(table.otherwise) <= space.position.keys()
-        ):
+        if not space.is_closed or space.misordered() or variables_of(table.otherwise) - space.position.keys():
             if table.symmetries or table.lookup is not None:
-                raise Rejected(
-                    "table", "with symmetries or a lookup, the rows must be able to stand for their states"
-                )
+                raise Rejected("table", "with symmetries or a lookup, each row must stand for its states")
             yield from context.with_lemmas(self._all_at_once())
             return
         space.choose_units(set[Number]().union(*table.rows))
@@ -121,9 +102,8 @@ class _Rows:
                 for move, drift in set(zip(moves[needed].tolist(), drifts, strict=True)):
                     self._drifts[move].append(drift)
             for at in range(len(parents)) if context.is_thorough else ():
-                targets[parents[at]][moves[at]] = self._target(
-                    moves[at], found[at], after[:, at], sources[:, at]
-                )
+                target = self._target(moves[at], found[at], after[:, at], sources[:, at])
+                targets[parents[at]][moves[at]] = target
             yield ""
         for row in range(rows.shape[1]) if context.is_thorough else ():
             yield self._row_obligation(first + row, extended[:, row], targets[row])
@@ -136,10 +116,8 @@ class _Rows:
             seen = self._drifts[move]
             limits = (drift >= min(seen)) & (drift <= max(seen)) if seen else FALSE
             for index in indices:
-                name, precondition, changes = system.steps[index]
-                system.steps[index] = Step(name, precondition & limits, {**changes, lookup: drift})
-
-    # The same obligations as formulas.
+                (step := system.steps[index]).changes[lookup] = drift
+                system.steps[index] = step._replace(precondition=step.precondition & limits)
 
     def _matches(self, row: Sequence[Number], state: Valuation) -> str:
         gaps = [(Linear.of(v) - cell, side) for (v, side), cell in zip(self._table.columns, row, strict=True)]
@@ -147,9 +125,7 @@ class _Rows:
         return self._context.terms.formula(formula, state)
 
     def _known(self, cells: Array) -> dict[int, Linear]:
-        return {
-            v: Linear((), divide(int(cells[at]), self._space.scale)) for v, at in self._space.position.items()
-        }
+        return {v: ZERO + divide(int(cells[at]), self._space.scale) for v, at in self._space.position.items()}
 
     def _target(self, move: int, row: int, cells: Array, sources: Array) -> str:
         """That the mirror image of the next state matches that row, or for -1 that it needs none."""
@@ -167,14 +143,12 @@ class _Rows:
         if not row:
             self._guards = [context.text(precondition) for precondition, _, _ in space.moves]
         state = context.state | {v: value for v, value in self._known(cells).items() if v in space.lookups}
-        claims = [
-            ("it allows too much", f"(not {context.terms.formula(c, state)})") for c in space.wanted[1:]
-        ]
+        claims = [("it allows too much", context.terms.formula(~c, state)) for c in space.wanted[1:]]
         for move, guard in enumerate(self._guards):
             claims.append(("a step leads out of the table", f"(=> {guard} {targets.get(move, 'false')})"))
         return Obligation(f"row {row + 1}", self._matches(self._table.rows[row], state), claims)
 
-    def _all_at_once(self) -> Iterator[str | Obligation]:
+    def _all_at_once(self) -> Script:
         """For a table whose rows cannot stand for their states. The solver may use the lemmas."""
         context, state, initial = self._context, self._context.state, self._context.system.initial
 
@@ -186,7 +160,41 @@ class _Rows:
         yield f"(assert {listed(state)})\n"
         for name, precondition, changes in context.system.steps:
             after = {v: state[v] + changes.get(v, Linear()).substitute(state) for v in self._columns}
-            covered = f"(=> {context.text(context.after(self._needs_row, changes))} {listed(after)})"
+            covered = f"(=> {context.after(self._needs_row, changes)} {listed(after)})"
             yield Obligation(name, context.text(precondition), [("it leads out of the table", covered)])
         for condition in self._unwanted:
             yield Obligation("goal", context.text(condition), [("a row allows too much", "false")])
+
+
+class Mirror:
+    def __init__(self, task: Task) -> None:
+        self._task, self._shapes = task, {_shape(action, {}) for action in task.actions}
+
+    def fault(self, pairs: Sequence[tuple[int, int]], sides: Mapping[int, int]) -> str | None:
+        """Why the swap fails to map the task onto itself, and so counterexamples to counterexamples."""
+        task, images = self._task, dict([*pairs, *[(b, a) for a, b in pairs]])
+        kinds = {v: (x.is_proposition, x.initial, sides.get(v)) for v, x in enumerate(task.variables)}
+        if len(images) != 2 * len(pairs) or any(a not in kinds or kinds[a] != kinds.get(b) for a, b in pairs):
+            return "its pairs must be disjoint, and alike in kind, initial value and column"
+        if _form(task.goal, images) != _form(task.goal, {}):
+            return "it changes the goal"
+        return None if all(_shape(a, images) in self._shapes for a in task.actions) else "it changes a step"
+
+
+def _form(x: Condition | Linear, images: Mapping[int, int]) -> object:
+    if isinstance(x, And | Or):
+        return isinstance(x, And), frozenset([_form(part, images) for part in x.parts])
+    if isinstance(x, Linear):
+        return x.constant, frozenset([(images.get(v, v), weight) for v, weight in x.terms])
+    if isinstance(x, Literal):
+        return "literal", images.get(x.variable, x.variable), x.positive
+    return x.relation, _form(x.expression, images)
+
+
+def _shape(action: Action, images: Mapping[int, int]) -> object:
+    effects = []
+    for effect in action.effects:
+        switched = [frozenset([images.get(p, p) for p in each]) for each in (effect.adds, effect.deletes)]
+        amounts = frozenset([(images.get(v, v), _form(amount, images)) for v, amount in effect.increments])
+        effects.append((_form(effect.condition, images), _form(effect.cost, images), amounts, *switched))
+    return _form(action.precondition, images), frozenset([(each, effects.count(each)) for each in effects])

@@ -8,6 +8,7 @@ from ...tasks.congruence import Congruence
 from ...tasks.linear import And, Linear, Literal, Or
 from ...tasks.numbers import Number, divide
 from .format import Lemma
+from .steps import as_comparison
 
 Valuation = Mapping[int, Linear]
 """Each variable's value, as a linear expression over terms."""
@@ -27,10 +28,8 @@ class Terms:
         if grid and not is_proposition:
             value = (value * grid.modulus - grid.expression.constant) * divide(1, grid.expression.terms[0][1])
             meaning = f"{value.terms[0][1]} * {symbol} + {value.constant}"
-        sort = "Int" if is_whole else "Real"
-        self.declarations.append(f"(declare-const {symbol} {sort}) ; {json.dumps(name)} is {meaning}\n")
-        if is_proposition:
-            self.declarations.append(f"(assert (<= 0 {symbol} 1))\n")
+        sort, bit = "Int" if is_whole else "Real", f"(assert (<= 0 {symbol} 1))\n" * is_proposition
+        self.declarations.append(f"(declare-const {symbol} {sort}) ; {json.dumps(name)} is {meaning}\n{bit}")
         return value
 
     def choose(self, condition: str, value: Linear) -> Linear:
@@ -41,12 +40,9 @@ class Terms:
 
     def formula(self, lemma: Lemma, state: Valuation) -> str:
         if isinstance(lemma, And | Or):
-            return join(
-                "and" if isinstance(lemma, And) else "or", [self.formula(p, state) for p in lemma.parts]
-            )
+            return join(type(lemma).__name__.lower(), [self.formula(part, state) for part in lemma.parts])
         if isinstance(lemma, Literal):
-            value = state[lemma.variable]
-            return self._compare(value - 1 if lemma.positive else -value, ">=")
+            lemma = as_comparison(lemma)
         value = lemma.expression.substitute(state)
         if isinstance(lemma, Congruence):
             return self._is_integer(value * divide(1, lemma.modulus))
@@ -78,9 +74,7 @@ class Terms:
             text, term_is_whole = self._terms[term]
             text = f"(to_real {text})" if term_is_whole and not is_whole else text
             parts.append(text if weight == 1 else f"(* {numeral(weight, is_whole)} {text})")
-        if value.constant or not parts:
-            parts.append(numeral(value.constant, is_whole))
-        return join("+", parts)
+        return join("+", parts + [numeral(value.constant, is_whole)] * bool(value.constant or not parts))
 
 
 def join(operator: str, parts: Sequence[str]) -> str:

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from ....tasks.task import Task
 from ...checker.format import Table
-from ...checker.symmetry import Mirror
+from ...checker.tables import Mirror
 
 _WORD = re.compile(r"[^\s()]+")
 

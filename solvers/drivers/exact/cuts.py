@@ -8,7 +8,6 @@ Any multipliers then give an identity ``Σ g·t = g₀``. With ``π`` the rounde
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from functools import lru_cache
 from typing import NamedTuple
 
 from ....tasks.linear import Comparison, Linear
@@ -37,16 +36,12 @@ def gomory_cut(
     names: Iterator[int],
 ) -> Lemma | None:
     """From the multipliers of a row of the tableau. It may fail to cut the point off."""
-    fractions = [(_simple(float(f"{y:.13g}"), row.shift), row) for y, row in proposed]
-    unit = math.lcm(*(y.denominator for y, _ in fractions))
+    fractions = [(*_simple(math.ldexp(y, -row.shift)), row) for y, row in proposed]
+    unit = math.lcm(*{bottom for _, bottom, _ in fractions})
     if unit > 10**9:
         unit = 2 ** (36 + max(row.shift for _, row in proposed))
-    identity = _identity(
-        columns,
-        [((2 * y.numerator * unit + y.denominator) // (2 * y.denominator), row) for y, row in fractions],
-        point,
-        unit,
-    )
+    weighted = [((2 * top * unit + bottom) // (2 * bottom), row) for top, bottom, row in fractions]
+    identity = _identity(columns, weighted, point, unit)
     if identity is None:
         return None
     distances, right = identity
@@ -81,12 +76,18 @@ def gomory_cut(
     return Lemma(name, Comparison(cut, ">="), Refutation((cases,), side(below, -1)))
 
 
-@lru_cache(maxsize=1 << 14)
-def _simple(y: float, shift: int) -> Fraction:
-    """The multiplier of the whole row, as the simple fraction that it most likely stands for."""
-    exact = Fraction(y) / (1 << shift)
-    near = exact.limit_denominator(_LARGEST_DENOMINATOR)
-    return near if abs(near - exact) * 10**8 <= abs(exact) else exact
+def _simple(value: float) -> tuple[int, int]:
+    """The numerator and denominator of the simple fraction that the value most likely stands for."""
+    rest, (top, bottom), (old_top, old_bottom) = value, (1, 0), (0, 1)
+    while bottom <= _LARGEST_DENOMINATOR:
+        whole = math.floor(rest)
+        top, bottom, old_top, old_bottom = whole * top + old_top, whole * bottom + old_bottom, top, bottom
+        if bottom <= _LARGEST_DENOMINATOR and abs(top / bottom - value) * 10**8 <= abs(value):
+            return top, bottom
+        if rest - whole < 1e-9:
+            break
+        rest = 1 / (rest - whole)
+    return value.as_integer_ratio()
 
 
 def _identity(
