@@ -19,10 +19,10 @@ import os
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, NoReturn, cast
 
 from boxplan.tasks.inputs.errors import InputError
 from boxplan.tasks.inputs.files import FilePath
@@ -181,12 +181,13 @@ def seconds_left(arguments: Arguments) -> float | None:
 
 
 def load_task(arguments: Arguments, on_read: Callable[[Problem], None] | None = None) -> Task:
-    """Reads the task, and prints its warnings on standard error."""
+    """Reads the task, and prints its warnings on standard error. The JSON report will have them too."""
     from boxplan.tasks import pddl
 
     task = pddl.load_watched(arguments.domain, arguments.problem, arguments.undefined, on_read)
     for warning in task.warnings:
         warn(warning)
+    arguments.task_warnings = task.warnings
     return task
 
 
@@ -227,8 +228,9 @@ def run(parser: Parser, command: Callable[[Arguments], Report], argv: Sequence[s
     words = sys.argv[1:] if argv is None else argv
     started = PROCESS_START if argv is None else time.monotonic()
     tolerate_any_terminal()
+    arguments = Arguments(started=started, task_warnings=())
     try:
-        report = command(parser.parse_args(words, Arguments(started=started)))
+        report = command(parser.parse_args(words, arguments))
     except SystemExit as stop:  # --help
         show(Report("finished"), as_json=False)
         return int(stop.code or 0)
@@ -238,6 +240,9 @@ def run(parser: Parser, command: Callable[[Arguments], Report], argv: Sequence[s
         report = Report("unknown", {"reason": "out of memory"}, "unknown: out of memory")
     except (InputError, OSError, ModuleNotFoundError) as error:
         report = error_report(_describe(error))
+    if arguments.task_warnings:
+        own = cast("Sequence[str]", report.fields.get("warnings", ()))
+        report = replace(report, fields={**report.fields, "warnings": [*arguments.task_warnings, *own]})
     show(report, as_json="--json" in words)
     if report.status == "unsolvable" and parser.prog.split()[-1] in _UNSOLVABLE_MEANS_YES:
         return YES

@@ -1,8 +1,13 @@
 """What the reader and the grounder make of ``:derived``, and of missing initial values."""
 
-import pytest
+import json
 
-from boxplan.tasks import InputError, parse_task, validate
+import pytest
+from support.folders import TESTS
+
+from boxplan.scripts.main import main
+from boxplan.solvers.certificates import check, read_certificate
+from boxplan.tasks import InputError, load_task, parse_task, validate
 from boxplan.tasks.derived import with_rule_steps
 from boxplan.tasks.derived.rules import components
 from boxplan.tasks.linear import TRUE
@@ -142,3 +147,17 @@ def test_undefined_zero_is_the_same_as_writing_the_zeros():
     assert zero.source.digest() != small(action, "(= (f a) 1)", "(> (f b) 2)").source.digest()
     with pytest.raises(InputError, match="undefined must be"):
         small(action, undefined="one")
+
+
+def test_a_stored_certificate_over_rule_steps_is_still_accepted():
+    """Certificates name the rule steps and their flags, so a later release must compile rules alike."""
+    folder = TESTS / "samples" / "rule-steps"
+    task = load_task(folder / "domain.pddl", folder / "problem.pddl")
+    assert task.rule_steps and check(task, read_certificate(folder / "certificate.json")).status == "accepted"
+
+
+def test_a_command_reports_the_warnings_of_its_task(capsys):
+    files = map(str, sorted((TESTS / "cases" / "commas-between-objects").glob("*.pddl")))
+    assert main(["bounds", *files, "--json"]) == 0
+    (warning,) = json.loads(capsys.readouterr().out)["warnings"]
+    assert "comma" in warning
