@@ -73,10 +73,12 @@ class Board:
         """Records that no plan, of any length, costs less than ``bound``."""
         if evidence == "numerical" and not self.trusts_floats:
             return
+        # An engine that only meets the bound, perhaps by pruning with it, must not displace its witness.
+        has_witness = self.bound_proof is not None and self.bound_proof.witness is not None
         if (
             self.lower_bound is None
             or bound > self.lower_bound
-            or (bound == self.lower_bound and evidence != "numerical")
+            or (bound == self.lower_bound and evidence != "numerical" and not has_witness)
         ):
             self.lower_bound, self.bound_proof = bound, Proof(self.engine, evidence, reason, witness)
 
