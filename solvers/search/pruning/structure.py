@@ -35,9 +35,11 @@ class Structure:
     def __init__(self, scaled: ScaledTask) -> None:
         self.labels: dict[Hashable, int] = {("role", role): role for role in range(6)}
         self.variables = len(scaled.box)
-        kinds = zip(scaled.task.variables, scaled.whole, scaled.box, strict=True)
+        # A capped fluent stays in its box only because it is capped, so it cannot stand for one that is not.
+        kinds = enumerate(zip(scaled.task.variables, scaled.whole, scaled.box, strict=True))
         self.nodes: list[tuple[int, tuple[int, ...]]] = [
-            (self._label((variable.is_proposition, whole, box)), ()) for variable, whole, box in kinds
+            (self._label((variable.is_proposition, whole, box, v in scaled.caps)), ())
+            for v, (variable, whole, box) in kinds
         ]
         self.numbers: dict[tuple[int, tuple[int, ...]], int] = {}
         self.sums: dict[Hashable, int] = {}

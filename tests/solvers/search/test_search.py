@@ -1,6 +1,7 @@
 """The search engines, on tasks chosen for one thing each."""
 
 import tracemalloc
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
@@ -14,6 +15,7 @@ from boxplan.solvers.search.heuristics import lookups
 from boxplan.solvers.search.optimal.race import search_by_race, search_with
 from boxplan.solvers.search.optimal.runner import Runner
 from boxplan.solvers.search.pauses import finished
+from boxplan.solvers.search.pruning.automorphisms import find_swaps
 from boxplan.solvers.search.pruning.dominance import find_resources
 from boxplan.solvers.search.space import Pruning, Space
 from boxplan.solvers.search.states.backends import INTERPRETED, compiled_backends
@@ -270,3 +272,10 @@ def test_progress_tables_see_that_speed_must_be_built_and_lost(monkeypatch):
 def test_search_begins_before_anything_is_set_up(monkeypatch):
     monkeypatch.setattr(Space, "compare_states", None)
     assert solved(numeric_task(X >= 3, step("up", x=1))).is_settled
+
+
+def test_a_capped_fluent_is_not_swapped_with_one_that_its_box_holds():
+    """The image of the uncapped one would leave its box, and projections would lose that way to the goal."""
+    scaled = space_of(numeric_task((X >= 2) & (Y >= 2), step("left", x=1), step("right", y=1))).scaled
+    assert scaled.caps.keys() == {0, 1} and finished(find_swaps(scaled, INTERPRETED))
+    assert not finished(find_swaps(replace(scaled, caps={0: scaled.caps[0]}), INTERPRETED))
