@@ -271,7 +271,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         "--effort",
         type=command_line.natural,
         metavar="K",
-        help="work on tightening a horizon (default 1 or 20)",
+        help="work on tightening a horizon (default 1 or 30)",
     )
     add("--time-limit", type=command_line.seconds, metavar="SECONDS", help="for --horizon auto (default 60)")
     add("--unsolvability", action="store_true", help="Horn clauses that are sat exactly when no plan exists")

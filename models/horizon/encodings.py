@@ -21,7 +21,7 @@ from .parallel import parallel_model, parallel_steps_of
 from .rolled import rolled_model, rolled_steps_of
 from .sequential import sequential_model
 
-QUICK, THOROUGH = 1, 20
+QUICK, THOROUGH = 1, 30
 _MOST_LONGER_SLOTS = 20_000
 
 

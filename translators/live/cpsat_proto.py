@@ -58,6 +58,8 @@ class _Writer:
             lower, upper = variable.domain
             if variable.sort is Sort.REAL or isinstance(lower, float) or isinstance(upper, float):
                 raise NotWhole(variable.name)
+            if max(-lower, upper, lower, -upper) >= _LARGEST:
+                raise NotWhole("the domains are too wide")
             self._declare(math.ceil(lower), math.floor(upper))
         if sum(self._sizes) >= _LARGEST:
             raise NotWhole("the domains are too wide")

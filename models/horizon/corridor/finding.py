@@ -15,10 +15,10 @@ from .patterns import Views
 from .views import View
 
 # The work is in proportion to the model, up to a point.
-_WORK_PER_SLOT = 100
+_WORK_PER_SLOT = 200
 _MOST_WORK = 100_000
 _MOST_ROUNDS = 6
-_MOST_LONGER_TRIES = 8
+_MOST_LONGER_TRIES = 4
 
 
 class Corridors:
@@ -29,7 +29,9 @@ class Corridors:
         self._allowance = effort * min(
             _MOST_WORK, _WORK_PER_SLOT * (horizon + 1) * (len(task.actions) + len(task.variables))
         )
-        self._views = Views(task, bounds, Work(self._allowance // 3))
+        self._views = Views(
+            task, bounds, Work(min(self._allowance, max(self._allowance // 5, _MOST_WORK // 3)))
+        )
         self._least_length = math.inf if bounds.unsolvable else self._views.least_length()
         self.reach = StepBox(task, bounds)
 
@@ -60,7 +62,7 @@ class Corridors:
         while least < math.inf and not reach.meets_goal() and work.spend(slot_work):
             reach.grow(reach.outcomes(reach.live))
             steps += 1
-        least, work = max(least, steps), Work(self._allowance * _MOST_LONGER_TRIES // 4)
+        least, work = max(least, steps), Work(self._allowance * 2)
         for _ in range(_MOST_LONGER_TRIES):
             if (
                 isinstance(least, float)
@@ -72,7 +74,7 @@ class Corridors:
         return least
 
     def _narrow(self, corridor: Corridor, cap: Number | None) -> None:
-        work = Work(self._allowance * 2 // 3)
+        work = Work(self._allowance // 3)
         round_work = 10 * corridor.horizon * (len(corridor.windows) + len(self._task.variables))
         views = self._first_views(corridor, cap, work)
         for _ in range(_MOST_ROUNDS):
@@ -115,7 +117,8 @@ class Corridors:
         done = [next(filter(narrow, reversed(ladder)), None) for ladder in ladders if work.left > 0]
         for view in self._views.summands():
             narrow(view)
-        whole = self._views.whole(corridor.horizon, [view for view in tried if tried[view]], work)
+        work.left += self._allowance // 2
+        whole = self._views.whole(corridor, [view for view in tried if tried[view]], work)
         if whole is not None and narrow(whole, 1):
             done = [whole]
         for view in {view.projection: view for view in done if view}.values():

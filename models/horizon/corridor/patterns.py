@@ -14,8 +14,9 @@ from ....tasks.bounds.narrowing import sharpen_all
 from ....tasks.bounds.result import Bounds
 from ....tasks.linear import ZERO, Comparison, Linear, conjuncts, variables_of
 from ....tasks.numbers import Number
-from ....tasks.task import State, Task
-from .limits import Work
+from ....tasks.task import Task
+from .guided import GuidedProjection
+from .limits import Corridor, Work
 from .projections import WORK_PER_ACTION, Dependencies, Projection
 from .views import Gauge, Unbounded, View
 
@@ -61,10 +62,10 @@ class Views:
                 return View(self._dependencies, view.projection, Gauge(Linear((), limit), is_budget=True))
         return None
 
-    def whole(self, horizon: int, guides: Sequence[View], work: Work) -> View | None:
+    def whole(self, corridor: Corridor, guides: Sequence[View], work: Work) -> View | None:
         """The view of all that bears on the goal, without the states from which the guides find it too far.
 
-        The guides have narrowed a corridor of this horizon. None if one of them was that view already.
+        The guides have narrowed the corridor. None if one of them was that view already.
         """
         dependencies = self._dependencies
         pattern = self._bearing_on(frozenset(variables_of(dependencies.task.goal)))
@@ -72,17 +73,14 @@ class Views:
             return None
         if not work.spend(WORK_PER_ACTION * len(dependencies.needs)):
             return None
-        projection = Projection(dependencies, pattern)
         ranked = sorted(guides, key=lambda view: (-view.least, -len(view.projection.pattern)))
         dense = sorted(ranked, key=lambda view: len(view.useful) / max(1, view.least))
-        sums = dict.fromkeys(frozenset(_greedily([first, *dense], set())) for first in [*dense[:1], *ranked])
+        sums = dict.fromkeys(
+            tuple(sorted(_greedily([first, *dense], set()), key=ranked.index))
+            for first in [*dense[:1], *ranked]
+        )
         chosen = sorted(sums, key=lambda views: -sum(view.least for view in views))[:_MOST_SUMS]
-        estimators = [[view.estimator(projection) for view in views] for views in chosen]
-
-        def is_hopeless(state: State, steps: int) -> bool:
-            return any(sum([estimate(state) for estimate in each]) > horizon - steps for each in estimators)
-
-        projection.is_hopeless, projection.pruning_work = is_hopeless, 1 + sum(map(len, estimators))
+        projection = GuidedProjection(dependencies, pattern, corridor, chosen)
         return View(dependencies, projection, Gauge(ZERO))
 
     def _disjoint(self, taken: set[int]) -> list[View]:

@@ -4,7 +4,7 @@ A condition on other variables gets the benefit of the doubt, as far as their bo
 all that the changes to its variables read, so each plan maps to a path here, with the same values.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -118,8 +118,7 @@ class Projection:
         self.states: list[State] = [tuple([task.initial_state[variable] for variable in self.pattern])]
         self.is_goal = [holds(self._goal, self.states[0])]
         self.numbers: dict[State, int | None] = {self.states[0]: 0}
-        self.is_hopeless: Callable[[State, int], bool] = lambda state, steps: False
-        self.pruning_work = 0
+        self.layer_sizes = [1]
         self.edges: list[list[tuple[int, int]]] = []
         self.depth = 0
         self._work_so_far = 0
@@ -128,17 +127,23 @@ class Projection:
         """Lists the edges up to that depth. It gives up early if the layers to come look too large."""
         while self.depth < depth and (layer := self.states[len(self.edges) :]):
             per_state = self._work_so_far // len(self.edges) if self.edges else len(self.groups)
-            is_growing = len(layer) * self.depth > len(self.edges)
-            if (
-                per_state * len(layer) * (depth - self.depth if is_growing and not self.pruning_work else 1)
-                > work.left
-            ):
+            if per_state * len(layer) * self._outlook(depth) > work.left:
                 return False
             spent = self._slowness * sum([self._expand(state) for state in layer])
             work.left -= spent
             self._work_so_far += spent
+            self.layer_sizes.append(len(self.states) - len(self.edges))
             self.depth += 1
         return True
+
+    def _outlook(self, depth: int) -> float:
+        """About how many times the work of the next layer is still to come."""
+        is_growing = self.layer_sizes[-1] * self.depth > len(self.edges)
+        return min(depth - self.depth, 10**6) if is_growing else 1
+
+    def _candidates(self, number: int) -> int:
+        """The groups to try in a state, as bits."""
+        return (1 << len(self.groups)) - 1
 
     def relaxed(self, condition: Condition, box: Mapping[int, Interval]) -> Condition:
         """What the condition asks of the pattern, if the other variables are in the box."""
@@ -193,7 +198,7 @@ class Projection:
 
     def _expand(self, state: State) -> int:
         """Returns the work done."""
-        candidates = (1 << len(self.groups)) - 1
+        candidates = self._candidates(len(self.edges))
         for place, value in enumerate(state):
             admitted = self._admitted[place].get(value)
             if admitted is None:
@@ -217,14 +222,11 @@ class Projection:
         return work
 
     def _add_state(self, state: State) -> int:
-        """States are met first by a shortest path, so one that is hopeless now stays so."""
-        if self.is_hopeless(state, self.depth + 1):
-            self.numbers[state] = None
-        else:
-            self.numbers[state] = len(self.states)
-            self.states.append(state)
-            self.is_goal.append(holds(self._goal, state))
-        return 2 + self.pruning_work
+        """Returns the work done."""
+        self.numbers[state] = len(self.states)
+        self.states.append(state)
+        self.is_goal.append(holds(self._goal, state))
+        return 2
 
     def _after(self, action: Action, state: State) -> State | None:
         """None outside the box, where no plan goes."""

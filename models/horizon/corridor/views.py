@@ -6,6 +6,7 @@ is below the second, no plan passes. On the empty pattern this is the backward b
 """
 
 import math
+import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -214,9 +215,17 @@ class View:
         places = [larger.position[variable] for variable in self.projection.pattern]
         form, numbers = larger.moved(self.gauge.form * self._scale), self.projection.numbers
 
+        known: dict[object, End] = {}
+        seen = [*places, *[place for place, _ in form.terms]]
+        read: Callable[[State], object] = operator.itemgetter(*seen) if seen else len
+
         def estimate(state: State) -> End:
-            number = numbers.get(tuple([state[place] for place in places]))
-            return math.inf if number is None else self._steps_from(number, form.value(state))
+            if (steps := known.get(key := read(state))) is None:
+                number = numbers.get(tuple([state[place] for place in places]))
+                steps = known[key] = (
+                    math.inf if number is None else self._steps_from(number, form.value(state))
+                )
+            return steps
 
         return estimate
 
