@@ -19,7 +19,8 @@ from .run_limits import Limits, deferred_interrupts, memory_in_use
 from .worker import Engine, Job, Worker
 
 _TURN_SECONDS = 0.05
-_PATIENCE_SECONDS = 5.0
+_LONG_RUN_SECONDS = 10.0
+"""After this it says little whose bound leads, as it has had its chance. All then count as leading."""
 _DIMMING, _LEAST_PROSPECTS = 0.6, 0.05
 
 
@@ -78,14 +79,6 @@ class _Runner:
     seconds: float = 0.0
     prospects: float = 1.0
     lower_bound: Number | None = None
-    rose_at: float = 0.0
-
-    @property
-    def live_bound(self) -> Number | None:
-        """Its bound, unless that has stood still for long. Then a lower one that still rises may lead."""
-        return (
-            self.lower_bound if self.seconds - self.rose_at < max(_PATIENCE_SECONDS, self.rose_at) else None
-        )
 
 
 class Supervisor:
@@ -169,11 +162,11 @@ class Supervisor:
 
     def _parts(self, runner: _Runner) -> float:
         claim, has_a_core = runner.entry, self._limits.jobs > 1
-        live = [bound for other in self._runners if (bound := other.live_bound) is not None]
-        has_stalled = any(other.live_bound != other.lower_bound for other in self._runners)
-        best = max(live) if live and has_stalled else self._board.lower_bound
-        is_leading = best is not None and best == (runner.live_bound if live else runner.lower_bound)
-        return runner.prospects * (((is_leading or has_a_core) and claim.leading_share) or claim.share)
+        is_leading = runner.lower_bound is not None and runner.lower_bound == self._board.lower_bound
+        is_long = sum(other.seconds for other in self._runners) > _LONG_RUN_SECONDS
+        return runner.prospects * (
+            ((is_leading or has_a_core or is_long) and claim.leading_share) or claim.share
+        )
 
     def _job(self, entry: Entry) -> Job:
         limits, flags = self._limits, (self._board.trusts_floats, self._board.wants_witnesses)
@@ -191,8 +184,9 @@ class Supervisor:
                 case "plan", plan:
                     board.offer_plan(plan)
                 case "bound", bound, evidence, reason, witness:
-                    if runner.lower_bound is None or bound > runner.lower_bound:
-                        runner.lower_bound, runner.rose_at = bound, runner.seconds
+                    runner.lower_bound = (
+                        bound if runner.lower_bound is None else max(bound, runner.lower_bound)
+                    )
                     board.offer_lower_bound(bound, evidence, reason, witness)
                 case "refute", evidence, reason, witness:
                     board.refute(evidence, reason, witness)
