@@ -109,6 +109,7 @@ class Engine:
                 self.adopt_the_boards_plan()
                 if not self.attempt(strategy, rounds, self._below_the_best()):
                     return
+                self.reorder(rounds)
                 for _ in range(1 + rounds):
                     start = self.best[: self.chance.randrange(len(self.best))] if self.best else []
                     self.attempt(strategy, -2, self._below_the_best(), start)
@@ -124,7 +125,7 @@ class Engine:
                 noise=_NOISE * self.chance.random(),
                 pace=strategy.pace * self.chance.uniform(0.7, 1.3),
             )
-        work = int(_FIRST_WORK * _GROWTH ** min(rounds, 40))
+        work = _work_in(rounds)
         rejected = 0
         for plan in self.searcher.attempt(strategy, self.chance.getrandbits(30), work, cutoff, start):
             if plan is not None and self._offer(plan):
@@ -136,6 +137,14 @@ class Engine:
             if cutoff == math.inf and self.board.cost is not None:
                 return True
         return strategy.relaxes or not self.searcher.is_exhausted
+
+    def reorder(self, rounds: int) -> None:
+        before = self.best
+        for plan in self.searcher.reorder(self.best, self.chance.getrandbits(30), 3 * _work_in(rounds)):
+            if self.searcher.world.values[-1] < self._below_the_best():
+                self._offer(plan)
+        if self.best is not before:
+            self._trim(self.best)
 
     def adopt_the_boards_plan(self) -> None:
         """Another engine's, or the user's, whose irrelevant steps the task lacks."""
@@ -167,3 +176,7 @@ class Engine:
         if self.board.cost != before:
             self.best, self.best_cost = plan, self.board.cost
         return is_valid
+
+
+def _work_in(rounds: int) -> int:
+    return int(_FIRST_WORK * _GROWTH ** min(rounds, 40))

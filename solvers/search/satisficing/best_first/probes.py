@@ -68,7 +68,7 @@ def probe(pursuit: Pursuit, number: int) -> int:
     if plan.supply_count and draw(frontier) & 1:
         means = plan.supplies[draw(frontier) % plan.supply_count]
     following = 0
-    while target != NONE and (_pursue(pursuit, goals.fact[target], means) or means != NONE):
+    while target != NONE and (pursue(pursuit, goals.fact[target], means) or means != NONE):
         if means != NONE:
             means = NONE
             continue
@@ -92,7 +92,7 @@ def _gap(pursuit: Pursuit, fact: int) -> float:
 
 
 @kernel
-def _pursue(pursuit: Pursuit, goal: int, means: int) -> bool:
+def pursue(pursuit: Pursuit, goal: int, means: int) -> bool:
     """Whether the goal was met. With ``means``, it only runs that operator."""
     table, depth, offered = pursuit.plan.table, 0, pursuit.last
     pursuit.wanted[0], pursuit.means[0], pursuit.is_stacked[goal] = goal, means, True
@@ -106,7 +106,7 @@ def _pursue(pursuit: Pursuit, goal: int, means: int) -> bool:
             depth -= 1
             continue
         if pursuit.means[depth] == NONE:
-            if (has_run or table.gap[fact] * gap <= 0 or table.distance[fact] == 0) and not _refresh(pursuit):
+            if (has_run or table.gap[fact] * gap <= 0 or table.distance[fact] == 0) and not refresh(pursuit):
                 break
             if table.distance[fact] == math.inf:
                 break
@@ -147,7 +147,7 @@ def _may_go_on(pursuit: Pursuit) -> bool:
 
 
 @kernel
-def _refresh(pursuit: Pursuit) -> bool:
+def refresh(pursuit: Pursuit) -> bool:
     """Whether the distances are now those of the present state, and it is no dead end."""
     if pursuit.is_fresh:
         return True
@@ -168,7 +168,7 @@ def _next_need(pursuit: Pursuit, operator: int) -> int:
         fact = needs.item[place]
         if _gap(pursuit, fact) != 0:
             urgency = (1 + table.distance[fact]) * _jitter(pursuit)
-            if table.supporter[fact] != NONE and not _is_move(pursuit, table.supporter[fact]):
+            if table.supporter[fact] != NONE and not is_move(pursuit, table.supporter[fact]):
                 urgency *= 1000
             if urgency > most:
                 best, most = fact, urgency
@@ -176,7 +176,7 @@ def _next_need(pursuit: Pursuit, operator: int) -> int:
 
 
 @kernel
-def _is_move(pursuit: Pursuit, operator: int) -> bool:
+def is_move(pursuit: Pursuit, operator: int) -> bool:
     """Whether the operator changes something of everything that it needs."""
     world, achievers = pursuit.plan.table.world, pursuit.plan.table.achievers
     effect, terms = achievers.effect[operator], world.conditions.terms
@@ -199,12 +199,12 @@ def _is_move(pursuit: Pursuit, operator: int) -> bool:
 def _run(pursuit: Pursuit, action: int) -> bool:
     """Takes the step, and after it those of the relaxed plan's supplies that are at hand."""
     plan = pursuit.plan
-    if action == plan.table.world.actions or not _record(pursuit, action):
+    if action == plan.table.world.actions or not record(pursuit, action):
         return False
     for position in range(plan.supply_count):
         operator = plan.supplies[position]
-        while plan.runs[operator] > 0 and _tops_up(pursuit, operator) and not _is_move(pursuit, operator):
-            if not _record(pursuit, plan.table.achievers.action[operator]):
+        while plan.runs[operator] > 0 and _tops_up(pursuit, operator) and not is_move(pursuit, operator):
+            if not record(pursuit, plan.table.achievers.action[operator]):
                 break
             plan.runs[operator] -= 1
     return True
@@ -220,7 +220,7 @@ def _tops_up(pursuit: Pursuit, operator: int) -> bool:
 
 
 @kernel
-def _record(pursuit: Pursuit, action: int) -> bool:
+def record(pursuit: Pursuit, action: int) -> bool:
     nodes = pursuit.frontier.nodes
     if not pursuit.step(action):
         return False

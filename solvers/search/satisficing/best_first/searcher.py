@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
@@ -19,11 +20,12 @@ from .greedy import EXHAUSTED, FULL, UNSEEN, Greedy, advance_greedy
 from .nodes import new_nodes, refill_slots
 from .novelty import Novelty, crowding, describe_base, rarity
 from .probes import MOST_PAIRS, Pursuit, probe
+from .reordering import Errands, do_errands, reorder
 from .strategies import Strategy, Traits
 
 ENTRIES = (
     *(take_step, find_candidates, measure_base, distance_to_goal, explore, estimate),
-    *(describe_base, rarity, crowding, offer, probe, refill_slots, advance_greedy),
+    *(describe_base, rarity, crowding, offer, probe, refill_slots, advance_greedy, do_errands),
 )
 
 _MOST_EXTENSIONS = 16
@@ -98,6 +100,17 @@ class Searcher:
             if outcome == FULL:
                 self._make_room()
             outcome = self.run(advance_greedy, search)
+
+    def reorder(self, plan: list[int], seed: int, work: int) -> Iterator[list[int]]:
+        """Yields plans with the errands of this one, each cheaper than the last."""
+        chance, frontier = random.Random(seed), self.frontier
+        self._configure(Strategy(priced=0.99), chance, sys.float_info.max, 0)
+        self._plant_root(())
+        frontier.cutoff[0] = -math.inf  # pursuit offers no nodes
+        self.world.base, self.world.values = list(self.world.initial), list(self.world.initial)
+        self.run(measure_base, frontier.goals)
+        errands = Errands(self.pursuit, self.traits.actions.never, [0] * self.world.actions, [])
+        return reorder(plan, errands, self.run, chance, work)
 
     def _configure(self, strategy: Strategy, chance: random.Random, cutoff: float, work: int) -> None:
         search, frontier, novelty, traits = self.search, self.frontier, self.novelty, self.traits

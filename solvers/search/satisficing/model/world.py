@@ -33,6 +33,7 @@ class Actions:
     def __init__(self, task: Task, bounds: Bounds) -> None:
         facts = Facts(task.variables, bounds.grids)
         self.task, self.bounds, self.facts = task, bounds, facts
+        self.never = facts.of(FALSE)
         self.goal = facts.needs(task.goal)
         self.needs = [
             facts.needs(FALSE if limits is None else action.precondition)

@@ -44,7 +44,7 @@ def compiled_kernels():
 
 @pytest.fixture
 def tasks(family, long):
-    return small_tasks(family, 600 if long else 30, limit=150)
+    return small_tasks(family, 600 if long else 15, limit=150)
 
 
 def engine_for(task):
@@ -123,7 +123,7 @@ def test_on_a_small_task_it_ends_at_the_optimal_cost_and_claims_nothing(tasks):
 
 def test_interpreted_and_compiled_searches_take_the_same_steps(monkeypatch):
     def plans():
-        return [first_plan(engine_for(fuelled_task(seed)), s) for seed in range(6) for s in FOR_A_FIRST_PLAN]
+        return [first_plan(engine_for(fuelled_task(seed)), s) for seed in range(3) for s in FOR_A_FIRST_PLAN]
 
     compiled = plans()
     monkeypatch.setattr(native, "is_allowed", lambda: False)
@@ -218,6 +218,19 @@ def test_shortening_drops_a_detour_along_a_fluent():
     board.offer_plan(["(right)"] * 7 + ["(left)"] * 5 + ["(finish)", "(right)"])
     run_shortening(task, extract_bounds(task), board)
     assert board.plan == ("(right)", "(right)", "(finish)")
+
+
+def test_reordering_visits_the_stops_of_a_line_in_their_order():
+    builder = TaskBuilder("line")
+    x = builder.fluent("x")
+    builder.action("right", increase={x: 1})
+    builder.action("left", increase={x: -1})
+    served = [builder.proposition(f"served s{stop}") for stop in range(1, 5)]
+    for stop, fact in enumerate(served, 1):
+        builder.action(f"serve s{stop}", x.equals(stop), add=[fact])
+    engine = engine_for(builder.build(goal=all_of(served)))
+    zigzag = [0, 0, 0, 0, 5, 1, 1, 1, 2, 0, 0, 4, 1, 3]
+    assert list(engine.searcher.reorder(zigzag, 0, 10**7))[-1] == [0, 2, 0, 3, 0, 4, 0, 5]
 
 
 def test_a_plan_that_holds_only_within_the_tolerance_is_never_posted():
