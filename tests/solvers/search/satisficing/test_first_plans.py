@@ -123,11 +123,11 @@ def test_on_a_small_task_it_ends_at_the_optimal_cost_and_claims_nothing(tasks):
 
 def test_interpreted_and_compiled_searches_take_the_same_steps(monkeypatch):
     def plans():
-        return [first_plan(engine_for(fuelled_task(seed)), s) for seed in range(3) for s in FOR_A_FIRST_PLAN]
+        return [first_plan(engine_for(survey(2, 5)), strategy) for strategy in FOR_A_FIRST_PLAN]
 
     compiled = plans()
     monkeypatch.setattr(native, "is_allowed", lambda: False)
-    assert plans() == compiled and any(compiled)
+    assert plans() == compiled and all(compiled)
 
 
 def test_three_vans_deliver_twelve_parcels_even_before_the_kernels_are_compiled(monkeypatch):
