@@ -80,6 +80,7 @@ def project(task: Task, pattern: Iterable[int]) -> tuple[Task, dict[str, list[Ac
         variables=tuple([task.variables[variable] for variable in position]),
         actions=tuple([Action(actions[0].name, *parts) for parts, actions in alike.items()]),
         goal=_relaxed(task.goal, images),
+        rule_steps=(),  # with part of their conditions gone, they would never come to rest
     )
     return smaller, {actions[0].name: actions for actions in alike.values()}
 

@@ -1,10 +1,13 @@
 """Numbers that are spelt out with objects: as chains in the ground task, and as counters before grounding."""
 
+import json
 import random
 
+import pytest
 from support.classical_tasks import bags, tiles
 from support.random_tasks import explore
 
+from boxplan.scripts.main import main
 from boxplan.tasks.bounds import extract_bounds
 from boxplan.tasks.bounds.counters import refute_by_counters
 from boxplan.tasks.bounds.invariants.chains import find_chains
@@ -22,7 +25,7 @@ SPAWN = """(:action spawn :parameters (?a - room ?n ?more - number)
   :effect (and {delete} (count ?a ?more) (not (lit))))"""
 
 
-def rooms(start, goal, most, *schemas):
+def texts(start, goal, most, *schemas):
     domain = f"""(define (domain rooms) (:types room number) (:constants n0 n1 - number)
       (:predicates (count ?r - room ?n - number) (next ?n ?m - number) (lit) (seen ?n - number))
       {" ".join(schemas)})"""
@@ -32,7 +35,11 @@ def rooms(start, goal, most, *schemas):
     ]
     problem = f"""(define (problem p) (:domain rooms) (:objects r0 r1 r2 - room {numbers} - number)
       (:init {" ".join(facts)}) (:goal (and {goal})))"""
-    return read_problem(Source("domain", domain), Source("problem", problem), False)
+    return domain, problem
+
+
+def rooms(*arguments):
+    return read_problem(*[Source("text", text) for text in texts(*arguments)], False)
 
 
 def test_chains_give_a_conserved_sum_that_excludes_the_goal():
@@ -86,3 +93,13 @@ def test_a_large_task_is_refuted_without_grounding_it():
     assert "(count r0) + (count r1) + (count r2) = 999" in reason
     assert refute_by_counters(rooms((900, 100, 0), "(count r2 n1000)", 1000, carry)) is None
     assert refute_by_counters(rooms((1, 1, 0), "(count r2 n3)", 3, carry)) is None
+
+
+@pytest.mark.parametrize(("command", "code"), [("prove", 0), ("solve", 1)])
+def test_the_commands_answer_from_the_counters(command, code, tmp_path, capsys):
+    carry = CARRY.format(apart="(not (= ?a ?b))", guard="", effect="")
+    files = [tmp_path / "domain.pddl", tmp_path / "problem.pddl"]
+    for file, text in zip(files, texts((900, 99, 0), "(count r2 n1000)", 1000, carry), strict=True):
+        file.write_text(text)
+    assert main([command, *map(str, files), "--json", "--time-limit", "60"]) == code
+    assert json.loads(capsys.readouterr().out)["engine"] == "counters"

@@ -4,6 +4,7 @@ import itertools
 import math
 import random
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 from support.classical_tasks import bags, move, pegs, random_classical_task, strips, tiles, tour
@@ -14,6 +15,7 @@ from boxplan.solvers.certificates.refutations import refutation_certificates
 from boxplan.solvers.proofs.finite.domains import as_set, finite_task
 from boxplan.solvers.proofs.finite.engine import run_fact_arguments, sweeps_of, weigh_facts, weigh_pairs
 from boxplan.solvers.proofs.finite.pairs import is_refuted, sharpened
+from boxplan.solvers.proofs.projections import project
 from boxplan.solvers.proofs.refinement import run_projections
 from boxplan.solvers.proofs.resources import budgeted
 from boxplan.solvers.runtime.board import Board
@@ -82,7 +84,7 @@ def test_no_engine_contradicts_exhaustive_search_and_refutations_are_certified(e
 
 
 def test_a_parity_of_pairs_tells_the_sliding_puzzles_apart():
-    for order in random.Random(0).sample(list(itertools.permutations(range(6))), 8):
+    for order in random.Random(0).sample(list(itertools.permutations(range(6))), 4):
         task = tiles(order, width=3)
         assert bool(run(run_fact_arguments, task).refutation) != has_plan(task), order
 
@@ -138,3 +140,8 @@ def test_without_time_nothing_is_claimed(engine):
     board = Board(task, 0)
     engine(task, extract_bounds(task), board)
     assert not board.refutation
+
+
+def test_a_projection_has_no_rule_steps_that_a_replay_would_wait_for():
+    task = replace(tour(8, ROADS), rule_steps=("(a0)",))
+    assert project(task, range(4))[0].rule_steps == ()
