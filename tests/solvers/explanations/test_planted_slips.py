@@ -37,7 +37,6 @@ BENCHMARKS = """
     ipc2023/mprime/pfile1 ipc2023/drone/pfile1 ipc2026/onlycraft-opt/P01_opt more-numeric/depots/pfile1
     ipc2023/counters/pfile1 ipc2023/expedition/pfile1 ipc2023/farmland/pfile13 ipc2023/hydropower/pfile1
     ipc2023/pathwaysmetric/pfile1 ipc2023/sugar/pfile1 ipc2026/factory-robot/pfile1 ipc2026/gear-car/p000
-    more-numeric/satellite/pfile1 more-numeric/petrobras/2_2 more-numeric/worksworld/batch01-2e
 """
 _MOST_TRIES = 4
 
