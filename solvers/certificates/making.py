@@ -134,7 +134,7 @@ def _methods(
         if question.cost is None:
             yield partial(_spacer, question), 0.1, 2
     if counts:
-        yield counting, 0.7, math.inf
+        yield counting, 0.85 if counts.has_trips else 0.7, math.inf
     yield parts, 0.4, math.inf
     if not counts:
         yield counting, 0.1, 2

@@ -25,7 +25,8 @@ class Names:
             for variable, ghost in zip(defined, certificate.ghosts, strict=True)
         ]
         self.lemmas = tuple(map(self._lemma, certificate.lemmas))
-        self.stages: list[Stage | Table] = [Stage(self.lemmas)] + [
+        self.stages: list[Stage | Table] = [Stage(self.lemmas)]
+        self.stages += [
             self._table(s) if isinstance(s, Table) else replace(s, lemmas=tuple(map(self._lemma, s.lemmas)))
             for s in [*filter(None, [certificate.table]), *certificate.stages]
         ]

@@ -74,11 +74,11 @@ class Enabling:
                 achieved < shortfall,
             ]
         self._held.append(held)
-        self._quiet.append(ledger.lemma((held >= 1) | all_of(quiet), tally.view.ties, is_row=False))
+        self._quiet.append(ledger.lemma((held >= 1) | all_of(quiet), is_row=False))
         self._achieved.append(ledger.lemma(achieved >= held * shortfall))
         users = facts.needed_by[fact]
         idle = (held >= 1) | (tally.total_of(users) <= 0)
-        self._idle.append(ledger.lemma(idle, [self._quiet[-1], *tally.view.ties], is_row=False))
+        self._idle.append(ledger.lemma(idle, [self._quiet[-1]], is_row=False))
         self._limit_users(users, held, self._idle[-1])
 
     def _limit_users(self, users: Iterable[int], held: Linear, idle: int) -> None:

@@ -11,6 +11,7 @@ from ....models.counts.split import FEW_VALUES, split_rates
 from ....tasks.linear import Linear, Or, conjuncts, substitute, variables_of
 from ....tasks.numbers import round_up
 from ...checker.format import Certificate
+from ...counts.waypoints import _positions
 from ...counts.witness import CountWitness
 from ...proofs.queries import share_of
 from ..question import Question
@@ -20,6 +21,7 @@ from .ledger import BAD, Ledger
 from .prefixes import Prefixes
 from .routes import add_flow, add_peak
 from .tally import Tally
+from .trips import trip_view
 from .views import plain_view, split_view
 
 
@@ -27,7 +29,7 @@ def count_certificates(
     question: Question, witness: CountWitness | None, deadline: float
 ) -> Iterator[Certificate]:
     """Flows are large and cuts are slow, so each comes only once the proof has failed without it."""
-    argument = _Argument(question)
+    argument = _Argument(question, witness is not None and witness.has_trips)
     if witness:
         argument.adopt(witness)
     proof, has_cuts = None, False
@@ -54,17 +56,20 @@ def count_certificates(
 
 
 class _Argument:
-    def __init__(self, question: Question) -> None:
+    def __init__(self, question: Question, has_trips: bool) -> None:
         task, cost = question.task, question.cost
         self.ledger, operators = Ledger(task, question.bounds, cost), Operators(task, question.bounds)
-        view = split_view(self.ledger, plain_view(operators), split_rates(operators, FEW_VALUES))
+        view = plain_view(operators)
+        for position in _positions(task, question.bounds) if has_trips else ():
+            view = trip_view(self.ledger, view, position)
+        view = split_view(self.ledger, view, split_rates(view.operators, FEW_VALUES))
         self._tally = tally = Tally(self.ledger, view)
         self._operators = operators = view.operators
         self._budget = None
         if cost is not None:
             step = operators.cost_step
             below = tally.total <= round_up(cost, step) - step if step else tally.total < cost
-            self._budget = self.ledger.infer(below, [BAD, tally.priced[0]], is_row=False)
+            self._budget = self.ledger.infer(below, [BAD, tally.priced[0], *view.ties], is_row=False)
         self._facts = Facts(operators, operators, operators.task.goal)
         self._enabling, self._prefixes = Enabling(tally, self._facts, self._budget), Prefixes(tally)
         self._zones = set[frozenset[int]]()

@@ -52,6 +52,8 @@ class Ledger:
         self.task, self.cost, self.names = task, cost, list(variable_names(task))
         self.facts = [Fact(bad_states(task, cost), "supposed")]
         self.rows: list[int] = []
+        self.ties: list[int] = []
+        """What ties a view's steps to the real ones. Every lemma may use it."""
         self.implications: list[Implication] = []
         self.tables: list[tuple[Table, Sequence[int]]] = []
         self.grids = {v: grid for v, grid in enumerate(bounds.grids) if grid and grid.step}
@@ -78,7 +80,7 @@ class Ledger:
         return number
 
     def lemma(self, formula: Condition, uses: Iterable[int] = (), is_row: bool = True) -> int:
-        number = self._add(Fact(formula, "local", tuple(uses)), is_row)
+        number = self._add(Fact(formula, "local", (*uses, *self.ties)), is_row)
         if isinstance(formula, Comparison) and len(formula.expression.terms) == 1:
             self._domains[formula.expression.terms[0][0]].append(number)
         return number
