@@ -35,6 +35,15 @@ def savings_of(encoding: Encoding, bounds: Bounds, is_sequential: bool) -> Savin
     fluents = [index for index, variable in enumerate(task.variables) if not variable.is_proposition]
     last = [encoding.states[-1][fluent] for fluent in fluents]
     widths = _widths([value_range(value, {v: variables[v].domain for v, _ in value.terms}) for value in last])
+
+    def is_integer(fluent: int) -> bool:
+        """It changes, and each of its values is an integer variable or a whole constant."""
+        values = {state[fluent] for state in encoding.states}
+        return len(values) > 1 and all(
+            variables[value.terms[0][0]].sort is Sort.INT if value.terms else value.constant.denominator == 1
+            for value in values
+        )
+
     narrowed = plain_width = None
     if is_sequential:
         parts = task if task.rule_steps else _by_fluent(task)
@@ -47,7 +56,7 @@ def savings_of(encoding: Encoding, bounds: Bounds, is_sequential: bool) -> Savin
     return Savings(
         fluents=len(fluents),
         bounded=sum(not isinstance(width, float) for width in _widths([bounds.box[f] for f in fluents])),
-        integer=sum(variables[v].sort is Sort.INT for value in last for v, _ in value.terms),
+        integer=sum(map(is_integer, fluents)),
         action_variables=sum(map(len, encoding.runs)),
         action_slots=len(task.actions) * encoding.horizon,
         width=max(widths, default=0),
