@@ -10,12 +10,12 @@ from ...tasks.linear import Linear
 from ...tasks.numbers import divide
 from ...tasks.task import Plan, State, Task
 from ...translators.files.horn import PREDICATE, horn_assertions
-from ..certificates.from_z3 import NotLinear, lemmas_of
 from ..checker.format import Lemma
 from ..checker.smt_solvers import is_satisfiable
 from ..runtime.board import Board
 from .arguments import Argument, describe_core
 from .queries import Core, bound_lemmas, is_classical, meet_goal, number_of, share_of, step_back, to_z3
+from .z3_lemmas import NotLinear, lemmas_of
 
 if TYPE_CHECKING:
     import z3
