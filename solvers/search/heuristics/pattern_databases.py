@@ -144,7 +144,9 @@ def build_databases(
     seeds = yield from builder.measure(chooser, states / 2)
     bare = chooser.bare(seeds, states / 4)
     patterns = chooser.choose(seeds, states) | bare
-    listed, is_bare, unlisted = [], [], sum(patterns.values())
+    listed: list[tuple[Projection, StateGraph]] = []
+    is_bare: list[bool] = []
+    unlisted = sum(patterns.values())
     for pattern, size in sorted(patterns.items(), key=lambda item: item[1]):  # what one leaves, the next has
         allowance = builder.edges_left * max(size / unlisted, 1 / (2 * len(patterns)))
         if found := (yield from builder.list_states(pattern, 1000 + OVERRUN * size, allowance)):
