@@ -140,7 +140,11 @@ def judge(answer: str, known: Known, name: str) -> str:
         return "settled"
     if status != "optimal":
         return "open"
-    return "settled" if abs(Fraction(value) - known.cost) <= _TOLERANCE * max(1, abs(known.cost)) else "wrong"
+    return (
+        "settled"
+        if abs(Fraction(value) - known.cost) <= _TOLERANCE * max(Fraction(1), abs(known.cost))
+        else "wrong"
+    )
 
 
 def _run(command: Sequence[str], seconds: int) -> tuple[str, float]:

@@ -44,10 +44,13 @@ def largest_number(plain: Model) -> Number:
     sums = [plain.objective, *map(Linear.of, range(len(sizes))), *[leaf.expression for leaf in compared]]
     largest: Number = 0
     for whole in map(without_fractions, sums):
-        largest = max(largest, abs(whole.constant) + sum([abs(w) * sizes[v] for v, w in whole.terms]))
+        largest = max(
+            largest,
+            max(whole.constant, -whole.constant) + sum([max(w, -w) * sizes[v] for v, w in whole.terms]),
+        )
         if largest >= _LARGEST:
             name = (
-                plain.variables[max(whole.terms, key=lambda t: abs(t[1]) * sizes[t[0]])[0]].name
+                plain.variables[max(whole.terms, key=lambda t: max(t[1], -t[1]) * sizes[t[0]])[0]].name
                 if whole.terms
                 else "the cost"
             )

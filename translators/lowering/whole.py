@@ -83,7 +83,9 @@ def _is_small(condition: Condition, plain: Model) -> bool:
     for leaf in leaves(condition):
         if isinstance(leaf, Comparison):
             terms, constant = leaf.expression.terms, leaf.expression.constant
-            reach = abs(constant) + sum([abs(weight) * _size(plain.variables[v]) for v, weight in terms])
+            reach = max(constant, -constant) + sum(
+                [max(weight, -weight) * _size(plain.variables[v]) for v, weight in terms]
+            )
             if reach > _LARGEST_OPTIONAL * common_divisor([constant, *[weight for _, weight in terms]]):
                 return False
     return True

@@ -4,6 +4,7 @@ The views of one sum have disjoint useful actions, so the steps that they still 
 leaves no step to spare, only its useful actions are tried.
 """
 
+import math
 from collections.abc import Sequence
 
 from ....tasks.task import State
@@ -64,4 +65,4 @@ class GuidedProjection(Projection):
         """The layers swell until about half way, and then pruning shrinks them."""
         sizes = self.layer_sizes
         growth = min(sizes[-1] / sizes[-2], 100) if len(sizes) > 3 else 1
-        return max(1, growth) ** min(_FORESIGHT, max(0, depth / 2 - self.depth) / 2)
+        return math.pow(max(1, growth), min(_FORESIGHT, max(0, depth / 2 - self.depth) / 2))
