@@ -50,7 +50,7 @@ class Searcher:
         table = new_distances(world, achievers)
         plan = new_relaxed_plan(table, partial(explore, table))
         self.novelty = novelty = Novelty(
-            world, traits.is_proposition, traits.stride, [0] * variables, [0] * variables
+            world, list(traits.is_proposition), traits.stride, [0] * variables, [0] * variables
         )
         self.frontier = frontier = Frontier(
             new_nodes(world, traits.is_proposition),
@@ -72,7 +72,7 @@ class Searcher:
             partial(estimate, plan),
             partial(probe, self.pursuit),
             take_in,
-            traits.can_roll(),
+            list(traits.can_roll()),
         )
         self.is_exhausted = False
 

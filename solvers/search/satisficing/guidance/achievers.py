@@ -15,6 +15,7 @@ from ..model.world import Actions, Change
 
 _MOST_PREPARATIONS = 4000
 _DEEPEST = 2
+_ABOVE_ZERO = 1e-6
 
 
 @dataclass
@@ -24,6 +25,7 @@ class Achievers(Bundle):
     The first ``effects`` operators are the world's effects, and the last stands for the goal.
     A fact is ``prepared`` if there are operators for all the effects whose amount for it may vary.
     A variable is ``stepped`` if some effect changes it without resetting it.
+    A fact ``is_numeric`` if an increment may move its sum.
     """
 
     operators: int
@@ -166,12 +168,9 @@ class Operators:
                 if after.terms
                 else []
             )
-        least = as_float(
-            min(abs(weight) * (1 if facts.is_whole[v] else FINE // 8) for v, weight in change.terms)
-        )
-        ways = [(1e-6, math.inf, 1 / least)] * (lower > -math.inf) + [(-math.inf, -1e-6, -1 / least)] * (
-            upper < math.inf
-        )
+        least = min(abs(as_float(w)) * (1 if facts.is_whole[v] else FINE / 8) for v, w in change.terms)
+        ways = [(_ABOVE_ZERO, math.inf, 1 / least)] if lower > -math.inf else []
+        ways += [(-math.inf, -_ABOVE_ZERO, -1 / least)] if upper < math.inf else []
         return [(self._within(change, low, high), slowness, True) for low, high, slowness in ways]
 
     def _within(self, expression: Linear, lower: float, upper: float) -> int:

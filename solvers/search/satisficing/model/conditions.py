@@ -49,7 +49,7 @@ class Conditions(Bundle):
 
 def as_float(number: Number) -> float:
     """It keeps its sign, and a size at which a product of three neither overflows nor vanishes."""
-    result = float(max(-_HUGE, min(number, _HUGE)))
+    result = float(_HUGE if number > _HUGE else -_HUGE if number < -_HUGE else number)
     return result if abs(result) >= _TINY or not number else _TINY if number > 0 else -_TINY
 
 
@@ -97,7 +97,7 @@ class Facts:
         """A sum, the factor by which it gives the task's terms, and whether its values are whole."""
         if terms not in self._normal:
             weights = [weight * self.unit[variable] for variable, weight in terms]
-            factor, largest = common_divisor(weights), max(map(abs, weights))
+            factor, largest = common_divisor(weights), _size(max(weights, key=_size))
             is_whole = largest <= factor * _LARGEST_WEIGHT and all(self.is_whole[v] for v, _ in terms)
             factor = (factor if is_whole else largest) * (1 if weights[0] > 0 else -1)
             normal = tuple([(v, divide(w, factor)) for (v, _), w in zip(terms, weights, strict=True)])
@@ -134,7 +134,7 @@ class Facts:
         if not expression.terms:
             return self.joined(ALL if satisfies(expression.constant, relation) else ANY, ())
         total, factor, is_whole = self.sum_of(expression.terms)
-        level = divide(-expression.constant, abs(factor))
+        level = divide(-expression.constant, _size(factor))
         if is_whole:
             lower = as_float(math.floor(level) + 1 if relation == ">" else math.ceil(level))
             upper = as_float(math.floor(level))
@@ -154,16 +154,20 @@ class Facts:
         return number
 
 
+def _size(number: Number) -> Number:
+    return -number if number < 0 else number
+
+
 def _unit(variable: Variable, grid: Grid | None) -> tuple[Number, bool]:
     """What counts as 1 of the variable, and whether all its values are then whole."""
     if variable.is_proposition:
         return 1, True
-    size = abs(variable.initial)
+    size = _size(variable.initial)
     if grid is not None:
         unit = common_divisor(grid) or 1
-        if max(size, 1) <= unit * _LARGEST_START:
+        if size + 1 <= unit * _LARGEST_START:
             return unit, True
-    return max(divide(1, FINE), divide(size, _LARGEST_START)), False
+    return divide(size, _LARGEST_START) if size * FINE > _LARGEST_START else divide(1, FINE), False
 
 
 @kernel

@@ -144,7 +144,7 @@ def tabulate_world(actions: Actions, watched: dict[int, list[int]], conditions: 
         constant=[change.constant for change in changes],
         resets=[change.resets for change in changes],
         pending=[0.0] * len(changes),
-        is_whole=facts.is_whole,
+        is_whole=list(facts.is_whole),
         salt=[mix(1, number) for number in range(2 * len(initial))],
         initial=initial,
         base=list(initial),
