@@ -15,10 +15,10 @@ from .runtime.supervisor import Claim, Entry
 ENGINES = ("auto", "astar", "smt", "milp", "counts")
 
 # Claims under `solve` and `verify`. Shares are parts of the time, and head starts are seconds.
-# A glance settles tiny tasks. A search whose bound leads lacks nothing but time, so it gets nearly all.
-_CHEAPEST_FIRST = Claim(share=4, leading_share=14, head_start=0.3, rank=0)
+# A glance settles tiny tasks. A search whose bound leads lacks nothing but time, so it gets the most.
+_CHEAPEST_FIRST = Claim(share=5, leading_share=10, head_start=0.3, rank=0)
 # Counts settle most tasks, early or not at all. Loading their solver takes most of the head start.
-_STRONGEST = Claim(share=2, leading_share=8, head_start=0.5, rank=1)
+_STRONGEST = Claim(share=4, leading_share=9, head_start=0.5, rank=1)
 # A plan turns `unknown` into a gap, caps the counts and prunes the search. Cheaper ones matter less.
 _FIRST_PLAN = Claim(share=1.2, fraction_without_plan=0.35)
 # It ends at once unless a step can cost less than 0. Then nothing else may ever end the run.
@@ -71,8 +71,10 @@ _PORTFOLIO = {
     "smt":          _Row(_Lazy("horizon.engine", "run_smt"),  _SMALL,   _LONG_SHOT,      None),
     "milp":         _Row(_Lazy("horizon.engine", "run_milp"), _SMALL,   None,            None),
     "invariants":   _Row(_Lazy("proofs", "run_arguments"),    math.inf, _SIDE_BET,       _ARGUMENTS, True),
-    "facts":        _Row(_Lazy("proofs.finite.engine", "run_fact_arguments"), math.inf, _SIDE_BET, _FACTS, True),
-    "projections":  _Row(_Lazy("proofs.refinement", "run_projections"), math.inf, _LONG_SHOT, _PROJECTIONS, True),
+    "facts":        _Row(_Lazy("proofs.finite.engine", "run_fact_arguments"),
+                                                              math.inf, _SIDE_BET,       _FACTS,     True),
+    "projections":  _Row(_Lazy("proofs.refinement", "run_projections"),
+                                                              math.inf, _LONG_SHOT,      _PROJECTIONS, True),
     "spacer":       _Row(_Lazy("proofs", "run_spacer"),       _SMALL,   _LONG_SHOT,      _EVEN,      True),
     "k-induction":  _Row(_Lazy("proofs", "run_k_induction"),  _SMALL,   _LONG_SHOT,      _EVEN,      True),
 }
