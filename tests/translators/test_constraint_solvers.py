@@ -78,6 +78,7 @@ def test_own_constraints_in_cpsat(pickup, steps, horizon):
     solver = solved(live)
     assert live.plan(solver)[0] == "(pick-up d c1)" and validate(pickup, live.plan(solver)).cost == 49
     assert solver.value(live.fluent("(delivered)", horizon)) == 2
+    assert solver.value(live.proposition("(at d)", 0)) == 1  # known in advance, and first asked for now
 
 
 def solved_without_solution():

@@ -15,6 +15,8 @@ from ..lowering.whole import to_whole
 from ..names import symbols
 from . import cpsat_proto
 
+_LARGEST = 2**53
+
 
 class CpsatModel:
     """``model`` minimises the cost, so that a solver's ``objective_value`` is the plan's.
@@ -46,6 +48,13 @@ class CpsatModel:
             proto.objective.scaling_factor = float(program.unit)
             proto.objective.offset = float(program.constant / program.unit)
         self._sorts = [variable.sort for variable in plain.variables]
+        # A constant that was first asked for after solving would have no value in the solution.
+        known = {value.constant for state in encoding.states for value in state if not value.terms}
+        self._constants = {
+            number: self.model.new_constant(int(number))
+            for number in sorted({0, *known})
+            if number.denominator == 1 and abs(number) < _LARGEST
+        }
         numbers = [plain.objective.constant, *[weight for _, weight in plain.objective.terms]]
         self.cost_unit = divide(1, math.lcm(*[number.denominator for number in numbers]))
         whole = plain.objective * self.cost_unit.denominator
@@ -80,7 +89,9 @@ class CpsatModel:
 
     def _variable(self, value: Linear) -> Any:
         if not value.terms:
-            return self.model.new_constant(value.constant)
+            if value.constant not in self._constants:
+                raise InputError(f"CP-SAT cannot hold the number {value.constant}")
+            return self._constants[value.constant]
         index = value.terms[0][0]
         if self._sorts[index] is Sort.BOOL:
             return self.model.get_bool_var_from_proto_index(index)
