@@ -9,7 +9,6 @@ import subprocess
 import sys
 import time
 from fractions import Fraction
-from importlib.resources import files
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -324,7 +323,7 @@ def test_names_stay_text_in_a_spreadsheet():
 
 
 def test_version_1_results_are_still_read_and_later_ones_refused(bench):
-    shutil.copytree(str(files("boxplan.tasks") / "examples" / "pickup"), "pickup")
+    shutil.copytree(SAMPLE.with_name("bench-1-tasks"), "pickup")
     shutil.copy(SAMPLE, "bench.csv")
     report = bench("pickup/example.pddl", "--engine", "astar")
     assert (report["resumed"], report["coverage"]["astar"]["proved"], rows()["astar"].cost) == (1, 1, 49)

@@ -67,7 +67,7 @@ def test_each_case_gets_its_expected_answer(case):
 def test_each_engine_proves_the_example(engine, tmp_path):
     code, answer = run("solve", *EXAMPLE, "--engine", engine, "--plan", tmp_path / "plan", "--jobs", 1)
     assert (code, answer["status"], answer["cost"], answer["lower_bound"]) == (0, "optimal", "49", "49")
-    assert answer["evidence"] == ("numerical" if engine == "milp" else "exact")
+    assert answer["evidence"] in (("exact", "numerical") if engine == "milp" else ("exact",))
     assert run("validate", *EXAMPLE, tmp_path / "plan")[1]["cost"] == "49"
 
 

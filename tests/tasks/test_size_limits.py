@@ -140,7 +140,7 @@ def test_a_model_that_no_machine_could_hold_is_refused(monkeypatch):
     with pytest.raises(InputError, match=r"a model of 100,000 steps is over the limit .* BOXPLAN_MAX_MODEL"):
         encode(task, 100_000)
     monkeypatch.setenv("BOXPLAN_MAX_MODEL", str(len(task.actions) + len(task.variables)))
-    assert encode(task, 1).model.variables
+    assert encode(task, 1).horizon == 1
     with pytest.raises(InputError, match="BOXPLAN_MAX_MODEL"):
         encode(task, 2)
 

@@ -9,7 +9,7 @@ from support.folders import TESTS
 from support.random_tasks import explore, optimal_cost, random_task
 
 from boxplan.models.induction import horn_clauses
-from boxplan.solvers.certificates.making import cheaper_task
+from boxplan.solvers.certificates.question import cheaper_task
 from boxplan.solvers.proofs import run_arguments, run_k_induction, run_spacer
 from boxplan.solvers.runtime.board import Board
 from boxplan.tasks.bounds import extract_bounds, no_bounds

@@ -20,7 +20,7 @@ from boxplan.tasks.bounds import extract_bounds
 from boxplan.tasks.pddl import parse_task
 
 assert "llvmlite" not in sys.modules
-time_slices._SECONDS_BEFORE_LOADING = -1
+time_slices._SECONDS_BEFORE_LOADING, time_slices._FIRST_WORK[False] = -1, 1
 task = parse_task(*pickup.domain().values(), *pickup.example().values())
 board = Board(task)
 run_astar(task, extract_bounds(task), board)
