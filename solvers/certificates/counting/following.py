@@ -1,21 +1,25 @@
 """Restates a count proof: the relaxation's rows as lemmas, and a refutation of them by arithmetic."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from fractions import Fraction
 
 from ....models.counts.checkpoints import checkpoint_family
+from ....models.counts.deadlines import missed_deadlines
 from ....models.counts.facts import Facts
 from ....models.counts.operators import Operators
 from ....models.counts.places import choose_cargo
 from ....models.counts.split import FEW_VALUES, split_rates
-from ....tasks.linear import Linear, Or, conjuncts, substitute, variables_of
-from ....tasks.numbers import round_up
+from ....tasks.linear import Comparison, Condition, Linear, Or, conjuncts, substitute, variables_of
+from ....tasks.numbers import Number, round_up
 from ...checker.format import Certificate
 from ...counts.waypoints import _positions
 from ...counts.witness import CountWitness
 from ...proofs.queries import share_of
 from ..question import Question
 from .closing import Closing
+from .deadlines import add_deadline
 from .enabling import Enabling
 from .ledger import BAD, Ledger
 from .prefixes import Prefixes
@@ -72,7 +76,7 @@ class _Argument:
             self._budget = self.ledger.infer(below, [BAD, tally.priced[0], *view.ties], is_row=False)
         self._facts = Facts(operators, operators, operators.task.goal)
         self._enabling, self._prefixes = Enabling(tally, self._facts, self._budget), Prefixes(tally)
-        self._zones = set[frozenset[int]]()
+        self._zones, self._deadlines = set[frozenset[int]](), set[Comparison]()
         self._add_zones(self._facts.two_cycles)
         reach = operators.reach(operators.count_limits(cost)) if operators.rates else []
         for rate in operators.rates:
@@ -85,7 +89,7 @@ class _Argument:
 
     def adopt(self, witness: CountWitness) -> None:
         """It speaks of the task's relevant part, so its refinements carry over by their names."""
-        if witness.parts["zones"] or witness.parts["checkpoints"]:
+        if any(witness.parts[name] for name in ("zones", "checkpoints", "deadlines")):
             relaxation, events = witness.relaxation(), self._tally.view.events
             names = {witness.steps[relaxation.operators[i].action.name][:1] for i in relaxation.checkpoints}
             self._add_checkpoints(
@@ -94,19 +98,28 @@ class _Argument:
             own = {(v.name, v.is_proposition): i for i, v in enumerate(self._operators.task.variables)}
             theirs = [own.get((v.name, v.is_proposition)) for v in relaxation.operators.task.variables]
             images = {old: Linear.of(new) for old, new in enumerate(theirs) if new is not None}
-            numbers = {fact: number for number, fact in enumerate(self._facts.conditions)}
-            mapped = [
-                numbers.get(substitute(fact, images)) if variables_of(fact) <= images.keys() else None  # type: ignore[arg-type]
-                for fact in relaxation.facts.conditions
-            ]
+
+            def renamed(condition: Condition) -> Condition | None:
+                is_known = variables_of(condition) <= images.keys()
+                return substitute(condition, images) if is_known else None  # type: ignore[arg-type]
+
+            numbers: dict[object, int] = {fact: number for number, fact in enumerate(self._facts.conditions)}
+            mapped = [numbers.get(renamed(fact)) for fact in relaxation.facts.conditions]
             zones = [[mapped[fact] for fact in zone] for zone in relaxation.zones]
             self._add_zones({frozenset(fact for fact in zone if fact is not None) for zone in zones})
+            needed = dict.fromkeys(c for index in self._operators for c in self._operators[index].comparisons)
+            deadlines = set(map(renamed, relaxation.deadlines))
+            self._add_deadlines(comparison for comparison in needed if comparison in deadlines)
 
     def refine(self, point: Mapping[int, float]) -> bool:
         """Adds what the engine would, against counts that meet all the rows. Says whether there was any."""
         support = {i for i, count in self._tally.counts.items() if point.get(count.terms[0][0], 0) > 0.5}
         zones = self._facts.isolated_zones(support)
-        return self._add_zones(zones) or self._add_checkpoints(checkpoint_family(self._operators, support))
+        if self._add_zones(zones) or self._add_checkpoints(checkpoint_family(self._operators, support)):
+            return True
+        values = defaultdict[int, Number](int, {v: Fraction(value) for v, value in point.items()})
+        end = [image.value(values) for image in self._tally.view.images]
+        return self._add_deadlines(missed_deadlines(self._operators, sorted(support), end)[:1])
 
     def add_flows(self) -> bool:
         cargo, self.has_flows = [] if self.has_flows else choose_cargo(self._operators), True
@@ -118,6 +131,13 @@ class _Argument:
         fresh = sorted(filter(None, zones - self._zones), key=sorted)
         self._zones |= zones
         self._enabling.add_zones(fresh)
+        return bool(fresh)
+
+    def _add_deadlines(self, comparisons: Iterable[Comparison]) -> bool:
+        fresh = [comparison for comparison in comparisons if comparison not in self._deadlines]
+        self._deadlines.update(fresh)
+        for comparison in fresh:
+            add_deadline(self._tally, comparison)
         return bool(fresh)
 
     def _add_checkpoints(self, indices: set[int]) -> bool:

@@ -1,4 +1,4 @@
-"""Checkpoints (``models.counts.checkpoints``) as lemmas. A prefix is a snapshot of the counts."""
+"""Checkpoints and restoring (``models.counts``) as lemmas. A prefix is a snapshot of the counts."""
 
 from collections.abc import Iterable, Mapping
 from itertools import permutations
@@ -6,9 +6,18 @@ from typing import NamedTuple
 
 from ....models.counts.checkpoints import approaches, facts_between, reads
 from ....tasks.linear import ZERO, Linear, Literal, all_of, compare
+from ....tasks.task import Action
 from ...checker.steps import as_comparison
 from .ledger import Implication
 from .tally import Tally
+
+
+class _Restoring(NamedTuple):
+    """How often a literal was restored ``before`` a checkpoint. Its ``users`` then wait for more."""
+
+    before: Linear
+    users: set[int]
+    lemmas: list[int]
 
 
 class _Checkpoint(NamedTuple):
@@ -27,6 +36,7 @@ class Prefixes:
         self._tally, self._ledger = tally, tally.ledger
         self._checkpoints: dict[int, _Checkpoint] = {}
         self._since: dict[object, int] = {}
+        self._restoring: dict[int, dict[Literal, _Restoring]] = {}
 
     def add(self, indices: Iterable[int]) -> None:
         for index in indices:
@@ -79,7 +89,30 @@ class Prefixes:
         self._require_enabled(
             _Checkpoint(-1, ZERO + 1, dict.fromkeys(prefix, ZERO), []), initial, checkpoint, runs, []
         )
+        self._restoring[index] = {}
+        for literal in spoilt_by(operator.action):
+            if users := {
+                i for i in prefix if operators[i].literals.get(literal.variable) == literal.positive
+            }:
+                self._restoring[index][literal] = self._add_restoring(checkpoint, literal, users)
         return checkpoint
+
+    def _add_restoring(self, stop: _Checkpoint, literal: Literal, users: set[int]) -> _Restoring:
+        tally, ledger, variable = self._tally, self._ledger, literal.variable
+        operators = tally.operators
+        total = tally.total_of(
+            i for i in operators.changers[variable] if operators[i].changes[variable][literal.positive]
+        )
+        names = operators.task.variables[variable].name, operators[stop.action].action.name
+        before = ledger.new_ghost("restore {} before {}".format(*names))
+        ledger.define(before, tally.updates(stop.action, total - before, stop.runs <= 0))
+        ledger.lemma(before >= 0)
+        within = ledger.lemma(before <= total)
+        uses = Linear.sum(tally.counts[index] - stop.prefix[index] for index in sorted(users))
+        waiting = (stop.runs <= 0) | (total - before >= 1) | (tally.image(~literal) & (uses <= 0))
+        lemmas = [within, ledger.lemma(waiting, [within, *stop.lemmas], is_row=False)]
+        ledger.implications.append(Implication(-uses, [total - before, 1 - stop.runs], lemmas))
+        return _Restoring(before, users, lemmas)
 
     def _add_order(self, early: _Checkpoint, late: _Checkpoint) -> Linear:
         """A flag that both actions have run, and ``early`` first."""
@@ -92,6 +125,13 @@ class Prefixes:
         uses = [*both, *early.lemmas, late.lemmas[0]]
         nested = ledger.lemma((order <= 0) | all_of(gap >= 0 for gap in gaps), uses, is_row=False)
         ledger.implications += [Implication(gap, [1 - order], [nested]) for gap in gaps]
+        for literal, first in self._restoring[early.action].items():
+            if second := self._restoring[late.action].get(literal):
+                shared, restored = sorted(first.users & second.users), second.before - first.before
+                used = Linear.sum(late.prefix[index] - early.prefix[index] for index in shared)
+                formula = (order <= 0) | (restored >= 1) | ((restored >= 0) & (used <= 0))
+                lemma = ledger.lemma(formula, [*uses, *first.lemmas], is_row=False)
+                ledger.implications.append(Implication(-used, [restored, 1 - order], [lemma]))
         if early.action not in late.prefix:
             self._require_enabled(early, tally.operators[early.action].literals, late, order, [nested, *uses])
         return order
@@ -115,3 +155,10 @@ class Prefixes:
                 self._since[key] = ledger.lemma(formula, early.lemmas, is_row=False)
             escapes = [since(late.prefix, gains), 1 - guard]
             ledger.unless(escapes, -since(late.prefix, users), [self._since[key], late.lemmas[0], *uses])
+
+
+def spoilt_by(action: Action) -> list[Literal]:
+    """The literals that are surely false after the action."""
+    kept = {proposition for effect in action.effects for proposition in effect.adds}
+    deleted = [Literal(p) for p in action.effect.deletes if p not in kept]
+    return [Literal(p, False) for p in action.effect.adds] + deleted

@@ -2,10 +2,12 @@
 
 import json
 import math
+import random
 import time
 from dataclasses import replace
 
 import pytest
+from support.count_families import anchorages, catalysis, pollution, shuttle
 from support.folders import TESTS
 from support.random_tasks import optimal_cost, random_task
 
@@ -85,6 +87,28 @@ def test_what_is_made_for_random_tasks_is_accepted_exactly_if_true(method, long)
     assert accepted >= 6
 
 
+@pytest.mark.parametrize(
+    ("family", "ghost"),
+    [
+        (shuttle, " held "),
+        (catalysis, " held "),
+        (pollution, " while "),
+        (anchorages, " restore "),
+    ],
+)
+def test_each_refinement_of_the_counts_is_certified(family, ghost, long):
+    texts = []
+    for seed in range(30 if long else 2):
+        task = family(random.Random(seed))
+        best = optimal_cost(task)
+        question, deadline = Question(task, extract_bounds(task), best), time.monotonic() + 60
+        *_, found = count_certificates(question, None, deadline)
+        verdicts = [check(task, replace(found, cost=cost, is_bound=True)) for cost in (best, best + 1)]
+        assert [verdict.status for verdict in verdicts] == ["accepted", "rejected"], (seed, verdicts)
+        texts.append(certificate_text(found))
+    assert any(ghost in text for text in texts)
+
+
 def test_trips_are_certified():
     domain = """(define (domain d) (:predicates (left) (right)) (:functions (x))
       (:action east :precondition (< (x) 9) :effect (increase (x) 1))
@@ -94,7 +118,7 @@ def test_trips_are_certified():
     task = parse_task(
         domain, "(define (problem p) (:domain d) (:init (= (x) 0)) (:goal (and (left) (right))))"
     )
-    witness = CountWitness(b"", {"zones": (), "checkpoints": ()}, {}, None, True, None)
+    witness = CountWitness(b"", {"zones": (), "checkpoints": (), "deadlines": ()}, {}, None, True, None)
     found = next(count_certificates(Question(task, extract_bounds(task), 15), witness, time.monotonic() + 60))
     assert "at waypoint" in certificate_text(found)
     verdicts = [check(task, replace(found, cost=cost, is_bound=True)) for cost in (15, 16)]
