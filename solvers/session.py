@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 _CERTIFICATE_SECONDS = 120.0
 """How long to look for a certificate when there is no time limit."""
 _ENGINES_SHARE = 0.6
+_ACTIONS_SIFTED_PER_SECOND = 4000
+"""Of the time that is left. With more actions, finding the relevant ones would take a large part of it."""
 
 
 class Session:
@@ -84,7 +86,8 @@ class Session:
         board = self.board
         try:
             with enforced(self._limits):
-                task = relevant_part(task)
+                if len(task.actions) <= _ACTIONS_SIFTED_PER_SECOND * self._limits.seconds_left():
+                    task = relevant_part(task)
                 bounds = extract_bounds(task, work=QUICK) if use_bounds else no_bounds(task)
         except (LimitReached, KeyboardInterrupt) as stop:
             self._ending.stopped_by = describe_stop(stop)
