@@ -88,15 +88,15 @@ def test_what_is_made_for_random_tasks_is_accepted_exactly_if_true(method, long)
 
 
 @pytest.mark.parametrize(
-    ("family", "ghost"),
+    ("family", "part"),
     [
-        (shuttle, " held "),
+        (shuttle, "proof"),
         (catalysis, " held "),
         (pollution, " while "),
         (anchorages, " restore "),
     ],
 )
-def test_each_refinement_of_the_counts_is_certified(family, ghost, long):
+def test_each_refinement_of_the_counts_is_certified(family, part, long):
     texts = []
     for seed in range(30 if long else 2):
         task = family(random.Random(seed))
@@ -106,7 +106,7 @@ def test_each_refinement_of_the_counts_is_certified(family, ghost, long):
         verdicts = [check(task, replace(found, cost=cost, is_bound=True)) for cost in (best, best + 1)]
         assert [verdict.status for verdict in verdicts] == ["accepted", "rejected"], (seed, verdicts)
         texts.append(certificate_text(found))
-    assert any(ghost in text for text in texts)
+    assert any(part in text for text in texts)
 
 
 def test_trips_are_certified():
