@@ -77,6 +77,28 @@ def bags(start, wanted, most):
     return strips({f"count {room} {count}" for room, count in enumerate(start)}, carries, goal)
 
 
+def random_chains(seed):
+    """A token whose moves raise and lower chains. A few levels break their action's rule."""
+    rng = random.Random(seed)
+    tops, flaws = [rng.randint(2, 5) for _ in range(rng.randint(1, 3))], rng.choice([0, 0, 0.03, 0.1])
+    amounts, actions = rng.choice([(-1, -1, -2), (-1, -2, 1, 1)]), []
+    for _ in range(rng.randint(2, 6)):
+        here, there = rng.sample(range(3), 2)
+        chains = rng.sample(range(len(tops)), rng.randint(1, min(2, len(tops))))
+        steps, mark = [rng.choice(amounts) for _ in chains], f"seen {rng.randrange(3)}"
+        for olds in itertools.product(*[range(tops[chain] + 1) for chain in chains]):
+            news = [old + step + (rng.random() < flaws) for old, step in zip(olds, steps, strict=True)]
+            if all(0 <= new <= tops[chain] for chain, new in zip(chains, news, strict=True)):
+                levels = [(f"c{c} {o}", f"c{c} {n}") for c, o, n in zip(chains, olds, news, strict=True)]
+                needs, adds, deletes = move((f"at {here}", f"at {there}"), *levels)
+                adds = adds[:-1] if rng.random() < flaws else adds
+                actions.append((needs, (*adds, mark), tuple(name for name in deletes if name not in adds)))
+    start = {"at 0", *[f"c{chain} {rng.randint(top - 1, top)}" for chain, top in enumerate(tops)]}
+    levels = [f"c{chain} {rng.randint(0, top)}" for chain, top in enumerate(tops)]
+    marks = sorted({adds[-1] for _, adds, _ in actions})
+    return strips(start, actions, levels if max(amounts) > 0 else marks)
+
+
 def random_classical_task(seed):
     """Its actions are now and then sloppy, conditional, negative or numeric."""
     rng = random.Random(seed)

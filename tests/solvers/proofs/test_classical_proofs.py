@@ -5,10 +5,20 @@ import math
 import random
 from collections import Counter
 from dataclasses import replace
+from fractions import Fraction
 
 import pytest
-from support.classical_tasks import bags, move, pegs, random_classical_task, strips, tiles, tour
-from support.random_tasks import explore, random_task, remaining_costs
+from support.classical_tasks import (
+    bags,
+    move,
+    pegs,
+    random_chains,
+    random_classical_task,
+    strips,
+    tiles,
+    tour,
+)
+from support.random_tasks import explore, optimal_cost, random_task, remaining_costs
 
 from boxplan.solvers.certificates import check
 from boxplan.solvers.certificates.refutations import refutation_certificates
@@ -19,8 +29,12 @@ from boxplan.solvers.proofs.projections import project
 from boxplan.solvers.proofs.refinement import run_projections
 from boxplan.solvers.proofs.resources import budgeted
 from boxplan.solvers.runtime.board import Board
+from boxplan.tasks import TaskBuilder
 from boxplan.tasks.bounds import extract_bounds, no_bounds
+from boxplan.tasks.bounds.result import MutexGroup
+from boxplan.tasks.linear import all_of
 from boxplan.tasks.relevance import relevant_part
+from boxplan.tasks.task import Variable
 
 ROADS = {(0, 1): 1, (1, 2): 3, (0, 3): 2, (2, 3): 5, (1, 3): 4}
 
@@ -43,12 +57,44 @@ def has_plan(task):
     return any(map(task.is_goal, graph))
 
 
+def drive(amount, roads):
+    """A tour on which fuel is a fluent, and is the cost."""
+    builder = TaskBuilder()
+    fuel = builder.fluent("fuel", amount)
+    at = [builder.proposition(f"at {place}", place == 0) for place in range(4)]
+    seen = [builder.proposition(f"seen {place}") for place in range(4)]
+    for pair, length in roads.items():
+        for a, b in (pair, pair[::-1]):
+            builder.action(
+                f"drive {a} {b}",
+                at[a] & (fuel >= length),
+                add=[at[b], seen[b]],
+                delete=[at[a]],
+                increase={fuel: -length},
+                cost=length,
+            )
+    return builder.build(all_of(seen))
+
+
+def padded(task, size):
+    """The task and its bounds, with a group that never changes and whose facts come first."""
+    first = len(task.variables)
+    idle = [Variable(f"(idle {number})", True, int(not number)) for number in range(size)]
+    task = replace(task, variables=(*task.variables, *idle))
+    bounds, group = extract_bounds(task), MutexGroup(tuple(range(first, first + size)), True)
+    return task, replace(bounds, mutex_groups=(*bounds.mutex_groups, group))
+
+
 def test_every_state_and_step_of_a_plan_survives_the_sweeps(long):
+    """With the padding, the task's own facts often lie in two words of a row."""
     narrowed = 0
     for seed in range(4000 if long else 100):
         task = random_classical_task(seed) if seed % 5 else random_task(seed)
+        if not explore(task, limit=2000)[1]:
+            continue
+        task, bounds = padded(task, (2, 50 + seed % 14, 120)[seed % 3])
         hopeful, graph = remaining_costs(task), explore(task)[0]
-        first, *_, last = [*sweeps_of(sharpened(finite_task(task, extract_bounds(task))), lambda: False)] * 2
+        first, *_, last = [*sweeps_of(sharpened(finite_task(task, bounds)), lambda: False)] * 2
         domains, actions = last.domains, {task.actions[o.action].name for o in last.operators}
         narrowed += bool(hopeful) and first.compatible != last.compatible
         for state in hopeful:
@@ -61,14 +107,39 @@ def test_every_state_and_step_of_a_plan_survives_the_sweeps(long):
 def test_weights_are_found_only_without_a_plan(long):
     """Without h² before them, the weights have to do all the work."""
     found = Counter()
-    for seed in range(4000 if long else 100):
-        task = random_classical_task(seed)
-        finite = sharpened(finite_task(task, (extract_bounds if seed % 4 else no_bounds)(task)))
+    for seed in range(4000 if long else 150):
+        task = (random_classical_task, random_chains)[seed % 2](seed)
+        finite = sharpened(finite_task(task, (extract_bounds if seed % 5 else no_bounds)(task)))
         for weigh in () if is_refuted(finite) else (weigh_facts, weigh_pairs):
             if weighting := weigh(finite, math.inf):
                 assert not has_plan(task), seed
-                found[weigh, weighting.is_parity] += 1
-    assert len(found) >= 3
+                found[weighting.is_parity, any(one != other for one, other in weighting.weights)] += 1
+    assert len(found) == 4 and min(found.values()) > 1, found
+
+
+def test_a_task_with_a_plan_has_one_within_its_budget(long):
+    seen = Counter()
+    for seed in range(4000 if long else 200):
+        task = (random_classical_task, random_chains)[seed % 2](seed)
+        limited = budgeted(task, extract_bounds(task))
+        if limited.resources:
+            cost = optimal_cost(limited.task)
+            fits = cost is not None and cost <= limited.budget
+            assert fits or not has_plan(task), seed
+            seen[fits, len(limited.task.variables) > len(task.variables)] += 1
+    assert seen[True, True] > 5 and seen[False, True] > 5, seen
+
+
+@pytest.mark.parametrize("unit", [1, 10, Fraction(1, 7)])
+def test_a_resource_that_is_just_enough_is_not_refuted(unit, long):
+    """Search prunes by the budget, which need be no multiple of the costs' unit."""
+    for seed in range(100 if long else 4):
+        rng = random.Random(seed)
+        roads = {pair: rng.randint(1, 4) * unit for pair in ROADS}
+        least = optimal_cost(drive(30 * unit, roads))
+        for spare in (0, Fraction(unit, 2), -Fraction(unit, 2)):
+            board = run(run_projections, drive(least + spare, roads))
+            assert (bool(board.plan), bool(board.refutation)) == (spare >= 0, spare < 0), seed
 
 
 @pytest.mark.parametrize("engine", [run_fact_arguments, run_projections])
