@@ -1,14 +1,16 @@
 """Numbers that are spelt out with objects: as chains in the ground task, and as counters before grounding."""
 
 import json
-import random
+from collections import Counter
+from dataclasses import replace
 
 import pytest
-from support.classical_tasks import bags, tiles
+from support.classical_tasks import bags, random_chains, tiles
+from support.random_counters import random_counters
 from support.random_tasks import explore
 
 from boxplan.scripts.main import main
-from boxplan.tasks.bounds import extract_bounds
+from boxplan.tasks.bounds import counters, extract_bounds
 from boxplan.tasks.bounds.counters import refute_by_counters
 from boxplan.tasks.bounds.invariants.chains import find_chains
 from boxplan.tasks.inputs.places import Source
@@ -16,20 +18,18 @@ from boxplan.tasks.linear import holds
 from boxplan.tasks.pddl.counters import with_counters_as_fluents
 from boxplan.tasks.pddl.grounding.grounder import ground
 from boxplan.tasks.pddl.reading.reader import read_problem
+from boxplan.tasks.pddl.syntax import Atom, Junction
 
 CARRY = """(:action carry :parameters (?a ?b - room ?n ?fewer ?m ?more - number)
-  :precondition (and {apart} (count ?a ?n) (next ?fewer ?n) (count ?b ?m) (next ?m ?more) {guard})
-  :effect (and (not (count ?a ?n)) (count ?a ?fewer) (not (count ?b ?m)) (count ?b ?more) {effect}))"""
-SPAWN = """(:action spawn :parameters (?a - room ?n ?more - number)
-  :precondition (and (count ?a ?n) (next ?n ?more) {guard})
-  :effect (and {delete} (count ?a ?more) (not (lit))))"""
+  :precondition (and (not (= ?a ?b)) (count ?a ?n) (next ?fewer ?n) (count ?b ?m) (next ?m ?more))
+  :effect (and (not (count ?a ?n)) (count ?a ?fewer) (not (count ?b ?m)) (count ?b ?more)))"""
 
 
-def texts(start, goal, most, *schemas):
-    domain = f"""(define (domain rooms) (:types room number) (:constants n0 n1 - number)
-      (:predicates (count ?r - room ?n - number) (next ?n ?m - number) (lit) (seen ?n - number))
-      {" ".join(schemas)})"""
-    numbers = " ".join(f"n{n}" for n in range(2, most + 1))
+def texts(start, goal, most):
+    domain = f"""(define (domain rooms) (:types room number)
+      (:predicates (count ?r - room ?n - number) (next ?n ?m - number))
+      {CARRY})"""
+    numbers = " ".join(f"n{n}" for n in range(most + 1))
     facts = [f"(next n{n} n{n + 1})" for n in range(most)] + [
         f"(count r{r} n{n})" for r, n in enumerate(start)
     ]
@@ -57,49 +57,70 @@ def test_places_are_no_chain():
     assert find_chains(task, task.actions, extract_bounds(task).mutex_groups) == []
 
 
-def test_counters_as_fluents_keep_every_plan(long):
-    translated = refuted = 0
-    for seed in range(2000 if long else 60):
-        rng = random.Random(seed)
-        guards = [
-            "",
-            "",
-            "(lit)",
-            "(not (= ?n n1))",
-            "(count ?a n1)",
-            "(not (count ?a n1))",
-            "(or (lit) (count ?a n1))",
+def test_sums_of_chains_hold_in_every_reachable_state(long):
+    with_sums = refuted = 0
+    for seed in range(3000 if long else 250):
+        task = random_chains(seed)
+        bounds, states = extract_bounds(task), explore(task)[0]
+        assert all(holds(invariant, state) for invariant in bounds.invariants for state in states), seed
+        assert not (bounds.unsolvable and any(map(task.is_goal, states))), seed
+        with_sums += bool(bounds.invariants)
+        refuted += bool(bounds.invariants and " = " in (bounds.unsolvable or ""))
+    assert with_sums > 15 and refuted > 3
+
+
+def test_counters_as_fluents_keep_every_plan(long, monkeypatch):
+    """Both for the problem's own goal, and for the goal of being in a state that search has reached."""
+    monkeypatch.setattr(counters, "_LEAST_SAVING", 1)
+    seen = Counter()
+    for seed in range(2500 if long else 120):
+        problem = read_problem(*[Source("text", text) for text in random_counters(seed)], seed % 3 == 0)
+        if not with_counters_as_fluents(problem):
+            continue
+        task = ground(problem)
+        states = list(explore(task, limit=300)[0])
+        if refute_by_counters(problem):
+            assert not any(map(task.is_goal, states)), seed
+            seen["refuted"] += 1
+        reached = [
+            Atom(tuple(variable.name[1:-1].split()), bool(value))
+            for variable, value in zip(task.variables, states[-1], strict=True)
+            if variable.is_proposition and not variable.name.startswith("(defined")
         ]
-        apart = rng.choice(["(not (= ?a ?b))"] * 5 + [""])
-        schemas = [
-            CARRY.format(
-                apart=apart, guard=rng.choice(guards), effect=rng.choice(["", "(lit)", "(lit)", "(seen ?n)"])
-            )
-        ]
-        delete = rng.choice(["(not (count ?a ?n))"] * 3 + [""])
-        schemas += [SPAWN.format(guard=rng.choice(guards), delete=delete)] * (rng.random() < 0.3)
-        goal = " ".join(f"(count r{r} n{rng.randint(0, 2)})" for r in rng.sample(range(3), rng.randint(2, 3)))
-        problem = rooms([rng.randint(0, 2) for _ in range(rng.randint(2, 3))], goal, 2, *schemas)
-        if numeric := with_counters_as_fluents(problem):
-            written, relaxed = (any(map(t.is_goal, explore(t)[0])) for t in map(ground, (problem, numeric)))
-            assert relaxed or not written, seed
-            translated, refuted = translated + 1, refuted + (not relaxed)
-    assert translated > 25 and 10 < refuted < translated - 4
+        numeric = ground(with_counters_as_fluents(replace(problem, goal=Junction(True, tuple(reached)))))
+        assert any(map(numeric.is_goal, explore(numeric)[0])), seed
+        seen["moved"] += len(states) > 1
+    assert seen["refuted"] > 10 and seen["moved"] > 10, seen
 
 
 def test_a_large_task_is_refuted_without_grounding_it():
-    carry = CARRY.format(apart="(not (= ?a ?b))", guard="", effect="")
-    reason = refute_by_counters(rooms((900, 99, 0), "(count r2 n1000)", 1000, carry))
+    reason = refute_by_counters(rooms((900, 99, 0), "(count r2 n1000)", 1000))
     assert "(count r0) + (count r1) + (count r2) = 999" in reason
-    assert refute_by_counters(rooms((900, 100, 0), "(count r2 n1000)", 1000, carry)) is None
-    assert refute_by_counters(rooms((1, 1, 0), "(count r2 n3)", 3, carry)) is None
+    assert refute_by_counters(rooms((900, 100, 0), "(count r2 n1000)", 1000)) is None
+    assert refute_by_counters(rooms((1, 1, 0), "(count r2 n3)", 3)) is None
+
+
+@pytest.mark.parametrize(
+    ("effect", "wanted", "is_refuted"),
+    [
+        ("(increase (trips) 1)", "n1", False),
+        ("(assign (trips) 1) (assign (trips) 2)", "n1", False),
+        ("(increase (trips) 1)", "n2", True),
+    ],
+)
+def test_a_verdict_that_needs_a_warning_is_left_to_the_ground_task(effect, wanted, is_refuted):
+    """Nothing gives ``(trips)`` a value. The one ball cannot become two, whatever is made of that."""
+    domain, problem = texts((1, 0, 0), f"(count r1 {wanted})", 100)
+    domain = domain.replace("(:action", "(:functions (trips)) (:action")
+    domain = domain.replace(":effect (and", f":effect (and {effect}")
+    read = read_problem(Source("domain", domain), Source("problem", problem), False)
+    assert bool(refute_by_counters(read)) == is_refuted
 
 
 @pytest.mark.parametrize(("command", "code"), [("prove", 0), ("solve", 1)])
 def test_the_commands_answer_from_the_counters(command, code, tmp_path, capsys):
-    carry = CARRY.format(apart="(not (= ?a ?b))", guard="", effect="")
     files = [tmp_path / "domain.pddl", tmp_path / "problem.pddl"]
-    for file, text in zip(files, texts((900, 99, 0), "(count r2 n1000)", 1000, carry), strict=True):
+    for file, text in zip(files, texts((900, 99, 0), "(count r2 n1000)", 1000), strict=True):
         file.write_text(text)
     assert main([command, *map(str, files), "--json", "--time-limit", "60"]) == code
     assert json.loads(capsys.readouterr().out)["engine"] == "counters"
