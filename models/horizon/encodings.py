@@ -18,7 +18,7 @@ from ..encoding import cheaper_than as is_cheaper
 from .corridor.cost_boxes import cost_boxes
 from .counted import add_counts
 from .parallel import parallel_model, parallel_steps_of
-from .rolled import rolled_model, rolled_steps_of
+from .rolled import action_order, rolled_model, rolled_steps_of
 from .sequential import sequential_model
 
 QUICK, THOROUGH = 1, 30
@@ -39,7 +39,7 @@ class Request(NamedTuple):
 STEPS: dict[str, Callable[[Request], Encoding]] = {
     "sequential": lambda r: sequential_model(r.task, r.bounds, r.horizon, r.cap, r.effort),
     "parallel": lambda r: _wide(r, lambda bounds, horizon: parallel_model(r.task, bounds, horizon)),
-    "rolled": lambda r: _wide(r, lambda bounds, horizon: rolled_model(r.task, bounds, horizon, r.repeats)),
+    "rolled": lambda r: _rolled(r),
 }
 
 
@@ -95,6 +95,12 @@ def check_horizon(horizon: int, steps: str) -> None:
     if horizon < 0:
         raise InputError(f"the horizon must be 0 or more, not {horizon}")
     HORIZON.check(horizon, "the horizon")
+
+
+def _rolled(request: Request) -> Encoding:
+    """The order comes from the bounds as given, so that a cap does not change which plans fit."""
+    task, order = request.task, action_order(request.task, request.bounds)
+    return _wide(request, lambda bounds, horizon: rolled_model(task, bounds, horizon, order, request.repeats))
 
 
 def _wide(request: Request, build: Callable[[Bounds, int], Encoding]) -> Encoding:

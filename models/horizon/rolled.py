@@ -38,14 +38,15 @@ from .transitions import Run, Transitions
 from .unrolling import Unrolling
 
 
-def rolled_model(task: Task, bounds: Bounds, horizon: int, repeats: int | None = None) -> Encoding:
+def rolled_model(
+    task: Task, bounds: Bounds, horizon: int, order: Sequence[int], repeats: int | None = None
+) -> Encoding:
     """Its solutions are plans, among them all those of at most ``horizon`` actions.
 
-    ``repeats`` limits how often an action runs within one step.
+    ``order`` has every action that can apply. ``repeats`` limits how often one runs within a step.
     """
     unrolling = Unrolling(StepBox(task, bounds))
     transitions = Transitions(unrolling)
-    order = action_order(task, bounds)
     limits = {index: (repeats or math.inf) if can_repeat(task.actions[index]) else 1 for index in order}
     for step in range(horizon):
         counts = {index: _add_action(unrolling, transitions, index, limits[index], step) for index in order}

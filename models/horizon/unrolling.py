@@ -86,8 +86,13 @@ class Unrolling:
         elif self.task.variables[variable].is_proposition:
             self.model.require(Literal(value.terms[0][0], bool(box.lower)))
         else:
-            copy = value.terms[0][0]
-            self.model.variables[copy] = replace(self.model.variables[copy], domain=box)
+            # The box may have grown by an effect that cannot fire. Earlier steps rely on the old domain.
+            index = value.terms[0][0]
+            copy = self.model.variables[index]
+            if (domain := copy.domain.meet(box)).is_empty:
+                self.model.require(FALSE)
+            else:
+                self.model.variables[index] = replace(copy, domain=domain)
 
     def number(self, name: str, domain: Interval, grid: Grid | None) -> Linear:
         is_whole = grid is not None and grid.step.denominator == grid.offset.denominator == 1

@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 from dataclasses import replace
+from fractions import Fraction
 
 import pytest
 from support.random_tasks import optimal_cost_within, random_task
@@ -240,3 +241,33 @@ def test_a_plan_fits_the_horizon_that_is_worked_out_for_it(steps, long):
                 encoding.model.require(runs.equals(plan.count(action.name)))
             assert solutions(encoding, SMT, 1), seed
     assert saved
+
+
+def test_a_limit_on_cost_keeps_the_order_of_a_rolled_step():
+    """The limit puts ``x >= 10`` out of reach, which moves ``finish`` to the layer of ``last``."""
+    builder = TaskBuilder("order")
+    x, (p, q, done, over) = builder.fluent("x", 0), map(builder.proposition, ("p", "q", "done", "over"))
+    builder.action("one", add=[p])
+    builder.action("up", increase={x: 1}, cost=3)
+    builder.action("two", p, add=[q])
+    builder.action("last", q, add=[over])
+    builder.action("finish", ((x >= 10) | q) & ~over, add=[done])
+    task = builder.build(done & over)
+    horizon = horizon_of(task, extract_bounds(task), ("(one)", "(two)", "(finish)", "(last)"), "rolled", 9)
+    assert solutions(encode(task, horizon, steps="rolled", repeats=9, cheaper_than=5), SMT, 1)
+
+
+@pytest.mark.parametrize("back_end", [SMT, MILP], ids=["smt", "milp"])
+@pytest.mark.parametrize("least", [1, 2])
+def test_an_effect_that_cannot_fire_widens_no_earlier_domain(least, back_end):
+    """Only the step's grid shows that ``y`` is not 2/3, and only the domain of ``x`` keeps ``x <= 1``."""
+    builder = TaskBuilder("phantom")
+    x, y, steps = builder.fluent("x", 0), builder.fluent("y", 1), builder.fluent("steps", 0)
+    done = builder.proposition("done")
+    builder.action("raise", increase={x: 1, steps: 1})
+    builder.action("halve", increase={steps: 1}, assign={y: y * Fraction(1, 2)})
+    finish = builder.action("finish", (steps >= 2) & (x <= 1), add=[done])
+    finish.when(y.equals(Fraction(2, 3)), increase={x: 10})
+    task = builder.build(done & (x >= least) & (x <= 5))
+    found = [tuple(itertools.chain(*steps)) for steps in solutions(encode(task, 3, effort=0), back_end, 9)]
+    assert sorted(found) == sorted(all_plans(task, 3, None))
