@@ -3,18 +3,21 @@
 import random
 from collections import Counter
 from dataclasses import replace
+from unittest import mock
 
 import pytest
-from support.random_tasks import optimal_cost, random_task
+from support.random_tasks import HALF, optimal_cost, random_task
 
 from boxplan.models.counts import count_model
+from boxplan.models.counts import relaxation as relaxation_module
 from boxplan.models.counts.operators import Operators
 from boxplan.models.counts.relaxation import Relaxation
 from boxplan.models.counts.split import split_rates
 from boxplan.models.model import Model
 from boxplan.solvers.drivers.highs import solve_milp
+from boxplan.tasks import TaskBuilder
 from boxplan.tasks.bounds import extract_bounds, no_bounds
-from boxplan.tasks.linear import Linear, Literal, all_of, holds
+from boxplan.tasks.linear import TRUE, Linear, Literal, all_of, holds
 
 KINDS = [{}, {"simple": True}, {"finite": False}, {"negative_costs": True}, {"simple": True, "finite": False}]
 
@@ -59,6 +62,74 @@ def test_the_strongest_relaxation_admits_every_plan(kind):
         used.update(zones=len(relaxation.zones), flows=len(relaxation.cargo))
         assert admits(relaxation.build(cost if seed % 3 else None), steps, cost), seed
     assert used["zones"] and used["flows"]
+
+
+def stops_and_releases(rng):
+    """Stops spoil what moves need. Effects may be conditional, and a stop may itself restore."""
+    builder = TaskBuilder("stops")
+    x, is_positive = builder.fluent("x", 0), rng.random() < 0.5
+    flag, odd = builder.proposition("flag", is_positive), builder.proposition("odd")
+    free, spoil, restore = flag, {"delete": [flag]}, {"add": [flag]}
+    if not is_positive:
+        free, spoil, restore = ~flag, restore, spoil
+    builder.action("east", free & (x <= 1), increase={x: 1})
+    builder.action("west", rng.choice([free, free, TRUE]) & (x >= -1), increase={x: -1})
+    release = builder.action("release", rng.choice([~free, TRUE]), cost=2)
+    release.when(rng.choice([TRUE, TRUE, x <= 1]), **restore)
+    builder.action("drift", x <= 1, increase={x: 1}, add=[odd], cost=9)
+    sights = [builder.proposition(f"seen{number}") for number in range(3)]
+    for number, (seen, place) in enumerate(zip(sights, rng.sample(range(-2, 3), 3), strict=True)):
+        stop = builder.action(f"stop{number}", x.equals(place) & rng.choice([TRUE, TRUE, free]), add=[seen])
+        stop.when(rng.choice([TRUE, TRUE, TRUE, odd]), **spoil)
+        if rng.random() < 0.3:
+            stop.when(rng.choice([odd, ~odd]), **restore)
+    return builder.build(all_of([*sights, x.equals(rng.randint(-2, 2))]))
+
+
+def limits_that_break(rng):
+    """Two actions need a limit on waste, and may break it themselves, by amounts that depend on the state."""
+    builder = TaskBuilder("limits")
+    parts, waste, built = (builder.fluent(name, 0) for name in ("parts", "waste", "built"))
+    limit = waste + built * rng.choice([0, 0, HALF]) <= rng.randint(1, 3)
+    builder.action("dirty", (parts <= 4) & (waste <= 8), increase={parts: 1, waste: rng.choice([1, 2])})
+    builder.action("clean", parts <= 4, increase={parts: 1}, cost=3)
+    for name in ("assemble", "weld"):
+        spill = rng.choice([0, 0, 1, 3, HALF, parts])
+        needs = limit & (parts >= 1) & (built <= 5)
+        action = builder.action(name, needs, increase={parts: -1, built: 1, waste: spill})
+        if rng.random() < 0.5:
+            action.when(built >= 1, increase={waste: 4})
+    if rng.random() < 0.3:
+        builder.action("sweep", waste >= 1, increase={waste: -1}, cost=5)
+    return builder.build(built >= rng.randint(2, 4))
+
+
+@pytest.mark.parametrize(
+    ("family", "rows"), [(stops_and_releases, "add_restoring"), (limits_that_break, "add_deadline")]
+)
+def test_prefix_rows_raise_the_bound_and_admit_every_plan(family, rows, long):
+    def relaxed(task):
+        operators = Operators(task, extract_bounds(task))
+        relaxation = Relaxation.plain(operators)
+        relaxation.checkpoints = [i for i in operators if task.actions[i].name.startswith("(stop")]
+        needs = dict.fromkeys(c for index in operators for c in operators[index].comparisons)
+        relaxation.deadlines = [c for c in needs if rows == "add_deadline" and holds(c, task.initial_state)]
+        return relaxation
+
+    raised = 0
+    for seed in range(400 if long else 24):
+        rng = random.Random(seed)
+        task = family(rng)
+        walked, steps, cost = max((walk(task, rng) for _ in range(4)), key=lambda found: len(set(found[1])))
+        assert admits(relaxed(walked).build(cost), steps, cost), seed
+        if (best := optimal_cost(task)) is not None:
+            relaxation = relaxed(task)
+            with mock.patch.object(relaxation_module, rows):
+                without = solve_milp(relaxation.build(best).model, 60)
+            solved = solve_milp(relaxation.build(best).model, 60)
+            assert solved.status == "optimal", seed
+            raised += solved.lower_bound > without.lower_bound + 0.01
+    assert raised >= 2
 
 
 @pytest.mark.parametrize("kind", KINDS, ids=str)
