@@ -53,7 +53,7 @@ class CpsatModel:
         self._constants = {
             number: self.model.new_constant(int(number))
             for number in sorted({0, *known})
-            if number.denominator == 1 and abs(number) < _LARGEST
+            if number.denominator == 1 and -_LARGEST < number < _LARGEST
         }
         numbers = [plain.objective.constant, *[weight for _, weight in plain.objective.terms]]
         self.cost_unit = divide(1, math.lcm(*[number.denominator for number in numbers]))
