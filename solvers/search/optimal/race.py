@@ -160,7 +160,7 @@ class _Race:
         return runner
 
     def _advance(self) -> tuple[Runner, bool]:
-        """The runner to report on, and whether it has ended. If memory runs short, the leader stays."""
+        """The runner to report on, and whether it has ended. If memory runs short, only one stays."""
         leader = self._leader()
         runner = min(self.runners, key=lambda r: r.pace.seconds / (_LEADERS_SHARE if r is leader else 1))
         try:
@@ -168,8 +168,8 @@ class _Race:
         except MemoryError:
             if len(self.runners) == 1:
                 raise
-            self.runners = [leader]
-            return leader, False
+            self.runners = [next(each for each in (leader, *self.runners) if not each.is_torn)]
+            return self.runners[0], False
         if self.minimises or runner.bound == self.backend.infinity:
             post_bound(runner.bound, self.space, self.backend, self.board)
         return runner if ended else leader, ended

@@ -24,6 +24,7 @@ class Runner:
     """``seconds`` and ``bounds`` record how its lower bound grew since the heuristic last changed.
 
     Unless it ``minimises``, it goes breadth first among equals and ends at the first plan.
+    If a slice raises an error, the runner ``is_torn``: it may have lost successors, and must not go on.
     """
 
     def __init__(
@@ -58,6 +59,7 @@ class Runner:
         self.seconds: list[float] = []
         self.bounds: list[Exact] = []
         self.bound: Exact = 0
+        self.is_torn = False
 
     def adopt(self, estimate: Callable[[Numbers], int]) -> None:
         """Asks a new cheap heuristic of all that is generated, and of older nodes as they come up."""
@@ -84,7 +86,9 @@ class Runner:
         more = self.pace.work + len(self.space.task.actions)
         make_room(tree, self.board, more)
         search.reserve(more)
+        self.is_torn = True
         unfinished = self.pace.run(advance_a_star, search)
+        self.is_torn = False
         post_plan(tree, self.space, self.board)
         self.bound = max(self.bound, search.lower_bound())
         self.seconds.append(self.pace.seconds)

@@ -1,5 +1,6 @@
 """The search engines, on tasks chosen for one thing each."""
 
+import itertools
 import tracemalloc
 from dataclasses import replace
 from fractions import Fraction
@@ -12,7 +13,8 @@ from support.search_tasks import backend_for, built, number, searched, space_of
 from boxplan.solvers.runtime.board import Board
 from boxplan.solvers.search import HEURISTICS, run_astar, warm_up
 from boxplan.solvers.search.heuristics import lookups
-from boxplan.solvers.search.optimal.race import search_by_race, search_with
+from boxplan.solvers.search.optimal import a_star
+from boxplan.solvers.search.optimal.race import _blind_race, search_by_race, search_with
 from boxplan.solvers.search.optimal.runner import Runner
 from boxplan.solvers.search.pauses import finished
 from boxplan.solvers.search.pruning.automorphisms import find_swaps
@@ -20,6 +22,7 @@ from boxplan.solvers.search.pruning.dominance import find_resources
 from boxplan.solvers.search.space import Pruning, Space
 from boxplan.solvers.search.states.backends import INTERPRETED, compiled_backends
 from boxplan.solvers.search.states.digits import base_for
+from boxplan.solvers.search.states.transitions import apply
 from boxplan.tasks import pickup
 from boxplan.tasks.bounds import extract_bounds, no_bounds
 from boxplan.tasks.inputs.errors import InputError
@@ -279,3 +282,21 @@ def test_a_capped_fluent_is_not_swapped_with_one_that_its_box_holds():
     scaled = space_of(numeric_task((X >= 2) & (Y >= 2), step("left", x=1), step("right", y=1))).scaled
     assert scaled.caps.keys() == {0, 1} and finished(find_swaps(scaled, INTERPRETED))
     assert not finished(find_swaps(replace(scaled, caps={0: scaled.caps[0]}), INTERPRETED))
+
+
+@pytest.mark.parametrize("failing_step", [0, 3])
+def test_a_search_that_loses_a_state_for_want_of_memory_leaves_the_race(failing_step, monkeypatch):
+    """Interpreted, any step allocates. Had that search gone on, it would have run out of states."""
+    task = numeric_task(X >= 6, step("up", x=1))
+    space, board, steps = space_of(task), Board(task, seconds=60), itertools.count()
+    race = _blind_race(space, board, INTERPRETED, minimises=True)
+    finished(race.add_lm_cut())
+
+    def apply_or_fail(*arguments):
+        if next(steps) == failing_step:
+            raise MemoryError
+        return apply(*arguments)
+
+    monkeypatch.setattr(a_star, "apply", apply_or_fail)
+    finished(race.run(iter(())))
+    assert (board.cost, board.lower_bound, board.refutation) == (6, 6, None)
