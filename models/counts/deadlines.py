@@ -27,7 +27,7 @@ def missed_deadlines(operators: Operators, stuck: Iterable[int], end: Sequence[N
             for variable, weight in comparison.expression.terms
             for index in operators.changers[variable]
         )
-        and (least := _least_after(operators, comparison)) is not None
+        and (least := least_after(operators, comparison)) is not None
         and comparison.expression.value(end) < least
     ]
 
@@ -42,12 +42,12 @@ def add_deadline(plan: Segment, comparison: Comparison) -> None:
     state = [prefix.net_change(variable) + value for variable, value in enumerate(start)]
     for value, box in zip(state, plan.box, strict=True):
         prefix.confine(value, box, Linear((), 1))
-    if (least := _least_after(operators, comparison)) is not None:
+    if (least := least_after(operators, comparison)) is not None:
         model.require(comparison.expression.substitute(state) >= least)
     prefix.close()
 
 
-def _least_after(operators: Operators, comparison: Comparison) -> Number | None:
+def least_after(operators: Operators, comparison: Comparison) -> Number | None:
     """How far below 0 an action that needs the comparison can leave its expression."""
     least: Number = 0
     for operator in operators.by_index.values():

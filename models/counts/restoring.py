@@ -9,22 +9,37 @@ from itertools import permutations
 
 from ...tasks.bounds.interval import value_range
 from ...tasks.linear import Linear, Literal
+from ...tasks.task import Action
 from .checkpoints import Checkpoint
+from .operators import Operators
 from .segment import Segment
 
 
 def add_restoring(plan: Segment, checkpoints: Sequence[Checkpoint]) -> None:
     operators, spoilers = plan.operators, dict[Literal, list[Checkpoint]]()
     for checkpoint in checkpoints:
-        action = operators[checkpoint.index].action
-        kept = {proposition for effect in action.conditional for proposition in effect.adds}
-        spoilt = [Literal(p, False) for p in action.effect.adds]
-        spoilt += [Literal(p) for p in action.effect.deletes if p not in kept]
-        for literal in spoilt:
+        for literal in spoilt_by(operators[checkpoint.index].action):
             if _users(plan, literal, checkpoint):
                 spoilers.setdefault(literal, []).append(checkpoint)
     for literal, stops in spoilers.items():
         _add_literal(plan, literal, stops)
+
+
+def spoilt_by(action: Action) -> list[Literal]:
+    """The literals that are surely false after the action."""
+    kept = {proposition for effect in action.effects for proposition in effect.adds}
+    deleted = [Literal(p) for p in action.effect.deletes if p not in kept]
+    return [Literal(p, False) for p in action.effect.adds] + deleted
+
+
+def restorers_of(operators: Operators, literal: Literal) -> list[int]:
+    """The actions that may make the literal true."""
+    changes = {
+        index: operators[index].changes[literal.variable] for index in operators.changers[literal.variable]
+    }
+    return [
+        index for index, (least, most) in changes.items() if (most > 0 if literal.positive else least < 0)
+    ]
 
 
 def _users(plan: Segment, literal: Literal, checkpoint: Checkpoint) -> set[int]:
@@ -35,8 +50,7 @@ def _users(plan: Segment, literal: Literal, checkpoint: Checkpoint) -> set[int]:
 
 def _add_literal(plan: Segment, literal: Literal, stops: Sequence[Checkpoint]) -> None:
     operators, model, variable = plan.operators, plan.model, literal.variable
-    restorers = [i for i in operators.changers[variable] if operators[i].changes[variable][literal.positive]]
-    total = Linear.sum(plan.counts[index] for index in restorers)
+    total = Linear.sum(plan.counts[index] for index in restorers_of(operators, literal))
     most = value_range(total, [known.domain for known in model.variables]).upper
     restored = {}
     for stop in stops:

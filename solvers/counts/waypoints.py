@@ -29,12 +29,12 @@ class Contraction:
 def contract_walks(task: Task, bounds: Bounds) -> Contraction:
     """The task itself, if it has no position that is worth it."""
     contraction = Contraction(task, {action.name: (action.name,) for action in task.actions})
-    for position in _positions(task, bounds) if least_step_cost(bounds) >= 0 else ():
+    for position in positions(task, bounds) if least_step_cost(bounds) >= 0 else ():
         contraction = _contract(contraction, position) or contraction
     return contraction
 
 
-def _positions(task: Task, bounds: Bounds) -> list[set[int]]:
+def positions(task: Task, bounds: Bounds) -> list[set[int]]:
     """Fluents that only steps change. Coordinates that one action tests together belong together."""
     changes = [changed_by(action) for action in task.actions]
     axes = {variable: part for part in connected_sets(changes) for variable in part}

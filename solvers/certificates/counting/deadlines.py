@@ -1,6 +1,6 @@
 """Deadlines (``models.counts.deadlines``) as lemmas. Each user's run takes a new snapshot of the counts."""
 
-from ....models.counts.deadlines import _least_after
+from ....models.counts.deadlines import least_after
 from ....tasks.bounds.interval import finite, value_range
 from ....tasks.describe import describe_condition
 from ....tasks.linear import Comparison, Linear
@@ -43,5 +43,5 @@ def add_deadline(tally: Tally, comparison: Comparison) -> None:
         for end, sign in zip(box, (1, -1), strict=True):
             if not isinstance(end, float):
                 require((Linear.of(variable) - end) * sign)
-    if (least := _least_after(operators, comparison)) is not None:
+    if (least := least_after(operators, comparison)) is not None:
         require(comparison.expression - least)

@@ -14,7 +14,7 @@ from ....models.counts.split import FEW_VALUES, split_rates
 from ....tasks.linear import Comparison, Condition, Linear, Or, conjuncts, substitute, variables_of
 from ....tasks.numbers import Number, round_up
 from ...checker.format import Certificate
-from ...counts.waypoints import _positions
+from ...counts.waypoints import positions
 from ...counts.witness import CountWitness
 from ...proofs.queries import share_of
 from ..question import Question
@@ -64,7 +64,7 @@ class _Argument:
         task, cost = question.task, question.cost
         self.ledger, operators = Ledger(task, question.bounds, cost), Operators(task, question.bounds)
         view = plain_view(operators)
-        for position in _positions(task, question.bounds) if has_trips else ():
+        for position in positions(task, question.bounds) if has_trips else ():
             view = trip_view(self.ledger, view, position)
         view = split_view(self.ledger, view, split_rates(view.operators, FEW_VALUES))
         self._tally = tally = Tally(self.ledger, view)
@@ -101,7 +101,7 @@ class _Argument:
 
             def renamed(condition: Condition) -> Condition | None:
                 is_known = variables_of(condition) <= images.keys()
-                return substitute(condition, images) if is_known else None  # type: ignore[arg-type]
+                return substitute(condition, images) if is_known else None
 
             numbers: dict[object, int] = {fact: number for number, fact in enumerate(self._facts.conditions)}
             mapped = [numbers.get(renamed(fact)) for fact in relaxation.facts.conditions]

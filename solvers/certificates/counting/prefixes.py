@@ -5,8 +5,8 @@ from itertools import permutations
 from typing import NamedTuple
 
 from ....models.counts.checkpoints import approaches, facts_between, reads
+from ....models.counts.restoring import restorers_of, spoilt_by
 from ....tasks.linear import ZERO, Linear, Literal, all_of, compare
-from ....tasks.task import Action
 from ...checker.steps import as_comparison
 from .ledger import Implication
 from .tally import Tally
@@ -100,9 +100,7 @@ class Prefixes:
     def _add_restoring(self, stop: _Checkpoint, literal: Literal, users: set[int]) -> _Restoring:
         tally, ledger, variable = self._tally, self._ledger, literal.variable
         operators = tally.operators
-        total = tally.total_of(
-            i for i in operators.changers[variable] if operators[i].changes[variable][literal.positive]
-        )
+        total = tally.total_of(restorers_of(operators, literal))
         names = operators.task.variables[variable].name, operators[stop.action].action.name
         before = ledger.new_ghost("restore {} before {}".format(*names))
         ledger.define(before, tally.updates(stop.action, total - before, stop.runs <= 0))
@@ -155,10 +153,3 @@ class Prefixes:
                 self._since[key] = ledger.lemma(formula, early.lemmas, is_row=False)
             escapes = [since(late.prefix, gains), 1 - guard]
             ledger.unless(escapes, -since(late.prefix, users), [self._since[key], late.lemmas[0], *uses])
-
-
-def spoilt_by(action: Action) -> list[Literal]:
-    """The literals that are surely false after the action."""
-    kept = {proposition for effect in action.effects for proposition in effect.adds}
-    deleted = [Literal(p) for p in action.effect.deletes if p not in kept]
-    return [Literal(p, False) for p in action.effect.adds] + deleted

@@ -6,9 +6,9 @@ from dataclasses import replace
 from fractions import Fraction
 
 import pytest
+from support.count_families import catalysis, garden, hiring, pollution, rescue, shuttle
 from support.random_tasks import optimal_cost, random_task
 from support.structured_tasks import FAMILIES, magnitudes, structured_task
-from test_count_refinements import catalysis, garden, hiring, pollution, rescue, shuttle
 
 from boxplan.models.model import Model
 from boxplan.solvers.counts.cheaper_plans import refine_cheaper_plans
