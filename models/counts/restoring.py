@@ -34,12 +34,8 @@ def spoilt_by(action: Action) -> list[Literal]:
 
 def restorers_of(operators: Operators, literal: Literal) -> list[int]:
     """The actions that may make the literal true."""
-    changes = {
-        index: operators[index].changes[literal.variable] for index in operators.changers[literal.variable]
-    }
-    return [
-        index for index, (least, most) in changes.items() if (most > 0 if literal.positive else least < 0)
-    ]
+    variable, sign = literal.variable, 1 if literal.positive else -1
+    return [i for i in operators.changers[variable] if sign * operators[i].changes[variable][sign > 0] > 0]
 
 
 def _users(plan: Segment, literal: Literal, checkpoint: Checkpoint) -> set[int]:
