@@ -150,13 +150,13 @@ class Closing:
             Comparison((r := self._row(n)).expression.substitute(self._images), r.relation)
             for n in self._numbers
         ]
-        return (
-            Refuter(columns, rows[:-1], -rows[-1].expression)
-            if self._budget
-            else Refuter(columns, rows, Linear())
-        )
+        derived = {
+            c for c, original in enumerate(self._originals) if original.terms[0][0] in self._ledger.amounts
+        }
+        objective = -rows.pop().expression if self._budget else Linear()
+        return Refuter(columns, rows, objective, derived)
 
-    def refute(self, deadline: float, with_cuts: bool) -> list[int] | None:
+    def refute(self, deadline: float, with_cuts: bool, work: float = math.inf) -> list[int] | None:
         """The facts of the proof. After a stop, another call goes on with what has been learnt."""
         if self.contradiction is not None:
             return [self.contradiction]
@@ -165,6 +165,7 @@ class Closing:
         attempt = self._refuter.refute(
             0 if self._budget else None,
             is_strict,
+            work,
             should_stop=lambda: time.monotonic() > deadline,
             with_cuts=with_cuts,
         )
@@ -179,6 +180,11 @@ class Closing:
         variables = {v for n in cited.intersection(self._numbers) for v, _ in self._row(n).expression.terms}
         bounds = self._reasons((variable, is_up) for variable in variables for is_up in (False, True))
         return [*range(first, len(self._ledger.facts)), *bounds]
+
+    def is_worth_more_than(self, smaller: "Closing") -> bool:
+        """Whether the further rows are few, or close a good part of the gap."""
+        is_small = 4 * len(self._rows) < 5 * len(smaller._rows)
+        return smaller.is_stuck or is_small or self.gap() < 0.9 * smaller.gap()
 
     def gap(self) -> float:
         """How far the linear relaxation seems to be from a refutation."""

@@ -1,5 +1,6 @@
 """Restates a count proof: the relaxation's rows as lemmas, and a refutation of them by arithmetic."""
 
+import math
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -16,7 +17,6 @@ from ....tasks.numbers import Number, round_up
 from ...checker.format import Certificate
 from ...counts.waypoints import positions
 from ...counts.witness import CountWitness
-from ...proofs.queries import share_of
 from ..question import Question
 from .closing import Closing
 from .deadlines import add_deadline
@@ -27,6 +27,8 @@ from .routes import add_flow, add_peak
 from .tally import Tally
 from .trips import trip_view
 from .views import plain_view, split_view
+
+_PIVOTS_BEFORE_CUTS = 8000
 
 
 def count_certificates(
@@ -39,9 +41,7 @@ def count_certificates(
     proof, has_cuts = None, False
     closing = best = argument.closing()
     while proof is None and time.monotonic() < deadline:
-        proof = closing.refute(
-            deadline if has_cuts else share_of(deadline, 0.25 if argument.has_flows else 0.12, 60), has_cuts
-        )
+        proof = closing.refute(deadline, has_cuts, math.inf if has_cuts else _PIVOTS_BEFORE_CUTS)
         if proof is not None:
             break
         if (closing.point is not None and argument.refine(closing.point)) or argument.add_flows():
@@ -49,7 +49,7 @@ def count_certificates(
         elif closing.is_stuck or has_cuts:
             break
         else:
-            closing, has_cuts = closing if best.is_stuck or closing.gap() < 0.9 * best.gap() else best, True
+            closing, has_cuts = closing if closing.is_worth_more_than(best) else best, True
     if proof is not None:
         yield argument.ledger.certificate(proof)
         yield argument.ledger.certificate(proof, is_generous=True)

@@ -55,6 +55,8 @@ class Ledger:
         self.ties: list[int] = []
         """What ties a view's steps to the real ones. Every lemma may use it."""
         self.implications: list[Implication] = []
+        self.amounts = {v for v, variable in enumerate(task.variables) if not variable.is_proposition}
+        """The variables that measure something, rather than count or decide."""
         self.tables: list[tuple[Table, Sequence[int]]] = []
         self.grids = {v: grid for v, grid in enumerate(bounds.grids) if grid and grid.step}
         self._ghosts: dict[int, Ghost] = {}

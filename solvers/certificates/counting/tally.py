@@ -137,4 +137,6 @@ class Tally(Segment):
             for amount, condition in each:
                 merged[condition] = merged.get(condition, ZERO) + amount * factor
             updates += [update for c, amount in merged.items() for update in self.updates(index, amount, c)]
-        return self.ledger.define(self.ledger.new_ghost(name, is_whole), updates)
+        ghost = self.ledger.new_ghost(name, is_whole)
+        self.ledger.amounts.add(ghost.terms[0][0])
+        return self.ledger.define(ghost, updates)

@@ -6,7 +6,7 @@ proves its sibling too, which keeps independent parts of a model from multiplyin
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import count
@@ -14,15 +14,17 @@ from typing import NamedTuple
 
 from ....tasks.linear import Comparison, Linear
 from ....tasks.numbers import Number, common_divisor, divide, exact
-from .cuts import gomory_cut
+from .choosing import Branch, Chooser
+from .cuts import separate
 from .multipliers import find_contradiction
 from .refutations import Column, Lemma, Refutation, refutes
 from .relaxed_lp import LpStatus, RelaxedLp, WholeRow
 
-_WHOLE = 1e-6
 _DEEPEST = 300
-_CUT_ROUNDS, _CUTS_TO_WEIGH, _CUTS_IN_A_ROUND, _IDLE_ROUNDS = 40, 40, 15, 3
-_TRIALS, _TRIAL_PIVOTS, _RELIABLE = 8, 60, 1
+_CUT_ROUNDS, _IDLE_ROUNDS = 60, 8
+_HEAVY_CUT = 1000
+"""Cuts with larger weights, unless the equations have them too, are dense and only breed more such."""
+_FIRST_PATIENCE, _MORE_PATIENCE = 8000, 1.5
 
 
 class Attempt(NamedTuple):
@@ -50,27 +52,40 @@ class _GiveUp(Exception):
         self.attempt = attempt
 
 
+class _Restart(Exception):
+    pass
+
+
 class Refuter:
     """Refutes the rows together with a limit on ``objective``, which counts as the row after the last.
 
-    Cuts and branching statistics carry over from one limit to the next.
+    Cuts and branching statistics carry over from one limit to the next. ``derived`` columns, such as sums
+    and final values, are whole mostly because others are.
     """
 
-    def __init__(self, columns: Sequence[Column], rows: Sequence[Comparison], objective: Linear) -> None:
+    def __init__(
+        self,
+        columns: Sequence[Column],
+        rows: Sequence[Comparison],
+        objective: Linear,
+        derived: Collection[int] = (),
+    ) -> None:
         self._columns, self._rows, self._objective = columns, rows, objective
         self._names = count(len(rows) + 1)
         self._lemmas: list[Lemma] = []
         self._direction = WholeRow.of(len(rows), Comparison(-Linear(objective.terms), ">="))
         self._lp = RelaxedLp(columns, self._direction)
         self._lp.add([self._rounded(name, row) for name, row in enumerate(rows)])
-        self._whole = [variable for variable, column in enumerate(columns) if column.is_whole]
+        equations = [row for row in self._lp.rows if row.relation == "="]
+        self._heaviest_cut = max([_HEAVY_CUT, *[abs(weight) for row in equations for _, weight in row.terms]])
         self._ends = [column.lower for column in columns], [column.upper for column in columns]
         # For each side and variable, the branches that moved that end: the name, and the end before.
         self._cases: tuple[dict[int, list[tuple[int, Number | None]]], ...] = (
             defaultdict(list),
             defaultdict(list),
         )
-        self._gains: dict[tuple[int, int], tuple[float, int]] = {}
+        self._chooser = Chooser(self._lp, columns, self._ends, derived)
+        self._restart_at, self._patience = 0.0, float(_FIRST_PATIENCE)
         self._cut_rounds = self._idle_rounds = 0
         self._goal, self._cutoff = self._direction, math.inf
         self._is_over: Callable[[], bool] = lambda: False
@@ -102,7 +117,7 @@ class Refuter:
         self._cutoff = self._as_lp_value(self._goal)
         self._is_over = lambda: self.work > most or should_stop()
         try:
-            closed = (self._root() if with_cuts else None) or self._node(0)
+            closed = (self._root() if with_cuts else None) or self._search(0)
         except _GiveUp as stop:
             return stop.attempt
         except (OverflowError, RecursionError):
@@ -143,51 +158,29 @@ class Refuter:
         return value + (-1e-7 if goal.relation == ">" else 1e-7) * max(1.0, abs(value) / 100)
 
     def _root(self) -> _Closed | None:
-        before = -math.inf
+        """Slack cuts stay until the last round, or a stalled LP would go back to where it was."""
+        lp, before = self._lp, -math.inf
         while self._cut_rounds < _CUT_ROUNDS and self._idle_rounds < _IDLE_ROUNDS:
             status = self._solve()
             if (closed := self._close(status)) or status != "optimal":
                 return closed
-            value = self._lp.value()
-            self._idle_rounds = (
-                0 if value > before + 1e-4 * max(1.0, abs(value) / 100) else self._idle_rounds + 1
-            )
-            before = value
-            self._cut_rounds = self._cut_rounds + 1 if self._add_cuts() else _CUT_ROUNDS
+            value = lp.value()
+            has_risen = value > before + 1e-4 * max(1.0, abs(value) / 100)
+            before, self._idle_rounds = value, 0 if has_risen else self._idle_rounds + 1
+            cuts = separate(lp, self._columns, self._heaviest_cut, self._names)
+            self._lemmas += cuts
+            lp.add([WholeRow.of(lemma.name, lemma.row) for lemma in cuts])
+            self._cut_rounds = self._cut_rounds + 1 if cuts else _CUT_ROUNDS
+        if self._solve() == "optimal":
+            names = {lemma.name for lemma in self._lemmas if lemma.proof.lemmas}
+            slack = sorted(-1 - variable for variable in lp.basic_variables() if variable < 0)
+            lp.remove([position for position in slack if lp.rows[position].name in names])
         return None
 
-    def _add_cuts(self) -> bool:
-        lp, point, duals = self._lp, self._lp.point(), self._lp.duals()
-        basics = [(position, v) for position, v in enumerate(lp.basic_variables()) if v >= 0]
-        halfway = sorted((abs(point[v] % 1 - 0.5), p) for p, v in basics if self._columns[v].is_whole)
-        found: dict[Comparison, Lemma] = {}
-        lines = [
-            lp.tableau_row(position) for distance, position in halfway[:_CUTS_TO_WEIGH] if distance < 0.49
-        ]
-        for proposed in sorted(lines, key=lambda line: sum(len(row.terms) for _, row in line))[
-            :_CUTS_IN_A_ROUND
-        ]:
-            lp.work += len(proposed)
-            lemma = gomory_cut(self._columns, proposed, point, self._names) if proposed else None
-            if lemma is not None:
-                terms, constant = lemma.row.expression.terms, lemma.row.expression.constant
-                shortfall = -constant - sum(weight * point[variable] for variable, weight in terms)
-                if shortfall > 1e-4 * math.hypot(*(weight for _, weight in terms)):
-                    found[lemma.row] = lemma
-        if found:
-            cuts = {lemma.name for lemma in self._lemmas if lemma.proof.lemmas}
-            slack = {-1 - v for v in lp.basic_variables() if v < 0}
-            lp.remove(
-                [p for p, row in enumerate(lp.rows) if row.name in cuts and p in slack and not duals[p]]
-            )
-            self._lemmas += found.values()
-            lp.add([WholeRow.of(lemma.name, lemma.row) for lemma in found.values()])
-        return bool(found)
-
-    def _solve(self) -> LpStatus:
+    def _solve(self, enough: float = math.inf) -> LpStatus:
         if self._is_over():
             raise _GiveUp(Attempt(None))
-        return self._lp.solve()
+        return self._lp.solve(enough=enough)
 
     def _close(self, status: LpStatus) -> _Closed | None:
         lp = self._lp
@@ -229,31 +222,47 @@ class Refuter:
                 needed[variable] = name, weight if weight > 0 else -weight
         return dict(needed.values())
 
-    def _node(self, depth: int) -> _Closed:
-        status = self._solve()
+    def _search(self, depth: int) -> _Closed:
+        """Refutes all that is left. The first choices are the worst informed, so it starts again at times."""
+        while True:
+            self._restart_at = self.work + self._patience
+            try:
+                return self._node(depth, is_last=True)
+            except _Restart:
+                self._patience *= _MORE_PATIENCE
+
+    def _node(self, depth: int, branch: Branch | None = None, is_last: bool = False) -> _Closed:
+        """It ``is_last`` if the other sides of all the branches above it are closed."""
+        if self.work > self._restart_at:
+            raise _Restart
+        status = self._solve(self._cutoff)
+        if branch:
+            self._chooser.learn(branch, status, self._cutoff)
         if closed := self._close(status):
             return closed
-        if status != "optimal":  # HiGHS has lost its way, or its ray is too rough
-            self._lp.forget_basis()
+        if status != "optimal" or self._lp.value() >= self._cutoff:  # HiGHS is lost, rough or cut short
+            if status != "optimal":
+                self._lp.forget_basis()
             if closed := self._close(status := self._solve()):
                 return closed
         point = self._lp.point() if status == "optimal" else None
-        choice = self._choose(point) if point and depth < _DEEPEST else None
-        if point is None or choice is None:
+        first = self._chooser.choose(point, self._cutoff) if point and depth < _DEEPEST else None
+        if first is None:
             raise _GiveUp(Attempt(None, is_stuck=True, point=point if depth < _DEEPEST else None))
-        variable, first = choice
-        floor, name, branches = math.floor(point[variable]), next(self._names), {}
-        for side in (first, 1 - first):
+        variable, name, sides = first.variable, next(self._names), dict[int, _Closed]()
+        for branch in (first, first._replace(side=1 - first.side)):
+            side = branch.side
             self._cases[side][variable].append((name, self._ends[side][variable]))
-            self._set_end(variable, side, floor + 1 - side)
+            self._set_end(variable, side, branch.end)
             try:
-                branches[side] = self._node(depth + 1)
+                sides[side] = self._search(depth + 1) if is_last and sides else self._node(depth + 1, branch)
             finally:
                 self._set_end(variable, side, self._cases[side][variable].pop()[1])
-            if name not in branches[side].uses:
-                return branches[side]
-        up, down = branches[0], branches[1]
-        up.lemmas.append(Lemma(name, Comparison(Linear.of(variable) - floor - 1, ">="), down.finished()))
+            if name not in sides[side].uses:
+                return sides[side]
+        up, down = sides[0], sides[1]
+        above = Comparison(Linear.of(variable) - math.floor(first.at) - 1, ">=")
+        up.lemmas.append(Lemma(name, above, down.finished()))
         up.uses = (up.uses | down.uses) - {name}
         return up
 
@@ -261,51 +270,6 @@ class Refuter:
         """Side 0 is the lower end, and 1 the upper."""
         self._ends[side][variable] = end
         self._lp.confine(variable, self._ends[0][variable], self._ends[1][variable])
-
-    def _choose(self, point: Sequence[float]) -> tuple[int, int] | None:
-        """Reliability branching (Achterberg, Koch and Martin, 2005). The weaker side comes first."""
-        value = self._lp.value()
-
-        def gains(variable: int) -> list[float]:
-            moves = 1 - point[variable] % 1, point[variable] % 1
-            known = (self._gains.get((variable, side), (1.0, 1)) for side in (0, 1))
-            return [
-                max(1e-6, move * total / trials) for move, (total, trials) in zip(moves, known, strict=True)
-            ]
-
-        candidates = [
-            v for v in self._whole if _WHOLE < point[v] % 1 < 1 - _WHOLE and self._splits(v, point[v])
-        ]
-        # Switches come first: they decide whether rows with a big-M bind at all.
-        candidates = [v for v in candidates if self._columns[v][1:] == (0, 1)] or candidates
-        candidates.sort(key=lambda variable: -math.prod(gains(variable)))
-        scores = {variable: gains(variable) for variable in candidates}
-        doubtful = [v for v in candidates if self._gains.get((v, 0), (0, 0))[1] < _RELIABLE]
-        for variable in list(dict.fromkeys(doubtful[:_TRIALS] + candidates[:1])):
-            scores[variable] = [self._try(variable, side, point[variable], value) for side in (0, 1)]
-            if math.inf in scores[variable]:
-                return variable, scores[variable].index(math.inf)
-        if not candidates:
-            return None
-        best = max(candidates, key=lambda variable: math.prod(scores[variable]))
-        return best, int(scores[best][1] < scores[best][0])
-
-    def _splits(self, variable: int, value: float) -> bool:
-        lower, upper = self._ends[0][variable], self._ends[1][variable]
-        return (lower is None or lower < value) and (upper is None or value < upper)
-
-    def _try(self, variable: int, side: int, at: float, value: float) -> float:
-        """How much the branch raises the LP's value; infinite if it seems to close."""
-        before, end = self._ends[side][variable], math.floor(at) + 1 - side
-        self._set_end(variable, side, end)
-        status = self._lp.solve(_TRIAL_PIVOTS)
-        reached = self._lp.value()
-        self._set_end(variable, side, before)
-        is_closed = status == "infeasible" or (status == "optimal" and reached >= self._cutoff)
-        gain = max(1e-6, min(self._cutoff - value, 1e3) if is_closed else reached - value)
-        total, trials = self._gains.get((variable, side), (0.0, 0))
-        self._gains[variable, side] = total + gain / abs(end - at), trials + 1
-        return math.inf if is_closed else gain
 
 
 def _is_void(row: WholeRow) -> bool:

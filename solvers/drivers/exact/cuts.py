@@ -13,11 +13,12 @@ from typing import NamedTuple
 from ....tasks.linear import Comparison, Linear
 from ....tasks.numbers import Number, divide
 from .refutations import Column, Lemma, Refutation
-from .relaxed_lp import WholeRow
+from .relaxed_lp import RelaxedLp, WholeRow
 
 _LARGEST_DENOMINATOR = 10**4
 _LARGEST_WEIGHT = 10**5
 _LEAST_FRACTION = 0.01
+_CUTS_IN_A_ROUND = 100
 
 
 class _Distance(NamedTuple):
@@ -27,6 +28,23 @@ class _Distance(NamedTuple):
     expression: Linear
     is_whole: bool
     row: WholeRow | None = None
+
+
+def separate(lp: RelaxedLp, columns: Sequence[Column], heaviest: int, names: Iterator[int]) -> list[Lemma]:
+    """Cuts that the solved LP's point violates, with weights up to ``heaviest``."""
+    point, found = lp.point(), dict[Comparison, Lemma]()
+    basics = [(position, v) for position, v in enumerate(lp.basic_variables()) if v >= 0]
+    halfway = sorted((abs(point[v] % 1 - 0.5), position) for position, v in basics if columns[v].is_whole)
+    for distance, position in halfway[:_CUTS_IN_A_ROUND]:
+        proposed = lp.tableau_row(position) if distance < 0.5 - _LEAST_FRACTION else []
+        lp.work += len(proposed)
+        if proposed and (lemma := gomory_cut(columns, proposed, point, names)):
+            terms, constant = lemma.row.expression.terms, lemma.row.expression.constant
+            weights = [abs(int(weight)) for _, weight in terms]
+            shortfall = -constant - sum(weight * point[variable] for variable, weight in terms)
+            if max(weights, default=0) <= heaviest and shortfall > 1e-4 * math.hypot(*weights):
+                found[lemma.row] = lemma
+    return list(found.values())
 
 
 def gomory_cut(

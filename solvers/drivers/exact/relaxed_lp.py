@@ -11,6 +11,11 @@ from .refutations import Column
 LpStatus = Literal["optimal", "infeasible", "unknown"]
 
 _OPTIONS = {"output_flag": False, "threads": 1, "presolve": "off", "solver": "simplex"}
+_STATUSES: dict[str, LpStatus] = {
+    "kOptimal": "optimal",
+    "kObjectiveBound": "optimal",
+    "kInfeasible": "infeasible",
+}
 _LARGEST = 10**18
 
 
@@ -77,12 +82,15 @@ class RelaxedLp:
     def confine(self, variable: int, lower: Number | None, upper: Number | None) -> None:
         self._highs.changeColBounds(variable, _rough(lower, -math.inf), _rough(upper, math.inf))
 
-    def solve(self, most_pivots: int = 10**5) -> LpStatus:
+    def solve(self, most_pivots: int = 10**5, enough: float = math.inf) -> LpStatus:
+        """Past a value that is ``enough`` it may stop, with duals that show so much but without a point."""
+        limit = math.inf if math.isinf(enough) else enough + 1e-4 * max(1, abs(enough))
+        self._highs.setOptionValue("objective_bound", limit)
         self._highs.setOptionValue("simplex_iteration_limit", most_pivots)
         self._highs.run()
         self.work += 10 + max(0, self._highs.getInfoValue("simplex_iteration_count")[1])
         status = self._highs.getModelStatus().name
-        return "optimal" if status == "kOptimal" else "infeasible" if status == "kInfeasible" else "unknown"
+        return _STATUSES.get(status, "unknown")
 
     def forget_basis(self) -> None:
         self._highs.clearSolver()
