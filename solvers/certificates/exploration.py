@@ -19,6 +19,10 @@ class _Outgrown(Exception):
     """The argument is a number that the units must also fit."""
 
 
+class _OutOfTime(Exception):
+    pass
+
+
 def explore(
     space: Projection, start: State, cost: int | None, most_rows: int, deadline: float
 ) -> Array | None:
@@ -34,6 +38,8 @@ def explore(
             return _search(space, start, cost, most_rows, deadline, max(numbers) * space.scale)
         except _Outgrown as outgrown:
             numbers.append(outgrown.args[0])
+        except _OutOfTime:
+            break
     return None
 
 
@@ -52,7 +58,7 @@ def _search(
     sides = list(space.sides.values())
     waiting = space.encode([start], len(start))
     waiting = waiting[:, space.holds(space.wanted[0], space.with_lookups(waiting), {})]
-    front, listed = _Front(waiting, sides), [waiting[:, :0]]
+    front, listed = _Front(waiting, sides, deadline), [waiting[:, :0]]
     divisors = _divisors(space)
     while waiting.shape[1]:
         batch, waiting = _split(waiting, None if cost is None else space.position.get(cost))
@@ -71,8 +77,7 @@ def _search(
             after = after[:, ~front.covers(after)]
             after = after[:, front.best(after)]
             found.append(after[:, space.holds(space.wanted[0], space.with_lookups(after), {})])
-            if time.monotonic() > deadline:
-                return None
+            front.mind_the_time()
         waiting = np.hstack(found)
         if front.size + waiting.shape[1] > most_rows:
             waiting = waiting[:, front.best(waiting)]
@@ -109,8 +114,8 @@ class _Front:
     A clash of hashes would only make a table that the checker rejects.
     """
 
-    def __init__(self, sample: Array, sides: Sequence[int]) -> None:
-        self._hash = RowIndex(sample, sides).hashes
+    def __init__(self, sample: Array, sides: Sequence[int], deadline: float) -> None:
+        self._hash, self._deadline = RowIndex(sample, sides).hashes, deadline
         self._ordered = np.flatnonzero(sides)
         self._signs = np.array(sides, dtype=np.int64)[self._ordered, None]
         self._hashes, self._merits = self._describe(sample[:, :0])
@@ -118,6 +123,11 @@ class _Front:
     @property
     def size(self) -> int:
         return len(self._hashes)
+
+    def mind_the_time(self) -> None:
+        """Where few columns are ``=``, one batch of comparisons can take very long."""
+        if time.monotonic() > self._deadline:
+            raise _OutOfTime
 
     def _describe(self, states: Array) -> tuple[Array, Array]:
         return self._hash(states), states[self._ordered] * self._signs
@@ -127,6 +137,7 @@ class _Front:
         first, place = np.searchsorted(self._hashes, hashes), np.searchsorted(self._hashes, hashes, "right")
         covered, pending = np.zeros(len(hashes), dtype=bool), np.flatnonzero(first < place)
         while len(pending):
+            self.mind_the_time()
             place[pending] -= 1
             covered[pending] = (self._merits[:, place[pending]] >= merits[:, pending]).all(axis=0)
             pending = pending[~covered[pending] & (first[pending] < place[pending])]
@@ -138,6 +149,7 @@ class _Front:
         pending = np.argsort(-merits.sum(axis=0), kind="stable")
         pending, kept = pending[np.argsort(hashes[pending], kind="stable")], [pending[:0]]
         while len(pending):
+            self.mind_the_time()
             leads = np.concatenate([[True], hashes[pending[1:]] != hashes[pending[:-1]]])
             kept.append(pending[leads])
             pending = pending[(merits[:, pending] > merits[:, kept[-1][np.cumsum(leads) - 1]]).any(axis=0)]

@@ -18,7 +18,7 @@ from ..proofs.counting import count_lemmas
 from ..proofs.queries import Core, bound_lemmas, meet_goal, share_of
 from ..proofs.spacer import Invariant, ask_spacer
 from ..runtime.board import Board
-from .counting.following import count_certificates
+from .counting.following import Counts
 from .question import Question
 from .refutations import refutation_certificates
 from .tables.parts import part_certificates
@@ -101,10 +101,11 @@ def _answer(question: Question, seconds: float, witness: object) -> Certificate 
 def _candidates(question: Question, witness: object, deadline: float) -> Iterator[Certificate]:
     """With much time, every method first gets a short try."""
     searches, seconds = Searches(question), _FIRST_ROUND
+    counting = Counts(question, witness if isinstance(witness, CountWitness) else None).certificates
     while (now := time.monotonic()) < deadline:
         is_last = deadline - now < 3 * seconds or seconds >= _LAST_ROUND
         end = min(deadline, now + seconds * (3 if is_last else 1))
-        for method, share, most in _methods(question, witness, searches):
+        for method, share, most in _methods(question, witness, searches, counting):
             if time.monotonic() < end:
                 yield from method(share_of(end, share, most))
         if is_last or time.monotonic() - now < seconds / 20:  # no method ran out of time
@@ -113,7 +114,7 @@ def _candidates(question: Question, witness: object, deadline: float) -> Iterato
 
 
 def _methods(
-    question: Question, witness: object, searches: Searches
+    question: Question, witness: object, searches: Searches, counting: _Method
 ) -> Iterator[tuple[_Method, float, float]]:
     """Each with its share of the time that is left, and the most seconds that it is worth.
 
@@ -122,7 +123,6 @@ def _methods(
     size, counts = len(question.task.actions), witness if isinstance(witness, CountWitness) else None
     is_refined = isinstance(witness, PartsWitness) or (counts is not None and counts.parts["has_facts"])
     is_plain = not is_refined and (counts is not None or question.cost is None)
-    counting, parts = partial(count_certificates, question, counts), partial(part_certificates, question)
     if question.cost is None:
         yield partial(refutation_certificates, question.task, question.bounds, witness=witness), 0.9, math.inf
     if is_plain or size <= _FEW_ACTIONS:
@@ -135,9 +135,9 @@ def _methods(
             yield partial(_spacer, question), 0.1, 2
     if counts:
         yield counting, 0.85 if counts.has_trips else 0.7, math.inf
-    yield parts, 0.4, math.inf
+    yield partial(part_certificates, question), 0.4, math.inf
     if not counts:
-        yield counting, 0.1, 2
+        yield counting, 0.2, 5
     yield searches.guided, 0.55, math.inf
     if not counts:
         yield counting, 0.6, math.inf

@@ -5,6 +5,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
+from functools import cached_property
 
 from ....models.counts.checkpoints import checkpoint_family
 from ....models.counts.deadlines import missed_deadlines
@@ -31,32 +32,49 @@ from .views import plain_view, split_view
 _PIVOTS_BEFORE_CUTS = 8000
 
 
-def count_certificates(
-    question: Question, witness: CountWitness | None, deadline: float
-) -> Iterator[Certificate]:
+class Counts:
     """Flows are large and cuts are slow, so each comes only once the proof has failed without it."""
-    argument = _Argument(question, witness is not None and witness.has_trips)
-    if witness:
-        argument.adopt(witness)
-    proof, has_cuts = None, False
-    closing = best = argument.closing()
-    while proof is None and time.monotonic() < deadline:
-        proof = closing.refute(deadline, has_cuts, math.inf if has_cuts else _PIVOTS_BEFORE_CUTS)
-        if proof is not None:
-            break
+
+    def __init__(self, question: Question, witness: CountWitness | None) -> None:
+        self._question, self._witness = question, witness
+        self._closings: list[Closing] = []
+        self._has_cuts = self._is_over = False
+
+    @cached_property
+    def _argument(self) -> "_Argument":
+        argument = _Argument(self._question, self._witness is not None and self._witness.has_trips)
+        if self._witness:
+            argument.adopt(self._witness)
+        self._closings = [argument.closing()]
+        return argument
+
+    def certificates(self, deadline: float) -> Iterator[Certificate]:
+        """After a deadline, another call goes on from there."""
+        ledger = self._argument.ledger
+        while not self._is_over and time.monotonic() < deadline:
+            closing, work = self._closings[-1], math.inf if self._has_cuts else _PIVOTS_BEFORE_CUTS
+            if (proof := closing.refute(deadline, self._has_cuts, work)) is not None:
+                self._is_over = True
+                yield ledger.certificate(proof)
+                yield ledger.certificate(proof, is_generous=True)
+            elif (closing.is_stuck or time.monotonic() < deadline) and not self._strengthen(closing):
+                self._is_over = True
+                if any(isinstance(part, Or) for part in conjuncts(self._question.task.goal)):
+                    # The rows leave out the goal's disjunctions, which a solver can split.
+                    kinds = enumerate(fact.kind for fact in ledger.facts)
+                    yield ledger.certificate([n for n, kind in kinds if kind in ("basic", "local")])
+
+    def _strengthen(self, closing: Closing) -> bool:
+        argument = self._argument
         if (closing.point is not None and argument.refine(closing.point)) or argument.add_flows():
-            best, closing = closing, argument.closing()
-        elif closing.is_stuck or has_cuts:
-            break
+            self._closings = [closing, argument.closing()]
+        elif closing.is_stuck or self._has_cuts:
+            return False
         else:
-            closing, has_cuts = closing if closing.is_worth_more_than(best) else best, True
-    if proof is not None:
-        yield argument.ledger.certificate(proof)
-        yield argument.ledger.certificate(proof, is_generous=True)
-    elif closing.is_stuck and any(isinstance(part, Or) for part in conjuncts(question.task.goal)):
-        # The rows leave out the goal's disjunctions, which a solver can split.
-        facts = enumerate(argument.ledger.facts)
-        yield argument.ledger.certificate([n for n, fact in facts if fact.kind in ("basic", "local")])
+            self._has_cuts = True
+            if not closing.is_worth_more_than(self._closings[0]):
+                self._closings.pop()
+        return True
 
 
 class _Argument:

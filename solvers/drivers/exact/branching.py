@@ -160,6 +160,8 @@ class Refuter:
     def _root(self) -> _Closed | None:
         """Slack cuts stay until the last round, or a stalled LP would go back to where it was."""
         lp, before = self._lp, -math.inf
+        if not self._cut_rounds:  # the basis that branching leaves gives poor cuts
+            lp.forget_basis()
         while self._cut_rounds < _CUT_ROUNDS and self._idle_rounds < _IDLE_ROUNDS:
             status = self._solve()
             if (closed := self._close(status)) or status != "optimal":

@@ -15,7 +15,7 @@ from boxplan.experiments.certified import main as measure
 from boxplan.scripts.main import main
 from boxplan.solvers import solve
 from boxplan.solvers.certificates import check
-from boxplan.solvers.certificates.counting.following import count_certificates
+from boxplan.solvers.certificates.counting.following import Counts
 from boxplan.solvers.certificates.making import certify_bounds
 from boxplan.solvers.certificates.question import Question
 from boxplan.solvers.certificates.tables.parts import part_certificates
@@ -28,7 +28,7 @@ from boxplan.tasks.pddl import parse_task
 
 PICKUP = TESTS.parent / "tasks/examples/pickup"
 METHODS = {
-    "counts": lambda question, deadline: count_certificates(question, None, deadline),
+    "counts": lambda question, deadline: Counts(question, None).certificates(deadline),
     "parts": part_certificates,
     "search": lambda question, deadline: Searches(question).guided(deadline),
 }
@@ -102,7 +102,7 @@ def test_each_refinement_of_the_counts_is_certified(family, part, long):
         task = family(random.Random(seed))
         best = optimal_cost(task)
         question, deadline = Question(task, extract_bounds(task), best), time.monotonic() + 60
-        *_, found = count_certificates(question, None, deadline)
+        *_, found = Counts(question, None).certificates(deadline)
         verdicts = [check(task, replace(found, cost=cost, is_bound=True)) for cost in (best, best + 1)]
         assert [verdict.status for verdict in verdicts] == ["accepted", "rejected"], (seed, verdicts)
         texts.append(certificate_text(found))
@@ -119,7 +119,9 @@ def test_trips_are_certified():
         domain, "(define (problem p) (:domain d) (:init (= (x) 0)) (:goal (and (left) (right))))"
     )
     witness = CountWitness(b"", {"zones": (), "checkpoints": (), "deadlines": ()}, {}, None, True, None)
-    found = next(count_certificates(Question(task, extract_bounds(task), 15), witness, time.monotonic() + 60))
+    found = next(
+        Counts(Question(task, extract_bounds(task), 15), witness).certificates(time.monotonic() + 60)
+    )
     assert "at waypoint" in certificate_text(found)
     verdicts = [check(task, replace(found, cost=cost, is_bound=True)) for cost in (15, 16)]
     assert [verdict.status for verdict in verdicts] == ["accepted", "rejected"], verdicts
