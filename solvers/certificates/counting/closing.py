@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
 from ....tasks.linear import FALSE, Comparison, Linear
-from ....tasks.numbers import Number, divide, round_down
+from ....tasks.numbers import Number, common_divisor, divide, round_down
 from ...drivers.exact.branching import Refuter
 from ...drivers.exact.refutations import Column, Refutation
 from .ledger import Implication, Ledger
@@ -93,12 +93,9 @@ class Closing:
             elif old and 20 * (old[0] - limit) < max(old[0], -old[0]):  # such gains could go on for ever
                 continue
             needs = self._reasons(term[:2] for term in terms) if needs is None else needs
-            claim = Comparison(Linear(((variable, -side),), limit), ">=")
-            reason = (
-                number
-                if claim == row
-                else ledger.infer(claim, [number], [divide(sign, weight)], needs, False)
-            )
+            # Scaled to the row's weight, which keeps fractions out of a long sum.
+            claim = Comparison(Linear(((variable, -side),), limit) * weight, ">=")
+            reason = number if claim == row else ledger.infer(claim, [number], [sign], needs, False)
             limits[variable, not is_up] = limit, reason
             changed.append(variable)
         return changed
@@ -181,20 +178,13 @@ class Closing:
         bounds = self._reasons((variable, is_up) for variable in variables for is_up in (False, True))
         return [*range(first, len(self._ledger.facts)), *bounds]
 
-    def is_worth_more_than(self, smaller: "Closing") -> bool:
-        """Whether the further rows are few, or close a good part of the gap."""
-        is_small = 4 * len(self._rows) < 5 * len(smaller._rows)
-        return smaller.is_stuck or is_small or self.gap() < 0.9 * smaller.gap()
-
-    def gap(self) -> float:
-        """How far the linear relaxation seems to be from a refutation."""
-        bound = self._refuter.root_bound() if self._refuter else None
-        return math.inf if bound is None else -float(bound)
-
     def _record(self, proof: Refutation, numbers: dict[int, int], cited: set[int]) -> int:
         for name, row, reason in proof.lemmas:
             numbers[name] = self._ledger.suppose(Comparison(-row.expression.substitute(self._originals), ">"))
             numbers[name] = self._record(reason, numbers, cited)
         sources = [numbers[name] for name in proof.multipliers]
         cited.update(sources)
-        return self._ledger.infer(FALSE, sources, list(proof.multipliers.values()), is_row=False)
+        unit = common_divisor(proof.multipliers.values()) or 1  # whole numbers are checked much faster
+        return self._ledger.infer(
+            FALSE, sources, [y // unit for y in proof.multipliers.values()], is_row=False
+        )

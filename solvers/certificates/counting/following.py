@@ -37,7 +37,7 @@ class Counts:
 
     def __init__(self, question: Question, witness: CountWitness | None) -> None:
         self._question, self._witness = question, witness
-        self._closings: list[Closing] = []
+        self._closing: Closing | None = None
         self._has_cuts = self._is_over = False
 
     @cached_property
@@ -45,14 +45,14 @@ class Counts:
         argument = _Argument(self._question, self._witness is not None and self._witness.has_trips)
         if self._witness:
             argument.adopt(self._witness)
-        self._closings = [argument.closing()]
         return argument
 
     def certificates(self, deadline: float) -> Iterator[Certificate]:
         """After a deadline, another call goes on from there."""
         ledger = self._argument.ledger
         while not self._is_over and time.monotonic() < deadline:
-            closing, work = self._closings[-1], math.inf if self._has_cuts else _PIVOTS_BEFORE_CUTS
+            closing = self._closing = self._closing or self._argument.closing()
+            work = math.inf if self._has_cuts else _PIVOTS_BEFORE_CUTS
             if (proof := closing.refute(deadline, self._has_cuts, work)) is not None:
                 self._is_over = True
                 yield ledger.certificate(proof)
@@ -65,15 +65,12 @@ class Counts:
                     yield ledger.certificate([n for n, kind in kinds if kind in ("basic", "local")])
 
     def _strengthen(self, closing: Closing) -> bool:
-        argument = self._argument
-        if (closing.point is not None and argument.refine(closing.point)) or argument.add_flows():
-            self._closings = [closing, argument.closing()]
+        if (closing.point is not None and self._argument.refine(closing.point)) or self._argument.add_flows():
+            self._closing = None
         elif closing.is_stuck or self._has_cuts:
             return False
         else:
             self._has_cuts = True
-            if not closing.is_worth_more_than(self._closings[0]):
-                self._closings.pop()
         return True
 
 

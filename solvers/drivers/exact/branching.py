@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from ....tasks.linear import Comparison, Linear
 from ....tasks.numbers import Number, common_divisor, divide, exact
+from .aggregation import Aggregator
 from .choosing import Branch, Chooser
 from .cuts import separate
 from .multipliers import find_contradiction
@@ -84,6 +85,7 @@ class Refuter:
             defaultdict(list),
             defaultdict(list),
         )
+        self._aggregator = Aggregator(self._lp.rows, derived)
         self._chooser = Chooser(self._lp, columns, self._ends, derived)
         self._restart_at, self._patience = 0.0, float(_FIRST_PATIENCE)
         self._cut_rounds = self._idle_rounds = 0
@@ -169,7 +171,7 @@ class Refuter:
             value = lp.value()
             has_risen = value > before + 1e-4 * max(1.0, abs(value) / 100)
             before, self._idle_rounds = value, 0 if has_risen else self._idle_rounds + 1
-            cuts = separate(lp, self._columns, self._heaviest_cut, self._names)
+            cuts = separate(lp, self._columns, self._aggregator, self._heaviest_cut, self._names)
             self._lemmas += cuts
             lp.add([WholeRow.of(lemma.name, lemma.row) for lemma in cuts])
             self._cut_rounds = self._cut_rounds + 1 if cuts else _CUT_ROUNDS

@@ -8,10 +8,12 @@ Any multipliers then give an identity ``Σ g·t = g₀``. With ``π`` the rounde
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from itertools import chain, islice
 from typing import NamedTuple
 
 from ....tasks.linear import Comparison, Linear
 from ....tasks.numbers import Number, divide
+from .aggregation import Aggregator
 from .refutations import Column, Lemma, Refutation
 from .relaxed_lp import RelaxedLp, WholeRow
 
@@ -30,13 +32,17 @@ class _Distance(NamedTuple):
     row: WholeRow | None = None
 
 
-def separate(lp: RelaxedLp, columns: Sequence[Column], heaviest: int, names: Iterator[int]) -> list[Lemma]:
+def separate(
+    lp: RelaxedLp, columns: Sequence[Column], aggregator: Aggregator, heaviest: int, names: Iterator[int]
+) -> list[Lemma]:
     """Cuts that the solved LP's point violates, with weights up to ``heaviest``."""
     point, found = lp.point(), dict[Comparison, Lemma]()
     basics = [(position, v) for position, v in enumerate(lp.basic_variables()) if v >= 0]
     halfway = sorted((abs(point[v] % 1 - 0.5), position) for position, v in basics if columns[v].is_whole)
-    for distance, position in halfway[:_CUTS_IN_A_ROUND]:
-        proposed = lp.tableau_row(position) if distance < 0.5 - _LEAST_FRACTION else []
+    lines = (
+        lp.tableau_row(p) for distance, p in halfway[:_CUTS_IN_A_ROUND] if distance < 0.5 - _LEAST_FRACTION
+    )
+    for proposed in chain(islice(aggregator.sums(point), _CUTS_IN_A_ROUND), lines):
         lp.work += len(proposed)
         if proposed and (lemma := gomory_cut(columns, proposed, point, names)):
             terms, constant = lemma.row.expression.terms, lemma.row.expression.constant
