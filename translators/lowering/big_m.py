@@ -84,6 +84,7 @@ class _Lowering:
         self.domains = [column.domain for column in self.program.columns]
         self.relax = relax
         self.selectors: dict[Condition, Linear] = {}
+        self._written: set[Row] = set()
 
     def enforce(self, condition: Condition, escape: Linear = ZERO) -> None:
         """Adds rows that make the condition hold wherever ``escape`` is 0."""
@@ -98,8 +99,11 @@ class _Lowering:
             self._disjoin(condition, escape)
 
     def add(self, expression: Linear, is_equation: bool = False) -> None:
-        if expression.terms or expression.constant < 0 or (is_equation and expression.constant):
-            self.program.rows.append(Row(expression.terms, -expression.constant, is_equation))
+        """Each row once: with two copies of a limit on the objective, SCIP can go beyond it."""
+        row = Row(expression.terms, -expression.constant, is_equation)
+        if (row.terms or row.bound > 0 or (is_equation and row.bound)) and row not in self._written:
+            self._written.add(row)
+            self.program.rows.append(row)
 
     def at_least_zero(self, expression: Linear, escape: Linear, least: End) -> None:
         """``expression >= 0`` unless the escape is open, where the expression is at least ``least``."""

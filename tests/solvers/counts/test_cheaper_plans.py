@@ -17,6 +17,7 @@ from boxplan.solvers.drivers.z3_driver import solve_smt
 from boxplan.tasks import validate
 from boxplan.tasks.bounds import extract_bounds, no_bounds
 from boxplan.tasks.linear import ZERO
+from boxplan.translators.lowering.big_m import to_rows
 
 LITTLE = Fraction(1, 100)
 
@@ -90,3 +91,9 @@ def test_the_cheapest_flow_through_a_search_graph_costs_the_optimum(long):
             add_flow(model, graph, is_whole=seed % 2)
             assert solve_smt(model, 120).lower_bound == best, seed
     assert graphs >= 10
+
+
+def test_no_row_is_written_twice():
+    task = hiring(random.Random(0))
+    rows = to_rows(refine_cheaper_plans(task, extract_bounds, optimal_cost(task)).model, relax=True).rows
+    assert len(set(rows)) == len(rows) > 5
