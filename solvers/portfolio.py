@@ -23,6 +23,8 @@ _STRONGEST = Claim(share=4, leading_share=9, head_start=0.5, rank=1)
 _FIRST_PLAN = Claim(share=1.2, fraction_without_plan=0.35)
 # It ends at once unless a step can cost less than 0. Then nothing else may ever end the run.
 _ENDLESS_GAINS = Claim(share=2, head_start=0.05, rank=2)
+# It ends at once unless the task falls into independent ones, which are far smaller than their product.
+_SEPARATELY = Claim(share=20, head_start=-0.02)
 # These settle few tasks that nothing else does, so easy tasks should not pay for loading Z3.
 _SIDE_BET = Claim(share=0.4, head_start=-0.1)
 _LONG_SHOT = Claim(share=0.2, head_start=-0.5)
@@ -64,6 +66,8 @@ class _Row(NamedTuple):
 # fmt: off
 _PORTFOLIO = {
     "astar":        _Row(_Lazy("search", "run_astar"),        math.inf, _CHEAPEST_FIRST, None),
+    "parts":        _Row(_Lazy("search.separately", "run_separately"),
+                                                              _MEDIUM,  _SEPARATELY,     None),
     "reachability": _Row(_Lazy("search", "run_reachability"), math.inf, None,            _EXHAUSTION),
     "greedy":       _Row(_Lazy("search", "run_greedy"),       math.inf, _FIRST_PLAN,     _EVEN),
     "counts":       _Row(_Lazy("counts", "run_counts"),       _MEDIUM,  _STRONGEST,      _EVEN),

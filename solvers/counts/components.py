@@ -10,13 +10,14 @@ from dataclasses import dataclass
 from ...models.model import Model, indicator
 from ...tasks.bounds.narrowing import sharpen_all
 from ...tasks.bounds.result import Bounds, least_step_cost
+from ...tasks.independence import connected_sets, scope
 from ...tasks.linear import Linear, substitute, variables_of
 from ...tasks.numbers import Number, common_divisor
 from ...tasks.task import Action, Task, Variable
 from ..drivers.minimiser import minimise
 from ..drivers.minimum import Request
 from ..runtime.board import Board
-from .subspaces import Route, Subspace, connected_sets, most_states, scope
+from .subspaces import Route, Subspace, most_states
 from .witness import PartsWitness
 
 _MOST_STATES = 60_000

@@ -2,39 +2,13 @@
 
 import heapq
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
 
 from ...tasks.bounds.result import Bounds
-from ...tasks.linear import variables_of
 from ...tasks.numbers import Number
-from ...tasks.task import Action, Plan, State, changed_by
-
-
-def read_by_effects(action: Action) -> set[int]:
-    read: set[int] = set()
-    for effect in action.effects:
-        expressions = [effect.cost, *(increment for _, increment in effect.increments)]
-        read |= variables_of(effect.condition) | {v for e in expressions for v, _ in e.terms}
-    return read
-
-
-def scope(action: Action) -> set[int]:
-    """All that the action reads or changes."""
-    return variables_of(action.precondition) | read_by_effects(action) | changed_by(action)
-
-
-def connected_sets(links: Iterable[set[int]]) -> list[set[int]]:
-    """The unions of the sets that overlap."""
-    home: dict[int, set[int]] = {}
-    for link in filter(None, links):
-        parts = sorted({id(home[v]): home[v] for v in link if v in home}.values(), key=len)
-        largest = parts.pop() if parts else set()
-        for variable in link.union(*parts):
-            largest.add(variable)
-            home[variable] = largest
-    return sorted({id(part): part for part in home.values()}.values(), key=min)
+from ...tasks.task import Action, Plan, State
 
 
 def most_states(variables: set[int], bounds: Bounds) -> Number | float:

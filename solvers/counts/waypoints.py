@@ -10,9 +10,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ...tasks.bounds.result import Bounds, least_step_cost
+from ...tasks.independence import connected_sets, read_by_effects, scope
 from ...tasks.linear import ZERO, Condition, Literal, all_of, any_of, conjuncts, holds, variables_of
 from ...tasks.task import Action, Effect, Plan, State, Task, Variable, changed_by
-from .subspaces import Route, Subspace, connected_sets, most_states, read_by_effects, scope
+from .subspaces import Route, Subspace, most_states
 
 _MOST_STATES = 3000
 _MOST_WAYPOINTS = 40

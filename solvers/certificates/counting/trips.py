@@ -12,11 +12,12 @@ from dataclasses import replace
 from ....models.counts.operators import Operators
 from ....tasks.bounds.interval import Interval
 from ....tasks.bounds.result import ActionBounds, Grid, MutexGroup
+from ....tasks.independence import read_by_effects
 from ....tasks.linear import ZERO, Condition, Linear, Literal, all_of, any_of, conjuncts, holds, variables_of
 from ....tasks.numbers import Number
 from ....tasks.task import Action, Effect, State, Task, Variable, changed_by
 from ...checker.format import Table, Update
-from ...counts.subspaces import Subspace, read_by_effects
+from ...counts.subspaces import Subspace
 from .ledger import Ledger
 from .tally import View
 

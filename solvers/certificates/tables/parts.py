@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from ....tasks.bounds.result import least_step_cost
 from ....tasks.derived import with_rule_steps
+from ....tasks.independence import connected_sets, scope
 from ....tasks.linear import Condition, Linear, all_of, any_of, conjuncts, holds, variables_of
 from ....tasks.numbers import Number
 from ....tasks.task import State
 from ...checker.format import Certificate, Table, Update
 from ...checker.steps import System
-from ...counts.subspaces import connected_sets, scope
 from ..counting.ledger import Ledger
 from ..question import Question
 from .enumeration import MOST_CELLS, filled, ordered_columns, relevant_variables

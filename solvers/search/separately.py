@@ -1,0 +1,49 @@
+"""Searches a task that falls into independent ones by solving each alone. Their optimal costs add up."""
+
+from ...tasks.bounds import extract_bounds, no_bounds
+from ...tasks.bounds.budget import QUICK
+from ...tasks.bounds.result import Bounds, least_step_cost
+from ...tasks.independence import independent_tasks
+from ...tasks.numbers import Number
+from ...tasks.task import Task
+from ..runtime.board import Board, Evidence
+from .engines import run_astar
+
+_REASON = "search ruled out every cheaper plan in each of the task's independent parts"
+
+
+class _PartBoard(Board):
+    """The parts before this one cost ``spent``, and those after it at least 0."""
+
+    def __init__(self, part: Task, whole: Board, spent: Number) -> None:
+        super().__init__(part, whole.seconds_left(), whole.memory_limit)
+        self._whole, self._spent = whole, spent
+
+    def offer_lower_bound(
+        self, bound: Number, evidence: Evidence, reason: str, witness: object = None
+    ) -> None:
+        super().offer_lower_bound(bound, evidence, reason)
+        self._whole.offer_lower_bound(self._spent + bound, evidence, _REASON)
+
+    def warn(self, message: str) -> None:
+        self._whole.warn(message)
+
+    def should_stop(self) -> bool:
+        return self._whole.should_stop() or super().should_stop()
+
+
+def run_separately(task: Task, bounds: Bounds, board: Board) -> None:
+    """Returns at once unless the task has that shape."""
+    parts = independent_tasks(task) if least_step_cost(bounds) >= 0 else []
+    plan: list[str] = []
+    spent: Number = 0
+    for part in sorted(parts, key=lambda part: len(part.actions)):
+        own = _PartBoard(part, board, spent)
+        run_astar(part, no_bounds(part) if bounds.is_baseline else extract_bounds(part, work=QUICK), own)
+        if own.refutation:
+            board.refute("exact", f"in an independent part of the task, {own.refutation.reason}")
+        if own.plan is None or own.cost is None or not own.is_settled:
+            return
+        plan, spent = [*plan, *own.plan], spent + own.cost
+    if parts:
+        board.offer_plan(plan)
