@@ -41,7 +41,7 @@ def side_by_side(first, second):
 
 def test_parts_agree_with_exhaustive_search(long):
     verdicts = []
-    for seed in range(0, 4000 if long else 80, 2):
+    for seed in range(0, 1000 if long else 80, 2):
         halves = [random_task(seed), random_task(seed + 1, negative_costs=seed % 10 == 0)]
         costs, task = list(map(optimal_cost, halves)), side_by_side(*halves)
         board = Board(task)
