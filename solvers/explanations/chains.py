@@ -84,9 +84,9 @@ class Wording:
             return spot.cause(
                 kind, f"{schema.name}{spot.tag} needs {condition}{tail}", schema.name, condition
             )
-        verb = "needs" if miss.achiever.effect else "fails only with"
+        aim = "" if miss.achiever.effect else "to fail, "
         rule = f"the rule for {self._problem.predicates[schema.name]}{spot.tag}"
-        return spot.cause(kind, f"{rule} {verb} {condition}{tail}", None, condition)
+        return spot.cause(kind, f"{aim}{rule} needs {condition}{tail}", None, condition)
 
     def _is_action(self, schema: Schema) -> bool:
         return self._problem.schemas.get(schema.name.lower()) is schema
