@@ -161,7 +161,7 @@ def test_a_chain_leads_through_rules():
     reason = why(walk("(safe ?y)"), f"{LINE} (lit a)", "(at c)", rules=rule)
     assert "the rule for safe (domain:3) needs (key)" in reason and "there is a plan of 2 steps" in reason
     reason = why(walk("(not (safe ?y))"), f"{LINE} (lit b) (key)", "(at b)", rules=rule)
-    assert "the rule for safe (domain:3) fails only with (not (" in reason and "taken out of :init" in reason
+    assert "fail, the rule for safe (domain:3) needs (not (" in reason and "taken out of :init" in reason
 
 
 def test_a_value_is_not_missing_where_it_is_taken_as_zero():
