@@ -197,7 +197,13 @@ def test_an_interrupt_reports_the_best_so_far_and_leaves_no_process(hard_task, s
     screen, terminal = pty.openpty()
     words = command("solve", *hard_task, "--json", "--time-limit", 200)
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "200"}
-    process = subprocess.Popen(words, stdout=subprocess.PIPE, stderr=terminal, env=environment)
+    process = subprocess.Popen(
+        words,
+        stdout=subprocess.PIPE,
+        stderr=terminal,
+        env=environment,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+    )
     os.close(terminal)
     progress = b""
     while b"best plan" not in progress:
