@@ -12,7 +12,8 @@ from ....models.counts.operators import Operators
 from ....models.encoding import cheaper_than
 from ....models.model import Model
 from ....tasks.bounds.interval import finite, value_range
-from ....tasks.bounds.result import Bounds
+from ....tasks.bounds.result import Bounds, least_step_cost
+from ....tasks.independence import independent_tasks
 from ....tasks.linear import Linear, conjuncts
 from ....tasks.numbers import Number
 from ....tasks.relevance import relevant_part
@@ -24,7 +25,7 @@ from ..components import PartsModel, parts_model
 from ..counting import Counting
 from ..rounds import Rounds
 from ..waypoints import contract_walks
-from .search_flows import add_flow, search_graph
+from .search_flows import add_flows, search_graphs
 
 ROUNDS = 100
 _EFFORT_PER_ROUND, _LEAST_EFFORT = 0.08, 3.0
@@ -95,13 +96,20 @@ def refine_cheaper_plans(
         while not question.should_stop() and later_rounds.try_full():
             pass
     is_open = question.plan is None and not question.is_settled
-    if is_open and (graph := search_graph(task, bounds, cost, effort)):
+    if is_open and (graphs := search_graphs(_separated(task, bounds, find_bounds), cost, effort)):
         plain = refine_cheaper_plans(task, lambda _: bounds, cost, rounds=0)
-        add_flow(plain.model, graph, is_whole)
+        add_flows(plain.model, graphs, is_whole)
         return replace(
             plain, is_infeasible=True, rounds=min(question.rounds, rounds), refinements=("search",)
         )
     return _by_counts(counting, cost, question)
+
+
+def _separated(
+    task: Task, bounds: Bounds, find_bounds: Callable[[Task], Bounds]
+) -> list[tuple[Task, Bounds]]:
+    parts = independent_tasks(task) if least_step_cost(bounds) >= 0 else []
+    return [(part, find_bounds(part)) for part in parts] or [(task, bounds)]
 
 
 def _by_counts(counting: Counting, cost: Number, question: _Question) -> CheaperPlans:

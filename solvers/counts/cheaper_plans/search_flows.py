@@ -7,13 +7,15 @@ coarser level. Node 0, the projection onto nothing, is where all paths end. A pl
 
 import heapq
 import math
+from collections.abc import Sequence
 from itertools import count
+from typing import NamedTuple
 
 from ....models.model import Model
 from ....tasks.bounds.interval import End
 from ....tasks.bounds.result import Bounds, least_step_cost
 from ....tasks.linear import Linear, holds
-from ....tasks.numbers import Number
+from ....tasks.numbers import Number, divide, exact
 from ....tasks.task import State, Task
 from .projections import Projection, patterns
 
@@ -24,38 +26,67 @@ _WORK_PER_EFFORT = 600_000
 _MOST_STEPS = 100_000
 
 
-def search_graph(task: Task, bounds: Bounds, cost: Number, effort: float) -> Graph | None:
-    """A graph in which no path costs less than ``cost``, if a small one is found with that effort."""
-    if least_step_cost(bounds) < 0:
+def search_graphs(parts: Sequence[tuple[Task, Bounds]], cost: Number, effort: float) -> list[Graph] | None:
+    """A graph for each part, whose cheapest paths together cost at least ``cost``, if small ones are found.
+
+    The parts share the cost evenly. What a cheap part cannot cover is then shared among the others.
+    """
+    if any(least_step_cost(bounds) < 0 for _, bounds in parts):
         return None
-    levels, work = _Levels(cost), effort * _WORK_PER_EFFORT
-    for pattern in patterns(task, bounds):
-        projection = Projection(task, bounds, pattern)
-        start = levels.add(projection, work)
-        work -= projection.work
-        if start is None:
-            return None
-        if levels.distances[start] >= cost:
-            graph = levels.reachable_from(start)
-            return graph if sum(map(len, graph.values())) <= _MOST_STEPS else None
+    graphs: dict[int, Graph] = {}
+    dear, work = list(range(len(parts))), effort * _WORK_PER_EFFORT
+    while dear:
+        share, cheap = divide(cost, len(dear)), []
+        for number in dear:
+            if (found := _search(*parts[number], share, work)) is None:
+                return None
+            graphs[number], work = found.graph, found.work_left
+            if found.least < share:
+                cheap.append(number)
+                cost -= exact(found.least)
+        if not cheap:
+            steps = sum(len(onward) for graph in graphs.values() for onward in graph.values())
+            return list(graphs.values()) if steps <= _MOST_STEPS else None
+        dear = [number for number in dear if number not in cheap]
     return None
 
 
-def add_flow(model: Model, graph: Graph, is_whole: bool) -> None:
+def add_flows(model: Model, graphs: Sequence[Graph], is_whole: bool) -> None:
     """Some cheapest path visits no node twice, so no step carries more than 1."""
     declare = model.integer if is_whole else model.real
-    balances: dict[int, list[tuple[Number, Linear]]] = {node: [] for node in graph}
     spent = []
-    for node, steps in graph.items():
-        for after, price in steps.items():
-            flow = declare(f"flow from state {node} to {after}", 0, 1)
-            balances[node].append((1, flow))
-            balances[after].append((-1, flow))
-            spent.append((price, flow))
-    for position, (node, flows) in enumerate(balances.items()):
-        if node:
-            model.require(Linear.combine(flows).equals(int(not position)))
+    for number, graph in enumerate(graphs, 1):
+        balances: dict[int, list[tuple[Number, Linear]]] = {node: [] for node in graph}
+        for node, steps in graph.items():
+            for after, price in steps.items():
+                flow = declare(f"flow {number} from state {node} to {after}", 0, 1)
+                balances[node].append((1, flow))
+                balances[after].append((-1, flow))
+                spent.append((price, flow))
+        for position, (node, flows) in enumerate(balances.items()):
+            if node:
+                model.require(Linear.combine(flows).equals(int(not position)))
+    # Each step of a plan is in one part at most, and none costs less than 0.
     model.require(model.objective >= Linear.combine(spent))
+
+
+class _Found(NamedTuple):
+    graph: Graph
+    least: End
+    work_left: float
+
+
+def _search(task: Task, bounds: Bounds, cost: Number, work: float) -> _Found | None:
+    """Adds levels until no path costs less than ``cost``, or there is no finer one."""
+    levels, start = _Levels(cost), 0
+    for pattern in patterns(task, bounds):
+        projection = Projection(task, bounds, pattern)
+        if (finer := levels.add(projection, work)) is None:
+            return None
+        start, work = finer, work - projection.work
+        if levels.distances[start] >= cost:
+            break
+    return _Found(levels.reachable_from(start), levels.distances[start], work)
 
 
 class _Levels:

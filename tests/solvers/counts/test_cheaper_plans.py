@@ -7,12 +7,13 @@ from fractions import Fraction
 
 import pytest
 from support.count_families import catalysis, garden, hiring, pollution, rescue, shuttle
+from support.paired_tasks import side_by_side
 from support.random_tasks import optimal_cost, random_task
 from support.structured_tasks import FAMILIES, magnitudes, structured_task
 
 from boxplan.models.model import Model
 from boxplan.solvers.counts.cheaper_plans import refine_cheaper_plans
-from boxplan.solvers.counts.cheaper_plans.search_flows import add_flow, search_graph
+from boxplan.solvers.counts.cheaper_plans.search_flows import add_flows, search_graphs
 from boxplan.solvers.drivers.z3_driver import solve_smt
 from boxplan.tasks import validate
 from boxplan.tasks.bounds import extract_bounds, no_bounds
@@ -78,19 +79,30 @@ def test_the_same_input_gives_the_same_model():
     assert (unrefined.rounds, unrefined.is_infeasible) == (0, None) and unrefined.model != first.model
 
 
-def test_the_cheapest_flow_through_a_search_graph_costs_the_optimum(long):
-    graphs = 0
-    for seed in range(3000 if long else 60):
-        task = random_task(seed)
-        bounds, best = (extract_bounds if seed % 4 else no_bounds)(task), optimal_cost(task)
-        if best is not None:
-            assert search_graph(task, bounds, best + LITTLE, effort=0.02) is None, seed
-        if best and (graph := search_graph(task, bounds, best, effort=0.02)):
-            model, graphs = Model(), graphs + 1
+@pytest.mark.parametrize("pieces", [1, 2, 3])
+def test_the_cheapest_flows_through_search_graphs_cost_the_optimum(long, pieces):
+    drawn = ((task, optimal_cost(task)) for task in map(random_task, range(3000 if long else 60)))
+    solvable, found = [(task, best) for task, best in drawn if best is not None], 0
+    for first in range(0, len(solvable), pieces):
+        chosen = solvable[first : first + pieces]
+        parts = [(task, (extract_bounds if first % 4 else no_bounds)(task)) for task, _ in chosen]
+        best = sum(cost for _, cost in chosen)
+        assert search_graphs(parts, best + LITTLE, effort=0.05) is None, first
+        if best and (graphs := search_graphs(parts, best, effort=0.05)):
+            model, found = Model(), found + 1
             model.objective = model.real("cost")
-            add_flow(model, graph, is_whole=seed % 2)
-            assert solve_smt(model, 120).lower_bound == best, seed
-    assert graphs >= 10
+            add_flows(model, graphs, is_whole=first % 2)
+            assert solve_smt(model, 120).lower_bound == best, first
+    assert found >= 10 / pieces
+
+
+def test_independent_parts_that_counts_leave_open_get_a_graph_each(long):
+    pairs = [[hiring(random.Random(seed + k)) for k in (0, 1)] for seed in range(40 if long else 2)]
+    names = set()
+    for pair in pairs:
+        question = hold_against_search(side_by_side(*pair), sum(map(optimal_cost, pair)), rounds=1)
+        names |= {variable.name.split(" from ")[0] for variable in question.model.variables}
+    assert {"flow 1", "flow 2"} <= names
 
 
 def test_no_row_is_written_twice():

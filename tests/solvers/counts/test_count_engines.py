@@ -1,17 +1,16 @@
 """The count engines against exhaustive search, and each refinement on a task that needs it."""
 
 from collections import Counter
-from dataclasses import replace
 
 import pytest
+from support.paired_tasks import side_by_side
 from support.random_tasks import explore, optimal_cost, random_task
 
 from boxplan.solvers.counts import run_counts
 from boxplan.solvers.counts.components import run_components
 from boxplan.solvers.runtime.board import Board
 from boxplan.tasks.bounds import extract_bounds, no_bounds
-from boxplan.tasks.linear import Linear, all_of, any_of, substitute
-from boxplan.tasks.task import Action, Effect, Task
+from boxplan.tasks.linear import all_of, any_of
 
 
 class Impatient(Board):
@@ -46,32 +45,6 @@ def test_counts_never_contradict_exhaustive_search(kind):
         assert agrees(board, optimal_cost(task)), seed
         outcomes["refuted" if board.refutation else "optimal" if board.is_settled else "open"] += 1
     assert outcomes["optimal"] > 30 and outcomes["refuted"] > 3
-
-
-def side_by_side(one, other, join):
-    shift = len(one.variables)
-    images = [Linear.of(v + shift) for v in range(len(other.variables))]
-
-    def moved(effect):
-        return Effect(
-            substitute(effect.condition, images),
-            tuple(p + shift for p in effect.adds),
-            tuple(p + shift for p in effect.deletes),
-            tuple((v + shift, change.substitute(images)) for v, change in effect.increments),
-            effect.cost.substitute(images),
-        )
-
-    actions = [
-        Action(
-            a.name + "'",
-            substitute(a.precondition, images),
-            moved(a.effect),
-            tuple(map(moved, a.conditional)),
-        )
-        for a in other.actions
-    ]
-    variables = one.variables + tuple(replace(v, name=v.name + "'") for v in other.variables)
-    return Task("pair", variables, (*one.actions, *actions), join([one.goal, substitute(other.goal, images)]))
 
 
 def test_independent_components_agree_with_exhaustive_search():
