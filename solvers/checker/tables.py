@@ -14,7 +14,7 @@ from .obligations import Context, Obligation, Part, Script
 from .rows import Array, Projection, RowIndex
 from .terms import Valuation, join
 
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE, _TEXTS_AT_ONCE = 20_000, 200  # the time is looked at between batches
 
 
 def table_script(context: Context, table: Table) -> Part:
@@ -55,20 +55,20 @@ class _Rows:
 
     def obligations(self) -> Script:
         context, space, table = self._context, self._space, self._table
+        at_once = _TEXTS_AT_ONCE if context.is_thorough else _ROWS_AT_ONCE
         if not space.is_closed or space.misordered() or variables_of(table.otherwise) - space.position.keys():
             if table.symmetries or table.lookup is not None:
                 raise Rejected("table", "with symmetries or a lookup, each row must stand for its states")
             yield from context.with_lemmas(self._all_at_once())
             return
         space.choose_units(set[Number]().union(*table.rows))
-        rows = space.encode(table.rows, len(self._columns))
-        self._index = RowIndex(rows, list(space.sides.values()))
+        self._index = RowIndex(rows := space.encode(table.rows, len(self._columns)), [*space.sides.values()])
         start = tuple(context.system.initial[variable] for variable in self._columns)
         (row,), needed, _ = self._locate(space.encode([start], len(start)))
         if row < 0 and (needed[0] or table.lookup is not None):
             raise Rejected("initial state", "the table does not cover it")
-        for first in range(0, len(table.rows), _ROWS_AT_ONCE):
-            yield from self._evaluate(rows[:, first : first + _ROWS_AT_ONCE], first)
+        for first in range(0, len(table.rows), at_once):
+            yield from self._evaluate(rows[:, first : first + at_once], first)
         if table.lookup is not None:
             self._define(table.lookup, table.values[row])
 
