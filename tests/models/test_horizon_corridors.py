@@ -3,10 +3,10 @@
 import functools
 import itertools
 import math
-from dataclasses import replace
 from fractions import Fraction
 
 import pytest
+from support.paired_tasks import side_by_side
 from support.random_tasks import optimal_cost_within, random_task
 
 from boxplan.models.horizon.corridor import Corridors
@@ -15,34 +15,8 @@ from boxplan.solvers.drivers.interface import MILP, SMT, exclude
 from boxplan.solvers.drivers.z3_driver import solve_smt
 from boxplan.tasks import TaskBuilder
 from boxplan.tasks.bounds import extract_bounds, no_bounds
-from boxplan.tasks.linear import ZERO, Linear, substitute
+from boxplan.tasks.linear import ZERO, Linear
 from boxplan.tasks.plans.replay import validate
-from boxplan.tasks.task import Action, Effect, Task
-
-
-def side_by_side(first, second):
-    """Both tasks at once. They share no variable, so their lengths add up."""
-    shift = len(first.variables)
-    images = [Linear.of(shift + variable) for variable in range(len(second.variables))]
-
-    def moved(effect):
-        return Effect(
-            substitute(effect.condition, images),
-            tuple(shift + p for p in effect.adds),
-            tuple(shift + p for p in effect.deletes),
-            tuple((shift + fluent, change.substitute(images)) for fluent, change in effect.increments),
-            effect.cost.substitute(images),
-        )
-
-    actions = [
-        Action(
-            f"(b{i})", substitute(a.precondition, images), moved(a.effect), tuple(map(moved, a.conditional))
-        )
-        for i, a in enumerate(second.actions)
-    ]
-    variables = [replace(variable, name=f"(other {i})") for i, variable in enumerate(second.variables)]
-    goal = first.goal & substitute(second.goal, images)
-    return Task("both", (*first.variables, *variables), (*first.actions, *actions), goal)
 
 
 @functools.cache
