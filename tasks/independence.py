@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 
+from .bounds.result import Bounds, least_step_cost
 from .linear import all_of, conjuncts, variables_of
 from .relevance import relevant_part
 from .task import Action, Task, changed_by
@@ -36,11 +37,13 @@ def connected_sets(links: Iterable[set[int]]) -> list[set[int]]:
     return sorted({id(part): part for part in home.values()}.values(), key=min)
 
 
-def independent_tasks(task: Task) -> list[Task]:
+def independent_tasks(task: Task, bounds: Bounds) -> list[Task]:
     """Tasks that share no variable, and no part of the goal. There are none unless there are two.
 
-    If no step costs less than 0, a cheapest plan is a cheapest plan of each, one after another.
+    Nor are there any if a step may cost less than 0. So a cheapest plan is a cheapest plan of each in turn.
     """
+    if least_step_cost(bounds) < 0:
+        return []
     actions, goals = (
         [(action, scope(action)) for action in task.actions],
         [(goal, variables_of(goal)) for goal in conjuncts(task.goal)],

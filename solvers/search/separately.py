@@ -2,7 +2,7 @@
 
 from ...tasks.bounds import extract_bounds, no_bounds
 from ...tasks.bounds.budget import QUICK
-from ...tasks.bounds.result import Bounds, least_step_cost
+from ...tasks.bounds.result import Bounds
 from ...tasks.independence import independent_tasks
 from ...tasks.numbers import Number
 from ...tasks.task import Task
@@ -34,7 +34,7 @@ class _PartBoard(Board):
 
 def run_separately(task: Task, bounds: Bounds, board: Board) -> None:
     """Returns at once unless the task has that shape."""
-    parts = independent_tasks(task) if least_step_cost(bounds) >= 0 else []
+    parts = independent_tasks(task, bounds)
     plan: list[str] = []
     spent: Number = 0
     for part in sorted(parts, key=lambda part: len(part.actions)):

@@ -12,7 +12,7 @@ from ....models.counts.operators import Operators
 from ....models.encoding import cheaper_than
 from ....models.model import Model
 from ....tasks.bounds.interval import finite, value_range
-from ....tasks.bounds.result import Bounds, least_step_cost
+from ....tasks.bounds.result import Bounds
 from ....tasks.independence import independent_tasks
 from ....tasks.linear import Linear, conjuncts
 from ....tasks.numbers import Number
@@ -108,8 +108,7 @@ def refine_cheaper_plans(
 def _separated(
     task: Task, bounds: Bounds, find_bounds: Callable[[Task], Bounds]
 ) -> list[tuple[Task, Bounds]]:
-    parts = independent_tasks(task) if least_step_cost(bounds) >= 0 else []
-    return [(part, find_bounds(part)) for part in parts] or [(task, bounds)]
+    return [(part, find_bounds(part)) for part in independent_tasks(task, bounds)] or [(task, bounds)]
 
 
 def _by_counts(counting: Counting, cost: Number, question: _Question) -> CheaperPlans:
