@@ -13,8 +13,11 @@ from .model import Model
 
 LONGEST_PLAN = 10_000_000
 
+StepCounts = Sequence[Mapping[int, int]]
+"""For each step, how often each action runs in it. Actions are given by their positions in the task."""
 
-@dataclass(frozen=True)
+
+@dataclass
 class Encoding:
     """The solutions of ``model`` are plans, and its objective is their cost.
 
@@ -22,6 +25,14 @@ class Encoding:
     that can run in step ``t`` to the model variable that counts it. Within a step, actions run in ``order``.
     Every cost is a multiple of ``granularity``, unless that is None. If the boxes show that the model has no
     solution, ``least_horizon()`` works out a horizon below which none has: infinity if that goes for all.
+
+    ``steps`` is "sequential", "parallel", "rolled" or "stages". If the model ``is_complete``, every plan of
+    any length has a solution that costs no more. If it ``is_relaxed``, a solution may fail to be a plan. If
+    it ``is_pruned``, it leaves out plans that cannot be the cheapest, which a side constraint might need.
+    ``notes`` are sentences about the model for its user.
+
+    ``place`` spreads a valid plan over the steps, and returns None if it does not fit. ``arrange`` searches
+    for an executable order of each step's runs. It is None if the order of ``runs[t]`` always executes.
     """
 
     task: Task
@@ -31,6 +42,13 @@ class Encoding:
     order: Sequence[int]
     granularity: Number | None
     least_horizon: Callable[[], End] | None = None
+    steps: str = "sequential"
+    is_complete: bool = False
+    is_relaxed: bool = False
+    is_pruned: bool = False
+    notes: Sequence[str] = ()
+    place: Callable[[Plan], StepCounts | None] | None = None
+    arrange: Callable[[Task, StepCounts], Plan | None] | None = None
 
     @property
     def horizon(self) -> int:
@@ -55,11 +73,13 @@ class Encoding:
 
     def plan(self, values: Sequence[Number | float] | Mapping[int, Number]) -> Plan:
         """The plan that a solution stands for. It is not replayed here."""
-        return spell_out(
-            (self.task.actions[action].name, round(values[variable]))
-            for step in self.runs
-            for action, variable in step.items()
-        )
+        counts = [{action: round(values[v]) for action, v in step.items()} for step in self.runs]
+        actions = self.task.actions
+        listed = spell_out((actions[action].name, times) for step in counts for action, times in step.items())
+        if self.arrange is None:
+            return listed
+        arranged = self.arrange(self.task, [{a: n for a, n in step.items() if n > 0} for step in counts])
+        return listed if arranged is None else arranged
 
     def _state(self, step: int) -> Sequence[Linear]:
         _check_step(step, self.horizon)

@@ -54,6 +54,7 @@ class GuardedSum(NamedTuple):
     total: Linear
     addends: Sequence[Addend]
     is_exclusive: bool
+    name: str = ""
 
 
 class Switch(NamedTuple):
@@ -79,6 +80,9 @@ class Model:
     follow from the rest. Cuts tighten a MILP's relaxation, and an SMT model leaves them out. Lemmas help a
     solver that learns clauses, and a MILP leaves them out. So do ``mutexes``, of each of which at most one
     literal holds.
+
+    The three tables of names are indexed by position. A name is free text that says what a constraint means,
+    such as ``"goal"`` or ``"balance of (stock p1) @3"``. The rows of a MILP file are named after it.
     """
 
     variables: list[ModelVariable] = field(default_factory=list)
@@ -90,6 +94,9 @@ class Model:
     switches: list[Switch] = field(default_factory=list)
     lemmas: list[Condition] = field(default_factory=list)
     mutexes: list[Sequence[Literal]] = field(default_factory=list)
+    constraint_names: dict[int, str] = field(default_factory=dict, compare=False)
+    cut_names: dict[int, str] = field(default_factory=dict, compare=False)
+    choice_names: dict[int, str] = field(default_factory=dict, compare=False)
 
     @property
     def constraint_count(self) -> int:
@@ -113,12 +120,29 @@ class Model:
         )
         return Linear.of(len(self.variables) - 1)
 
-    def require(self, condition: Condition) -> None:
-        self.constraints += conjuncts(condition)
+    def require(self, condition: Condition, name: str = "") -> None:
+        """Add a condition that every solution must satisfy. Its rows in a MILP file get the name."""
+        _append(condition, name, self.constraints, self.constraint_names)
+
+    def cut(self, condition: Condition, name: str = "") -> None:
+        """Add a condition that follows from the others, and only tightens a MILP's relaxation."""
+        _append(condition, name, self.cuts, self.cut_names)
+
+    def choose(self, choice: Choice, name: str = "") -> None:
+        """Require that exactly one of the options holds, with its consequences."""
+        self.choice_names[len(self.choices)] = name
+        self.choices.append(choice)
 
     def _declare(self, name: str, sort: Sort, domain: Interval) -> int:
         self.variables.append(ModelVariable(name, sort, domain))
         return len(self.variables) - 1
+
+
+def _append(condition: Condition, name: str, conditions: list[Condition], names: dict[int, str]) -> None:
+    for part in conjuncts(condition):
+        if name:
+            names[len(conditions)] = name
+        conditions.append(part)
 
 
 def indicator(literal: Literal) -> Linear:
