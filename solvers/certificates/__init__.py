@@ -7,8 +7,8 @@ Nothing here is trusted: ``checker`` has the last word. It may import the checke
 from typing import TYPE_CHECKING
 
 from ..checker.checking import Verdict, check
-from ..checker.format import Certificate
 from ..checker.reading import read_certificate
+from ..drafts.format import Certificate
 from .writing import write_certificate
 
 if TYPE_CHECKING:

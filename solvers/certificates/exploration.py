@@ -9,8 +9,7 @@ import numpy as np
 from ...tasks.linear import Linear
 from ...tasks.numbers import Number, divide
 from ...tasks.task import State
-from ..checker.rows import Array, Projection, RowIndex
-from ..checker.terms import denominator
+from ..drafts.rows import Array, Projection, RowIndex, denominator
 
 _LEAST_BATCH, _HEADROOM, _MOST_RESTARTS = 300, 64, 40
 

@@ -11,8 +11,8 @@ from ...tasks.numbers import Number, common_divisor, divide, round_down
 from ...tasks.plans.replay import validate
 from ...tasks.task import Task
 from ..checker.checking import check
-from ..checker.format import Certificate
 from ..counts.witness import CountWitness, PartsWitness
+from ..drafts.format import Certificate
 from ..proofs.arguments import argue_from_sums
 from ..proofs.counting import count_lemmas
 from ..proofs.queries import Core, bound_lemmas, meet_goal, share_of

@@ -13,8 +13,7 @@ from ...tasks.bounds.interval import UNBOUNDED
 from ...tasks.linear import ZERO, Condition
 from ...tasks.numbers import Number, round_up
 from ...tasks.task import Effect, Plan, Task, Variable
-from ..checker.format import Certificate, Lemma, Table, variable_names
-from ..checker.obligations import bad_states, mentioned
+from ..drafts.format import Certificate, Lemma, Table, bad_states, mentioned, variable_names
 from ..proofs.queries import bound_lemmas, is_grid
 
 

@@ -11,9 +11,9 @@ from ...tasks.bounds.invariants.mutexes import literals
 from ...tasks.linear import ZERO, Linear, any_of, negate
 from ...tasks.numbers import Number
 from ...tasks.task import Task
-from ..checker.format import Certificate, Ghost, Table, Update, variable_names
-from ..checker.rows import Projection
-from ..checker.steps import System
+from ..drafts.format import Certificate, Ghost, Table, Update, variable_names
+from ..drafts.rows import Projection
+from ..drafts.steps import System
 from ..proofs.finite.certificates import fact_certificates
 from ..proofs.finite.engine import FactWitness
 from ..proofs.projections import Patterns

@@ -9,9 +9,9 @@ from ....tasks.bounds.interval import finite
 from ....tasks.linear import FALSE, Comparison, Condition, Linear, leaves, variables_of
 from ....tasks.numbers import Number
 from ....tasks.task import Task
-from ...checker.format import Table
-from ...checker.rows import Projection
-from ...checker.steps import System
+from ...drafts.format import Table
+from ...drafts.rows import Projection
+from ...drafts.steps import System
 from ..exploration import decode, explore
 
 MOST_CELLS = 12_000_000

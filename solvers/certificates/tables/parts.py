@@ -9,8 +9,8 @@ from ....tasks.independence import connected_sets, scope
 from ....tasks.linear import Condition, Linear, all_of, any_of, conjuncts, holds, variables_of
 from ....tasks.numbers import Number
 from ....tasks.task import State
-from ...checker.format import Certificate, Table, Update
-from ...checker.steps import System
+from ...drafts.format import Certificate, Table, Update
+from ...drafts.steps import System
 from ..counting.ledger import Ledger
 from ..question import Question
 from .enumeration import MOST_CELLS, filled, ordered_columns, relevant_variables

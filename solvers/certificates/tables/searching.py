@@ -8,8 +8,8 @@ from ....tasks.bounds.invariants.flows import distinct_flows
 from ....tasks.bounds.result import least_step_cost
 from ....tasks.linear import Comparison, Condition, Linear, all_of, conjuncts
 from ....tasks.numbers import Number
-from ...checker.format import Certificate, Stage, Table, variable_names
-from ...checker.steps import System
+from ...drafts.format import Certificate, Stage, Table, variable_names
+from ...drafts.steps import System
 from ...proofs.potentials import Potentials
 from ...proofs.queries import bound_lemmas, share_of
 from ..question import Question

@@ -5,8 +5,8 @@ import time
 from collections import defaultdict
 
 from ....tasks.task import Task
-from ...checker.format import Table
 from ...checker.tables import Mirror
+from ...drafts.format import Table
 
 _WORD = re.compile(r"[^\s()]+")
 

@@ -17,8 +17,8 @@ from boxplan.scripts.check import main
 from boxplan.solvers.certificates import Certificate, certify, check, read_certificate, write_certificate
 from boxplan.solvers.certificates.question import cheaper_task
 from boxplan.solvers.certificates.writing import certificate_text
-from boxplan.solvers.checker.format import Table, variable_names
 from boxplan.solvers.checker.reading import parse_certificate
+from boxplan.solvers.drafts.format import Table, variable_names
 from boxplan.solvers.proofs.spacer import ask_spacer
 from boxplan.tasks.bounds import extract_bounds
 from boxplan.tasks.congruence import Congruence
