@@ -12,8 +12,7 @@ from ...tasks.congruence import Congruence
 from ...tasks.describe import describe_expression
 from ...tasks.linear import Linear, Or, all_of, conjuncts
 from ...tasks.task import Task
-from ..checker.format import Lemma
-from ..checker.obligations import mentioned
+from ..drafts.format import Lemma, mentioned
 from ..runtime.board import Board
 from .counting import count_lemmas
 from .potentials import Potentials

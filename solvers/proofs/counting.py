@@ -8,7 +8,7 @@ from ...tasks.bounds.invariants.flows import action_flows
 from ...tasks.congruence import Congruence
 from ...tasks.linear import Linear
 from ...tasks.task import Task
-from ..checker.format import Lemma
+from ..drafts.format import Lemma
 
 
 def count_lemmas(task: Task, bounds: Bounds) -> list[Lemma]:

@@ -15,10 +15,9 @@ from ...tasks.linear import Condition, Linear, conjuncts
 from ...tasks.numbers import Number, exact
 from ...tasks.task import State, Task
 from ...translators.files.smtlib import Printer
-from ..checker.format import Lemma, variable_names
-from ..checker.obligations import symbolic_state
 from ..checker.smt_solvers import is_satisfiable
-from ..checker.terms import Terms
+from ..drafts.format import Lemma, variable_names
+from ..drafts.terms import Terms, symbolic_state
 from ..runtime.board import Board
 
 if TYPE_CHECKING:

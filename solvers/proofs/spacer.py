@@ -10,8 +10,8 @@ from ...tasks.linear import Linear
 from ...tasks.numbers import divide
 from ...tasks.task import Plan, State, Task
 from ...translators.files.horn import PREDICATE, horn_assertions
-from ..checker.format import Lemma
 from ..checker.smt_solvers import is_satisfiable
+from ..drafts.format import Lemma
 from ..runtime.board import Board
 from .arguments import Argument, describe_core
 from .queries import Core, bound_lemmas, is_classical, meet_goal, number_of, share_of, step_back, to_z3

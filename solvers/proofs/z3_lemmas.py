@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ...tasks.congruence import Congruence
 from ...tasks.linear import FALSE, TRUE, Condition, Linear, Literal, all_of, any_of, conjuncts, implies
-from ..checker.format import Lemma
+from ..drafts.format import Lemma
 from .queries import number_of
 
 if TYPE_CHECKING:

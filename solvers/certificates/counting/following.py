@@ -15,9 +15,9 @@ from ....models.counts.places import choose_cargo
 from ....models.counts.split import FEW_VALUES, split_rates
 from ....tasks.linear import Comparison, Condition, Linear, Or, conjuncts, substitute, variables_of
 from ....tasks.numbers import Number, round_up
-from ...checker.format import Certificate
 from ...counts.waypoints import positions
 from ...counts.witness import CountWitness
+from ...drafts.format import Certificate
 from ..question import Question
 from .closing import Closing
 from .deadlines import add_deadline

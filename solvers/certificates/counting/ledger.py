@@ -9,8 +9,18 @@ from ....tasks.congruence import Congruence
 from ....tasks.linear import TRUE, ZERO, Comparison, Condition, Linear, any_of, variables_of
 from ....tasks.numbers import Number
 from ....tasks.task import Task, changed_by
-from ...checker.format import Certificate, Ghost, Inference, Lemma, Stage, Table, Update, variable_names
-from ...checker.obligations import bad_states, mentioned
+from ...drafts.format import (
+    Certificate,
+    Ghost,
+    Inference,
+    Lemma,
+    Stage,
+    Table,
+    Update,
+    bad_states,
+    mentioned,
+    variable_names,
+)
 from ...proofs.queries import bound_lemmas
 
 BAD = 0

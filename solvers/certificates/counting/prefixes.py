@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ....models.counts.checkpoints import approaches, facts_between, reads
 from ....models.counts.restoring import restorers_of, spoilt_by
 from ....tasks.linear import ZERO, Linear, Literal, all_of, compare
-from ...checker.steps import as_comparison
+from ...drafts.steps import as_comparison
 from .ledger import Implication
 from .tally import Tally
 

@@ -10,8 +10,8 @@ from ....models.model import Model
 from ....tasks.bounds.interval import Interval
 from ....tasks.linear import TRUE, ZERO, And, Condition, Linear, Or, all_of, any_of, conjuncts, substitute
 from ....tasks.numbers import Number, divide
-from ...checker.format import Update
-from ...checker.steps import as_comparison
+from ...drafts.format import Update
+from ...drafts.steps import as_comparison
 from .ledger import BAD, Ledger
 
 

@@ -16,8 +16,8 @@ from ....tasks.independence import read_by_effects
 from ....tasks.linear import ZERO, Condition, Linear, Literal, all_of, any_of, conjuncts, holds, variables_of
 from ....tasks.numbers import Number
 from ....tasks.task import Action, Effect, State, Task, Variable, changed_by
-from ...checker.format import Table, Update
 from ...counts.subspaces import Subspace
+from ...drafts.format import Table, Update
 from .ledger import Ledger
 from .tally import View
 

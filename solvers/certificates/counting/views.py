@@ -5,7 +5,7 @@ from collections import defaultdict
 from ....models.counts.operators import Operators
 from ....models.counts.split import Split
 from ....tasks.linear import TRUE, ZERO, Condition, Linear, Literal, all_of, substitute
-from ...checker.format import Update
+from ...drafts.format import Update
 from .ledger import Ledger
 from .tally import View
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 from ....tasks.bounds.result import Bounds
 from ....tasks.linear import Linear
 from ....tasks.task import Task
-from ...checker.format import Certificate, Stage, variable_names
+from ...drafts.format import Certificate, Stage, variable_names
 from ..queries import bound_lemmas
 from .domains import Domains, FiniteTask, Operator, finite_task, members
 from .engine import Weighting, sweeps_of, weigh_facts, weigh_pairs

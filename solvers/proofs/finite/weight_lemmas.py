@@ -10,8 +10,8 @@ from dataclasses import replace
 from ....tasks.congruence import Congruence
 from ....tasks.linear import Comparison, Condition, Linear, Literal, Or
 from ....tasks.task import Task
-from ...checker.format import Certificate, Ghost, Lemma, Stage, Update
-from ...checker.steps import Box, System
+from ...drafts.format import Certificate, Ghost, Lemma, Stage, Update
+from ...drafts.steps import Box, System
 from .domains import Domains, FiniteTask
 from .engine import Weighting
 
