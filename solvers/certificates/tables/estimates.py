@@ -13,9 +13,9 @@ from ....tasks.congruence import Congruence
 from ....tasks.linear import Linear, all_of, conjuncts, variables_of
 from ....tasks.numbers import Number, divide
 from ....tasks.task import Task
-from ...checker.format import Lemma, Table
-from ...checker.rows import Array, Projection, RowIndex
-from ...checker.steps import System
+from ...drafts.format import Lemma, Table
+from ...drafts.rows import Array, Projection, RowIndex
+from ...drafts.steps import System
 from ..exploration import decode, explore
 
 _SUPPORTS_SHARE = 2 / 3
