@@ -8,9 +8,9 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
 from .always import enforce_always
 from .conflicts import Write, Writes, settle_conflicts
@@ -19,38 +19,55 @@ from .linear import (
     FALSE,
     TRUE,
     ZERO,
+    And,
+    Comparison,
     Condition,
     Linear,
     Literal,
+    NamedVariable,
     Operand,
+    Or,
     all_of,
-    leaves,
     merged,
 )
-from .numbers import Number, exact
+from .numbers import Number, as_number
 from .plans.plan_files import words_of
 from .task import Action, Effect, Task, Variable, combined
 
 
 class TaskBuilder:
-    """Names get parentheses, as in PDDL: the action ``"move a b"`` is the step ``(move a b)``."""
+    """Collects variables and actions, from which ``build`` makes a task.
+
+    Names get parentheses, as in PDDL: the action ``"move a b"`` is the step ``(move a b)``. A number may be
+    of any numeric type, NumPy's included.
+    """
 
     def __init__(self, name: str = "task") -> None:
         self._name = name
-        self._variables = _Variables()
+        self._declared: list[Variable] = []
+        self._names: set[tuple[str, bool]] = set()
+        self._variables = Arguments(self._declared)
         self._actions: dict[str, ActionBuilder] = {}
         self._always: list[Condition] = []
 
     def fluent(self, name: str, initial: Number | float = 0) -> Linear:
-        """A new numeric variable. It has ``+ - *``, and the comparisons ``< <= >= >`` and ``equals``."""
+        """Return a new numeric variable. It has ``+ - * /``, ``< <= >= >`` and ``equals``."""
         value = self._variables.expression(initial)
         if value.terms:
             raise InputError(f"the initial value of {name} must be a number")
-        return Linear.of(self._variables.add(Variable(_written(name), False, value.constant)))
+        return Linear.of(self._declare(Variable(_written(name), False, value.constant)))
 
     def proposition(self, name: str, initial: bool = False) -> Literal:
-        """A new Boolean variable. Join conditions with ``&``, ``|`` and ``~``."""
-        return Literal(self._variables.add(Variable(_written(name), True, int(bool(initial)))))
+        """Return a new Boolean variable. Join conditions with ``&``, ``|`` and ``~``."""
+        return Literal(self._declare(Variable(_written(name), True, int(bool(initial)))))
+
+    def _declare(self, variable: Variable) -> NamedVariable:
+        key = variable.name.lower(), variable.is_proposition
+        if key in self._names:
+            raise InputError(f"there is already a variable {variable.name}")
+        self._names.add(key)
+        self._declared.append(variable)
+        return NamedVariable.of(len(self._declared) - 1, variable.name)
 
     def action(
         self,
@@ -63,7 +80,10 @@ class TaskBuilder:
         assign: Mapping[Linear, Operand] | None = None,
         cost: Operand = 1,
     ) -> ActionBuilder:
-        """A new action. Effects and cost read the state before it; ``when`` adds conditional ones."""
+        """Add an action and return it. Its effects and its cost read the state before it.
+
+        The returned action's ``when`` adds conditional effects.
+        """
         step = _written(name)
         if step.lower() in self._actions:
             raise InputError(f"there is already an action {step}")
@@ -73,14 +93,15 @@ class TaskBuilder:
         return action
 
     def always(self, condition: Condition) -> None:
-        """Requires the condition in every state of a plan, the first and the last included."""
+        """Require the condition in every state of a plan, the first and the last included."""
         self._always.append(self._variables.condition(condition))
 
     def build(self, goal: Condition) -> Task:
+        """Return the task with this goal. The builder can be extended, and used again."""
         actions = [action.build() for action in self._actions.values()]
         task = Task(
             self._name,
-            tuple(self._variables.declared),
+            tuple(self._declared),
             tuple(action for action in actions if action.precondition != FALSE),
             self._variables.condition(goal),
         )
@@ -90,7 +111,7 @@ class TaskBuilder:
 class ActionBuilder:
     """An action of a ``TaskBuilder``."""
 
-    def __init__(self, name: str, precondition: Condition, variables: _Variables) -> None:
+    def __init__(self, name: str, precondition: Condition, variables: Arguments) -> None:
         self._name, self._variables = name, variables
         self._precondition = variables.condition(precondition)
         self._effects: list[Effect] = []
@@ -106,13 +127,14 @@ class ActionBuilder:
         assign: Mapping[Linear, Operand] | None = None,
         cost: Operand = 0,
     ) -> ActionBuilder:
-        """Adds effects and a further cost where the condition holds, and returns the action."""
+        """Add effects and a further cost that apply where the condition holds, and return the action."""
         check = self._variables
         condition = check.condition(condition)
-        adds, deletes = tuple(map(check.proposition, add)), tuple(map(check.proposition, delete))
+        adds, deletes = check.propositions(add), check.propositions(delete)
         writes = [(check.fluent(x), Write(False, check.expression(by))) for x, by in (increase or {}).items()]
         writes += [
-            (check.fluent(x), Write(True, check.expression(to) - x)) for x, to in (assign or {}).items()
+            (check.fluent(x), Write(True, check.expression(to) - check.expression(x)))
+            for x, to in (assign or {}).items()
         ]
         self._effects.append(Effect(condition, adds, deletes, (), check.expression(cost)))
         for fluent, write in writes:
@@ -120,6 +142,7 @@ class ActionBuilder:
         return self
 
     def build(self) -> Action:
+        """Return the ground action. It does not apply where two of its effects would conflict."""
         needs = [self._precondition]
         parts: defaultdict[Condition, list[Effect]] = defaultdict(list)
         for effect in self._effects:
@@ -139,58 +162,71 @@ class ActionBuilder:
         return Action(self._name, merged(all_of(needs)), main, useful)
 
 
-class _Variables:
-    """The declared variables, and checks that what the user passes is made of them."""
+@dataclass(frozen=True)
+class Arguments:
+    """Checks the expressions and conditions that a user passes, and returns them as a task holds them.
 
-    def __init__(self) -> None:
-        self.declared: list[Variable] = []
-        self._names: set[tuple[str, bool]] = set()
+    They must be made of the ``declared`` variables. What is returned has plain numbers for variables.
+    """
 
-    def add(self, variable: Variable) -> int:
-        key = variable.name.lower(), variable.is_proposition
-        if key in self._names:
-            raise InputError(f"there is already a variable {variable.name}")
-        self._names.add(key)
-        self.declared.append(variable)
-        return len(self.declared) - 1
+    declared: Sequence[Variable]
 
-    def proposition(self, literal: object) -> int:
-        if not (isinstance(literal, Literal) and literal.positive):
-            raise InputError(f"add and delete take propositions, not {literal!r}")
-        return self._own(literal.variable, is_proposition=True)
+    def propositions(self, literals: object) -> tuple[int, ...]:
+        """Return the variables in a list of propositions to add or delete."""
+        if not isinstance(literals, Iterable):
+            raise InputError(f"add and delete take a list of propositions: write [{literals!r}]")
+        variables = []
+        for literal in literals:
+            if not (isinstance(literal, Literal) and literal.positive):
+                raise InputError(f"add and delete take propositions, not {literal!r}")
+            variables.append(self._own(literal.variable, is_proposition=True))
+        return tuple(variables)
 
     def fluent(self, target: object) -> int:
+        """Return the variable of an expression that is a single fluent."""
         if not (isinstance(target, Linear) and target.terms and target == Linear.of(target.terms[0][0])):
             raise InputError(f"increase and assign take fluents as keys, not {target!r}")
         return self._own(target.terms[0][0], is_proposition=False)
 
     def expression(self, value: object) -> Linear:
+        """Return a number or a linear expression over fluents as a ``Linear``."""
         if isinstance(value, Linear):
-            for variable, _ in value.terms:
-                self._own(variable, is_proposition=False)
-            return value
-        if isinstance(value, Number) or (isinstance(value, float) and math.isfinite(value)):
-            return ZERO + exact(value)
-        raise InputError(f"expected a finite number or a linear expression, not {value!r}")
+            terms = [(self._own(variable, is_proposition=False), weight) for variable, weight in value.terms]
+            return Linear(tuple(terms), value.constant)
+        if (number := as_number(value)) is None:
+            raise InputError(f"expected a finite number or a linear expression, not {value!r}")
+        return ZERO + number
 
     def condition(self, condition: object) -> Condition:
-        if not isinstance(condition, Condition):
-            raise InputError(f"expected a condition, not {condition!r}; write x.equals(y) for x == y")
-        for leaf in leaves(condition):
-            if isinstance(leaf, Literal):
-                self._own(leaf.variable, is_proposition=True)
-            else:
-                self.expression(leaf.expression)
-        return condition
+        """Return the condition, or raise InputError with a hint that fits what was passed instead."""
+        if isinstance(condition, Literal):
+            return Literal(self._own(condition.variable, is_proposition=True), condition.positive)
+        if isinstance(condition, Comparison):
+            return Comparison(self.expression(condition.expression), condition.relation)
+        if isinstance(condition, And | Or):
+            return type(condition)(tuple(map(self.condition, condition.parts)))
+        if isinstance(condition, Linear):
+            hint = "compare it with something, as in x >= 1"
+        elif isinstance(condition, str):
+            hint = "a task that was built in code takes no PDDL text, but conditions such as x >= 1"
+        elif isinstance(condition, Iterable):
+            hint = "join several conditions with &, as in (x >= 1) & p"
+        else:
+            hint = "write x.equals(y) for x == y"
+        raise InputError(f"expected a condition, not {condition!r}; {hint}")
 
     def _own(self, variable: int, is_proposition: bool) -> int:
-        if not 0 <= variable < len(self.declared) or self.declared[variable].is_proposition != is_proposition:
-            raise InputError("a variable comes from another TaskBuilder")
-        return variable
+        """Return the variable's plain number, if it is one of the declared variables of that kind."""
+        own = self.declared[variable] if 0 <= variable < len(self.declared) else None
+        if own is None or own.is_proposition != is_proposition:
+            raise InputError("a variable comes from another TaskBuilder or task")
+        if isinstance(variable, NamedVariable) and variable.name.lower() != own.name.lower():
+            raise InputError(f"{variable.name} comes from another TaskBuilder or task")
+        return int(variable)
 
 
 def _written(name: str) -> str:
-    """The name as a plan file has it."""
+    """Return the name as a plan file has it: in parentheses, with single spaces."""
     words = words_of(name)
     if not words or ";" in name or not "".join(words).isprintable():
         raise InputError(f"a name needs a word, and no semicolon or control character: {name!r}")

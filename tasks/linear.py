@@ -8,12 +8,29 @@ from __future__ import annotations
 
 import typing
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
-from .numbers import Number, exact
+from .inputs.errors import InputError
+from .numbers import Number, as_number, divide, exact
 
 Relation = typing.Literal[">=", ">", "="]
 Values = Sequence[Number] | Mapping[int, Number]
+
+
+class NamedVariable(int):
+    """A variable's number that also carries its name, so that a user's expressions print by name.
+
+    ``TaskBuilder`` and ``Task.fluent`` hand these out. Inside a task, variables are plain numbers.
+    """
+
+    name: str
+
+    @staticmethod
+    def of(number: int, name: str) -> NamedVariable:
+        """Return the number with the name attached."""
+        variable = NamedVariable(number)
+        variable.name = name
+        return variable
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,21 +42,24 @@ class Linear:
 
     @staticmethod
     def of(variable: int) -> Linear:
+        """Return the expression that is just this variable."""
         return Linear(((variable, 1),))
 
     @staticmethod
     def from_weights(weights: Mapping[int, Number], constant: Number = 0) -> Linear:
+        """Return ``constant + Σ weight * variable``, given each variable's weight."""
         terms = [(v, w if type(w) is int else exact(w)) for v, w in weights.items() if w]
         terms.sort()
         return Linear(tuple(terms), exact(constant))
 
     @staticmethod
     def sum(parts: Iterable[Linear]) -> Linear:
+        """Return the sum of the expressions."""
         return Linear.combine((1, part) for part in parts)
 
     @staticmethod
     def combine(parts: Iterable[tuple[Number, Linear]], constant: Number = 0) -> Linear:
-        """``constant + Σ factor * part``, in time linear in the parts."""
+        """Return ``constant + Σ factor * part``, in time linear in the size of the parts."""
         weights: dict[int, Number] = {}
         for factor, part in parts:
             if part.constant:
@@ -49,38 +69,55 @@ class Linear:
         return Linear.from_weights(weights, constant)
 
     def value(self, values: Values) -> Number:
+        """Return the expression's value, given the value of each variable."""
         total = self.constant
         for variable, weight in self.terms:
             total += weight * values[variable]
         return total if type(total) is int else exact(total)
 
     def weight(self, variable: int) -> Number:
+        """Return the variable's weight, which is 0 if the expression does not have it."""
         for candidate, weight in self.terms:
             if candidate == variable:
                 return weight
         return 0
 
     def substitute(self, images: Sequence[Linear] | Mapping[int, Linear]) -> Linear:
-        """The expression with every variable ``v`` replaced by ``images[v]``."""
+        """Return the expression with every variable ``v`` replaced by ``images[v]``."""
         if not self.terms:
             return self
         return Linear.combine([(weight, images[variable]) for variable, weight in self.terms], self.constant)
 
+    def __repr__(self) -> str:
+        return _by_name(self) or f"Linear(terms={self.terms!r}, constant={self.constant!r})"
+
     def __add__(self, other: Operand) -> Linear:
         if isinstance(other, Linear):
             return Linear.combine(((1, self), (1, other)))
-        return Linear(self.terms, exact(self.constant + exact(other)))
+        return Linear(self.terms, exact(self.constant + _number(other)))
 
     def __sub__(self, other: Operand) -> Linear:
         if isinstance(other, Linear):
             return Linear.combine(((1, self), (-1, other)))
-        return Linear(self.terms, exact(self.constant - exact(other)))
+        return Linear(self.terms, exact(self.constant - _number(other)))
 
-    def __mul__(self, factor: Number | float) -> Linear:
-        scale = exact(factor)
+    def __mul__(self, factor: Operand) -> Linear:
+        if isinstance(factor, Linear) and factor.terms:
+            if self.terms:
+                raise InputError(f"the product of {self!r} and {factor!r} is not linear")
+            return factor * self.constant
+        scale = factor.constant if isinstance(factor, Linear) else _number(factor)
         if not scale:
             return ZERO
         return Linear(tuple([(v, exact(w * scale)) for v, w in self.terms]), exact(self.constant * scale))
+
+    def __truediv__(self, divisor: Operand) -> Linear:
+        if isinstance(divisor, Linear) and divisor.terms:
+            raise InputError(f"a division by {divisor!r} is not linear: divide by a number")
+        return self * divide(1, divisor.constant if isinstance(divisor, Linear) else _number(divisor))
+
+    def __rtruediv__(self, dividend: Number | float) -> Linear:
+        return (ZERO + dividend) / self
 
     def __neg__(self) -> Linear:
         return Linear(tuple([(v, -w) for v, w in self.terms]), -self.constant)
@@ -107,6 +144,7 @@ class Linear:
         return compare(-(self - other), ">")
 
     def equals(self, other: Operand) -> Condition:
+        """Return the condition that the two sides are equal. ``==`` compares the expressions themselves."""
         return compare(self - other, "=")
 
 
@@ -114,8 +152,29 @@ Operand = Linear | Number | float
 ZERO = Linear()
 
 
+def _number(operand: object) -> Number:
+    """Return the exact value of an operand that is not a ``Linear``, or raise InputError."""
+    if type(operand) is int:
+        return operand
+    number = exact(operand) if isinstance(operand, str) else as_number(operand)
+    if number is None:
+        raise InputError(f"expected a finite number or a linear expression, not {operand!r}")
+    return number
+
+
+def _by_name(item: Linear | Condition) -> str | None:
+    """Return the expression or condition as text, or None unless all its variables carry their names."""
+    from .describe import describe_condition, describe_expression  # that module imports this one
+
+    variables = [variable for variable, _ in item.terms] if isinstance(item, Linear) else variables_of(item)
+    named: dict[int, NamedVariable] = {v: v for v in variables if isinstance(v, NamedVariable)}
+    if not named or len(named) < len(variables):
+        return None
+    return describe_expression(item, named) if isinstance(item, Linear) else describe_condition(item, named)
+
+
 class _Connectives:
-    """``&``, ``|`` and ``~`` on conditions."""
+    """Gives conditions the operators ``&``, ``|`` and ``~``, and prints them by name."""
 
     __slots__ = ()
 
@@ -128,12 +187,17 @@ class _Connectives:
     def __invert__(self) -> Condition:
         return negate(typing.cast("Condition", self))
 
+    def __repr__(self) -> str:
+        condition = typing.cast("Condition", self)
+        parts = ", ".join(f"{field.name}={getattr(self, field.name)!r}" for field in fields(condition))
+        return _by_name(condition) or f"{type(self).__name__}({parts})"
+
     def __bool__(self) -> bool:
         # Otherwise `0 <= x <= 5` and `p and q` would silently keep one half.
         raise TypeError("a condition has no truth value: join conditions with &, | and ~")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, repr=False)
 class Literal(_Connectives):
     """A Boolean variable, or its negation."""
 
@@ -141,7 +205,7 @@ class Literal(_Connectives):
     positive: bool = True
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, repr=False)
 class Comparison(_Connectives):
     """``expression >= 0``, ``expression > 0`` or ``expression = 0``."""
 
@@ -149,13 +213,17 @@ class Comparison(_Connectives):
     relation: Relation
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, repr=False)
 class And(_Connectives):
+    """A conjunction. Without parts, it is ``TRUE``."""
+
     parts: tuple[Condition, ...]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, repr=False)
 class Or(_Connectives):
+    """A disjunction. Without parts, it is ``FALSE``."""
+
     parts: tuple[Condition, ...]
 
 
@@ -165,18 +233,21 @@ FALSE = Or(())
 
 
 def satisfies(value: Number, relation: Relation) -> bool:
-    return value >= 0 if relation == ">=" else value > 0 if relation == ">" else value == 0
+    """Return whether the value stands in the relation to 0."""
+    if relation == ">=":
+        return value >= 0
+    return value > 0 if relation == ">" else value == 0
 
 
 def compare(expression: Linear, relation: Relation) -> Condition:
-    """The comparison with 0, or TRUE or FALSE if the expression is constant."""
+    """Return the comparison of the expression with 0, or TRUE or FALSE if the expression is constant."""
     if expression.terms:
         return Comparison(expression, relation)
     return TRUE if satisfies(expression.constant, relation) else FALSE
 
 
 def all_of(parts: Iterable[Condition]) -> Condition:
-    """The flat conjunction, with TRUE and FALSE folded away."""
+    """Return the conjunction of the parts, flattened, with TRUE and FALSE folded away."""
     flat: list[Condition] = []
     for part in parts:
         if isinstance(part, And):
@@ -189,7 +260,7 @@ def all_of(parts: Iterable[Condition]) -> Condition:
 
 
 def any_of(parts: Iterable[Condition]) -> Condition:
-    """The flat disjunction, with TRUE and FALSE folded away."""
+    """Return the disjunction of the parts, flattened, with TRUE and FALSE folded away."""
     flat: list[Condition] = []
     for part in parts:
         if isinstance(part, Or):
@@ -202,7 +273,7 @@ def any_of(parts: Iterable[Condition]) -> Condition:
 
 
 def merged(condition: Condition) -> Condition:
-    """A conjunction or disjunction without repeated parts."""
+    """Return the conjunction or disjunction without its repeated parts."""
     if isinstance(condition, And | Or) and len(condition.parts) > 1:
         parts = tuple(dict.fromkeys(condition.parts))
         if len(parts) < len(condition.parts):
@@ -211,6 +282,7 @@ def merged(condition: Condition) -> Condition:
 
 
 def negate(condition: Condition) -> Condition:
+    """Return the negation of the condition, in negation normal form."""
     if isinstance(condition, Literal):
         return Literal(condition.variable, not condition.positive)
     if isinstance(condition, Comparison):
@@ -223,14 +295,17 @@ def negate(condition: Condition) -> Condition:
 
 
 def implies(premise: Condition, conclusion: Condition) -> Condition:
+    """Return the condition that the premise is false or the conclusion true."""
     return any_of((negate(premise), conclusion))
 
 
 def conjuncts(condition: Condition) -> tuple[Condition, ...]:
+    """Return the parts of a conjunction. Any other condition is its own single part."""
     return condition.parts if isinstance(condition, And) else (condition,)
 
 
 def holds(condition: Condition, values: Values) -> bool:
+    """Return whether the condition is true, given the value of each variable."""
     if isinstance(condition, Literal):
         return bool(values[condition.variable]) == condition.positive
     if isinstance(condition, Comparison):
@@ -243,12 +318,14 @@ def holds(condition: Condition, values: Values) -> bool:
 
 
 def leaves(condition: Condition) -> list[Literal | Comparison]:
+    """Return all the literals and comparisons in the condition, from left to right."""
     if isinstance(condition, Literal | Comparison):
         return [condition]
     return [leaf for part in condition.parts for leaf in leaves(part)]
 
 
 def variables_of(condition: Condition) -> set[int]:
+    """Return the variables that the condition reads."""
     found: set[int] = set()
     for leaf in leaves(condition):
         if isinstance(leaf, Literal):
@@ -259,7 +336,7 @@ def variables_of(condition: Condition) -> set[int]:
 
 
 def substitute(condition: Condition, images: Sequence[Linear] | Mapping[int, Linear]) -> Condition:
-    """The condition with every variable ``v`` replaced by ``images[v]``.
+    """Return the condition with every variable ``v`` replaced by ``images[v]``.
 
     The image of a Boolean variable is another Boolean variable, or the constant 0 or 1.
     """

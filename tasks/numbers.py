@@ -4,34 +4,48 @@ import math
 from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
+from numbers import Rational, Real
 
 Number = int | Fraction
 
 
 def exact(value: Number | float | str) -> Number:
-    """The number as it is written: ``0.1`` is one tenth."""
+    """Return the number that the value prints as: ``0.1`` is one tenth. A whole number is an ``int``."""
     if isinstance(value, int):
         return value
-    if not isinstance(value, Fraction):
+    # A Fraction that was made from NumPy's integers keeps them, and they would overflow.
+    if not (isinstance(value, Fraction) and type(value.numerator) is type(value.denominator) is int):
         value = Fraction(str(value))
     return value.numerator if value.denominator == 1 else value
 
 
+def as_number(value: object) -> Number | None:
+    """Return the exact value of a finite number of any type, or None if the value is no such number.
+
+    NumPy registers its numbers with Python's ``numbers`` module, so they are recognised without NumPy.
+    """
+    if isinstance(value, int):
+        return int(value)
+    if isinstance(value, Rational) or (isinstance(value, Real | Decimal) and math.isfinite(value)):
+        return exact(value if isinstance(value, Fraction) else str(value))
+    return None
+
+
 def as_text(value: Number) -> str:
-    """``49`` or ``21/10``, at any size: ``str`` raises beyond 4,300 digits."""
+    """Return text such as ``49`` or ``21/10``, at any size: ``str`` raises beyond 4,300 digits."""
     whole = str(Decimal(value.numerator))
     return whole if value.denominator == 1 else f"{whole}/{Decimal(value.denominator)}"
 
 
 def divide(dividend: Number, divisor: Number) -> Number:
-    """The exact quotient, where ``/`` on two ints would give a float."""
+    """Return the exact quotient, where ``/`` on two ints would give a float."""
     if type(dividend) is int and type(divisor) is int and dividend % divisor == 0:
         return dividend // divisor
     return exact(Fraction(dividend, divisor))
 
 
 def common_divisor(values: Iterable[Number]) -> Number:
-    """The largest rational of which every value is a whole multiple; 0 if all are 0."""
+    """Return the largest rational of which every value is a whole multiple, or 0 if all are 0."""
     numerator, denominator = 0, 1
     for value in values:
         numerator = math.gcd(numerator, value.numerator)
@@ -40,10 +54,10 @@ def common_divisor(values: Iterable[Number]) -> Number:
 
 
 def round_up(value: Number, step: Number, offset: Number = 0) -> Number:
-    """The least ``offset + k * step`` that is at least ``value``, for a positive step."""
+    """Return the least ``offset + k * step`` that is at least ``value``, for a positive step."""
     return exact(offset - (offset - value) // step * step)
 
 
 def round_down(value: Number, step: Number, offset: Number = 0) -> Number:
-    """The greatest ``offset + k * step`` that is at most ``value``, for a positive step."""
+    """Return the greatest ``offset + k * step`` that is at most ``value``, for a positive step."""
     return exact(offset + (value - offset) // step * step)

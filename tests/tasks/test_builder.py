@@ -4,6 +4,7 @@ import json
 import math
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from support.random_tasks import explore, optimal_cost, optimal_cost_within
 
@@ -18,6 +19,35 @@ def test_effects_and_costs_read_the_state_before():
     swap.when(y > 1, cost=10).when(y > 5, cost=100)
     task = builder.build(done & x.equals(2) & y.equals(0.1))
     assert validate(task, ["(SWAP x y)"]).cost == Fraction(111, 10)
+
+
+@pytest.mark.parametrize("kind", [np.int8, np.uint16, np.int64, np.float32, np.float64])
+def test_numpy_numbers_build_the_same_task_as_plain_ones(kind):
+    def build(number):
+        builder = TaskBuilder()
+        x = builder.fluent("x", number(100))
+        builder.action("add", number(3) <= x, increase={x: number(100)}, cost=number(2))
+        builder.action("scale", x < number(7), assign={x: number(3) * x / number(2) - number(1)})
+        return builder.build(x.equals(number(100)))
+
+    assert repr(build(kind).actions) == repr(build(int).actions) and build(kind) == build(int)
+    assert validate(build(kind), ["(add)"] * 3).reason.endswith("(x) = 400")
+
+
+def test_numpy_numbers_become_exact_and_never_overflow():
+    builder = TaskBuilder()
+    x = builder.fluent("x", Fraction(np.int64(2**62), np.int64(3)))
+    y = builder.fluent("y", np.float32(0.1))
+    builder.action("add", increase={x: np.array([6, 10]) @ np.array([x, y])})
+    task = builder.build(x >= 0)
+    assert task.actions[0].apply(task.initial_state)[0][0] == Fraction(7 * 2**62, 3) + 1
+
+
+def test_expressions_and_conditions_print_by_name():
+    builder = TaskBuilder()
+    x, y, p = builder.fluent("x"), builder.fluent("load a"), builder.proposition("p")
+    assert repr(x / 2 - y + 1) == "1/2 (x) - (load a) + 1"
+    assert repr((x <= 3) & ~p | (x > y)) == "[(x) <= 3 and not (p)] or (x) > (load a)"
 
 
 def test_always_holds_in_every_state():
@@ -55,6 +85,14 @@ def test_conflicting_effects_block_the_action():
         (lambda b, x, p: b.action("a", increase={x + 1: 1}), "take fluents"),
         (lambda b, x, p: b.action("a", increase={x: 1}, assign={x: 1}).build(), "conflict"),
         (lambda b, x, p: TaskBuilder().build(p), "another TaskBuilder"),
+        (lambda b, x, p: b.build(TaskBuilder().fluent("z") >= 1), r"\(z\) comes from another"),
+        (lambda b, x, p: x * (x + 1), r"the product of \(x\) and \(x\) \+ 1 is not linear"),
+        (lambda b, x, p: 1 / x, r"a division by \(x\) is not linear"),
+        (lambda b, x, p: b.build([p, x >= 1]), r"not \[\(p\), \(x\) >= 1\]; join several conditions with &"),
+        (lambda b, x, p: b.build(x), "compare it with something"),
+        (lambda b, x, p: b.action("a", add=p), r"write \[\(p\)\]"),
+        (lambda b, x, p: b.fluent("y", np.float32("nan")), "finite number"),
+        (lambda b, x, p: x + p, r"linear expression, not \(p\)"),
     ],
 )
 def test_misuse(misuse, message):
