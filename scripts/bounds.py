@@ -14,12 +14,15 @@ from dataclasses import replace
 from boxplan.scripts import command_line
 from boxplan.solvers.explanations import Explanation
 from boxplan.tasks.bounds import Bounds, Interval, box_history, extract_bounds
-from boxplan.tasks.bounds.result import ActionBounds, Grid
+from boxplan.tasks.bounds.result import ActionBounds
 from boxplan.tasks.describe import describe_condition
+from boxplan.tasks.linear import Comparison
+from boxplan.tasks.notebook.tables import aligned
 from boxplan.tasks.task import Task
 
 
 def report_bounds(arguments: command_line.Arguments) -> command_line.Report:
+    """Extract the task's bounds, and return them as JSON fields or as text."""
     if arguments.plot:
         from boxplan.experiments import plots
 
@@ -42,7 +45,7 @@ def report_bounds(arguments: command_line.Arguments) -> command_line.Report:
 
 
 def _explain(task: Task, bounds: Bounds, arguments: command_line.Arguments) -> Explanation:
-    """Only a refuted task pays for loading the engines."""
+    """Return the cause of the bounds' refutation. Only a refuted task pays for loading the engines."""
     from boxplan.solvers.explaining import explain_refutation
     from boxplan.solvers.runtime.run_limits import Limits
 
@@ -55,10 +58,13 @@ def _explain(task: Task, bounds: Bounds, arguments: command_line.Arguments) -> E
 
 
 def _fluents(task: Task, bounds: Bounds) -> dict[int, Interval]:
+    """Return the range of each numeric fluent, by its number."""
     return {v: bounds.box[v] for v, variable in enumerate(task.variables) if not variable.is_proposition}
 
 
 def _fields(task: Task, bounds: Bounds, with_actions: bool) -> dict[str, object]:
+    """Return the JSON keys of the report."""
+
     def ends(interval: Interval) -> dict[str, str | None]:
         return {"lower": command_line.number(interval.lower), "upper": command_line.number(interval.upper)}
 
@@ -74,6 +80,14 @@ def _fields(task: Task, bounds: Bounds, with_actions: bool) -> dict[str, object]
             if (grid := bounds.grids[v])
         },
         "invariants": [describe_condition(invariant, task.variables) for invariant in bounds.invariants],
+        "linear_invariants": [_as_data(task, invariant) for invariant in bounds.invariants],
+        "mutex_groups": [
+            {
+                "propositions": [task.variables[v].name for v in group.propositions],
+                "exactly_one": group.exhaustive,
+            }
+            for group in bounds.mutex_groups
+        ],
         "reason": bounds.unsolvable,
     }
     if with_actions:
@@ -90,17 +104,34 @@ def _fields(task: Task, bounds: Bounds, with_actions: bool) -> dict[str, object]
     return fields
 
 
+def _as_data(task: Task, invariant: Comparison) -> dict[str, object]:
+    """Return the invariant as JSON: a weighted sum of fluents and propositions, a relation and a constant."""
+    weights: dict[bool, dict[str, str | None]] = {False: {}, True: {}}
+    for v, weight in invariant.expression.terms:
+        weights[task.variables[v].is_proposition][task.variables[v].name] = command_line.number(weight)
+    return {
+        "fluents": weights[False],
+        "propositions": weights[True],
+        "relation": invariant.relation,
+        "constant": command_line.number(-invariant.expression.constant),
+    }
+
+
 def _lines(task: Task, bounds: Bounds, with_actions: bool) -> Iterator[str]:
+    """Yield the lines of the report for a person."""
     fluents = _fluents(task, bounds)
-    rows = [(task.variables[v].name, _interval(box), _steps(bounds.grids[v])) for v, box in fluents.items()]
-    yield from _aligned(rows) if rows else ["The task has no numeric fluent that changes."]
+    rows = [
+        (task.variables[v].name, str(box), grid.describe() if (grid := bounds.grids[v]) else "")
+        for v, box in fluents.items()
+    ]
+    yield from aligned(rows) if rows else ["The task has no numeric fluent that changes."]
     if bounds.invariants:
         yield "\nIn every reachable state:"
         yield from (f"  {describe_condition(invariant, task.variables)}" for invariant in bounds.invariants)
     if with_actions:
         for action, ranges in zip(task.actions, bounds.actions, strict=True):
-            yield f"\n{action.name} " + (f"costs {_interval(ranges.cost)}" if ranges else "never applies")
-            yield from (f"  {line}" for line in _aligned(_action_rows(task, ranges) if ranges else []))
+            yield f"\n{action.name} " + (f"costs {ranges.cost}" if ranges else "never applies")
+            yield from (f"  {line}" for line in aligned(_action_rows(task, ranges) if ranges else []))
     elif dead := bounds.actions.count(None):
         yield f"\n{dead} of {len(task.actions)} actions never apply."
     if bounds.unsolvable:
@@ -108,30 +139,15 @@ def _lines(task: Task, bounds: Bounds, with_actions: bool) -> Iterator[str]:
 
 
 def _action_rows(task: Task, ranges: ActionBounds) -> list[tuple[str, ...]]:
+    """Return, for each fluent of an action, its name and its ranges before, of the change, and after."""
     columns = {"before": ranges.precondition, "change": ranges.increments, "after": ranges.assignments}
     return [
         (
             task.variables[v].name,
-            *[f"{label} {_interval(box[v])}" if v in box else "" for label, box in columns.items()],
+            *[f"{label} {box[v]}" if v in box else "" for label, box in columns.items()],
         )
         for v in ranges.precondition
     ]
-
-
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-
-
-def _interval(interval: Interval) -> str:
-    lower, upper = map(command_line.number, interval)
-    return f"{'(-∞' if lower is None else '[' + lower}, {'∞)' if upper is None else upper + ']'}"
-
-
-def _steps(grid: Grid | None) -> str:
-    if grid is None or not grid.step:
-        return ""
-    return f"in steps of {grid.step}" + (f" from {grid.offset}" if grid.offset else "")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,28 +1,46 @@
-"""What ``solve``, ``verify`` and ``prove`` answer."""
+"""What ``solve``, ``verify``, ``prove``, ``never`` and ``why_not`` answer."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import InitVar, dataclass, field
 from typing import TYPE_CHECKING, Literal
 
-from ..tasks.numbers import Number
-from ..tasks.task import Plan
+from ..tasks.notebook.tables import Page, Table, first_rows, page_html, page_text, value_text
+from ..tasks.numbers import Number, as_text
+from ..tasks.plans.replay import trajectory
+from ..tasks.task import Plan, State, Task
 from .explanations import Cause
 from .runtime.board import Evidence, Statistic
 
 if TYPE_CHECKING:
     from .certificates import Certificate
 
-Status = Literal["optimal", "satisficing", "unsolvable", "unknown", "suboptimal", "invalid", "solvable"]
+Status = Literal[
+    "optimal",
+    "satisficing",
+    "unsolvable",
+    "unknown",
+    "suboptimal",
+    "invalid",
+    "solvable",
+    "holds",
+    "violated",
+    "possible",
+    "impossible",
+]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """``optimal``, ``unsolvable`` and ``lower_bound`` speak of plans of every length; see ``evidence``.
+    """A verdict on a task, with the best plan and the best bound that were found.
 
-    Every plan here has been replayed exactly. From ``verify``, ``plan`` is the one that was given;
-    ``better_plan`` is a cheaper one, and ``failing_step`` counts from 1. ``causes`` has the lines of the
-    ``reason`` of an unsolvable task as data. If plans are ``unbounded``, they get cheaper without end, and
-    the ``reason`` gives the loop.
+    ``optimal``, ``unsolvable`` and ``lower_bound`` speak of plans of every length; ``evidence`` says what
+    they rest on. Every plan here has been replayed exactly. From ``verify``, ``plan`` is the one that was
+    given, ``better_plan`` is a cheaper one, and ``failing_step`` counts from 1. ``causes`` has the lines of
+    the ``reason`` of an unsolvable task as data. If plans are ``unbounded``, they get cheaper without end,
+    and the ``reason`` gives the loop.
+
+    The ``task`` is kept so that ``states`` can replay the plan. It is no field, so that comparing results and
+    ``dataclasses.asdict`` leave it out, while ``dataclasses.replace`` passes it on.
     """
 
     status: Status
@@ -38,6 +56,69 @@ class Result:
     better_plan: Plan | None = None
     better_cost: Number | None = None
     failing_step: int | None = None
-    certificate: "Certificate | None" = None
+    certificate: "Certificate | None" = field(default=None, repr=False)
     statistics: Mapping[str, Statistic] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    task: InitVar[Task | None] = None
+
+    def __post_init__(self, task: Task | None) -> None:
+        object.__setattr__(self, "task", task)
+
+    @property
+    def states(self) -> list[dict[str, Number]]:
+        """The initial state and the state after each step of ``plan``, as values by the variables' names.
+
+        A proposition is True or False. Of an invalid plan, the states end before the step that fails. Without
+        a plan there are none.
+        """
+        task, states = self._trajectory()
+        # If a fluent and a proposition share a name, the fluent comes later and so keeps the name.
+        order = sorted(enumerate(task.variables if task else ()), key=lambda pair: not pair[1].is_proposition)
+        return [
+            {each.name: bool(state[v]) if each.is_proposition else state[v] for v, each in order}
+            for state in states
+        ]
+
+    def __str__(self) -> str:
+        return page_text(self._page())
+
+    def _repr_html_(self) -> str:
+        return page_html(self._page())
+
+    def _trajectory(self) -> tuple[Task | None, list[State]]:
+        """Return the task, and the states that the applicable steps of the plan pass through."""
+        task: Task | None = vars(self).get("task")
+        if task is None or self.plan is None:
+            return task, []
+        return task, trajectory(task, self.plan[: self.failing_step - 1] if self.failing_step else self.plan)
+
+    def _page(self) -> Page:
+        """Return the verdict, its figures, and a table of the plan's steps with what each changes."""
+        numbers = {
+            "cost": self.cost,
+            "metric": None if self.metric_value == self.cost else self.metric_value,
+            "lower bound": self.lower_bound,
+            "better cost": self.better_cost,
+        }
+        figures = {name: as_text(value) for name, value in numbers.items() if value is not None}
+        figures |= {
+            name: text for name, text in [("evidence", self.evidence), ("engine", self.engine)] if text
+        }
+        return [
+            "\n".join([f"{self.status}: {self.reason}", *[f"warning: {text}" for text in self.warnings]]),
+            Table(list(figures), [list(figures.values())] if figures else []),
+            first_rows(("step", "action", "changes"), self._steps(), len(self.plan or ())),
+        ]
+
+    def _steps(self) -> Iterator[tuple[str, str, str]]:
+        """Yield each step's number, its action, and the new value of each variable that it changes."""
+        task, states = self._trajectory()
+        for number, action in enumerate(self.plan or (), 1):
+            changes = []
+            if task and number < len(states):
+                for variable, old, new in zip(
+                    task.variables, states[number - 1], states[number], strict=True
+                ):
+                    if old != new:
+                        changes.append(f"{variable.name} = {value_text(variable, new)}")
+            yield str(number), action, ", ".join(changes)

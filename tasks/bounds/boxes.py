@@ -1,6 +1,10 @@
-"""Iteration on boxes: downwards from infinity as in the paper, and upwards from the initial state.
+"""Interval analysis of a task: the paper's iteration down from infinite boxes, and one up from the start.
 
-The box is an inductive invariant after every step, given the grids and whatever it was cut by.
+A *box* gives each variable an interval. Take an action that needs ``x <= 4`` and adds 2 to ``x``, which
+starts at 0. Wherever it applies it leaves ``x`` at most 6, and nothing lowers ``x``, so the box of ``x`` is
+[0, 6]. A smaller box may restrict other actions, so the step is repeated.
+
+After every step the box is an inductive invariant, given the grids and any invariants that it was cut by.
 """
 
 from collections import Counter, defaultdict
@@ -9,21 +13,23 @@ from collections.abc import Iterable, Sequence
 from ..linear import Literal, conjuncts
 from ..numbers import divide, round_down, round_up
 from ..task import Task
-from .budget import Budget
+from ..work import WorkBudget
 from .interval import UNBOUNDED, Interval
 from .narrowing import TRUTH, snap
 from .result import ActionBounds, Grids
 from .shapes import COST, Outcome, Shape, Transformer
 
 _WIDENING_DELAY = 3
+"""How often an end may grow before it jumps to infinity. Short chains of assignments settle before that."""
 _LARGEST_DENOMINATOR = 10**9
+"""Finer fractions are rounded outwards: under ``x *= 0.9`` they would grow longer in every iteration."""
 
 
 class Boxes:
-    """The global box, each shape's outcome in it, and which actions may still apply."""
+    """The state of the iteration: the global box, what each shape does in it, and which actions may apply."""
 
     def __init__(
-        self, task: Task, shapes: Sequence[Shape], grids: Grids, budget: Budget, paper: bool = False
+        self, task: Task, shapes: Sequence[Shape], grids: Grids, budget: WorkBudget, paper: bool = False
     ) -> None:
         self.task = task
         self.budget = budget
@@ -44,10 +50,11 @@ class Boxes:
 
     @property
     def is_stable(self) -> bool:
+        """Whether another ``descend`` would change nothing."""
         return not self._stale_shapes and not self._stale_fluents
 
     def descend(self) -> None:
-        """One iteration of the paper's method, redoing only what has changed."""
+        """Run one iteration of the paper's method. Only what depends on a changed interval is redone."""
         self._refresh()
         stale, self._stale_fluents = self._stale_fluents, set()
         for fluent in stale:
@@ -61,13 +68,14 @@ class Boxes:
                 self.cut(fluent, _shorten(Interval(lower, upper)))
 
     def cut(self, variable: int, interval: Interval) -> None:
+        """Intersect a variable's interval with another that is known to hold, and round it to the grid."""
         narrower = snap(self.box[variable].meet(interval), self.grids[variable])
         if narrower != self.box[variable]:
             self.box[variable] = narrower
             self._stale_shapes.update(self.readers[variable])
 
     def drop(self, actions: Iterable[int]) -> None:
-        """Takes note of actions that never apply."""
+        """Record that these actions never apply, so that their effects no longer widen any bound."""
         for action in actions:
             self.alive[action] = False
         for index in list(self.outcomes):
@@ -77,6 +85,7 @@ class Boxes:
                 self._stale_fluents.update(shape.writes)
 
     def _refresh(self) -> None:
+        """Recompute the outcome of each shape that reads an interval which has changed."""
         stale, self._stale_shapes = self._stale_shapes, set()
         for index in stale:
             transformer, previous = self.transformers[index], self.outcomes.pop(index, None)
@@ -97,6 +106,7 @@ class Boxes:
                 self._stale_fluents.update(transformer.shape.writes)
 
     def action_bounds(self) -> tuple[ActionBounds | None, ...]:
+        """Return the ranges of each action in the current box, or None for one that never applies."""
         self._refresh()
         found: list[ActionBounds | None] = [None] * len(self.task.actions)
         for index, outcome in self.outcomes.items():
@@ -117,7 +127,7 @@ class Boxes:
 
 
 def _shorten(interval: Interval) -> Interval:
-    """Rounds long fractions outwards, which ends the endless approach to a limit."""
+    """Return the interval with long fractions rounded outwards. This ends an endless approach to a limit."""
     lower, upper = interval
     if not isinstance(lower, float) and lower.denominator > _LARGEST_DENOMINATOR:
         lower = round_down(lower, divide(1, _LARGEST_DENOMINATOR))
@@ -127,9 +137,10 @@ def _shorten(interval: Interval) -> Interval:
 
 
 def ascend(boxes: Boxes) -> None:
-    """After a descent, cuts the box by one grown from the initial state, and drops unreached actions.
+    """Cut the box by one that is grown from the initial state, and drop the actions that it never reaches.
 
-    Only a finished ascent is an invariant, so one that the budget cuts short changes nothing.
+    It must follow a descent. Only a finished ascent is an invariant, so one that the budget cuts short
+    changes nothing.
     """
     ascent = _Ascent(boxes)
     if not ascent.run():
@@ -165,6 +176,7 @@ class _Ascent:
                     self._make_ready(index)
 
     def run(self) -> bool:
+        """Grow the box to a fixed point, and return whether that was reached within the budget."""
         while self._pending:
             if self.known.budget.is_spent:
                 return False
@@ -178,12 +190,13 @@ class _Ascent:
         return True
 
     def _make_ready(self, action: int) -> None:
+        """Queue an action all of whose plain literals have been reached."""
         shape = self._shape_of[action]
         self._ready.setdefault(shape, []).append(action)
         self._pending.add(shape)
 
     def _visit(self, index: int) -> dict[int, Interval]:
-        """Applies the shape's actions whose literals are reached, and returns how it pushes the bounds."""
+        """Apply a shape's ready actions to the box, and return how far they can move each fluent."""
         transformer = self.known.transformers[index]
         shape, pushed = transformer.shape, {}
         self.known.budget.spend(
@@ -208,6 +221,7 @@ class _Ascent:
         return pushed
 
     def _enlarge(self, variable: int, wanted: Interval) -> None:
+        """Grow a variable's interval to contain ``wanted``, with widening, and queue what that enables."""
         old, ceiling = self.box[variable], self.known.box[variable]
         ends = list(wanted.hull(old).meet(ceiling))
         for side in (False, True):

@@ -1,4 +1,8 @@
-"""A proof that needs no grounding of the task as written: the bounds of its counters exclude the goal."""
+"""Proves a task unsolvable before grounding, if it spells out numbers as objects such as ``level0``.
+
+Such counters are turned into numeric fluents, which makes the task far smaller. Its bounds may then exclude
+the goal.
+"""
 
 from dataclasses import replace
 
@@ -15,7 +19,7 @@ _LEAST_SAVING = 10_000
 
 
 def refute_by_counters(problem: Problem) -> str | None:
-    """Why the problem has no plan, if that shows once its counters are fluents."""
+    """Return why the problem has no plan, if bounds show that once its counters are fluents, or None."""
     numeric = with_counters_as_fluents(problem, _LEAST_SAVING)
     try:
         task = numeric and _ground_without_warnings(numeric)
@@ -26,9 +30,10 @@ def refute_by_counters(problem: Problem) -> str | None:
 
 
 def _ground_without_warnings(problem: Problem) -> Task | None:
-    """A verdict that may rest on a missing value or on a conflict is left to the ground task, which warns.
+    """Return the ground task, or None if grounding warns of a missing value or of conflicting effects.
 
-    No effect is conditional, so no plan needs a value to be missing: zeros keep every plan.
+    A verdict that may rest on those is left to the task as written, so that the user sees the warning.
+    Missing values may be replaced by 0: no effect is conditional, so that keeps every plan.
     """
     task = ground(problem)
     if task.warnings != problem.warnings:

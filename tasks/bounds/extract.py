@@ -8,8 +8,8 @@ from dataclasses import replace
 from ..inputs.errors import InputError
 from ..linear import Comparison
 from ..task import Task
+from ..work import WorkBudget
 from .boxes import Boxes, ascend
-from .budget import Budget
 from .facts import refute_goal
 from .granularity import find_grids
 from .interval import Interval
@@ -22,17 +22,21 @@ from .result import Bounds, Grid, MutexGroup
 from .shapes import group_by_shape
 
 _MOST_ROUNDS = 100
+"""Ends a descent that approaches its limit without reaching it."""
 _SPARE_WORK_FOR_CHAINS = 50
-"""For each effect. Few tasks have chains, so they are looked for only if there is work to spare."""
+"""Units of work for each effect.
+
+Few tasks have chains, so they are looked for only if there is work to spare.
+"""
 
 
 def extract_bounds(
     task: Task, *, iterations: int | None = None, paper: bool = False, work: float = math.inf
 ) -> Bounds:
-    """Bounds on every reachable state. Taken together they are an inductive invariant.
+    """Return bounds that hold in every reachable state. Taken together they are an inductive invariant.
 
     ``iterations`` stops the work early. ``paper`` keeps to the method of Kuroiwa, Shleyfman and Beck.
-    ``work`` is a ``Budget``: once it is spent, the methods that remain are left out.
+    ``work`` is in the units of a ``WorkBudget``: once it is spent, the methods that remain are left out.
     """
     extraction = _Extraction(task, paper, work)
     for _ in extraction.iterate(iterations):
@@ -43,7 +47,7 @@ def extract_bounds(
 def box_history(
     task: Task, *, iterations: int | None = None, paper: bool = False
 ) -> list[tuple[Interval, ...]]:
-    """The box before the first iteration of ``extract_bounds``, and after each."""
+    """Return the box before the first iteration of ``extract_bounds``, and after each iteration."""
     extraction = _Extraction(task, paper)
     return [
         tuple(extraction.boxes.box),
@@ -52,17 +56,19 @@ def box_history(
 
 
 def no_bounds(task: Task) -> Bounds:
-    """Infinite boxes and no invariants: only the grids, and what each action says by itself."""
+    """Return the baseline: infinite boxes, no invariants, the grids, and what each action says by itself."""
     shapes = group_by_shape(task.actions)
     grids = find_grids(task, shapes)
-    boxes = Boxes(task, shapes, grids, Budget())
-    return Bounds(tuple(boxes.box), grids, boxes.action_bounds(), is_baseline=True)
+    boxes = Boxes(task, shapes, grids, WorkBudget())
+    return Bounds(tuple(boxes.box), grids, boxes.action_bounds(), is_baseline=True, variables=task.variables)
 
 
 class _Extraction:
+    """One run of all the analyses on a task, which can be stopped after any iteration."""
+
     def __init__(self, task: Task, paper: bool, work: float = math.inf) -> None:
         self.task = task
-        self.budget = Budget(work)
+        self.budget = WorkBudget(work)
         self.paper = paper
         shapes = group_by_shape(task.actions)
         self.grids = (
@@ -77,7 +83,7 @@ class _Extraction:
         self.box_before_sums: tuple[Interval, ...] = ()
 
     def iterate(self, iterations: int | None) -> Iterator[None]:
-        """Pauses after each iteration."""
+        """Return an iterator that runs one iteration for each item, up to ``iterations`` of them."""
         if iterations is not None and iterations < 0:
             raise InputError(f"the number of iterations must be 0 or more, not {iterations}")
         if self.paper:
@@ -85,6 +91,7 @@ class _Extraction:
         return itertools.islice(self._all_methods(), iterations)
 
     def _descend(self, rounds: int = _MOST_ROUNDS) -> Iterator[None]:
+        """Run the paper's iteration until nothing changes, yielding after each round."""
         for _ in range(rounds):
             if self.boxes.is_stable or self.budget.is_spent:
                 return
@@ -92,6 +99,10 @@ class _Extraction:
             yield
 
     def _all_methods(self) -> Iterator[None]:
+        """Run the ascent, the mutex groups and the sums, with descents between them.
+
+        Yield after each step.
+        """
         yield from self._descend()
         if self.budget.affords(len(self.task.actions) // 2):
             ascend(self.boxes)
@@ -103,6 +114,7 @@ class _Extraction:
         yield from self._descend()
 
     def _find_groups(self) -> None:
+        """Find the mutex groups, and drop each action that needs two members of one group."""
         if not self.budget.affords(self._effects):
             return
         self.groups = find_mutex_groups(self.task, self.boxes.alive, self.budget)
@@ -111,6 +123,7 @@ class _Extraction:
             self.boxes.drop(i for i, a in actions if needs_two_of_a_group(a.precondition, membership))
 
     def _find_sums(self) -> None:
+        """Find the conserved and the monotone sums, and cut the box by each."""
         self.box_before_sums = tuple(self.boxes.box)
         chains = []
         if self.groups and self.budget.left > _SPARE_WORK_FOR_CHAINS * self._effects:
@@ -131,10 +144,19 @@ class _Extraction:
                 self.boxes.cut(variable, interval)
 
     def _bounds(self) -> Bounds:
+        """Return what is known so far."""
         actions = self.boxes.action_bounds()
-        return Bounds(tuple(self.boxes.box), self.grids, actions, tuple(self.invariants), self.groups)
+        return Bounds(
+            tuple(self.boxes.box),
+            self.grids,
+            actions,
+            tuple(self.invariants),
+            self.groups,
+            variables=self.task.variables,
+        )
 
     def result(self) -> Bounds:
+        """Return the bounds, with the reason if they exclude the goal."""
         bounds = self._bounds()
         reason = refute_goal(self.task, bounds, exhaustive=self.paper)
         if reason and self.box_before_sums:

@@ -13,11 +13,13 @@ from .result import Bounds, MutexGroup
 from .simplex import find_conflict
 
 _LISTED = 8
+"""The most conditions that one sentence names."""
 _SIMPLEX_WORK = 500_000
+"""Tableau entries changed: a few tenths of a second. A harder LP is left to the engines."""
 
 
 def box_facts(box: Box, variables: Iterable[int]) -> list[Comparison]:
-    """The finite bounds of the variables, each as a comparison."""
+    """Return the finite bounds of the variables, each as a comparison."""
     facts = []
     for variable in variables:
         lower, upper = box[variable]
@@ -29,12 +31,16 @@ def box_facts(box: Box, variables: Iterable[int]) -> list[Comparison]:
 
 
 def group_fact(group: MutexGroup) -> Comparison:
+    """Return the mutex group as a comparison: the sum of its propositions is 1, or at most 1."""
     absent = Linear(tuple((proposition, -1) for proposition in group.propositions), 1)
     return Comparison(absent, "=" if group.exhaustive else ">=")
 
 
 def linear_facts(task: Task, bounds: Bounds) -> list[Comparison]:
-    """All that the bounds say of a state, apart from the grids and that propositions are 0 or 1."""
+    """Return the box, the mutex groups and the invariants as comparisons.
+
+    The grids are left out, and so is the fact that a proposition is 0 or 1.
+    """
     limited = [
         v for v, each in enumerate(task.variables) if not each.is_proposition or bounds.box[v] != (0, 1)
     ]
@@ -42,14 +48,16 @@ def linear_facts(task: Task, bounds: Bounds) -> list[Comparison]:
 
 
 def as_comparison(leaf: Literal | Comparison) -> Comparison:
+    """Return a literal as a comparison of its variable with 0 or 1. A comparison is returned as it is."""
     if isinstance(leaf, Comparison):
         return leaf
     return Comparison(Linear.of(leaf.variable) - 1 if leaf.positive else -Linear.of(leaf.variable), ">=")
 
 
 def refute_goal(task: Task, bounds: Bounds, exhaustive: bool = False) -> str | None:
-    """Why no state within the bounds meets the goal, if the box shows it for one part or an LP for all.
+    """Return why no state within the bounds meets the goal, or None if that cannot be shown.
 
+    Each conjunct is held against the box, and then all together against the invariants, by an exact LP.
     Unless ``exhaustive``, a very large LP is given up.
     """
     parts = conjuncts(task.goal)
@@ -80,6 +88,7 @@ def refute_goal(task: Task, bounds: Bounds, exhaustive: bool = False) -> str | N
 
 
 def _explain_part(task: Task, bounds: Bounds, part: Condition) -> str:
+    """Return a sentence on the bounds or grids that exclude this one conjunct of the goal."""
     read = sorted(variables_of(part))
     if isinstance(part, Literal):
         return explain(
@@ -97,14 +106,14 @@ def _explain_part(task: Task, bounds: Bounds, part: Condition) -> str:
 
 
 def describe_facts(task: Task, facts: Iterable[Condition]) -> list[str]:
-    """The facts in the user's names, without those that only say that a proposition is 0 or 1."""
+    """Return the facts as text, without those that only say that a proposition is 0 or 1."""
     propositions = [v for v, variable in enumerate(task.variables) if variable.is_proposition]
     obvious = {Comparison(e, ">=") for v in propositions for e in (Linear.of(v), 1 - Linear.of(v))}
     return [describe_condition(fact, task.variables) for fact in facts if fact not in obvious]
 
 
 def explain(task: Task, facts: Sequence[str], goal_parts: Sequence[Condition]) -> str:
-    """A sentence that sets what always holds against what the goal needs."""
+    """Return a sentence that sets the facts, which always hold, against what the goal needs."""
     needs = listing([describe_condition(part, task.variables) for part in goal_parts])
     if task.goal == FALSE:
         return (task.source and why_goal_is_false(task.source)) or "the goal is false in every state"
@@ -114,6 +123,7 @@ def explain(task: Task, facts: Sequence[str], goal_parts: Sequence[Condition]) -
 
 
 def listing(items: Sequence[str]) -> str:
+    """Return ``a, b and c``, or for a long list the first few items and a count."""
     if len(items) > _LISTED:
         items = [*items[: _LISTED - 1], f"{len(items) - _LISTED + 1} more conditions"]
     return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))

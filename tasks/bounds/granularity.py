@@ -1,4 +1,7 @@
-"""The ``step`` and ``offset`` with ``x ≡ offset (mod step)`` in all reachable states (Granger, 1989)."""
+"""Congruence analysis (Granger, 1989): a ``step`` and an ``offset`` with ``x ≡ offset (mod step)``.
+
+If ``x`` starts at 1 and changes by +6 or -9, it stays on the *grid* with step 3 and offset 1.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -14,7 +17,7 @@ _MOST_REFINEMENTS = 8
 
 
 def find_grids(task: Task, shapes: Sequence[Shape]) -> tuple[Grid | None, ...]:
-    """The least grids that every effect keeps, whatever its conditions."""
+    """Return, for each variable, the coarsest grid that no effect leaves, or None. Conditions are ignored."""
     grids: list[Grid | None] = [
         Grid(1, 0) if v.is_proposition else Grid(0, v.initial) for v in task.variables
     ]
@@ -41,7 +44,11 @@ def find_grids(task: Task, shapes: Sequence[Shape]) -> tuple[Grid | None, ...]:
 
 
 def _updates(shapes: Sequence[Shape]) -> dict[int, set[Linear]]:
-    """Each fluent's next values. A grid with ``x``, ``x + δ`` and ``x + δ'`` on it has ``x + δ + δ'``."""
+    """Return, for each fluent, the expressions for its next value under each single effect.
+
+    Effects that fire together need no entry: a grid with ``x``, ``x + δ`` and ``x + δ'`` on it also has ``x +
+    δ + δ'``.
+    """
     increments: dict[int, set[Linear]] = defaultdict(set)
     for shape in shapes:
         for fluent, (sure, optional) in shape.changes.items():
@@ -51,6 +58,7 @@ def _updates(shapes: Sequence[Shape]) -> dict[int, set[Linear]]:
 
 
 def _join(grid: Grid, others: Sequence[Grid | None]) -> Grid | None:
+    """Return the coarsest grid that contains all the given ones, or None if one of them is None."""
     gaps = [grid.step]
     for other in others:
         if other is None:

@@ -12,7 +12,10 @@ TRUTH = (Interval(0, 0), Interval(1, 1))
 
 
 def narrow(condition: Condition, box: MutableBox, grids: Grids) -> bool:
-    """One pass, in place. False if no point of the box meets the condition; the box is then spoilt."""
+    """Shrink the box in place towards the points that meet the condition, in one pass.
+
+    Return False if no point of the box meets it. The box is then meaningless.
+    """
     if isinstance(condition, Comparison):
         expression = condition.expression
         if not _narrow_nonnegative(expression, condition.relation == ">", box, grids):
@@ -34,7 +37,10 @@ def narrow(condition: Condition, box: MutableBox, grids: Grids) -> bool:
 
 
 def _narrow_nonnegative(expression: Linear, strict: bool, box: MutableBox, grids: Grids) -> bool:
-    """Each term must make up for what the others, at their greatest, leave short of 0."""
+    """Shrink the box by ``expression >= 0``, or ``> 0`` if strict. Return False if nothing is left.
+
+    Each term must be large enough for the sum to reach 0 when all other terms are at their greatest.
+    """
     greatest: Number = expression.constant
     unbounded = None
     for term in expression.terms:
@@ -60,7 +66,7 @@ def _narrow_nonnegative(expression: Linear, strict: bool, box: MutableBox, grids
 
 
 def snap(interval: Interval, grid: Grid | None) -> Interval:
-    """The interval with its ends moved inwards onto the grid."""
+    """Return the interval with its ends moved inwards onto the grid."""
     if grid is None:
         return interval
     step, offset = grid
@@ -76,7 +82,7 @@ def snap(interval: Interval, grid: Grid | None) -> Interval:
 
 
 def sharpen_all(condition: Condition, grids: Grids) -> Condition:
-    """The condition with every comparison rounded to the grids."""
+    """Return the condition with every comparison rounded to the grids, as ``sharpen`` does."""
     if isinstance(condition, Literal):
         return condition
     if isinstance(condition, Comparison):

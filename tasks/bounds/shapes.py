@@ -1,7 +1,8 @@
-"""The numeric part of an action, which many ground actions share, and its image of a box.
+"""What an action's numeric part does to a box: the abstract transformer of interval analysis.
 
-Over the precondition box we bound both the increment ``δ`` and the assignment ``x + δ`` (the paper's
-equations 4 and 5). An action pushes a bound of ``x`` only if its increment can point that way.
+Many ground actions differ only in their propositions. They share one *shape*, which is analysed once. Over
+the precondition box we bound both the increment ``δ`` and the new value ``x + δ`` (the paper's equations 4
+and 5). An action moves a bound of ``x`` only if its increment can point that way.
 """
 
 import itertools
@@ -35,11 +36,15 @@ COST = -1
 """Stands for the cost where a fluent is expected."""
 
 _MOST_SPLIT_EFFECTS = 3
+"""The cases double with each conditional effect on a fluent. Beyond this many, their ranges are added up."""
 
 
 @dataclass(frozen=True)
 class Shape:
-    """An action without its plain literals, its sure adds and deletes, and its constant cost."""
+    """The numeric part that the ``actions`` share.
+
+    It is an action without its plain literals, its unconditional adds and deletes, and its constant cost.
+    """
 
     precondition: Condition
     increments: tuple[tuple[int, Linear], ...]
@@ -49,7 +54,7 @@ class Shape:
 
     @cached_property
     def changes(self) -> dict[int, tuple[Linear, list[tuple[Condition, Linear]]]]:
-        """For each fluent, and the cost: the sure increment, and those that hang on a condition."""
+        """For each fluent, and the cost: the unconditional increment, and the conditional increments."""
         found: dict[int, tuple[Linear, list[tuple[Condition, Linear]]]]
         found = {fluent: (increment, []) for fluent, increment in self.increments}
         if self.cost.terms:
@@ -67,6 +72,7 @@ class Shape:
 
     @cached_property
     def reads(self) -> tuple[int, ...]:
+        """The variables on which the shape's outcome depends."""
         found = variables_of(self.precondition).union(self.changes)
         for effect in self.conditional:
             found |= variables_of(effect.condition)
@@ -77,18 +83,20 @@ class Shape:
 
     @cached_property
     def size(self) -> int:
-        """The work of applying it to a box."""
+        """The units of work that it takes to apply the shape to a box."""
         conditions = (self.precondition, *[effect.condition for effect in self.conditional])
         read = sum(len(leaves(condition)) for condition in conditions)
         return 1 + read + sum(1 + len(sure.terms) + len(rest) for sure, rest in self.changes.values())
 
     @cached_property
     def writes(self) -> tuple[int, ...]:
+        """The fluents that the shape changes, and the propositions that its conditional effects change."""
         switched = {p for effect in self.conditional for p in (*effect.adds, *effect.deletes)}
         return tuple(sorted(switched.union(self.changes) - {COST}))
 
 
 def group_by_shape(actions: Sequence[Action]) -> list[Shape]:
+    """Return the distinct shapes of the actions, each with the positions of the actions that have it."""
     shapes: dict[object, Shape] = {}
     for index, action in enumerate(actions):
         numeric = tuple([part for part in conjuncts(action.precondition) if type(part) is not Literal])
@@ -103,7 +111,11 @@ def group_by_shape(actions: Sequence[Action]) -> list[Shape]:
 
 
 class Outcome(NamedTuple):
-    """``pushed`` says how far the shape can move each bound; an end that it leaves alone is inverted."""
+    """What a shape does in a box: the ranges before it, of its increments, and after it.
+
+    ``pushed`` says how far it can move each variable. An end that it never moves towards is infinite the
+    other way, so that it has no effect on a hull.
+    """
 
     precondition: dict[int, Interval]
     increments: dict[int, Interval]
@@ -137,6 +149,7 @@ class _Quantity:
                     self.ceilings.append(rest)
 
     def over(self, box: Box) -> Interval:
+        """Return the expression's range over the box, tightened by those limits."""
         found = value_range(self.expression, box)
         for floor in self.floors:
             found = found.meet(Interval(lower=value_range(floor, box).lower))
@@ -166,7 +179,7 @@ class _Overlay(dict[int, Interval]):
 
 
 class Transformer:
-    """Maps a box to what one shape does in it."""
+    """Computes the ``Outcome`` of one shape in a box."""
 
     def __init__(self, shape: Shape, grids: Grids, paper: bool = False) -> None:
         self.shape = shape
@@ -185,6 +198,9 @@ class Transformer:
         self._cases = [case for fluent in shape.changes for case in self._split(fluent)]
 
     def _split(self, fluent: int) -> list[_Case]:
+        """Return a case for each combination of the conditional effects on the fluent, or one for all if
+        many.
+        """
         sure, optional = self.shape.changes[fluent]
         if not optional or len(optional) > _MOST_SPLIT_EFFECTS:
             return [self._case(fluent, TRUE, sure, optional)]
@@ -199,18 +215,25 @@ class Transformer:
     def _case(
         self, fluent: int, guard: Condition, increment: Linear, extras: Sequence[tuple[Condition, Linear]]
     ) -> _Case:
+        """Return the case in which the fluent changes by the increment, with the comparisons that
+        then hold.
+        """
         known = [c for c in (*conjuncts(self._precondition), *conjuncts(guard)) if isinstance(c, Comparison)]
         change = _Quantity(increment, known, self._paper)
         after = change if fluent == COST else _Quantity(Linear.of(fluent) + increment, known, self._paper)
         return _Case(fluent, guard, change, after, extras)
 
     def is_applicable(self, box: Box) -> bool:
+        """Return whether the shape's precondition may hold somewhere in the box."""
         return narrow(
             self._precondition, {variable: box[variable] for variable in self.shape.reads}, self._grids
         )
 
     def apply(self, box: Box, previous: Outcome | None = None) -> Outcome | None:
-        """None if the shape applies nowhere in the box. ``previous`` is its outcome on a larger box."""
+        """Return the shape's outcome in the box, or None if it applies nowhere there.
+
+        ``previous`` is its outcome in a larger box, from which the narrowing goes on.
+        """
         if previous is None:
             local = {variable: box[variable] for variable in self.shape.reads}
         else:
@@ -232,12 +255,14 @@ class Transformer:
         return outcome
 
     def _within(self, guard: Condition, box: dict[int, Interval]) -> dict[int, Interval] | None:
+        """Return the part of the box in which the guard may hold, or None if there is none."""
         if guard is TRUE:
             return box
         inside = _Overlay(box)
         return inside if narrow(guard, inside, self._grids) else None
 
     def _add_case(self, case: _Case, outcome: Outcome) -> None:
+        """Widen the outcome's ranges by what this case can do."""
         box = self._within(case.guard, outcome.precondition)
         if box is None:
             return
@@ -258,10 +283,13 @@ class Transformer:
 
 
 def _widen(ranges: dict[int, Interval], variable: int, interval: Interval) -> None:
+    """Grow the variable's entry in ``ranges`` to contain the interval."""
     ranges[variable] = ranges[variable].hull(interval) if variable in ranges else interval
 
 
 def _sum(first: Interval, second: Interval) -> Interval:
+    """Return the range of the sum of a number from each interval."""
+
     def add(a: End, b: End) -> End:
         return a if isinstance(a, float) else b if isinstance(b, float) else a + b
 

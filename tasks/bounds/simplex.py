@@ -15,6 +15,8 @@ _Value = tuple[Number, Number]
 
 
 class _Limit(NamedTuple):
+    """A bound on a variable, and the position of the comparison that gives it."""
+
     value: _Value
     source: int
 
@@ -22,7 +24,10 @@ class _Limit(NamedTuple):
 def find_conflict(
     comparisons: Sequence[Comparison], start: Sequence[Number], work: float = math.inf
 ) -> list[int]:
-    """The positions of comparisons with no common real point; none if there is one, or ``work`` runs out."""
+    """Return the positions of some comparisons that have no common real solution.
+
+    The list is empty if all have one, or if ``work`` runs out. The search begins at the point ``start``.
+    """
     tableau = _Tableau(start, work)
     for position, comparison in enumerate(comparisons):
         tableau.add(comparison, position)
@@ -30,7 +35,10 @@ def find_conflict(
 
 
 class _Tableau:
-    """``rows`` gives each basic variable in terms of the others. Slack variables have negative numbers."""
+    """A simplex tableau. ``rows`` gives each basic variable in terms of the others.
+
+    Slack variables have negative numbers.
+    """
 
     def __init__(self, start: Sequence[Number], work: float) -> None:
         self.start = start
@@ -41,6 +49,7 @@ class _Tableau:
         """By variable and side: 1 for the upper limit, -1 for the lower."""
 
     def add(self, comparison: Comparison, position: int) -> None:
+        """Add a comparison: as a bound on its only variable, or else on a new slack variable."""
         terms, constant = comparison.expression.terms, comparison.expression.constant
         self.values.update({variable: (self.start[variable], 0) for variable, _ in terms})
         if len(terms) == 1:
@@ -56,6 +65,10 @@ class _Tableau:
                 self.limits[variable, each] = _Limit(value, position)
 
     def solve(self) -> list[int]:
+        """Pivot until every bound is met.
+
+        Return the positions of conflicting comparisons, if any are found.
+        """
         for (variable, side), limit in self.limits.items():
             opposite = self.limits.get((variable, -side))
             if opposite and _beyond(opposite.value, limit.value, side):
@@ -76,6 +89,7 @@ class _Tableau:
         return []
 
     def _violation(self) -> tuple[int, int] | None:
+        """Return the greatest basic variable that is beyond a bound, and that bound's side; or None."""
         self.work -= len(self.rows)
         for basic in sorted(self.rows, reverse=True):
             for side in (1, -1):
@@ -85,10 +99,12 @@ class _Tableau:
         return None
 
     def _has_room(self, variable: int, side: int) -> bool:
+        """Return whether a non-basic variable can move towards that side."""
         limit = self.limits.get((variable, side))
         return limit is None or limit.value != self.values[variable]
 
     def _pivot(self, leaving: int, entering: int, target: _Value) -> None:
+        """Set the basic variable ``leaving`` to the target, and make ``entering`` basic in its place."""
         row = self.rows.pop(leaving)
         pivot = row.pop(entering)
         solved = {leaving: divide(1, pivot)} | {v: divide(-weight, pivot) for v, weight in row.items()}
@@ -108,4 +124,5 @@ class _Tableau:
 
 
 def _beyond(value: _Value, limit: _Value, side: int) -> bool:
+    """Return whether the value is above an upper limit (side 1), or below a lower one (side -1)."""
     return value > limit if side > 0 else value < limit

@@ -16,7 +16,7 @@ from support.random_tasks import explore, random_task
 from boxplan.models.model import ModelVariable, Sort
 from boxplan.scripts.bounds import main
 from boxplan.solvers.certificates import Certificate, check
-from boxplan.solvers.checker.format import variable_names
+from boxplan.solvers.drafts.format import variable_names
 from boxplan.solvers.proofs.counting import count_lemmas
 from boxplan.solvers.proofs.queries import bound_lemmas, to_z3
 from boxplan.tasks.bounds import box_history, extract_bounds, no_bounds
@@ -259,6 +259,21 @@ def test_the_command_prints_boxes_and_action_boxes(capsys):
     assert main([*map(str, EXAMPLE), "--actions"]) == 0
     assert "(waiting c1) + (waiting c2) + (carried) + (loaded) + (delivered) = 2" in capsys.readouterr().out
     assert main([*map(str, EXAMPLE), "--iterations", "-1"]) == 2
+
+
+def test_the_command_gives_invariants_and_mutex_groups_as_data(capsys):
+    assert main([*map(str, EXAMPLE), "--json"]) == 0
+    report = json.loads(capsys.readouterr().out)
+    assert report["linear_invariants"] == [
+        {
+            "fluents": {"(carried)": "1", "(loaded)": "1", "(delivered)": "1"},
+            "propositions": {"(waiting c1)": "1", "(waiting c2)": "1"},
+            "relation": "=",
+            "constant": "2",
+        }
+    ]
+    assert {"propositions": ["(at d)", "(at c1)", "(at c2)"], "exactly_one": True} in report["mutex_groups"]
+    assert {"propositions": ["(at c1)", "(waiting c1)"], "exactly_one": False} in report["mutex_groups"]
 
 
 def test_the_command_reports_an_unsolvable_task_without_loading_a_solver(tmp_path):

@@ -1,4 +1,4 @@
 """Invariants that tie several variables together: mutex groups, chains, sums and congruences.
 
-It imports the task types and the intervals, budget and results of ``bounds``.
+It imports the task types and the intervals and results of ``bounds``.
 """

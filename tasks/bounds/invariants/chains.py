@@ -1,8 +1,8 @@
-"""Numbers that a task spells out as chains of objects, such as ``(fuel level0)`` to ``(fuel level9)``.
+"""Finds numbers that a task spells out as chains of objects, such as ``(fuel level0)`` to ``(fuel level9)``.
 
-A mutex group is a chain if its members have distinct levels under which actions that differ only in
-where they stand in the group move by the same amount. Any levels would be sound to reason with, as they only
-name a sum of propositions. These are the ones under which sums are conserved and resources run down.
+A mutex group is a *chain* if its members can be given distinct levels, such that actions which differ only in
+the member that they start from all move by the same amount. Any levels would be sound to reason with, as they
+only define a weighted sum of propositions. These are the ones under which sums are conserved.
 """
 
 import random
@@ -18,24 +18,32 @@ from .mutexes import groups_by_member
 from .null_space import NullSpace
 
 _WORK_PER_GROUP = 200_000
+"""Terms handled in the elimination.
+
+A true chain needs a few for each member, so this only ends other groups.
+"""
 
 Move = tuple[int, int]
 """The member that an action needs, and the one that is true after it."""
 
 
 class Chain(NamedTuple):
-    """The lowest level is 0. Each of the ``kinds`` has the moves of actions that are otherwise alike."""
+    """The level of each proposition, from 0.
+
+    Each of the ``kinds`` has the moves of actions that are alike.
+    """
 
     levels: dict[int, Number]
     kinds: list[frozenset[Move]]
 
     @property
     def value(self) -> Linear:
+        """The number that the chain stands for, as a weighted sum of its propositions."""
         return Linear.from_weights(self.levels)
 
 
 def find_chains(task: Task, actions: Iterable[Action], groups: Sequence[MutexGroup]) -> list[Chain]:
-    """``actions`` are those that can apply. No two of the chains share a proposition."""
+    """Return the groups that are chains under these actions. No two chains share a proposition."""
     candidates = [group for group in groups if len(group.propositions) > 2]
     chains, taken = [], set[int]()
     for number, kinds in _kinds_of_move(task, actions, candidates).items() if candidates else ():
@@ -49,9 +57,10 @@ def find_chains(task: Task, actions: Iterable[Action], groups: Sequence[MutexGro
 def _kinds_of_move(
     task: Task, actions: Iterable[Action], groups: Sequence[MutexGroup]
 ) -> dict[int, list[frozenset[Move]]]:
-    """For each group that only ever moves from a known member, its moves by the rest of the action.
+    """Return each group's moves, in sets whose actions are the same apart from the move.
 
-    The rest is known by a sum of random numbers, so a clash can only spoil the levels.
+    A group is left out if an action sets a member without needing one, or sets it conditionally. The rest of
+    an action is recognised by a sum of random numbers. A collision can spoil the levels, but not soundness.
     """
     rng, membership = random.Random(0), groups_by_member(groups)
     forbidding, needing, adding, deleting = ([rng.getrandbits(50) for _ in task.variables] for _ in range(4))
@@ -83,7 +92,10 @@ def _kinds_of_move(
 
 
 def _levels(members: Sequence[int], kinds: Sequence[frozenset[Move]]) -> dict[int, Number] | None:
-    """The one solution, up to scale and shift, turned so that most kinds of move go down."""
+    """Return distinct levels under which all moves of a kind have the same size, or None.
+
+    They must be unique up to scale and shift. The sign is chosen so that most kinds of move go down.
+    """
     if any(len({old for old, _ in kind}) < len(kind) for kind in kinds):
         return None
     space = NullSpace()

@@ -14,10 +14,14 @@ from ..result import Grids
 from .flows import Flow
 
 _WORK = 2_000_000
+"""Machine words handled, about two seconds' worth.
+
+The entries of a triangular basis can grow exponentially.
+"""
 
 
 def find_congruences(task: Task, flows: Sequence[Flow], grids: Grids) -> list[Congruence]:
-    """Those that the grids do not imply; none if the lattice takes too much work."""
+    """Return the congruences that the grids do not imply, or none if the lattice takes too much work."""
     steps = {variable: grid.step for variable, grid in enumerate(grids) if grid and grid.step}
     lattice = _Lattice()
     for generator in dict.fromkeys(_generators(flows, grids)):
@@ -33,6 +37,7 @@ def find_congruences(task: Task, flows: Sequence[Flow], grids: Grids) -> list[Co
 
 
 def _generators(flows: Sequence[Flow], grids: Grids) -> Iterator[Linear]:
+    """Yield vectors of which every flow is a combination with whole factors."""
     for flow in flows:
         base: list[tuple[Number, Linear]] = [(1, Linear(flow.constant))]
         for slope in flow.slopes:
@@ -51,6 +56,7 @@ class _Lattice:
         self.work = 0
 
     def add(self, vector: Linear) -> None:
+        """Extend the lattice by the vector, keeping the basis triangular."""
         while vector.terms and self.work <= _WORK:
             first = vector.terms[0][0]
             row = self.rows.get(first, ZERO)
@@ -65,7 +71,7 @@ class _Lattice:
             self.rows[first] = row
 
     def dual_columns(self) -> Iterator[dict[int, Number]]:
-        """The columns of ``B⁻¹`` that are not whole, by back substitution, modulo 1."""
+        """Yield the columns of ``B⁻¹`` that are not whole, modulo 1, by back substitution."""
         order = sorted(self.rows, reverse=True)
         for position, start in enumerate(order):
             if abs(self.rows[start].terms[0][1]) == 1 or self.work > _WORK:

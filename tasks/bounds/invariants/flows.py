@@ -1,7 +1,8 @@
-"""Effects as vectors: what an effect adds to the state, with propositions counted as 0 or 1.
+"""Effects as vectors. A *flow* is what one effect adds to the state, with propositions counted as 0 or 1.
 
-A step adds the sum of the flows of the effects that fire. So a linear function of the state that no flow
-raises is monotone, and one that no flow changes is conserved, as with the place invariants of a Petri net.
+Loading a parcel has the flow ``waiting: -1, loaded: +1``. A step adds the sum of the flows of the effects
+that fire. So a linear function of the state that no flow raises is monotone, and one that no flow changes is
+conserved, as with the place invariants of a Petri net.
 """
 
 from collections import Counter
@@ -19,7 +20,10 @@ Vector = tuple[tuple[int, Number], ...]
 
 
 class Slope(NamedTuple):
-    """``direction`` times a value within ``span``: that of ``fluent``, or if that is None, 0 or 1."""
+    """A part of a flow that depends on the state: ``direction`` times a value within ``span``.
+
+    That value is the ``fluent``'s. If that is None, it is 0 or 1: a proposition may or may not switch.
+    """
 
     fluent: int | None
     span: Interval
@@ -27,7 +31,10 @@ class Slope(NamedTuple):
 
 
 class Flow(NamedTuple):
-    """``constant`` plus the slopes. ``given`` has comparisons that hold then, if a slope reads a fluent."""
+    """What an effect adds to the state: ``constant`` plus the slopes.
+
+    If a slope reads a fluent, ``given`` has the comparisons that hold whenever the effect fires.
+    """
 
     constant: Vector
     slopes: tuple[Slope, ...] = ()
@@ -35,7 +42,7 @@ class Flow(NamedTuple):
 
 
 def action_flows(task: Task, bounds: Bounds) -> Iterator[tuple[int, list[Flow]]]:
-    """For each action that can apply, its position and a flow for each effect, the sure one first."""
+    """Yield the position of each action that can apply, and its effects' flows, the unconditional first."""
     membership = groups_by_member(bounds.mutex_groups)
     for index, (action, ranges) in enumerate(zip(task.actions, bounds.actions, strict=True)):
         if ranges is not None:
@@ -44,11 +51,12 @@ def action_flows(task: Task, bounds: Bounds) -> Iterator[tuple[int, list[Flow]]]
 
 
 def distinct_flows(task: Task, bounds: Bounds) -> list[Flow]:
+    """Return the flows of all actions that can apply, without repeats."""
     return list(dict.fromkeys(flow for _, flows in action_flows(task, bounds) for flow in flows))
 
 
 class _Context:
-    """What holds for all effects of an action."""
+    """What an action's precondition and the mutex groups say of propositions before the action."""
 
     def __init__(self, action: Action, membership: Mapping[int, Sequence[int]]) -> None:
         self.precondition, self._membership = action.precondition, membership
@@ -59,7 +67,9 @@ class _Context:
             self._contested = {proposition for proposition, count in touches.items() if count > 1}
 
     def switches(self, effect: Effect) -> Iterator[tuple[int, int, bool]]:
-        """Each proposition that the effect may switch, the change, and whether it surely does."""
+        """Yield each proposition that the effect may switch, the change (1 or -1), and whether it
+        is certain.
+        """
         true, false, membership = self._true, self._false, self._membership
         if effect.condition is not TRUE:
             true, false = true | literals(effect.condition, True), false | literals(effect.condition, False)
@@ -77,6 +87,7 @@ class _Context:
 
 
 def _flow(effect: Effect, box: Mapping[int, Interval], context: _Context) -> Flow:
+    """Return the flow of an effect, given the ranges of the fluents wherever its action applies."""
     constant: list[tuple[int, Number]] = []
     directions: dict[int, list[tuple[int, Number]]] = {}
     for fluent, increment in effect.increments:
@@ -102,7 +113,7 @@ def _flow(effect: Effect, box: Mapping[int, Interval], context: _Context) -> Flo
 
 
 def rays(flows: Sequence[Flow]) -> list[Vector]:
-    """Vectors of which every flow is a combination with non-negative factors."""
+    """Return vectors of which every flow is a combination with non-negative factors."""
     found: dict[Vector, None] = {}
     for flow in flows:
         corner = []

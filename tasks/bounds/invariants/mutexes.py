@@ -1,8 +1,9 @@
-"""Mutex groups: sets of propositions that hold one token, which actions pass on or lose but never copy.
+"""Mutex groups: sets of propositions of which at most one is true, such as the places of one truck.
 
-A group grows from a proposition that is true initially. An effect that produces a member must consume one,
-and in an exhaustive group the converse holds too. This is the balance test of Helmert (AIJ 2009), on the
-ground task. The growth only proposes groups; ``_verify`` decides.
+Think of one token, which actions pass on or lose but never copy. A group grows from a *seed*, a proposition
+that is true initially. An effect that adds a member must delete one, and in an exhaustive group (exactly one
+is true) the converse holds too. This is the balance test of Helmert (AIJ 2009), on the ground task. The
+search only proposes groups; ``_verify`` decides.
 """
 
 from collections import Counter, defaultdict
@@ -11,19 +12,23 @@ from typing import NamedTuple
 
 from ...linear import Condition, Literal, conjuncts
 from ...task import Action, Task
-from ..budget import Budget
+from ...work import WorkBudget
 from ..result import MutexGroup
 
 _WORK_PER_TASK = 3_000_000
+"""Steps of the search for all seeds together: about a second."""
 _BRANCHES_PER_SEED = 200
+"""Real groups follow from propagation with few choices, so a longer search rarely finds one."""
 _GROUPS_PER_SEED = 3
+"""One fact is seldom in more groups that are not mere variants of each other."""
 _MOST_REFUSALS = 3
+"""A proposition that fits none of this many seeds' groups is unlikely to fit another."""
 _STEPS_PER_UNIT = 8
 """The growth's steps are small beside the budget's unit."""
 
 
 class _Move(NamedTuple):
-    """One effect. ``deletes`` and ``adds`` include those of the action's sure effect."""
+    """What one effect needs true and false, adds and deletes, together with the unconditional effect."""
 
     required: frozenset[int]
     forbidden: frozenset[int]
@@ -37,7 +42,8 @@ _Need = tuple[int, ...]
 _NONE: frozenset[int] = frozenset()
 
 
-def find_mutex_groups(task: Task, alive: Sequence[bool], budget: Budget) -> tuple[MutexGroup, ...]:
+def find_mutex_groups(task: Task, alive: Sequence[bool], budget: WorkBudget) -> tuple[MutexGroup, ...]:
+    """Return mutex groups of the task, given which of its actions may apply."""
     actions = list(dict.fromkeys(_moves(a) for a, live in zip(task.actions, alive, strict=True) if live))
     touching: dict[int, list[int]] = defaultdict(list)
     for index, moves in enumerate(actions):
@@ -45,27 +51,28 @@ def find_mutex_groups(task: Task, alive: Sequence[bool], budget: Budget) -> tupl
             touching[proposition].append(index)
     seeds = [p for p in sorted(touching) if task.initial_state[p]]
     work = int(min(_WORK_PER_TASK, budget.left * _STEPS_PER_UNIT))
-    grower = _Grower(actions, seeds, work)
+    finder = _GroupSearch(actions, seeds, work)
     # Exhaustive groups are worth more and found sooner, so they have the first claim on the work.
-    proposals = {seed: grower.exhaustive(seed) for seed in seeds}
+    proposals = {seed: finder.exhaustive(seed) for seed in seeds}
     groups = []
     for seed, exhaustive in proposals.items():
-        for members in exhaustive or [grower.leaky(seed)]:
+        for members in exhaustive or [finder.at_most_one(seed)]:
             touched = {index for member in members for index in touching[member]}
             if len(members) > 1 and (group := _verify(members, [actions[index] for index in touched])):
                 groups.append(group)
-    budget.spend((work - grower.work) // _STEPS_PER_UNIT)
+    budget.spend((work - finder.work) // _STEPS_PER_UNIT)
     return tuple(dict.fromkeys(groups))
 
 
 def literals(condition: Condition, positive: bool) -> frozenset[int]:
-    """The propositions that the condition plainly needs true, or false."""
+    """Return the propositions that a conjunct of the condition needs true, or false if not ``positive``."""
     return frozenset(
         [c.variable for c in conjuncts(condition) if type(c) is Literal and c.positive == positive]
     )
 
 
 def _moves(action: Action) -> _Moves:
+    """Return a move for the action's unconditional effect, and one for each conditional add or delete."""
     adds, deletes = frozenset(action.effect.adds), frozenset(action.effect.deletes)
     required = literals(action.precondition, True)
     if not action.conditional and deletes <= required and (deletes or not adds):
@@ -86,7 +93,7 @@ def _moves(action: Action) -> _Moves:
 
 
 def _verify(members: frozenset[int], actions: Sequence[_Moves]) -> MutexGroup | None:
-    """The group, if no action can make two members true where at most one was."""
+    """Return the group if no action can make two members true where at most one was, and else None."""
     exhaustive = True
     for moves in actions:
         if (
@@ -111,8 +118,8 @@ def _verify(members: frozenset[int], actions: Sequence[_Moves]) -> MutexGroup | 
     return MutexGroup(tuple(sorted(members)), exhaustive)
 
 
-class _Grower:
-    """Backtracking search for sets that meet the needs of all their members."""
+class _GroupSearch:
+    """Backtracking search for balanced sets: where an action adds a member, it deletes one."""
 
     def __init__(self, actions: Sequence[_Moves], seeds: Sequence[int], work: int) -> None:
         self._seeds = frozenset(seeds)
@@ -133,12 +140,16 @@ class _Grower:
                     self._targets[proposition].add(produced)
 
     def exhaustive(self, seed: int) -> list[frozenset[int]]:
+        """Return a few sets around the seed in which every action that deletes a member also adds one."""
         self._branches = _BRANCHES_PER_SEED
         search = self._complete(seed, set(), [(seed,)], exhaustive=True)
         return [members for _, members in zip(range(_GROUPS_PER_SEED), search, strict=False)]
 
-    def leaky(self, seed: int) -> frozenset[int]:
-        """A group that can lose its token. What several groups have refused belongs to none of them."""
+    def at_most_one(self, seed: int) -> frozenset[int]:
+        """Return a large set around the seed whose members may also be deleted without replacement.
+
+        A proposition that several seeds have refused is not tried again.
+        """
         members = _NONE
         candidates, tried = [seed], {seed}
         for candidate in candidates:
@@ -156,6 +167,7 @@ class _Grower:
     def _complete(
         self, seed: int, members: set[int], needs: list[_Need], exhaustive: bool
     ) -> Iterator[frozenset[int]]:
+        """Yield supersets of ``members`` that contain a proposition of every need, by branching on needs."""
         self.work -= len(members)
         open_needs = self._propagate(seed, members, needs, exhaustive)
         if open_needs is None:
@@ -171,7 +183,7 @@ class _Grower:
     def _propagate(
         self, seed: int, members: set[int], needs: list[_Need], exhaustive: bool
     ) -> list[_Need] | None:
-        """Adds the members that are forced. Returns the needs that leave a choice, or None at a dead end."""
+        """Add the members that are forced. Return the needs that leave a choice, or None at a dead end."""
         while True:
             size, undecided = len(members), []
             while needs:
@@ -200,7 +212,7 @@ class _Grower:
 
 
 def groups_by_member(groups: Sequence[MutexGroup]) -> dict[int, list[int]]:
-    """The positions of the groups that each proposition is in."""
+    """Return, for each proposition, the positions of the groups that it is in."""
     found: dict[int, list[int]] = {}
     for index, group in enumerate(groups):
         for proposition in group.propositions:
@@ -209,6 +221,7 @@ def groups_by_member(groups: Sequence[MutexGroup]) -> dict[int, list[int]]:
 
 
 def needs_two_of_a_group(condition: Condition, membership: dict[int, list[int]]) -> bool:
+    """Return whether the condition needs two propositions of one mutex group, so that it never holds."""
     needed = {c.variable for c in conjuncts(condition) if type(c) is Literal and c.positive}
     if len(needed) < 2:
         return False

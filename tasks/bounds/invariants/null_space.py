@@ -1,4 +1,4 @@
-"""The weights under which given vectors add up to 0, in exact arithmetic."""
+"""The null space of sparse vectors, in exact arithmetic: the weights that give each a weighted sum of 0."""
 
 from collections import defaultdict
 from collections.abc import Container, Sequence
@@ -8,9 +8,9 @@ from ...numbers import Number, divide
 
 
 class NullSpace:
-    """Sparse Gauss-Jordan elimination. ``solved`` gives weights in terms of those still free.
+    """Sparse Gauss-Jordan elimination. ``solved`` gives each eliminated unknown in terms of the free ones.
 
-    It leaves those in ``free_first`` free where it can, so that each has a ``solution`` of its own.
+    The unknowns in ``free_first`` stay free where possible, so that each has a ``solution`` of its own.
     """
 
     def __init__(self, free_first: Container[int] = ()) -> None:
@@ -20,6 +20,7 @@ class NullSpace:
         self._users: dict[int, set[int]] = defaultdict(set)
 
     def require_zero(self, vector: Sequence[tuple[int, Number]]) -> None:
+        """Add the equation that the sum of the unknowns, weighted by this vector, is 0."""
         parts = [(w, self.solved.get(v) or Linear.of(v)) for v, w in vector if self.solved.get(v) is not ZERO]
         self.work += sum([len(part.terms) for _, part in parts])
         if not parts or not (row := Linear.combine(parts)).terms:
@@ -38,6 +39,7 @@ class NullSpace:
                     self._users[variable].add(user)
 
     def solution(self, free: int) -> Linear:
+        """Return the solution in which this free unknown is 1 and all other free ones are 0."""
         return Linear.from_weights(
             {free: 1} | {user: self.solved[user].weight(free) for user in self._users[free]}
         )
