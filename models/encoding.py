@@ -1,7 +1,7 @@
 """A horizon model together with what its variables mean."""
 
 import difflib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..tasks.bounds.interval import End
@@ -47,7 +47,9 @@ class Encoding:
     is_relaxed: bool = False
     is_pruned: bool = False
     notes: Sequence[str] = ()
-    place: Callable[[Plan], StepCounts | None] | None = None
+    inner_states: Sequence[Sequence[Linear]] = ()
+    ticks: Collection[int] = ()
+    place: Callable[[Plan, Sequence[Condition]], StepCounts | None] | None = None
     arrange: Callable[[Task, StepCounts], Plan | None] | None = None
 
     @property

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ..tasks.bounds.interval import UNBOUNDED, End, Interval
 from ..tasks.linear import FALSE, TRUE, ZERO, Condition, Linear, Literal, conjuncts
+from ..tasks.numbers import Number
 
 _ZERO_OR_ONE = Interval(0, 1)
 
@@ -23,12 +24,14 @@ class ModelVariable:
     """The name is free text, and may end in a step such as `` @3``. Translators make it safe and unique.
 
     An integer ``may_be_real`` if the plans among the solutions are the same without its being whole.
+    A real with a ``unit`` is always a whole multiple of it, so a solver for whole numbers can count units.
     """
 
     name: str
     sort: Sort
     domain: Interval
     may_be_real: bool = False
+    unit: Number | None = None
 
 
 class Option(NamedTuple):
@@ -81,6 +84,8 @@ class Model:
     solver that learns clauses, and a MILP leaves them out. So do ``mutexes``, of each of which at most one
     literal holds.
 
+    If the model ``has_continuous_derived``, a MILP does not declare as integers those that ``may_be_real``.
+
     The three tables of names are indexed by position. A name is free text that says what a constraint means,
     such as ``"goal"`` or ``"balance of (stock p1) @3"``. The rows of a MILP file are named after it.
     """
@@ -94,6 +99,7 @@ class Model:
     switches: list[Switch] = field(default_factory=list)
     lemmas: list[Condition] = field(default_factory=list)
     mutexes: list[Sequence[Literal]] = field(default_factory=list)
+    has_continuous_derived: bool = False
     constraint_names: dict[int, str] = field(default_factory=dict, compare=False)
     cut_names: dict[int, str] = field(default_factory=dict, compare=False)
     choice_names: dict[int, str] = field(default_factory=dict, compare=False)
@@ -113,11 +119,10 @@ class Model:
     def real(self, name: str, lower: End = -math.inf, upper: End = math.inf) -> Linear:
         return Linear.of(self._declare(name, Sort.REAL, Interval(lower, upper)))
 
-    def derived(self, name: str, domain: Interval, is_whole: bool) -> Linear:
-        """A number whose value follows from other variables."""
-        self.variables.append(
-            ModelVariable(name, Sort.INT if is_whole else Sort.REAL, domain, may_be_real=True)
-        )
+    def derived(self, name: str, domain: Interval, is_whole: bool, unit: Number | None = None) -> Linear:
+        """Declare a number whose value follows from other variables, and return it as an expression."""
+        sort = Sort.INT if is_whole else Sort.REAL
+        self.variables.append(ModelVariable(name, sort, domain, True, None if is_whole else unit))
         return Linear.of(len(self.variables) - 1)
 
     def require(self, condition: Condition, name: str = "") -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from pathlib import Path, PureWindowsPath
 
 from ..models.encoding import spell_out
 from ..tasks.inputs.errors import InputError
@@ -9,7 +10,7 @@ from ..tasks.inputs.files import FilePath, read_text
 from ..tasks.plans.plan_files import respell
 from ..tasks.plans.replay import Validation, validate
 from ..tasks.task import Task
-from ..translators.answers.statuses import Failure
+from ..translators.answers.statuses import Failure, last_model_read
 from ..translators.answers.values import Answer, read_answer
 from ..translators.files.legend import Legend, read_legend
 
@@ -30,12 +31,15 @@ def decode(task: Task, model_file: FilePath, solution_file: FilePath) -> Validat
     if stranger := next((name for name in names.values() if name not in task.action_index), None):
         raise InputError(f"{model_file}: was written for another task: this one has no action {stranger}")
     columns = partial(_columns, model_file)
-    answer = read_answer(read_text(solution_file), solution_file, columns, legend.locate)
+    text = read_text(solution_file)
+    answer = read_answer(text, solution_file, columns, legend.locate)
     _check_belongs(answer, model_file, solution_file)
     if answer.failure is not None:
         # A plan is replayed, wherever it comes from. That there is none holds only for the model's task.
         if task.source and legend.task_digest not in (None, task.source.digest()):
             raise InputError(f"{model_file}: was written for another task: its domain or problem differs")
+        if answer.failure.is_infeasible:
+            _check_log_names(text, model_file, solution_file)
         return Validation((), reason=_explain(answer.failure, legend))
     position = {stem: index for index, stem in enumerate(names)}
     runs = []
@@ -50,11 +54,15 @@ def decode(task: Task, model_file: FilePath, solution_file: FilePath) -> Validat
 
 def _explain(failure: Failure, legend: Legend) -> str:
     reason = f"the solver found no solution ({failure.words})"
+    if failure.doubt is not None:
+        return f"{reason}, which proves nothing: {failure.doubt}"
     if not failure.is_infeasible:
         return reason
     if legend.kind != "counts":
         return f"{reason}, which says nothing of plans beyond the horizon"
-    caveat = "" if failure.words == "unsat" else ", unless its floating-point arithmetic erred"
+    caveat = (
+        "" if failure.words == "unsat" else ", unless its floating-point arithmetic erred or it had a cutoff"
+    )
     return f"{reason}, so no plan of any length is cheaper{caveat}"
 
 
@@ -81,6 +89,14 @@ def _check_belongs(answer: Answer, model_file: FilePath, solution_file: FilePath
             if not strangers or (answer.failure is None and len(strangers) < len(answer.symbols)):
                 return
     raise InputError(f"{solution_file}: answers another model: {model_file} has no {min(strangers)}")
+
+
+def _check_log_names(log: str, model_file: FilePath, solution_file: FilePath) -> None:
+    """Raise InputError if the last run in a log read another file. One log often serves a whole folder."""
+    last_read = last_model_read(log)
+    # A Windows path also splits at forward slashes. The solver may have read a compressed copy.
+    if last_read is not None and not PureWindowsPath(last_read).name.startswith(Path(model_file).name):
+        raise InputError(f"{solution_file}: answers another model: its last run read {last_read}")
 
 
 def _columns(model_file: FilePath) -> Sequence[str]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ...tasks.bounds.interval import UNBOUNDED, Interval, value_range
 from ...tasks.bounds.invariants.mutexes import groups_by_member
-from ...tasks.bounds.result import Grid, grid_of
+from ...tasks.bounds.result import grid_of
 from ...tasks.bounds.shapes import COST, Outcome
 from ...tasks.linear import FALSE, TRUE, ZERO, Condition, Linear, Literal, any_of, conjuncts, negate
 from ...tasks.numbers import common_divisor
@@ -176,8 +176,10 @@ class Transitions:
         if runs == len(addends) == 1 and not addends[0].amount.terms:
             cost = count_true(addends[0].guards) * addends[0].amount.constant
         else:
-            grid = None if granularity is None else Grid(granularity, 0)
-            cost = self._unrolling.number(f"cost @{step}", self._range(addends, is_exclusive), grid)
+            is_whole = granularity is not None and granularity.denominator == 1
+            cost = self._model.derived(
+                f"cost @{step}", self._range(addends, is_exclusive), is_whole, granularity
+            )
             self._model.sums.append(GuardedSum(cost, self._on_state(addends), is_exclusive))
         self._unrolling.pay(cost, granularity)
         return cost

@@ -1,5 +1,6 @@
 """Runs model files through solvers as a user would, and saves their answers."""
 
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -22,7 +23,7 @@ def run_cvc5(path, *commands):
 
 
 def run_z3(path):
-    binary = Path(sys.executable).with_name("z3")
+    binary = shutil.which("z3", path=Path(sys.executable).parent) or "z3"
     output = subprocess.run([binary, "-model", path], capture_output=True, text=True, timeout=60).stdout
     assert "(error" not in output
     return output

@@ -97,6 +97,46 @@ def test_fractional_costs_are_counted_in_whole_units():
     assert (solver.objective_value, solver.value(live.cost), live.cost_unit) == (1.5, 3, Fraction(1, 2))
 
 
+def two_ways_up(small, large):
+    builder = TaskBuilder("two ways")
+    x = builder.fluent("x", 0)
+    builder.action("small", increase={x: 1}, cost=small)
+    builder.action("large", increase={x: 3}, cost=large)
+    return builder.build(x >= 4)
+
+
+@pytest.mark.parametrize("steps", ["sequential", "parallel", "rolled"])
+def test_costs_of_a_half_are_scaled(steps, tmp_path):
+    task = two_ways_up(Fraction(1, 2), 2)
+    encoding = encode(task, 4, steps=steps, repeats=9, effort=0)
+    live = to_cpsat(encoding)
+    solver = solved(live)
+    assert validate(task, live.plan(solver)).cost == solver.objective_value == 2
+    write_model(model := tmp_path / "model.mzn", encoding)
+    assert not shutil.which("minizinc") or decode(task, model, run_minizinc(model)).cost == 2
+
+
+def test_tiny_costs_stay_above_the_default_gap_of_cpsat():
+    unit = Fraction(1, 10**5)
+    builder = TaskBuilder("coins")
+    x = builder.fluent("x", 0)
+    for size, price in [(1, 2), (7, 8), (11, 12), (13, 15), (17, 18)]:
+        builder.action(f"add{size}", increase={x: size}, cost=price * unit)
+    task = builder.build(x.equals(60))
+    live = to_cpsat(encode(task, 1, steps="rolled", repeats=60))
+    solver = solved(live)
+    assert validate(task, live.plan(solver)).cost == 65 * unit
+    assert round(solver.objective_value) * live.objective_unit == 65 * unit
+
+
+def test_large_weights_point_to_the_guarded_solver():
+    with pytest.warns(UserWarning, match=r"solver\(\)"):
+        live = to_cpsat(encode(two_ways_up(2**31 + 1, 2**33), 4))
+    solver = live.solver()
+    assert solver.parameters.presolve_inclusion_work_limit == solver.parameters.absolute_gap_limit == 0
+    assert solver.solve(live.model) == cp_model.OPTIMAL and solver.objective_value == 4 * (2**31 + 1)
+
+
 @pytest.mark.parametrize(
     ("encoding", "complaint"),
     [
@@ -120,7 +160,7 @@ def test_every_style_of_minizinc_decodes(flags, tmp_path):
     write_model(model, encode(task, 11))
     assert decode(task, model, run_minizinc(model, *flags.split())).cost == 5
     write_model(model, encode(task, 4))
-    assert "(unsat)" in decode(task, model, run_minizinc(model, *flags.split())).reason
+    assert "(infeasible)" in decode(task, model, run_minizinc(model, *flags.split())).reason
 
 
 def test_a_minizinc_answer_that_is_cut_short_is_refused(tmp_path):

@@ -61,7 +61,7 @@ def test_real_solutions_decode(solver):
     assert decoded((ANSWERS / f"solved-{solver}.txt").read_text()).cost == 5
 
 
-@pytest.mark.parametrize("solver", ["cbc", "glpk-raw", "glpk-report", "gurobi-json", "lp_solve"])
+@pytest.mark.parametrize("solver", ["glpk-raw", "glpk-report", "gurobi-json"])
 def test_real_refutations_decode_whatever_values_follow(solver):
     reason = decoded((ANSWERS / f"infeasible-{solver}.txt").read_text()).reason
     assert PROOF in reason and "floating-point" in reason

@@ -9,7 +9,13 @@ from .statuses import Failure
 Words = dict[str, str]
 """Each symbol's value, as the solver spelt it."""
 
-_GUROBI_STATUSES = {3: "infeasible", 4: "infeasible or unbounded", 5: "unbounded", 9: "time limit"}
+_GUROBI_STATUSES = {
+    3: "infeasible",
+    4: "infeasible or unbounded",
+    5: "unbounded",
+    6: "cutoff",
+    9: "time limit",
+}
 _MINIZINC_STATUS = re.compile(r'^=====(\w+)=====\s*$|^\{"type": "status", "status": "(UN\w+|ERROR)"', re.M)
 _MINIZINC_END = re.compile(r"^-{10}\s*$", re.M)
 _MINIZINC_VALUE = re.compile(r"""['"]?\b([bi]_\w+(?:@[0-9.]+)?)['"]? ?[=:] (true|false|-?[0-9]+)\b""")
@@ -29,9 +35,10 @@ def read_structured(text: str) -> Words | Failure | None:
             raise ValueError("its last solution is cut short")
         if words := dict(_MINIZINC_VALUE.findall(solutions[-1])):
             return words
-    if status := _MINIZINC_STATUS.search(text):
-        word = (status[1] or status[2]).lower()
-        return Failure("unsat" if word == "unsatisfiable" else word[:100])
+    if statuses := _MINIZINC_STATUS.findall(text):
+        word = "".join(statuses[-1]).lower()
+        # Not "unsat", which is exact: MiniZinc may have handed the model to a floating-point MILP solver.
+        return Failure("infeasible" if word == "unsatisfiable" else word[:100])
     if re.search(r"^'[bi]_\S+' = \S+;", text, re.M):
         raise ValueError("it has no `----------` line after its values")
     return None

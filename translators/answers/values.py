@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from ...tasks.inputs.errors import InputError
-from .statuses import Failure, read_failure
+from .statuses import Failure, last_run, read_failure, reports_a_solution
 from .structured import Words, read_structured
 
 _SYMBOL = r"[bir]_\w+(?:@[0-9.]+)?"
@@ -51,6 +51,7 @@ def read_answer(
 
     Only wanted values are converted: others may have thousands of digits, or be infinite.
     """
+    text = last_run(text)
     failure = read_failure(text)
     if failure is not None and failure.void_values:
         return Answer(symbols=dict(_PAIR.findall(text)), failure=failure)
@@ -60,6 +61,10 @@ def read_answer(
             return Answer({name: _value(word) for name, word in words.items() if is_wanted(name)}, words)
     except (ValueError, IndexError, ArithmeticError) as error:
         raise InputError(f"{path}: this solution is damaged or incomplete: {str(error)[:200]}") from None
+    if reports_a_solution(text):
+        raise InputError(
+            f"{path}: this log says that a solution was found, but has no values; save a .sol file"
+        )
     if failure or words:
         return Answer(failure=failure or words)
     if error_line := re.search(r"\(error .*", text):

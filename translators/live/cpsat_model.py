@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import warnings
+from fractions import Fraction
 from typing import Any
 
 from ...models.encoding import Encoding
@@ -16,10 +18,17 @@ from ..names import symbols
 from . import cpsat_proto
 
 _LARGEST = 2**53
+# CP-SAT says OPTIMAL once the objective is within 1e-4 of its bound. Twice that leaves room for rounding.
+_FINEST_OBJECTIVE_STEP = Fraction(2, 10**4)
+# From this sum of weights on, a rule of CP-SAT's presolve can overflow.
+_OVERFLOWING_WEIGHT = 2**31
 
 
 class CpsatModel:
-    """``model`` minimises the cost, so that a solver's ``objective_value`` is the plan's.
+    """An encoding as a ``CpModel``, ``model``, which minimises the cost. Solve it with ``solver()``.
+
+    A plan's cost is the solver's ``objective_value`` times ``objective_unit``. That unit is 1, unless two
+    costs can be so close that CP-SAT's default gap would take them for equal; then it is ``cost_unit``.
 
     CP-SAT takes only whole weights, so the expression ``cost`` counts in units of ``cost_unit``, which is 1
     unless the costs have fractions. A quantity that is known in advance comes as a constant variable.
@@ -44,9 +53,12 @@ class CpsatModel:
             raise RuntimeError("CP-SAT cannot read the model")
         for index, symbol in enumerate(symbols(plain.variables)):
             proto.variables[index].name = symbol
-        if plain.objective.terms:
-            proto.objective.scaling_factor = float(program.unit)
-            proto.objective.offset = float(program.constant / program.unit)
+        if program.heaviest_row >= _OVERFLOWING_WEIGHT:
+            warnings.warn(
+                "with weights this large, CP-SAT's default presolve can prove a false optimum; "
+                "solve with the solver that `solver()` returns",
+                stacklevel=3,
+            )
         self._sorts = [variable.sort for variable in plain.variables]
         # A constant that was first asked for after solving would have no value in the solution.
         known = {value.constant for state in encoding.states for value in state if not value.terms}
@@ -57,11 +69,26 @@ class CpsatModel:
         }
         numbers = [plain.objective.constant, *[weight for _, weight in plain.objective.terms]]
         self.cost_unit = divide(1, math.lcm(*[number.denominator for number in numbers]))
+        self.objective_unit = 1 if program.unit >= _FINEST_OBJECTIVE_STEP else self.cost_unit
+        if plain.objective.terms:
+            if not -_LARGEST < program.constant / program.unit < _LARGEST:
+                raise InputError("CP-SAT cannot hold the constant part of the cost; an SMT model can")
+            proto.objective.scaling_factor = float(divide(program.unit, self.objective_unit))
+            proto.objective.offset = float(program.constant / program.unit)
         whole = plain.objective * self.cost_unit.denominator
         variables = [self._variable(Linear.of(variable)) for variable, _ in whole.terms]
         self.cost: Any = (
             cp_model.LinearExpr.weighted_sum(variables, [w for _, w in whole.terms]) + whole.constant
         )
+
+    def solver(self) -> Any:
+        """Return a ``CpSolver`` without the gap and the presolve rule that can make OPTIMAL false."""
+        from ortools.sat.python import cp_model
+
+        solver = cp_model.CpSolver()
+        if not solver.parameters.merge_text_format(cpsat_proto.SAFE_PARAMETERS):
+            raise RuntimeError("CP-SAT cannot read its parameters")
+        return solver
 
     def fluent(self, name: str, step: int) -> Any:
         """The variable for the fluent's value after ``step`` steps."""

@@ -18,6 +18,14 @@ _LARGEST = 2**53
 _TRUSTED_BITS = 40
 """Of a float's 53. The others are room for errors that add up."""
 
+SAFE_PARAMETERS = (
+    # In OR-Tools 9.15 one of these presolve rules sums weights in 32 bits, and then proves false optima.
+    "presolve_inclusion_work_limit:0 "
+    # The gap is measured in floats, where it can vanish too soon.
+    "absolute_gap_limit:0"
+)
+"""The settings without which CP-SAT's OPTIMAL or INFEASIBLE can be wrong, in the text form of parameters."""
+
 
 class NotWhole(Exception):
     """The model has a real or an unbounded variable, or numbers that are too large."""
@@ -29,12 +37,14 @@ class WholeProgram:
 
     A bound that CP-SAT reports as a float may be too high by ``drift``: its presolve adds multiples of rows
     to the objective, and sums their constants in floating point. With ordinary numbers that is 0.
+    ``heaviest_row`` is the largest sum of the sizes of the weights in one constraint or the objective.
     """
 
     text: str
     unit: Number
     constant: Number
     drift: int
+    heaviest_row: int = 0
 
 
 def to_cpsat(model: Model) -> WholeProgram:
@@ -45,13 +55,14 @@ def to_cpsat(model: Model) -> WholeProgram:
     writer.lines.append(f"objective{{{terms}}}" if model.objective.terms else "")
     heaviest = max((abs(weight // unit) for _, weight in model.objective.terms), default=0)
     drift = heaviest * writer.longest_reach >> _TRUSTED_BITS
-    return WholeProgram("\n".join(writer.lines), unit, model.objective.constant, drift)
+    return WholeProgram("\n".join(writer.lines), unit, model.objective.constant, drift, writer.heaviest_row)
 
 
 class _Writer:
     def __init__(self, model: Model) -> None:
         self.lines: list[str] = []
         self.longest_reach = 0
+        self.heaviest_row = 0
         self._sizes: list[int] = []
         self._selectors: dict[Condition, int] = {}
         for variable in model.variables:
@@ -92,6 +103,7 @@ class _Writer:
         if reach >= _LARGEST:
             raise NotWhole("the weights are too large")
         self.longest_reach = max(self.longest_reach, reach)
+        self.heaviest_row = max(self.heaviest_row, sum(map(abs, weights)))
         return unit, f"vars:{variables} coeffs:{weights}", reach
 
     def _compare(self, comparison: Comparison, guards: Sequence[int]) -> None:

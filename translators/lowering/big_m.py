@@ -75,6 +75,8 @@ def to_rows(model: Model, *, relax: bool = False) -> LinearProgram:
     needed, is_relaxed = len(program.rows), program.is_relaxed
     for cut in model.cuts:
         lowering.enforce(cut)
+    if model.has_continuous_derived:
+        program.columns = [replace(c, sort=Sort.REAL) if c.may_be_real else c for c in program.columns]
     return replace(program, is_relaxed=is_relaxed, cut_count=len(program.rows) - needed)
 
 
@@ -283,7 +285,7 @@ def _with_whole_ends(variable: ModelVariable) -> ModelVariable:
         return variable
     lower = math.ceil(lower) if isinstance(lower, Fraction) else lower
     upper = math.floor(upper) if isinstance(upper, Fraction) else upper
-    return ModelVariable(variable.name, variable.sort, Interval(lower, upper))
+    return replace(variable, domain=Interval(lower, upper))
 
 
 def _rounded_up(big_m: Number) -> Number:

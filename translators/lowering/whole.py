@@ -17,6 +17,7 @@ from ...tasks.linear import (
     implies,
     leaves,
     negate,
+    substitute,
     variables_of,
 )
 from ...tasks.numbers import common_divisor, divide, exact
@@ -51,11 +52,26 @@ def to_whole(model: Model) -> Model:
     for optional in {id(condition): condition for condition in (*model.cuts, *model.lemmas)}.values():
         if unfit.isdisjoint(variables_of(optional)) and _is_small(optional, plain):
             plain.constraints.append(optional)
+    _count_in_units(plain)
     return plain
 
 
+def _count_in_units(plain: Model) -> None:
+    """Replace each real that is a multiple of a unit, such as a cost of 0.5, by the number of its units."""
+    units = {index: variable.unit for index, variable in enumerate(plain.variables) if variable.unit}
+    if not units:
+        return
+    images = [Linear.of(index) * units.get(index, 1) for index in range(len(plain.variables))]
+    for index, unit in units.items():
+        variable = plain.variables[index]
+        lower, upper = (divide(exact(end), unit) for end in variable.domain)
+        plain.variables[index] = ModelVariable(f"units of {variable.name}", Sort.INT, Interval(lower, upper))
+    plain.constraints = [substitute(constraint, images) for constraint in plain.constraints]
+    plain.objective = plain.objective.substitute(images)
+
+
 def _fault(variable: ModelVariable) -> str | None:
-    if variable.sort is Sort.REAL:
+    if variable.sort is Sort.REAL and not variable.unit:
         return "is not known to be whole"
     if isinstance(variable.domain.lower, float):
         return "has no known lower bound"
@@ -73,7 +89,7 @@ class NeedsBound(InputError):
 def _check(variables: set[int], plain: Model) -> None:
     for variable in map(plain.variables.__getitem__, sorted(variables)):
         if fault := _fault(variable):
-            raise (InputError if variable.sort is Sort.REAL else NeedsBound)(
+            raise (InputError if variable.sort is Sort.REAL and not variable.unit else NeedsBound)(
                 f"a constraint solver needs bounded whole numbers, but {variable.name} {fault}; "
                 "an SMT model needs neither"
             )
@@ -86,7 +102,8 @@ def _is_small(condition: Condition, plain: Model) -> bool:
             reach = max(constant, -constant) + sum(
                 [max(weight, -weight) * _size(plain.variables[v]) for v, weight in terms]
             )
-            if reach > _LARGEST_OPTIONAL * common_divisor([constant, *[weight for _, weight in terms]]):
+            steps = [weight * (plain.variables[v].unit or 1) for v, weight in terms]
+            if reach > _LARGEST_OPTIONAL * common_divisor([constant, *steps]):
                 return False
     return True
 
