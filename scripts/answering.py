@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import signal
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 from decimal import Decimal
@@ -13,8 +11,8 @@ from typing import TypedDict
 
 from boxplan.scripts import command_line
 from boxplan.solvers import Progress, Result
-from boxplan.solvers.runtime.run_limits import MEGABYTE, LimitReached, Limits, enforced
-from boxplan.solvers.session import describe_stop
+from boxplan.solvers.runtime.run_limits import MEGABYTE, LimitReached, describe_stop
+from boxplan.tasks.decimals import for_people
 from boxplan.tasks.inputs.errors import InputError
 from boxplan.tasks.numbers import Number
 from boxplan.tasks.pddl.syntax import Problem
@@ -39,24 +37,31 @@ def with_task(
     answer: Callable[[Task, Options], command_line.Report],
     on_read: Callable[[Problem], None] | None = None,
 ) -> command_line.Report:
-    """Reads the task within the limits, and passes on what is left of them."""
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's way of saying Ctrl-C
+    """Read the task, and call ``answer`` with it and with what is left of the limits, which it must keep."""
     try:
-        with enforced(Limits.from_now(command_line.seconds_left(arguments), arguments.memory_limit, None)):
-            task = command_line.load_task(arguments, on_read)
+        task = command_line.load_task(arguments, on_read)
     except (LimitReached, KeyboardInterrupt) as stop:
-        return report(
-            Result(status="unknown", reason=f"stopped by {describe_stop(stop)} while reading the task")
-        )
+        return stopped_while_reading(stop, "the task")
+    with engine_options(arguments) as options:
+        return answer(task, options)
+
+
+def stopped_while_reading(stop: BaseException, what: str) -> command_line.Report:
+    return report(Result(status="unknown", reason=f"stopped by {describe_stop(stop)} while reading {what}"))
+
+
+@contextlib.contextmanager
+def engine_options(arguments: command_line.Arguments) -> Iterator[Options]:
+    """Hand the limits over to the engines, which keep them and return what they have, and show progress."""
+    arguments.guard.release()
     sys.set_int_max_str_digits(0)  # the input has passed its own limit on digits, and results may be longer
     with _live_progress() as on_progress:
         seconds, megabytes = command_line.seconds_left(arguments), arguments.memory_limit
-        return answer(task, Options(time_limit=seconds, memory_limit=megabytes, on_progress=on_progress))
+        yield Options(time_limit=seconds, memory_limit=megabytes, on_progress=on_progress)
 
 
 def report(result: Result, shown: Plan | None = None, **more: object) -> command_line.Report:
-    """The result as JSON fields and as text, which lists the plan ``shown``."""
+    """Return the result as JSON fields and as text, which lists the plan ``shown``."""
     for warning in result.warnings:
         command_line.warn(warning)
     fields = {
@@ -93,7 +98,7 @@ def certified_bound(result: Result) -> str | None:
 
 
 def save_certificate(result: Result, path: str | None) -> str | None:
-    """Writes the certificate if one was asked for and found. Returns where."""
+    """Write the certificate if one was asked for and found, and return its path."""
     if path is None:
         return None
     if result.certificate is None:
@@ -106,29 +111,46 @@ def save_certificate(result: Result, path: str | None) -> str | None:
 
 
 def _summary(result: Result) -> Iterator[str]:
+    """Yield the lines of a verdict for a person."""
     yield f"{result.status}: {result.reason}"
     if result.cost is not None and result.plan is not None:
-        steps = f"{len(result.plan)} step{'s' * (len(result.plan) != 1)}"
-        has_own_value = result.metric_value not in (None, result.cost)
-        yield (
-            f"  cost         {result.cost} in {steps}"
-            + f"; the metric ends at {result.metric_value}" * has_own_value
-        )
-    if result.status == "suboptimal":
+        steps = "1 step" if len(result.plan) == 1 else f"{len(result.plan)} steps"
+        line = f"  cost         {for_people(result.cost)} in {steps}"
+        if result.metric_value is not None and result.metric_value != result.cost:
+            line += f"; the metric ends at {for_people(result.metric_value)}"
+        yield line
+    yield from _gap_lines(result)
+    if result.status == "suboptimal" and optimal_cost(result) is None:
         return
-    if result.lower_bound is not None and result.status != "optimal":
-        gap = "" if result.cost is None else f", a gap of {result.cost - result.lower_bound}"
-        yield f"  lower bound  {result.lower_bound}{gap}"
-    if result.certificate is not None and result.certificate.is_bound:
-        yield f"  certified    no plan costs less than {result.certificate.cost}"
+    if result.certificate is not None and result.certificate.is_bound and result.certificate.cost is not None:
+        yield f"  certified    no plan costs less than {for_people(result.certificate.cost)}"
     if result.evidence is not None:
         yield f"  evidence     {result.evidence} ({_EVIDENCE[result.evidence]})"
     if result.engine is not None:
         yield f"  engine       {result.engine}"
 
 
+def optimal_cost(result: Result) -> Number | None:
+    """Return the cost of the cheapest known plan if the lower bound meets it."""
+    cheapest = result.cost if result.better_cost is None else result.better_cost
+    return cheapest if cheapest == result.lower_bound else None
+
+
+def _gap_lines(result: Result) -> Iterator[str]:
+    """Yield how far the plan is from the optimum, saying whether that is the true gap or a bound on it."""
+    cost, bound = result.cost, result.lower_bound
+    if result.status == "optimal":
+        return
+    if cost is not None and (optimum := optimal_cost(result)) is not None:
+        yield f"  optimum      {for_people(optimum)}, so the gap is exactly {for_people(cost - optimum)}"
+    elif bound is not None:
+        gap = "" if cost is None else f", so the gap to the optimum is at most {for_people(cost - bound)}"
+        yield f"  lower bound  {for_people(bound)}{gap}"
+
+
 @contextlib.contextmanager
 def _live_progress() -> Iterator[Callable[[Progress], None] | None]:
+    """Give a function that shows progress on one line, or None if standard error is no terminal."""
     if not sys.stderr.isatty():
         yield None
         return

@@ -32,7 +32,7 @@ Run = tuple[Entry, Planner]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = command_line.command_parser("bench", __doc__)
+    parser = command_line.command_parser("bench", __doc__, has_limits=False)  # its limits are each run's
     add = parser.add_argument
     add("paths", nargs="+", type=Path, metavar="FOLDER", help="a folder of tasks, or one problem file")
     add("-o", "--output", type=Path, default="bench.csv", metavar="FILE", help="results (default: bench.csv)")

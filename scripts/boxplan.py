@@ -7,9 +7,12 @@ then gives way to the installed package, if there is one. The ``boxplan`` comman
 import importlib
 import os
 import shlex
+import signal
 import sys
 
 if __name__ == "boxplan":
+    # A signal waits while the imports run. `command_line.run` then lets it in, and answers it.
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
     _folder = os.path.dirname(os.path.realpath(__file__))
     sys.path[:] = [entry for entry in sys.path if os.path.realpath(entry) != _folder]
     del sys.modules["boxplan"]

@@ -7,11 +7,14 @@ arguments to a ``Report``, and::
         parser = command_line.task_parser("validate", __doc__)
         parser.add_argument("plan", help="a plan file")
         return command_line.run(parser, validate_plan, argv)
+
+``run`` holds every command to its limits, and ends it cleanly on Ctrl-C and SIGTERM; see ``guard``.
 """
 
 from __future__ import annotations
 
 import argparse
+import contextlib
 import io
 import json
 import math
@@ -24,6 +27,9 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn, cast
 
+from boxplan.scripts.guard import Guard
+from boxplan.solvers.runtime.interrupts import interruptible
+from boxplan.solvers.runtime.run_limits import LimitReached, describe_stop
 from boxplan.tasks.inputs.errors import InputError
 from boxplan.tasks.inputs.files import FilePath
 from boxplan.tasks.inputs.install_hints import install_hint
@@ -41,6 +47,8 @@ Arguments = argparse.Namespace
 YES, NO, BAD_INPUT, UNSETTLED = range(4)
 EXIT_CODES = {
     **dict.fromkeys(["optimal", "valid", "accepted", "written", "bounded", "agreed", "finished"], YES),
+    **dict.fromkeys(["clean", "holds", "possible"], YES),
+    **dict.fromkeys(["warnings", "violated", "impossible"], NO),
     **dict.fromkeys(["suboptimal", "invalid", "solvable", "rejected", "disagreed", "unsolvable"], NO),
     "error": BAD_INPUT,
     **dict.fromkeys(["unknown", "satisficing"], UNSETTLED),
@@ -60,11 +68,12 @@ class Report:
     text: str | Callable[[], None] = ""
 
 
-INTERRUPTED = Report("unknown", {"reason": "interrupted"}, "unknown: interrupted")
+def unknown_report(reason: str) -> Report:
+    return Report("unknown", {"reason": reason}, f"unknown: {reason}")
 
 
 def number(value: Number | float | None) -> str | None:
-    """A task number as JSON has it: an exact string, or None if it is absent or infinite."""
+    """Return a task number as JSON has it: an exact string, or None if it is absent or infinite."""
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
         return None
     return as_text(exact(value))
@@ -80,8 +89,11 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see `{self.prog} --help`)")
 
 
-def command_parser(name: str, docstring: str | None) -> Parser:
-    """A parser with ``--json``. From ``Examples:`` on, the docstring is shown after the options."""
+def command_parser(name: str, docstring: str | None, has_limits: bool = True) -> Parser:
+    """Return a parser with ``--json``, and if the command ``has_limits``, those on its time and memory.
+
+    From ``Examples:`` on, the docstring is shown after the options.
+    """
     description, heading, examples = (docstring or "").partition("Examples:")
     parser = Parser(
         prog=f"boxplan {name}",
@@ -89,13 +101,19 @@ def command_parser(name: str, docstring: str | None) -> Parser:
         epilog=heading.lower() + examples,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
+        conflict_handler="resolve",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+    parser.set_defaults(has_limits=has_limits)
+    if has_limits:
+        add = parser.add_argument
+        add("--time-limit", type=seconds, metavar="SECONDS", help="wall clock, start-up included")
+        add("--memory-limit", type=positive, metavar="MB", help="memory of all processes together")
     return parser
 
 
 def task_parser(name: str, docstring: str | None) -> Parser:
-    """A parser with ``domain``, ``problem``, ``--undefined`` and ``--json``."""
+    """Return a command's parser that also has ``domain``, ``problem`` and ``--undefined``."""
     parser = command_parser(name, docstring)
     parser.add_argument("domain", metavar="DOMAIN", help="a PDDL domain file")
     parser.add_argument("problem", metavar="PROBLEM", help="a PDDL problem file")
@@ -110,13 +128,8 @@ def add_undefined(parser: argparse.ArgumentParser) -> None:
 
 
 def add_limits(parser: argparse.ArgumentParser) -> None:
-    """Adds ``time_limit`` (seconds), ``memory_limit`` (MB) and ``jobs``, each None unless given."""
-    limits = parser.add_argument_group("limits")
-    limits.add_argument("--time-limit", type=seconds, metavar="SECONDS", help="wall clock, start-up included")
-    limits.add_argument(
-        "--memory-limit", type=positive, metavar="MB", help="memory of all processes together"
-    )
-    limits.add_argument("--jobs", type=positive, metavar="N", help="cores to use")
+    """Add ``--jobs``, the limit that only the commands which run engines have."""
+    parser.add_argument("--jobs", type=positive, metavar="N", help="cores to use")
 
 
 def seconds(text: str) -> float:
@@ -150,7 +163,7 @@ def _whole_number(text: str, least: int) -> int:
 
 
 def _process_age() -> float:
-    """Seconds since the process began. A shell may ``exec`` us long after it began, hence the cap."""
+    """Return the seconds since the process began. A shell may ``exec`` us long after it began, hence the cap."""
     if sys.platform == "linux":
         try:
             ticks = int(Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[19])
@@ -166,12 +179,12 @@ PROCESS_START = time.monotonic() - _process_age()
 
 
 def seconds_spent(arguments: Arguments) -> float:
-    """Wall time since the command began, the interpreter's start-up included."""
+    """Return the wall time since the command began, the interpreter's start-up included."""
     return time.monotonic() - float(arguments.started)
 
 
 def seconds_left(arguments: Arguments) -> float | None:
-    """What remains of ``--time-limit``, or None if there is no limit."""
+    """Return what remains of ``--time-limit``, or None if there is no limit."""
     if arguments.time_limit is None:
         return None
     return max(0.0, float(arguments.time_limit) - seconds_spent(arguments))
@@ -181,18 +194,17 @@ def seconds_left(arguments: Arguments) -> float | None:
 
 
 def load_task(arguments: Arguments, on_read: Callable[[Problem], None] | None = None) -> Task:
-    """Reads the task, and prints its warnings on standard error. The JSON report will have them too."""
+    """Read the task that the arguments name, and pass on its warnings."""
     from boxplan.tasks import pddl
 
     task = pddl.load_watched(arguments.domain, arguments.problem, arguments.undefined, on_read)
     for warning in task.warnings:
         warn(warning)
-    arguments.task_warnings = task.warnings
     return task
 
 
 def check_outputs(outputs: Sequence[FilePath | None], inputs: Sequence[FilePath | None]) -> None:
-    """Refuses, before any work is done, outputs that cannot be written or would replace a file in use."""
+    """Refuse, before any work is done, outputs that cannot be written or would replace a file in use."""
     in_use = [(Path(path), "an input") for path in inputs if path is not None]
     for path in (Path(output) for output in outputs if output is not None):
         if path.is_dir():
@@ -216,34 +228,56 @@ def _same_file(one: Path, other: Path) -> bool:
 # Running
 
 
+_warnings: list[str] = []
+"""Those of the command that is running."""
+
+
 def warn(message: str) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    """Print a warning on standard error, once. The JSON report will list it too."""
+    if message not in _warnings:
+        _warnings.append(message)
+        print(f"warning: {message}", file=sys.stderr)
 
 
 def run(parser: Parser, command: Callable[[Arguments], Report], argv: Sequence[str] | None) -> int:
-    """Parses the arguments, runs the command, prints its report and returns the exit code.
+    """Parse the arguments, run the command within its limits, print its report and return the exit code.
 
     Without ``argv`` the command is this process's whole job, and its clock starts with the process.
     """
     words = sys.argv[1:] if argv is None else argv
-    started = PROCESS_START if argv is None else time.monotonic()
+    as_json = "--json" in words
     tolerate_any_terminal()
-    arguments = Arguments(started=started, task_warnings=())
+    _warnings.clear()
+    guard = Guard(lambda reason: _conclude(unknown_report(reason), parser, as_json))
+    arguments = Arguments(started=PROCESS_START if argv is None else time.monotonic(), guard=guard)
     try:
-        report = command(parser.parse_args(words, arguments))
+        parser.parse_args(words, arguments)
+        limits = (seconds_left(arguments), arguments.memory_limit) if arguments.has_limits else None
+        if argv is None:
+            guard.stand_by(*limits or (None, None))
+        with interruptible(), guard.watching(*limits) if limits else contextlib.nullcontext():
+            report = command(arguments)
     except SystemExit as stop:  # --help
         show(Report("finished"), as_json=False)
         return int(stop.code or 0)
     except KeyboardInterrupt:
-        report = INTERRUPTED
+        report = unknown_report("interrupted")
+    except LimitReached as stop:
+        report = unknown_report(f"stopped by {describe_stop(stop)}")
     except MemoryError:
-        report = Report("unknown", {"reason": "out of memory"}, "unknown: out of memory")
+        report = unknown_report("out of memory")
     except (InputError, OSError, ModuleNotFoundError) as error:
         report = error_report(_describe(error))
-    if arguments.task_warnings:
+    guard.release()
+    return guard.finish(_conclude(report, parser, as_json))
+
+
+def _conclude(report: Report, parser: Parser, as_json: bool) -> int:
+    """Print the report with all warnings, and return its exit code."""
+    if _warnings:
         own = cast("Sequence[str]", report.fields.get("warnings", ()))
-        report = replace(report, fields={**report.fields, "warnings": [*arguments.task_warnings, *own]})
-    show(report, as_json="--json" in words)
+        report = replace(report, fields={**report.fields, "warnings": [*dict.fromkeys([*_warnings, *own])]})
+    show(report, as_json)
     if report.status == "unsolvable" and parser.prog.split()[-1] in _UNSOLVABLE_MEANS_YES:
         return YES
     return EXIT_CODES[report.status]
@@ -287,7 +321,7 @@ def _jsonable(value: object) -> str:
 
 
 def tolerate_any_terminal() -> None:
-    """Escapes what the terminal's encoding lacks, such as ∞, where printing would raise."""
+    """Escape what the terminal's encoding lacks, such as ∞, where printing would raise."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

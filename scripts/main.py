@@ -1,10 +1,9 @@
 """The ``boxplan`` command. It hands over to one script, and imports no other."""
 
 import importlib
+import signal
 import sys
 from collections.abc import Sequence
-
-from boxplan.scripts import command_line
 
 COMMANDS = {
     "bounds": "print the range of every numeric variable",
@@ -18,6 +17,7 @@ COMMANDS = {
     "compare": "run each engine with and without boxes",
     "generate": "write PICKUP tasks",
     "bench": "run suites of tasks, here or on a cluster",
+    "warm-up": "compile the search kernels now, so that no later run has to",
 }
 
 _HELP = """\
@@ -46,39 +46,45 @@ def main(argv: Sequence[str] | None = None) -> int:
     name, *rest = (sys.argv[1:] if argv is None else argv) or [""]
     if name == "help" and rest:
         return main([rest[0], "--help"])
-    if name in COMMANDS:
-        try:
-            script = importlib.import_module(f"boxplan.scripts.{name}")
-        except KeyboardInterrupt:
-            command_line.show(command_line.INTERRUPTED, as_json="--json" in rest)
-            return command_line.UNSETTLED
-        if argv is not None:
-            return int(script.main(rest))
-        del sys.argv[1]  # the script then runs exactly as `python scripts/NAME.py` does
-        return int(script.main())
+    if argv is None:
+        # A signal waits while the imports run. `command_line.run` then lets it in, and answers it.
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
+    if name not in COMMANDS:
+        return _answer_without_a_command(name, as_json="--json" in (name, *rest))
+    script = importlib.import_module(f"boxplan.scripts.{name.replace('-', '_')}")
+    if argv is not None:
+        return int(script.main(rest))
+    del sys.argv[1]  # the script then runs exactly as `python scripts/NAME.py` does
+    return int(script.main())
+
+
+def _answer_without_a_command(word: str, as_json: bool) -> int:
+    """Print the help, the version, or an error for a first word that names no command."""
+    from boxplan.scripts import command_line
+
+    if word in ("-h", "--help", "help"):
+        commands = "\n".join(f"  {name:<10}  {summary}" for name, summary in COMMANDS.items())
+        report = command_line.Report("finished", text=_HELP.format(commands=commands))
+    elif word == "--version":
+        from importlib.metadata import version
+
+        report = command_line.Report("finished", text=f"boxplan {version('boxplan')}")
+    else:
+        report = command_line.error_report(_no_such_command(word))
     command_line.tolerate_any_terminal()
-    report = _answer(name)
-    command_line.show(report, as_json=report.status == "error" and "--json" in (name, *rest))
+    command_line.show(report, as_json=as_json and report.status == "error")
     return command_line.EXIT_CODES[report.status]
 
 
-def _answer(word: str) -> command_line.Report:
-    """The reply to a first word that names no command."""
-    if word in ("-h", "--help", "help"):
-        commands = "\n".join(f"  {name:<10}  {summary}" for name, summary in COMMANDS.items())
-        return command_line.Report("finished", text=_HELP.format(commands=commands))
-    if word == "--version":
-        from importlib.metadata import version
-
-        return command_line.Report("finished", text=f"boxplan {version('boxplan')}")
+def _no_such_command(word: str) -> str:
     from difflib import get_close_matches
 
     choices = f"Choose from {', '.join(COMMANDS)}, or see `boxplan --help`"
     if not word or word.startswith("-"):
-        return command_line.error_report(f"a command must come first. {choices}")
+        return f"a command must come first. {choices}"
     nearest = get_close_matches(word.lower(), COMMANDS, n=1)
     hint = f"Did you mean `{nearest[0]}`?" if nearest else choices
-    return command_line.error_report(f"there is no command `{word}`. {hint}")
+    return f"there is no command `{word}`. {hint}"
 
 
 if __name__ == "__main__":

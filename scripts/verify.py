@@ -3,6 +3,7 @@
 Examples:
   boxplan verify domain.pddl problem.pddl sas_plan --time-limit 60
   boxplan verify domain.pddl problem.pddl plan.txt --certificate optimal.json
+  boxplan verify domain.pddl problem.pddl plan.txt --find-optimum --time-limit 300
 """
 
 import sys
@@ -10,9 +11,9 @@ from collections.abc import Sequence
 
 from boxplan.scripts import answering, command_line
 from boxplan.solvers import verify
+from boxplan.solvers.runtime.run_limits import LimitReached
 from boxplan.tasks.inputs.files import write_whole
 from boxplan.tasks.plans.plan_files import format_plan, read_plan
-from boxplan.tasks.task import Task
 
 
 def build_parser() -> command_line.Parser:
@@ -23,6 +24,9 @@ def build_parser() -> command_line.Parser:
     )
     answering.add_bound_option(parser)
     parser.add_argument("--better-plan", metavar="FILE", help="write a cheaper plan here, if one is found")
+    parser.add_argument(
+        "--find-optimum", action="store_true", help="go on after a cheaper plan, to find the true gap"
+    )
     command_line.add_limits(parser)
     return parser
 
@@ -30,26 +34,36 @@ def build_parser() -> command_line.Parser:
 def verify_plan(arguments: command_line.Arguments) -> command_line.Report:
     inputs = [arguments.domain, arguments.problem, arguments.plan]
     command_line.check_outputs([arguments.certificate, arguments.better_plan], inputs)
-
-    def answer(task: Task, options: answering.Options) -> command_line.Report:
+    certify_bound = answering.wants_bound(arguments)
+    try:
+        task = command_line.load_task(arguments)
         plan = read_plan(arguments.plan, task)
-        certify, bound = arguments.certificate is not None, answering.wants_bound(arguments)
-        result = verify(task, plan, certify=certify, certify_bound=bound, jobs=arguments.jobs, **options)
-        if result.better_plan is not None and result.better_cost is not None and arguments.better_plan:
-            write_whole(arguments.better_plan, format_plan(result.better_plan, result.better_cost))
-        has_gap = result.cost is not None and result.lower_bound is not None
-        return answering.report(
-            result,
-            None if arguments.better_plan else result.better_plan,
-            better_plan=result.better_plan,
-            better_cost=command_line.number(result.better_cost),
-            gap=command_line.number((result.cost or 0) - (result.lower_bound or 0)) if has_gap else None,
-            step=result.failing_step,
-            certificate=answering.save_certificate(result, arguments.certificate),
-            certified_bound=answering.certified_bound(result),
+    except (LimitReached, KeyboardInterrupt) as stop:
+        return answering.stopped_while_reading(stop, "the task and the plan")
+    with answering.engine_options(arguments) as options:
+        result = verify(
+            task,
+            plan,
+            find_optimum=arguments.find_optimum,
+            certify=arguments.certificate is not None,
+            certify_bound=certify_bound,
+            jobs=arguments.jobs,
+            **options,
         )
-
-    return answering.with_task(arguments, answer)
+    if result.better_plan is not None and result.better_cost is not None and arguments.better_plan:
+        write_whole(arguments.better_plan, format_plan(result.better_plan, result.better_cost))
+    gap = None if result.cost is None or result.lower_bound is None else result.cost - result.lower_bound
+    return answering.report(
+        result,
+        None if arguments.better_plan else result.better_plan,
+        better_plan=result.better_plan,
+        better_cost=command_line.number(result.better_cost),
+        optimal_cost=command_line.number(answering.optimal_cost(result)),
+        gap=command_line.number(gap),
+        step=result.failing_step,
+        certificate=answering.save_certificate(result, arguments.certificate),
+        certified_bound=answering.certified_bound(result),
+    )
 
 
 def main(argv: Sequence[str] | None = None) -> int:

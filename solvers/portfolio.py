@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 from ..tasks.bounds.result import Bounds
 from ..tasks.inputs.errors import InputError
+from ..tasks.switches import is_on
 from ..tasks.task import Task
 from .runtime.board import Board
-from .runtime.supervisor import Claim, Entry
+from .runtime.shares import EngineClaim as Claim
+from .runtime.supervisor import Entry
 
 ENGINES = ("auto", "astar", "smt", "milp", "counts")
 
@@ -28,6 +30,8 @@ _SEPARATELY = Claim(share=20, head_start=-0.02)
 # These settle few tasks that nothing else does, so easy tasks should not pay for loading Z3.
 _SIDE_BET = Claim(share=0.4, head_start=-0.1)
 _LONG_SHOT = Claim(share=0.2, head_start=-0.5)
+# Most plans that are not optimal have a step to spare, which is the quickest way to show it.
+_AT_ONCE = Claim(head_start=0.2, rank=-1)
 
 # Claims under `prove`, where arguments come before search, and a plan only ends the run sooner.
 _ARGUMENTS = Claim(share=2, head_start=0.5, rank=1)
@@ -86,6 +90,7 @@ _PORTFOLIO = {
 
 
 def check_options(engine: str, horizon: int | None, heuristic: str) -> None:
+    """Raise InputError unless these options of ``solve`` exist and go together."""
     from .search import HEURISTICS
 
     if engine not in ENGINES:
@@ -99,7 +104,7 @@ def check_options(engine: str, horizon: int | None, heuristic: str) -> None:
 
 
 def solving_entries(task: Task, engine: str, horizon: int | None, heuristic: str) -> list[Entry]:
-    """The engines that look for a cheapest plan."""
+    """Return the engines that look for a cheapest plan."""
     limited = {"horizon": horizon}
     options: dict[str, Mapping[str, object]] = {
         "astar": {"heuristic": heuristic},
@@ -121,8 +126,14 @@ def solving_entries(task: Task, engine: str, horizon: int | None, heuristic: str
     ]
 
 
+def verifying_entries(task: Task) -> list[Entry]:
+    """Return the engines of ``solve``, after one that leaves steps out of the given plan."""
+    shortening = Entry("shortening", _Lazy("search.satisficing.engine", "run_shortening"), **asdict(_AT_ONCE))
+    return [shortening, *solving_entries(task, "auto", None, "auto")]
+
+
 def proving_entries(task: Task) -> list[Entry]:
-    """The engines that look for a refutation, the cheap arguments first, and beside them for any plan."""
+    """Return the engines that look for a refutation, and beside them those that look for any plan."""
     return _entries(task, lambda row: row.proving)
 
 
@@ -130,5 +141,5 @@ def _entries(task: Task, claim_of: Callable[[_Row], Claim | None]) -> list[Entry
     return [
         Entry(name, row.engine, row.only_refutes, **asdict(claim))
         for name, row in _PORTFOLIO.items()
-        if (claim := claim_of(row)) and len(task.actions) <= row.most_actions
+        if (claim := claim_of(row)) and len(task.actions) <= row.most_actions and is_on(name)
     ]

@@ -1,24 +1,27 @@
 """One run of engines on a task: prepare it, supervise them, certify the verdict and report."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING
 
 from ..tasks.bounds import extract_bounds, no_bounds
 from ..tasks.bounds.budget import QUICK
-from ..tasks.bounds.result import Bounds, least_step_cost
+from ..tasks.bounds.result import least_step_cost
 from ..tasks.inputs.errors import InputError
 from ..tasks.numbers import as_text
 from ..tasks.relevance import relevant_part
 from ..tasks.task import Task
+from .certifying import CertificateRequest
 from .explaining import explain_refutation
 from .explanations import Cause, Explanation
 from .result import Result
 from .runtime.board import Board
-from .runtime.run_limits import LimitReached, Limits, TimeLimitReached, enforced
-from .runtime.supervisor import Ending, Entry, Progress, Supervisor
+from .runtime.isolation import Ending, last_result
+from .runtime.run_limits import INTERRUPT, LimitReached, Limits, describe_stop, enforced
+from .runtime.scheduler import share_of
+from .runtime.supervisor import Entry, Progress, Supervisor
 
 if TYPE_CHECKING:
     from .certificates import Certificate
@@ -26,11 +29,16 @@ if TYPE_CHECKING:
 _CERTIFICATE_SECONDS = 120.0
 """How long to look for a certificate when there is no time limit."""
 _ENGINES_SHARE = 0.6
+"""Of the time, if a lower bound is to be certified. At a gap the engines would else leave none for that."""
+_NOTABLE_COMPILING = 0.1
+"""The share of the time from which on a user should learn that it went into compiling."""
 _ACTIONS_SIFTED_PER_SECOND = 4000
 """Of the time that is left. With more actions, finding the relevant ones would take a large part of it."""
 
 
 class Session:
+    """Call ``run``, then ``explain`` and ``certify`` if they are wanted, and then ``result``."""
+
     def __init__(
         self,
         task: Task,
@@ -40,8 +48,8 @@ class Session:
         certify_bound: bool = False,
     ) -> None:
         self._whole_limits, self._certifies_bound = limits, certify_bound
-        if certify_bound and limits.seconds_left() < float("inf"):  # a gap would leave no time for it
-            limits = replace(limits, deadline=time.monotonic() + _ENGINES_SHARE * limits.seconds_left())
+        if certify_bound:
+            limits = replace(limits, deadline=share_of(limits.deadline, _ENGINES_SHARE, math.inf))
         self.board = Board(task, limits.seconds_left())
         self.board.wants_witnesses = certify or certify_bound
         self._task, self._limits, self._on_progress = task, limits, on_progress
@@ -49,6 +57,7 @@ class Session:
         self._ending = Ending()
         self._warnings = self.board.warnings
         self._explanation: Explanation | None = None
+        self._certificate: Certificate | None = None
 
     def run(
         self,
@@ -58,7 +67,7 @@ class Session:
         use_bounds: bool = True,
         has_same_costs: bool = True,
     ) -> None:
-        """Runs the chosen engines on ``task``, whose plans are the session's, until ``is_done``.
+        """Run the chosen engines on ``task``, whose plans are the session's, until ``is_done``.
 
         If a plan contradicts an engine, the others start again without it: they may have built on its claim.
         """
@@ -83,6 +92,7 @@ class Session:
         is_done: Callable[[], bool],
         use_bounds: bool,
     ) -> None:
+        """Cut the task down to its relevant part, extract its bounds, and supervise the engines on it."""
         board = self.board
         try:
             with enforced(self._limits):
@@ -108,41 +118,50 @@ class Session:
             self._ending.stopped_by = str(board.statistics["stopped_by"])
 
     def explain(self) -> None:
-        """Looks for the cause of a refutation."""
+        """Look for the cause of a refutation."""
         if refutation := self.board.refutation:
             self._explanation = explain_refutation(self._task, refutation.reason, self._limits, self._started)
             self._warnings += self._explanation.warnings
 
     def certify(self) -> None:
-        """Looks for a certificate of a settled verdict, on the task as it was read, or else of the bound."""
+        """Look for a certificate of a settled verdict, on the task as it was read, or else of the bound."""
         board, limits = self.board, self._whole_limits
         bound = board.lower_bound if self._certifies_bound and not board.refutation else None
-        was_interrupted = self._ending.stopped_by == describe_stop(KeyboardInterrupt())
-        if not board.is_settled and (bound is None or was_interrupted):
+        if not board.is_settled and (bound is None or self._ending.stopped_by == INTERRUPT):
             return
         if self._explanation and self._explanation.was_interrupted:
             return
-        if limits.seconds_left() == float("inf"):
+        if limits.deadline == math.inf:
             limits = replace(limits, deadline=time.monotonic() + _CERTIFICATE_SECONDS)
         proof = board.refutation or board.bound_proof
-        claim: dict[str, Any] = {"plan": board.plan, "bound": bound, "is_settled": board.is_settled}
-        entry = Entry("certificate", partial(_run_certify, witness=proof and proof.witness, **claim))
-        board.deadline = time.monotonic() + limits.seconds_left()
-        supervisor = Supervisor(self._task, no_bounds(self._task), board, limits)
-        ending = supervisor.run([entry], lambda: self._is_certified, self._on_progress)
+        request = CertificateRequest(
+            task=replace(self._task, source=None),
+            is_settled=board.is_settled,
+            plan=board.plan,
+            bound=bound,
+            witness=proof.witness if proof else None,
+            deadline=limits.deadline,
+        )
+        started = time.monotonic()
+        self._certificate, ending = last_result("the certificate", request, limits, self._show_certifying)
+        board.add_seconds("certificate", time.monotonic() - started)
         self._warnings += ending.failures + ending.refusals
-        if board.certificate is None or (board.is_settled and not self._is_certified):
+        if self._certificate is None or (board.is_settled and not self._is_certified):
             cause = f" before {ending.stopped_by}" if ending.stopped_by else ""
             self._warnings.append(f"no certificate was found{cause}; the verdict rests on other evidence")
 
+    def _show_certifying(self, memory: int) -> None:
+        if self._on_progress:
+            self._on_progress(Progress.of(self.board, ("certificate",), memory))
+
     @property
     def _is_certified(self) -> bool:
-        """Whether the certificate covers all that the board claims."""
-        found = cast("Certificate | None", self.board.certificate)
+        """Return whether the certificate covers all that the board claims."""
+        found = self._certificate
         return found is not None and (not found.is_bound or found.cost == self.board.lower_bound)
 
     def result(self) -> Result:
-        """The board as ``solve`` reports it."""
+        """Return what is on the board, as ``solve`` reports it."""
         board = self.board
         proof = board.refutation or board.bound_proof
         metric = self._task.metric
@@ -155,13 +174,13 @@ class Session:
             lower_bound=None if board.refutation else board.lower_bound,
             engine=board.plan_engine or (proof.engine if proof else None),
             evidence="certificate" if self._is_certified else proof.evidence if proof else None,
-            certificate=cast("Certificate | None", board.certificate),
+            certificate=self._certificate,
             statistics={**board.statistics, "seconds": round(time.monotonic() - self._started, 3)},
-            warnings=tuple(self._warnings),
+            warnings=(*self._warnings, *self._compiling_note()),
         )
         if loop := board.unbounded:
             return replace(
-                result, unbounded=True, reason=loop.reason, engine=loop.engine, evidence=loop.evidence
+                result, unbounded=True, reason=loop.reason, engine=loop.engine, evidence="exact"
             )
         if not board.is_settled or proof is None:
             return result
@@ -174,13 +193,27 @@ class Session:
             engine=board.plan_engine if proof.engine == "bounds" and board.plan else proof.engine,
         )
 
+    def _compiling_note(self) -> list[str]:
+        """Return a warning if compiling took a real share of the time limit, or without one, of the run."""
+        seconds = float(self.board.statistics.get("compiling_seconds", 0))
+        end = self._whole_limits.deadline if self._whole_limits.deadline < math.inf else time.monotonic()
+        if seconds <= _NOTABLE_COMPILING * (end - self._started):
+            return []
+        return [
+            f"{seconds:.1f} s of this run went into compiling search kernels. Those that were finished are "
+            "kept for later runs, and `boxplan warm-up` compiles them all"
+        ]
+
     def _why_unsettled(self) -> str:
         if self._ending.stopped_by:
             return f"stopped by {self._ending.stopped_by}"
         return "the engines ended without a proof that covers plans of every length"
 
     def _withdraw_contradicted_claims(self) -> set[str]:
-        """A replayed plan outranks any proof. This is a defect, so it is reported loudly. Returns whose."""
+        """Withdraw the claims that the best plan contradicts, and return the engines that made them.
+
+        A replayed plan outranks any proof. A contradiction is a defect of ours, so it is reported loudly.
+        """
         board = self.board
         if board.cost is None:
             return set()
@@ -195,15 +228,3 @@ class Session:
         if wrong:
             board.lower_bound = board.bound_proof = None
         return {proof.engine for proof in wrong}
-
-
-def describe_stop(stop: BaseException) -> str:
-    if isinstance(stop, KeyboardInterrupt):
-        return "an interrupt"
-    return "the time limit" if isinstance(stop, TimeLimitReached) else "the memory limit"
-
-
-def _run_certify(task: Task, bounds: Bounds, board: Board, **claim: Any) -> None:
-    from .certificates.making import run_certify
-
-    run_certify(task, bounds, board, **claim)

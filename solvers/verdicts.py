@@ -9,17 +9,15 @@ Unless ``explain`` is false, a small share of the time goes into finding why an 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import cast
 
-from ..tasks.numbers import as_text
+from ..tasks.decimals import for_people
 from ..tasks.plans.replay import validate
-from ..tasks.task import Plan, Task
+from ..tasks.task import Task
 from ..tasks.unit_costs import at_unit_cost
-from .portfolio import check_options, proving_entries, solving_entries
+from .portfolio import check_options, proving_entries, solving_entries, verifying_entries
 from .result import Result
-from .runtime.run_limits import Limits
-from .runtime.supervisor import Entry, Progress
-from .search.satisficing.engine import run_shortening
+from .runtime.run_limits import LimitReached, Limits, describe_stop, enforced
+from .runtime.supervisor import Progress
 from .session import Session
 
 
@@ -38,7 +36,7 @@ def solve(
     jobs: int | None = None,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> Result:
-    """Finds a cheapest plan: ``optimal``, ``satisficing``, ``unsolvable`` or ``unknown``."""
+    """Find a cheapest plan. The status is ``optimal``, ``satisficing``, ``unsolvable`` or ``unknown``."""
     check_options(engine, horizon, heuristic)
     session = Session(
         task, Limits.from_now(time_limit, memory_limit, jobs), on_progress, certify, certify_bound
@@ -47,7 +45,7 @@ def solve(
     choose = partial(solving_entries, engine=engine, horizon=horizon, heuristic=heuristic)
     session.run(task, choose, lambda: session.board.is_settled or bool(session.board.unbounded), use_bounds)
     if loop := session.board.unbounded:  # no plan is best, so give the one that shows why
-        shown = validate(task, cast("Plan", loop.witness))
+        shown = validate(task, loop.plan)
         session.board.plan, session.board.cost = shown.plan, shown.cost
     if explain:
         session.explain()
@@ -60,6 +58,7 @@ def verify(
     task: Task,
     plan: Sequence[str],
     *,
+    find_optimum: bool = False,
     certify: bool = False,
     certify_bound: bool = False,
     time_limit: float | None = None,
@@ -67,30 +66,36 @@ def verify(
     jobs: int | None = None,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> Result:
-    """Says whether a cheaper plan exists: ``optimal``, ``suboptimal``, ``invalid`` or ``unknown``."""
-    session = Session(
-        task, Limits.from_now(time_limit, memory_limit, jobs), on_progress, certify, certify_bound
-    )
-    given, board = validate(task, plan), session.board
-    if not given.is_valid:
+    """Say whether a cheaper plan exists. The status is ``optimal``, ``suboptimal``, ``invalid`` or ``unknown``.
+
+    The run ends at the first cheaper plan. With ``find_optimum`` it goes on to the cheapest, and a
+    certificate is then of that one.
+    """
+    limits = Limits.from_now(time_limit, memory_limit, jobs)
+    session = Session(task, limits, on_progress, certify, certify_bound)
+    try:
+        with enforced(limits):
+            given = validate(task, plan)
+    except (LimitReached, KeyboardInterrupt) as stop:
+        return Result(status="unknown", reason=f"stopped by {describe_stop(stop)} while replaying the plan")
+    if given.cost is None:
         return Result(status="invalid", reason=given.reason or "", plan=given.plan, failing_step=given.step)
-    board.offer_plan(given.plan)
+    board = session.board
+    board.keep_replayed(given.plan, given.cost)
 
-    def choose(relevant: Task) -> list[Entry]:
-        shortening = Entry("shortening", run_shortening, head_start=0.2, rank=-1)
-        return [shortening, *solving_entries(relevant, "auto", None, "auto")]
+    def is_done() -> bool:
+        return board.is_settled or bool(board.unbounded) or (board.cost != given.cost and not find_optimum)
 
-    session.run(task, choose, lambda: board.is_settled or bool(board.unbounded) or board.cost != given.cost)
-    if board.cost == given.cost:
-        if certify or certify_bound:
-            session.certify()
-        result = session.result()
+    session.run(task, verifying_entries, is_done)
+    if (certify or certify_bound) and (find_optimum or board.cost == given.cost):
+        session.certify()
+    result = session.result()
+    if board.cost is None or board.cost == given.cost:
         return result if result.status == "optimal" else replace(result, status="unknown")
-    assert board.cost is not None and given.cost is not None
     return replace(
-        session.result(),
+        result,
         status="suboptimal",
-        reason=f"another plan costs {as_text(board.cost)}, less than {as_text(given.cost)}",
+        reason=f"another plan costs {for_people(board.cost)}, less than {for_people(given.cost)}",
         plan=given.plan,
         cost=given.cost,
         metric_value=given.metric_value,
@@ -110,7 +115,7 @@ def prove(
     jobs: int | None = None,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> Result:
-    """Says whether any plan exists: ``unsolvable``, ``solvable`` with a plan, or ``unknown``."""
+    """Say whether any plan exists. The status is ``unsolvable``, ``solvable`` with a plan, or ``unknown``."""
     session = Session(task, Limits.from_now(time_limit, memory_limit, jobs), on_progress, certify)
     board = session.board
     unpriced = at_unit_cost(task)

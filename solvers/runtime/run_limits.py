@@ -1,21 +1,24 @@
-"""Limits on time, memory and cores, and how they are held while Python code runs in this process."""
+"""Limits on time, memory and cores, and how they are kept while Python code runs in this process."""
 
 import contextlib
 import ctypes
 import math
 import os
-import signal
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-import psutil
-
 from ...tasks.inputs.errors import InputError
+from .machine import free_memory, memory_in_use, usable_cores
 
 MEGABYTE = 2**20
 _WATCH_SECONDS = 0.05
+_FREE_MEMORY_USED = 0.8
+"""The rest is a margin for other programs, and for growth between two looks at the memory."""
+
+INTERRUPT, TIME_LIMIT, MEMORY_LIMIT = "an interrupt", "the time limit", "the memory limit"
+"""What can stop a run, in the words of its report."""
 
 
 class LimitReached(BaseException):
@@ -30,6 +33,13 @@ class MemoryLimitReached(LimitReached):
     pass
 
 
+def describe_stop(stop: BaseException) -> str:
+    """Return the words for a KeyboardInterrupt, a LimitReached or a MemoryError."""
+    if isinstance(stop, KeyboardInterrupt):
+        return INTERRUPT
+    return TIME_LIMIT if isinstance(stop, TimeLimitReached) else MEMORY_LIMIT
+
+
 @dataclass(frozen=True, slots=True)
 class Limits:
     """``deadline`` is on the monotonic clock, and ``memory`` in bytes for all processes together."""
@@ -40,79 +50,62 @@ class Limits:
 
     @staticmethod
     def from_now(seconds: float | None, megabytes: float | None, jobs: int | None) -> "Limits":
-        """What is not given is all of the time, most of the free memory, and every core."""
+        """Return the limits of a run that starts now.
+
+        The defaults are no time limit, every usable core, and most of the free memory on top of what this
+        process holds already.
+        """
         if seconds is not None and not seconds >= 0:
             raise InputError(f"the time limit must be 0 or more seconds, not {seconds}")
         if megabytes is not None and not 0 < megabytes < math.inf:
             raise InputError(f"the memory limit must be a positive number of megabytes, not {megabytes}")
         if jobs is not None and jobs < 1:
             raise InputError(f"the number of jobs must be at least 1, not {jobs}")
-        memory = psutil.virtual_memory().available * 0.8 if megabytes is None else megabytes * MEGABYTE
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        return Limits(
-            time.monotonic() + (math.inf if seconds is None else seconds), int(memory), jobs or cores
-        )
+        if megabytes is None:
+            memory = _own_memory() + _FREE_MEMORY_USED * free_memory()
+        else:
+            memory = megabytes * MEGABYTE
+        deadline = time.monotonic() + (math.inf if seconds is None else seconds)
+        return Limits(deadline, int(memory), jobs or usable_cores())
 
     def seconds_left(self) -> float:
         return max(0.0, self.deadline - time.monotonic())
 
 
-def memory_in_use(pids: Sequence[int], limit: int) -> dict[int, int]:
-    """Bytes by process. Forks share most pages, but dividing those up is slow, so it waits for the limit."""
-
-    def size(pid: int, divides_shared_pages: bool) -> int:
-        try:
-            process = psutil.Process(pid)
-            usage = process.memory_full_info() if divides_shared_pages else process.memory_info()
-        except psutil.AccessDenied:  # macOS tells only root how another process shares its pages
-            return size(pid, False) if divides_shared_pages else 0
-        except psutil.Error:
-            return 0
-        return int(getattr(usage, "pss", usage.rss))
-
-    sizes = {pid: size(pid, False) for pid in pids}
-    return sizes if sum(sizes.values()) <= limit else {pid: size(pid, True) for pid in pids}
+def _own_memory() -> int:
+    return memory_in_use([os.getpid()], math.inf)[os.getpid()]
 
 
-@contextlib.contextmanager
-def enforced(limits: Limits) -> Iterator[None]:
-    """Raises LimitReached inside the block once it runs out of time or grows past the memory limit."""
-    thread, process = ctypes.c_ulong(threading.get_ident()), psutil.Process()
-    finished = threading.Event()
+class Watchdog(threading.Thread):
+    """A thread that raises LimitReached, once, in the thread that made it.
 
-    def watch() -> None:
-        while not finished.wait(_WATCH_SECONDS):
-            if not limits.seconds_left() or process.memory_info().rss > limits.memory:
-                breach = MemoryLimitReached if limits.seconds_left() else TimeLimitReached
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(breach))
+    Python delivers the exception between two of its own instructions, so native code is not cut short.
+    """
+
+    def __init__(self, limits: Limits) -> None:
+        super().__init__(daemon=True)
+        self._limits, self._watched = limits, ctypes.c_ulong(threading.get_ident())
+        self._is_dismissed = threading.Event()
+
+    def run(self) -> None:
+        while not self._is_dismissed.wait(_WATCH_SECONDS):
+            if not self._limits.seconds_left() or _own_memory() > self._limits.memory:
+                breach = MemoryLimitReached if self._limits.seconds_left() else TimeLimitReached
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(self._watched, ctypes.py_object(breach))
                 return
 
-    threads_before = process.num_threads()
-    watcher = threading.Thread(target=watch, daemon=True)
-    watcher.start()
-    try:
-        yield
-    finally:
-        finished.set()
-        watcher.join()
-        # The system takes a moment longer to retire the thread, and workers fork only once it has.
-        for _ in range(20):
-            if process.num_threads() <= threads_before:
-                break
-            time.sleep(0.001)
+    def dismiss(self) -> None:
+        """Stop watching. Once this has returned, no exception will come."""
+        self._is_dismissed.set()
+        self.join()
 
 
 @contextlib.contextmanager
-def deferred_interrupts() -> Iterator[list[int]]:
-    """Collects the signals that would raise KeyboardInterrupt, so that none can cut a clean-up short."""
-    received: list[int] = []
-    is_main = threading.current_thread() is threading.main_thread()
-    signals = [signal.SIGINT, signal.SIGTERM] if is_main else []
-    raising = [number for number in signals if signal.getsignal(number) is signal.default_int_handler]
-    for number in raising:
-        signal.signal(number, lambda arrived, _: received.append(arrived))
+def enforced(limits: Limits) -> Iterator[Watchdog]:
+    """Raise LimitReached inside the block once it runs out of time or grows past the memory limit."""
+    watchdog = Watchdog(limits)
+    watchdog.start()
     try:
-        yield received
+        yield watchdog
     finally:
-        for number in raising:
-            signal.signal(number, signal.default_int_handler)
+        watchdog.dismiss()

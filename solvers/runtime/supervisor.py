@@ -4,45 +4,28 @@ With more engines than cores they take turns: the one furthest behind its share 
 the others are paused. So no engine loses its work, and none has to know of the others.
 """
 
-import math
 import os
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from multiprocessing.connection import wait
 
 from ...tasks.bounds.result import Bounds
 from ...tasks.numbers import Number
 from ...tasks.task import Plan, Task
 from .board import Board, Statistic
-from .run_limits import Limits, deferred_interrupts, memory_in_use
-from .worker import Engine, Job, Worker
-
-_TURN_SECONDS = 0.05
-_LONG_RUN_SECONDS = 10.0
-"""After this it says little whose bound leads, as it has had its chance. All then count as leading."""
-_DIMMING, _LEAST_PROSPECTS = 0.6, 0.05
-
-
-@dataclass(frozen=True, kw_only=True)
-class Claim:
-    """An engine's claim on the cores.
-
-    It gets ``share`` parts of the time, or ``leading_share`` while its lower bound is the best or there are
-    cores to spare. Until a plan is known, it gets at least ``fraction_without_plan`` of one core. Before the
-    sharing begins, engines have their ``head_start`` of seconds in order of ``rank``. A negative one makes
-    the engine wait until the others have had that long for each of their parts.
-    """
-
-    share: float = 1.0
-    leading_share: float | None = None
-    fraction_without_plan: float = 0.0
-    head_start: float = 0.0
-    rank: int = 0
+from .interrupts import deferred_interrupts
+from .isolation import TURN_SECONDS, Ending
+from .machine import memory_in_use
+from .remote_board import Engine, EngineJob
+from .run_limits import INTERRUPT, MEMORY_LIMIT, TIME_LIMIT, LimitReached, Limits, describe_stop
+from .scheduler import Scheduler
+from .shares import EngineClaim, RunState, Standing, shares
+from .worker import Worker
 
 
 @dataclass(frozen=True)
-class Entry(Claim):
+class Entry(EngineClaim):
     """An engine and its claim. One that only looks for a refutation ``ends_with_a_plan``."""
 
     name: str
@@ -61,37 +44,28 @@ class Progress:
     memory: int
     plan: Plan | None = None
 
-
-@dataclass
-class Ending:
-    """Why a run was cut short, if it was, and what went wrong with single engines."""
-
-    stopped_by: str | None = None
-    failures: list[str] = field(default_factory=list)
-    refusals: list[str] = field(default_factory=list)
+    @staticmethod
+    def of(board: Board, running: tuple[str, ...], memory: int) -> "Progress":
+        return Progress(board.cost, board.lower_bound, running, board.statistics, memory, board.plan)
 
 
 @dataclass(eq=False)
 class _Runner:
+    """An engine in the run. It gets its worker at its first turn."""
+
     entry: Entry
-    credit_used: float
+    standing: Standing
     worker: Worker | None = None
-    seconds: float = 0.0
-    prospects: float = 1.0
-    lower_bound: Number | None = None
 
 
 class Supervisor:
     """Engines see ``task``; their plans are replayed on the board's, which may be a larger one."""
 
     def __init__(self, task: Task, bounds: Bounds, board: Board, limits: Limits) -> None:
-        self._task, self._bounds, self._board, self._limits = (
-            replace(task, source=None),
-            bounds,
-            board,
-            limits,
-        )
-        self._runners: list[_Runner] = []
+        self._task = replace(task, source=None)
+        self._bounds, self._board, self._limits = bounds, board, limits
+        self._scheduler = Scheduler[_Runner]()
+        self._state = RunState(limits.jobs)
         self._ending = Ending()
 
     def run(
@@ -100,37 +74,37 @@ class Supervisor:
         is_done: Callable[[], bool],
         on_progress: Callable[[Progress], None] | None = None,
     ) -> Ending:
-        self._runners = [_Runner(entry, -entry.head_start) for entry in entries]
+        """Run the engines until ``is_done``, a limit, an interrupt or their end. No process is left."""
+        for entry in entries:
+            self._scheduler.add(_Runner(entry, Standing(entry)), entry)
         with deferred_interrupts() as interrupts:
             try:
                 while self._has_work() and not (is_done() or interrupts) and self._limits.seconds_left():
                     running = self._take_turn(is_done)
-                    memory, board = self._hold_memory_limit(), self._board
+                    memory = self._hold_memory_limit()
                     if on_progress:
-                        on_progress(
-                            Progress(
-                                board.cost, board.lower_bound, running, board.statistics, memory, board.plan
-                            )
-                        )
+                        on_progress(Progress.of(self._board, running, memory))
+            except LimitReached as stop:  # while a long plan was replayed, say
+                self._ending.stopped_by = describe_stop(stop)
             finally:
-                for runner in list(self._runners):
+                for runner in self._scheduler.contenders:
                     self._retire(runner)
         if not is_done() and (interrupts or not self._limits.seconds_left()):
-            self._ending.stopped_by = "an interrupt" if interrupts else "the time limit"
+            self._ending.stopped_by = INTERRUPT if interrupts else TIME_LIMIT
         return self._ending
 
     def _has_work(self) -> bool:
-        for runner in [r for r in self._runners if r.entry.ends_with_a_plan and self._board.plan is not None]:
-            self._retire(runner)
-        return bool(self._runners)
+        """Retire the engines that a plan has made useless, and return whether any is left."""
+        for runner in self._scheduler.contenders:
+            if runner.entry.ends_with_a_plan and self._board.plan is not None:
+                self._retire(runner)
+        return bool(self._scheduler.contenders)
 
     def _take_turn(self, is_done: Callable[[], bool]) -> tuple[str, ...]:
-        ranked = sorted(
-            self._runners,
-            key=lambda r: (r.entry.rank if r.credit_used < 0 else math.inf, r.credit_used),
-        )
-        chosen = ranked[: self._limits.jobs]
-        for runner in ranked[len(chosen) :]:
+        """Let one engine for each core run for a turn, and return their names."""
+        ranked = self._scheduler.ranking()
+        chosen, waiting = ranked[: self._limits.jobs], ranked[self._limits.jobs :]
+        for runner in waiting:
             if runner.worker:
                 runner.worker.pause()
         started = time.monotonic()
@@ -140,41 +114,39 @@ class Supervisor:
             runner.worker.resume()
             listening[runner.worker.connection] = runner
         # Only running workers are read: a paused one may have stopped in the middle of a message.
-        turn_ends = min(started + _TURN_SECONDS, self._limits.deadline)
+        turn_ends = min(time.monotonic() + TURN_SECONDS, self._limits.deadline)
         while all(runner.worker for runner in chosen) and not is_done() and time.monotonic() < turn_ends:
             ready = wait(list(listening), max(0.0, turn_ends - time.monotonic()))
             for connection, runner in listening.items():
                 if connection in ready:
                     self._receive(runner)
-        elapsed = time.monotonic() - started
-        for runner in chosen:
-            runner.seconds += elapsed
-            runner.credit_used += elapsed / self._share(runner)
-            self._board.statistics[f"{runner.entry.name}_seconds"] = round(runner.seconds, 3)
+        self._charge(chosen, time.monotonic() - started)
         return tuple(runner.entry.name for runner in chosen)
 
-    def _share(self, runner: _Runner) -> float:
-        if runner.credit_used < 0:
-            return 1.0
-        fraction = runner.entry.fraction_without_plan if self._board.plan is None else 0
-        others = sum(self._parts(other) for other in self._runners if other is not runner) / self._limits.jobs
-        return max(self._parts(runner), others * fraction / (1 - fraction))
+    def _charge(self, chosen: Sequence[_Runner], seconds: float) -> None:
+        """Bring the shares up to date, and charge the engines that have just had a turn."""
+        board, state, runners = self._board, self._state, self._scheduler.contenders
+        state.seconds += seconds
+        state.has_plan = board.plan is not None
+        if board.lower_bound != state.lower_bound:
+            state.lower_bound, state.bound_rose_at = board.lower_bound, state.seconds
+        for runner, share in zip(runners, shares([r.standing for r in runners], state), strict=True):
+            self._scheduler.set_share(runner, share)
+        for runner in chosen:
+            board.add_seconds(runner.entry.name, seconds)
+            if runner in runners:
+                self._scheduler.charge(runner, seconds)
+        if any(runner.standing.is_compiling for runner in chosen):
+            board.add_seconds("compiling", seconds)
 
-    def _parts(self, runner: _Runner) -> float:
-        claim, has_a_core = runner.entry, self._limits.jobs > 1
-        is_leading = runner.lower_bound is not None and runner.lower_bound == self._board.lower_bound
-        is_long = sum(other.seconds for other in self._runners) > _LONG_RUN_SECONDS
-        return runner.prospects * (
-            ((is_leading or has_a_core or is_long) and claim.leading_share) or claim.share
-        )
-
-    def _job(self, entry: Entry) -> Job:
+    def _job(self, entry: Entry) -> EngineJob:
         limits, flags = self._limits, (self._board.trusts_floats, self._board.wants_witnesses)
-        return Job(entry.engine, self._task, self._bounds, limits.deadline, limits.memory, *flags)
+        return EngineJob(entry.engine, self._task, self._bounds, limits.deadline, limits.memory, *flags)
 
     def _receive(self, runner: _Runner) -> None:
+        """Read one message from the engine's ``_RemoteBoard`` or its worker, and act on it."""
         assert runner.worker
-        board, connection = self._board, runner.worker.connection
+        board, connection, standing = self._board, runner.worker.connection, runner.standing
         board.engine = runner.entry.name
         try:
             match connection.recv():
@@ -184,9 +156,8 @@ class Supervisor:
                 case "plan", plan:
                     board.offer_plan(plan)
                 case "bound", bound, evidence, reason, witness:
-                    runner.lower_bound = (
-                        bound if runner.lower_bound is None else max(bound, runner.lower_bound)
-                    )
+                    if standing.lower_bound is None or bound > standing.lower_bound:
+                        standing.lower_bound = bound
                     board.offer_lower_bound(bound, evidence, reason, witness)
                 case "refute", evidence, reason, witness:
                     board.refute(evidence, reason, witness)
@@ -197,7 +168,9 @@ class Supervisor:
                 case "attach", certificate:
                     board.attach(certificate)
                 case ("yield",):
-                    runner.prospects = max(_LEAST_PROSPECTS, runner.prospects * _DIMMING)
+                    standing.yield_time()
+                case "compiling", is_compiling:
+                    standing.is_compiling = is_compiling
                 case "report", statistics:
                     board.report(**statistics)
                 case "refused", message:
@@ -211,17 +184,18 @@ class Supervisor:
             self._retire(runner, "crashed")
 
     def _hold_memory_limit(self) -> int:
-        runners = {runner.worker.pid: runner for runner in self._runners if runner.worker}
+        """End the largest engine if all processes together are over the limit. Return the bytes in use."""
+        runners = {runner.worker.pid: runner for runner in self._scheduler.contenders if runner.worker}
         sizes = memory_in_use([os.getpid(), *runners], self._limits.memory)
         if runners and sum(sizes.values()) > self._limits.memory:
             self._retire(runners[max(runners, key=sizes.__getitem__)], "ran out of memory")
-            self._ending.stopped_by = "the memory limit"
+            self._ending.stopped_by = MEMORY_LIMIT
         return sum(sizes.values())
 
     def _retire(self, runner: _Runner, failure: str | None = None) -> None:
-        self._runners.remove(runner)
         if runner.worker:
             runner.worker.kill()
             runner.worker = None
+        self._scheduler.remove(runner)
         if failure:
             self._ending.failures.append(f"engine {runner.entry.name} {failure}")

@@ -1,75 +1,71 @@
-"""One engine in a process of its own, so that it can be paused, killed, or crash without harm."""
+"""A function in a process of its own, so that it can be paused, killed, or crash without harm.
+
+Each worker leads a process group of its own. So the terminal's signals reach only the parent, and the
+parent's group never holds a paused process, which would get it hung up when its shell exits. If the parent
+dies, the system hangs up a paused worker, whose group is then orphaned.
+"""
 
 from __future__ import annotations
 
 import contextlib
-import ctypes
 import gc
 import os
 import signal
 import subprocess
 import sys
-import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import threading
+import warnings
+from collections.abc import Callable
 from multiprocessing.connection import Connection, Pipe
 from typing import NoReturn
 
-import psutil
-
-from ...tasks.bounds.result import Bounds
 from ...tasks.inputs.errors import InputError
-from ...tasks.numbers import Number
-from ...tasks.task import Plan, Task
-from .board import Board, Evidence, Statistic
+from .interrupts import die_with
+from .run_limits import Watchdog
 
-Engine = Callable[[Task, Bounds, Board], None]
+Job = Callable[[Connection], None]
+"""What a worker runs. It gets its end of the connection, and can be pickled."""
 
-_SYNC_SECONDS = 0.03
-_PR_SET_PDEATHSIG = 1
-
-
-@dataclass(frozen=True)
-class Job:
-    """Everything that a worker needs. ``deadline`` is on the system-wide monotonic clock."""
-
-    engine: Engine
-    task: Task
-    bounds: Bounds
-    deadline: float
-    memory_limit: int
-    trusts_floats: bool
-    wants_witnesses: bool
+_SOLVERS_WITH_THREAD_POOLS = ("highspy", "ortools")
+_MODULES_WITH_LOCKS = ("boxplan", "importlib", "_frozen_importlib", "z3", "cvc5", "llvmlite", "numba")
 
 
 class Worker:
-    """The supervisor's handle on a worker process."""
+    """The parent's handle on a worker process.
+
+    The job's own messages are followed by one of ``("done",)``, ``("refused", message)`` for an InputError,
+    and ``("failed", message)`` for any other exception.
+    """
 
     def __init__(self, job: Job) -> None:
         self.connection, far_end = Pipe()
         self._spawned: subprocess.Popen[bytes] | None = None
         self._is_paused = False
-        parent = os.getpid()
-        # A fork shares the task for free, but is safe only while no other thread can hold a lock.
-        if sys.platform == "linux" and psutil.Process().num_threads() == 1:
-            gc.freeze()
-            self.pid = os.fork()
-            if not self.pid:
-                self.connection.close()
-                _serve(far_end, parent, job)
-            gc.unfreeze()
-            far_end.close()
+        if can_fork():
+            self.pid = self._fork(job, far_end)
         else:
-            self._spawned = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, str(far_end.fileno()), str(parent)],
-                pass_fds=[far_end.fileno()],
-                stdin=subprocess.DEVNULL,
-                env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(sys.path)},
-            )
+            self._spawned = _spawn(far_end)
             self.pid = self._spawned.pid
-            far_end.close()
-            with contextlib.suppress(OSError):  # an early death shows as the end of the connection
-                self.connection.send(job)
+        far_end.close()
+        try:
+            with contextlib.suppress(OSError, EOFError):  # an early death shows at the next reading too
+                self.connection.recv()  # it must not be paused before it has tied its life to ours
+                if self._spawned:
+                    self.connection.send(job)
+        except BaseException:
+            self.kill()
+            raise
+
+    def _fork(self, job: Job, far_end: Connection) -> int:
+        parent = os.getpid()
+        gc.freeze()  # or else the worker's collections would copy every page that it shares
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # see can_fork
+            pid = os.fork()
+        if not pid:
+            self.connection.close()
+            _serve(far_end, parent, job)
+        gc.unfreeze()
+        return pid
 
     def pause(self) -> None:
         if not self._is_paused:
@@ -91,70 +87,45 @@ class Worker:
         self.connection.close()
 
 
-class _RemoteBoard(Board):
-    """Forwards every post to the supervisor, which only ever speaks in reply and so never blocks."""
+def can_fork() -> bool:
+    """Return whether a worker may be a fork, which starts at once and shares the task for free.
 
-    def __init__(self, job: Job, connection: Connection) -> None:
-        super().__init__(job.task, job.deadline - time.monotonic(), job.memory_limit)
-        self.trusts_floats, self.wants_witnesses = job.trusts_floats, job.wants_witnesses
-        self._connection = connection
-        self._next_sync = 0.0
+    A fork has only the thread that made it, so it hangs if it ever waits for another: for a solver's pool of
+    threads, or for a lock that was held. Threads that run no code which a worker uses are harmless, such as
+    a notebook's. So are those of NumPy's BLAS, which ends them before a fork.
+    """
+    if sys.platform != "linux":
+        return False
+    watchdogs = {thread.ident for thread in threading.enumerate() if isinstance(thread, Watchdog)}
+    tops = sys._current_frames()
+    for thread in tops.keys() - watchdogs - {threading.get_ident()}:
+        frame = tops.get(thread)
+        while frame is not None:
+            if str(frame.f_globals.get("__name__")).startswith(_MODULES_WITH_LOCKS):
+                return False
+            frame = frame.f_back
+    if not any(name in sys.modules for name in _SOLVERS_WITH_THREAD_POOLS):
+        return True
+    return len(os.listdir("/proc/self/task")) <= len(tops)
 
-    def offer_plan(self, plan: Sequence[str]) -> bool:
-        before = self.cost
-        is_valid = super().offer_plan(plan)
-        if self.cost != before:
-            self._connection.send(("plan", tuple(plan)))
-        return is_valid
 
-    def offer_lower_bound(
-        self, bound: Number, evidence: Evidence, reason: str, witness: object = None
-    ) -> None:
-        super().offer_lower_bound(bound, evidence, reason)
-        self._connection.send(("bound", bound, evidence, reason, self._if_wanted(witness)))
-
-    def refute(self, evidence: Evidence, reason: str, witness: object = None) -> None:
-        super().refute(evidence, reason)
-        self._connection.send(("refute", evidence, reason, self._if_wanted(witness)))
-
-    def show_unbounded(self, reason: str, plan: Plan) -> None:
-        super().show_unbounded(reason, plan)
-        self._connection.send(("unbounded", reason, plan))
-
-    def _if_wanted(self, witness: object) -> object:
-        return witness if self.wants_witnesses else None
-
-    def warn(self, message: str) -> None:
-        self._connection.send(("warn", message))
-
-    def attach(self, certificate: object) -> None:
-        self._connection.send(("attach", certificate))
-
-    def yield_time(self) -> None:
-        self._connection.send(("yield",))
-
-    def report(self, **statistics: Statistic) -> None:
-        super().report(**statistics)
-        self._connection.send(("report", statistics))
-
-    def should_stop(self) -> bool:
-        if time.monotonic() >= self._next_sync:
-            self._connection.send(("sync", self.cost))
-            cheaper, self.lower_bound = self._connection.recv()
-            if cheaper is not None:
-                self.plan, self.cost = cheaper
-            self._next_sync = time.monotonic() + _SYNC_SECONDS
-        return super().should_stop()
+def _spawn(far_end: Connection) -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__, str(far_end.fileno()), str(os.getpid())],
+        pass_fds=[far_end.fileno()],
+        stdin=subprocess.DEVNULL,
+        process_group=0,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(sys.path)},
+    )
 
 
 def _serve(connection: Connection, parent: int, job: Job | None = None) -> NoReturn:
+    """Run the job, which a spawned worker first has to receive, and end the process."""
     try:
         _detach(parent)
+        connection.send("ready")
         sys.set_int_max_str_digits(0)  # solvers exchange numbers as text, and plans can make them long
-        job = job or connection.recv()
-        board = _RemoteBoard(job, connection)
-        board.should_stop()
-        job.engine(job.task, job.bounds, board)
+        (job or connection.recv())(connection)
         connection.send(("done",))
     except InputError as error:
         connection.send(("refused", str(error)))
@@ -165,14 +136,14 @@ def _serve(connection: Connection, parent: int, job: Job | None = None) -> NoRet
 
 
 def _detach(parent: int) -> None:
-    """Leaves Ctrl-C and standard output to the supervisor, and dies with it even while paused."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    """Leave the signals that end a run, and standard output, to the parent."""
+    os.setpgid(0, 0)
+    signal.set_wakeup_fd(-1)
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGTTOU):
+        signal.signal(number, signal.SIG_IGN)
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    if os.getppid() != parent:
-        os._exit(0)
+    die_with(parent)
 
 
 if __name__ == "__main__":

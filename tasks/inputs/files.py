@@ -12,6 +12,9 @@ from .size_limits import FILE_SIZE, Limit
 
 FilePath = str | os.PathLike[str]
 
+DRAFT_SUFFIX = ".part"
+"""A file is written as a hidden draft with this suffix, and then renamed."""
+
 _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,7 +24,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
 
 
 def read_text(path: FilePath, limit: Limit = FILE_SIZE) -> str:
-    """The file's text, with ``\\n`` for every line end."""
+    """Return the file's text, with ``\\n`` for every line end."""
     data = bytearray()
     try:
         with open(path, "rb") as file:
@@ -35,7 +38,7 @@ def read_text(path: FilePath, limit: Limit = FILE_SIZE) -> str:
 
 
 def decode(data: bytes, name: str) -> str:
-    """Reads UTF-8, UTF-16 and UTF-32, and failing those Windows-1252."""
+    """Return the text of bytes in UTF-8, UTF-16 or UTF-32, or failing those in Windows-1252."""
     encoding = _wide_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -49,7 +52,7 @@ def decode(data: bytes, name: str) -> str:
 
 
 def tidy(text: str) -> str:
-    """Drops byte-order marks, zero-width spaces and the DOS end-of-file mark, and unifies line ends."""
+    """Drop byte-order marks, zero-width spaces and the DOS end-of-file mark, and unify line ends."""
     visible = text.replace("\ufeff", "").replace("\u200b", "")
     lines = visible.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
     # Beside ordinary line ends, Unicode's own are stray characters, and must not end a comment.
@@ -73,7 +76,10 @@ def _decode_line(line: bytes) -> str:
 
 
 def write_whole(path: FilePath, content: str | bytes | Iterable[str]) -> None:
-    """Writes a draft, then renames it into place; a pipe or device is written directly. Text is UTF-8."""
+    """Write a file whole or not at all, by renaming a draft. Text is UTF-8.
+
+    A pipe or a device is written directly.
+    """
     if isinstance(content, bytes):
         pieces: Iterable[bytes] = (content,)
     else:
@@ -92,7 +98,7 @@ def write_whole(path: FilePath, content: str | bytes | Iterable[str]) -> None:
 
 
 def _replace(target: Path, pieces: Iterable[bytes], mode: int | None) -> None:
-    draft = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.part")
+    draft = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}{DRAFT_SUFFIX}")
     try:
         with open(draft, "xb") as file:
             file.writelines(pieces)

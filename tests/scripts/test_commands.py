@@ -36,7 +36,7 @@ def test_version(capsys):
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_each_script_runs_by_its_path_and_has_examples(name, tmp_path, capsys):
-    shown = python(ROOT / "scripts" / f"{name}.py", "--help", cwd=tmp_path)
+    shown = python(ROOT / "scripts" / f"{name.replace('-', '_')}.py", "--help", cwd=tmp_path)
     assert shown.returncode == 0
     assert f"\n  boxplan {name} " in shown.stdout.partition("examples:")[2]
     assert main(["help", name]) == 0

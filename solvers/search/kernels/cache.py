@@ -18,7 +18,7 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def read(name: str, key: str) -> bytes | None:
-    for folder in _folders():
+    for folder in folders():
         with contextlib.suppress(OSError):
             content = (folder / _file_name(name, key)).read_bytes()
             checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
@@ -28,8 +28,8 @@ def read(name: str, key: str) -> bytes | None:
 
 
 def write(name: str, key: str, code: bytes) -> None:
-    """Writes to the first folder that allows it, if any does."""
-    for folder in _folders():
+    """Write to the first folder that allows it, if any does."""
+    for folder in folders():
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(dir=folder) as scratch:
@@ -39,7 +39,8 @@ def write(name: str, key: str, code: bytes) -> None:
             return
 
 
-def _folders() -> list[Path]:
+def folders() -> list[Path]:
+    """Return the folders that may hold kernels, the preferred one first."""
     if not COMPILER_SOURCE:  # as in a zip file: nothing would tell one release's compiler from another's
         return []
     if chosen := os.environ.get("BOXPLAN_CACHE_DIR"):

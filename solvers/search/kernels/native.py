@@ -9,6 +9,7 @@ from typing import Any
 import llvmlite
 from llvmlite import binding as llvm
 
+from ...runtime.compiling import announced_compilation
 from . import MachineCodeError, cache
 from .bundles import TYPE_CODES, Bundle, Kind, layout
 from .fingerprint import fingerprint
@@ -54,10 +55,11 @@ def _load(entry: Entry) -> int:
     machine, name = _machine(), _name(entry)
     code = cache.read(name, _key(entry))
     if code is None:
-        from .compiler import compile_entry
+        with announced_compilation():
+            from .compiler import compile_entry
 
-        code = compile_entry(entry, name, machine.target())
-        cache.write(name, _key(entry), code)
+            code = compile_entry(entry, name, machine.target())
+            cache.write(name, _key(entry), code)
     machine.engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     machine.engine.finalize_object()
     if not (found := int(machine.engine.get_function_address(name))):

@@ -8,12 +8,12 @@ import psutil
 import pytest
 
 from boxplan.solvers.runtime.board import Board
+from boxplan.solvers.runtime.machine import memory_in_use
 from boxplan.solvers.runtime.run_limits import (
     Limits,
     MemoryLimitReached,
     TimeLimitReached,
     enforced,
-    memory_in_use,
 )
 from boxplan.solvers.runtime.supervisor import Entry, Supervisor
 from boxplan.tasks.bounds import no_bounds
