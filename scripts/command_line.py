@@ -163,7 +163,7 @@ def _whole_number(text: str, least: int) -> int:
 
 
 def _process_age() -> float:
-    """Return the seconds since the process began. A shell may ``exec`` us long after it began, hence the cap."""
+    """Return the seconds since the process began, but at most 1: a shell may ``exec`` us much later."""
     if sys.platform == "linux":
         try:
             ticks = int(Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[19])

@@ -25,7 +25,7 @@ from typing import NoReturn
 
 import psutil
 
-from boxplan.solvers.runtime.interrupts import SIGNALS, die_with
+from boxplan.solvers.runtime.interrupts import ECHO_SECONDS, SIGNALS, die_with
 from boxplan.solvers.runtime.machine import memory_in_use
 from boxplan.solvers.runtime.run_limits import MEGABYTE, MEMORY_LIMIT, TIME_LIMIT, Limits, Watchdog, enforced
 from boxplan.tasks.inputs.files import DRAFT_SUFFIX
@@ -94,6 +94,7 @@ class _Parent:
         self._kill_at = math.inf if seconds is None else time.monotonic() + seconds + _SECONDS_TO_END
         self._reason = f"stopped by {TIME_LIMIT}"
         self._is_released = False
+        self._first_signal_at = math.inf
         self._exit_code: int | None = None
 
     def wait(self, answer_unknown: Callable[[str], int]) -> NoReturn:
@@ -130,7 +131,11 @@ class _Parent:
         return memory_in_use([self._child], math.inf)[self._child] > self._memory
 
     def _pass_on(self, number: int, _: object) -> None:
+        """Pass a signal on. A later one overrules a release, since the command has not answered the first."""
         os.kill(self._child, number)
+        self._first_signal_at = min(self._first_signal_at, time.monotonic())
+        if time.monotonic() > self._first_signal_at + ECHO_SECONDS:
+            self._is_released = False
         self._give_notice("interrupted")
 
     def _give_notice(self, reason: str) -> None:

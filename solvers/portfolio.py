@@ -11,6 +11,7 @@ from ..tasks.inputs.errors import InputError
 from ..tasks.switches import is_on
 from ..tasks.task import Task
 from .runtime.board import Board
+from .runtime.remote_board import Engine
 from .runtime.shares import EngineClaim as Claim
 from .runtime.supervisor import Entry
 
@@ -87,6 +88,11 @@ _PORTFOLIO = {
     "k-induction":  _Row(_Lazy("proofs", "run_k_induction"),  _SMALL,   _LONG_SHOT,      _EVEN,      True),
 }
 # fmt: on
+
+
+def engine_named(name: str) -> Engine:
+    """Return an engine of the table, which is imported when it is first called."""
+    return _PORTFOLIO[name].engine
 
 
 def check_options(engine: str, horizon: int | None, heuristic: str) -> None:

@@ -179,9 +179,7 @@ class Session:
             warnings=(*self._warnings, *self._compiling_note()),
         )
         if loop := board.unbounded:
-            return replace(
-                result, unbounded=True, reason=loop.reason, engine=loop.engine, evidence="exact"
-            )
+            return replace(result, unbounded=True, reason=loop.reason, engine=loop.engine, evidence="exact")
         if not board.is_settled or proof is None:
             return result
         explanation = self._explanation or Explanation((Cause("proof", proof.reason),))

@@ -66,7 +66,7 @@ def verify(
     jobs: int | None = None,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> Result:
-    """Say whether a cheaper plan exists. The status is ``optimal``, ``suboptimal``, ``invalid`` or ``unknown``.
+    """Say whether a cheaper plan exists: ``optimal``, ``suboptimal``, ``invalid`` or ``unknown``.
 
     The run ends at the first cheaper plan. With ``find_optimum`` it goes on to the cheapest, and a
     certificate is then of that one.

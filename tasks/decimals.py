@@ -1,7 +1,5 @@
 """Exact numbers as people read them."""
 
-from decimal import Decimal
-
 from .numbers import Number, as_text
 
 _MOST_PLACES = 12
@@ -12,5 +10,6 @@ def for_people(value: Number) -> str:
     """Return the number as a decimal if that is exact and short, such as 2368.41, and else as 1/3 is."""
     if value.denominator == 1 or 10**_MOST_PLACES % value.denominator:
         return as_text(value)
-    digits = Decimal(value.numerator * 10**_MOST_PLACES // value.denominator).as_tuple()
-    return f"{Decimal(digits._replace(exponent=-_MOST_PLACES)):f}".rstrip("0")
+    whole, places = divmod(abs(value.numerator) * 10**_MOST_PLACES // value.denominator, 10**_MOST_PLACES)
+    sign = "-" if value < 0 else ""
+    return f"{sign}{as_text(whole)}.{places:0{_MOST_PLACES}}".rstrip("0")

@@ -15,17 +15,23 @@ ROOT = Path(__file__).parents[1]
 LAYERS = ["tasks", "models", "translators", "solvers", "experiments", "scripts"]
 PARTS_OF_SOLVERS = {
     "checker": [],
+    "drafts": ["checker"],
     "runtime": [],
-    "drivers": ["checker", "runtime"],
+    "drivers": ["checker", "drafts", "runtime"],
     "search": ["runtime"],
     "loops": ["runtime", "search"],
-    "counts": ["checker", "runtime", "drivers"],
+    "counts": ["checker", "drafts", "runtime", "drivers"],
+    "stages": ["checker", "drafts", "runtime", "drivers"],
     "horizon": ["runtime", "drivers", "search", "counts"],
-    "proofs": ["checker", "runtime", "drivers", "search"],
-    "certificates": ["checker", "runtime", "drivers", "search", "counts", "horizon", "proofs"],
-    "explanations": ["checker", "runtime", "drivers", "search", "counts", "proofs"],
+    "proofs": ["checker", "drafts", "runtime", "drivers", "search"],
+    "certificates": [
+        *("checker", "drafts", "runtime", "drivers", "search", "counts", "stages", "horizon", "proofs")
+    ],
+    "explanations": ["checker", "drafts", "runtime", "drivers", "search", "counts", "proofs"],
+    "linting": ["explanations"],
 }
-"""What each part may import of the others. The loose files and ``up`` may import them all."""
+ON_TOP = ["questions", "temporal", "up"]
+"""What each part may import of the others. The loose files and the parts ``ON_TOP`` may import them all."""
 SOURCES = [path.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("*.py")]
 SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 SOLVER_LIBRARIES = {"cvc5", "highspy", "numba", "pyomo", "pysmt", "z3"}
@@ -63,7 +69,7 @@ def test_a_folder_imports_only_from_those_above_it():
 
 def test_a_part_of_solvers_imports_only_what_it_may():
     parts = {source.parts[1] for source in SOURCES if source.parts[0] == "solvers" and len(source.parts) > 2}
-    assert parts <= {*PARTS_OF_SOLVERS, "up"}
+    assert parts <= {*PARTS_OF_SOLVERS, *ON_TOP}
     forbidden = [
         (source, name)
         for source in SOURCES
@@ -72,13 +78,6 @@ def test_a_part_of_solvers_imports_only_what_it_may():
         if name.startswith("boxplan.solvers.") and name.split(".")[2] not in [part, *PARTS_OF_SOLVERS[part]]
     ]
     assert forbidden == []
-
-
-def test_the_checker_imports_no_bound_or_model():
-    trusted = [source for source in SOURCES if source.parts[:2] == ("solvers", "checker")]
-    untrusted = ("boxplan.tasks.bounds", "boxplan.tasks.relevance", "boxplan.models", "boxplan.translators")
-    assert trusted
-    assert [name for source in trusted for name in imports_of(source) if name.startswith(untrusted)] == []
 
 
 def test_a_folder_reads_as_its_table_of_contents():

@@ -124,7 +124,7 @@ class Board:
         self.certificate = certificate
 
     def yield_time(self) -> None:
-        """Give some of the engine's share of the time to the others, since it has become less likely to win."""
+        """Give some of the engine's share of the time to the others, as its prospects have dimmed."""
 
     def warn(self, message: str) -> None:
         """Warn the user once, however many engines say the same."""

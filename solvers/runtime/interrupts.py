@@ -8,12 +8,12 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _PR_SET_PDEATHSIG = 1
 _PARENT_POLL_SECONDS = 0.2
-_ECHO_SECONDS = 2.0
+ECHO_SECONDS = 2.0
 """A terminal or a batch system signals each of a command's processes, and they pass the signal on too."""
 
 
@@ -24,7 +24,7 @@ class _Handler:
         self.quiet_until = -math.inf
 
     def note_signal(self) -> None:
-        self.quiet_until = time.monotonic() + _ECHO_SECONDS
+        self.quiet_until = time.monotonic() + ECHO_SECONDS
 
     def __call__(self, *_: object) -> None:
         if time.monotonic() >= self.quiet_until:
@@ -83,7 +83,7 @@ def _handlers() -> "dict[signal.Signals, signal._HANDLER]":
     return {number: handler for number in SIGNALS if (handler := signal.getsignal(number)) is not None}
 
 
-def _install(handlers: "dict[signal.Signals, signal._HANDLER]") -> None:
+def _install(handlers: "Mapping[signal.Signals, signal._HANDLER]") -> None:
     for number, handler in handlers.items():
         signal.signal(number, handler)
 

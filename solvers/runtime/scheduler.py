@@ -54,7 +54,7 @@ class Scheduler(Generic[Contender]):
         self._clock = clock
         self._accounts: dict[Contender, _Account] = {}
 
-    def add(self, contender: Contender, claim: Claim = Claim(), catches_up: bool = False) -> None:  # noqa: B008
+    def add(self, contender: Contender, claim: Claim = Claim(), catches_up: bool = False) -> None:
         """Add a contender. A late one starts level with the others, unless it ``catches_up`` on lost time."""
         level = min((a.seconds_per_part for a in self._accounts.values() if a.seconds), default=0.0)
         start = 0.0 if catches_up else max(0.0, level)

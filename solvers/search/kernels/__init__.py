@@ -1,7 +1,7 @@
 """Kernels: functions that run unchanged as Python, on exact numbers, and as machine code, on 64-bit ones.
 
-The compiler, its cache and the data structures that all kernels share belong here. It imports only
-``tasks``.
+The compiler, its cache and the data structures that all kernels share belong here. It imports ``tasks``,
+and of ``runtime`` only the way to announce compiling.
 """
 
 from pathlib import Path
