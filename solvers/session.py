@@ -166,6 +166,7 @@ class Session:
         proof = board.refutation or board.bound_proof
         metric = self._task.metric
         result = Result(
+            task=self._task,
             status="unknown" if board.plan is None else "satisficing",
             reason=self._why_unsettled(),
             plan=board.plan,

@@ -79,7 +79,9 @@ def verify(
     except (LimitReached, KeyboardInterrupt) as stop:
         return Result(status="unknown", reason=f"stopped by {describe_stop(stop)} while replaying the plan")
     if given.cost is None:
-        return Result(status="invalid", reason=given.reason or "", plan=given.plan, failing_step=given.step)
+        return Result(
+            status="invalid", reason=given.reason or "", plan=given.plan, failing_step=given.step, task=task
+        )
     board = session.board
     board.keep_replayed(given.plan, given.cost)
 
