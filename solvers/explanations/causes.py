@@ -42,13 +42,13 @@ class Cause:
     line: int | None = None
 
     def as_json(self) -> dict[str, object]:
-        """The fields that are known."""
+        """Return the fields that are not None."""
         return {name: value for name, value in asdict(self).items() if value is not None}
 
 
 @dataclass(frozen=True, slots=True)
 class Explanation:
-    """The first cause is the headline. Then come the steps towards the root, and last the changes."""
+    """The lines of an explanation: the headline, the links towards the root cause, and last the repair."""
 
     causes: tuple[Cause, ...]
     warnings: tuple[str, ...] = ()
@@ -56,27 +56,29 @@ class Explanation:
 
     @property
     def reason(self) -> str:
+        """The lines as text, with the links indented."""
         first, *rest = self.causes
-        return "\n".join([first.text, *["  " * (c.kind not in _CHANGES) + c.text for c in rest]])
+        return "\n".join([first.text, *[c.text if c.kind in _CHANGES else f"  {c.text}" for c in rest]])
 
 
 def of_proof(reason: str) -> Cause:
-    """An engine's own reason, with the middle of each long sum left out."""
+    """Return an engine's own reason as a line, with the middle of each long sum left out."""
     return Cause("proof", excerpt(_LONG_SUM.sub(r"\1 + ... + \3", reason), _LONGEST_PROOF))
 
 
 def listing(items: Sequence[str], most: int = 4, noun: str = "more") -> str:
-    """``a, b and c``, or the first few and a count."""
+    """Return ``a, b and c``, or for more than ``most`` items the first few and a count."""
     if len(items) > most:
         items = [*items[: most - 1], f"{len(items) - most + 1} {noun}"]
     return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
 
 
 def magnitude(value: Number) -> Number:
+    """Return the absolute value."""
     return -value if value < 0 else value
 
 
 def numeral(value: Number) -> str:
-    """The number as a PDDL file would have it: a decimal where one is exact."""
+    """Return the number as a PDDL file would have it: as a decimal, where one is exact."""
     decimal = Decimal(value.numerator) / value.denominator
     return as_text(value) if value.denominator == 1 or decimal != value else f"{decimal:f}"

@@ -1,4 +1,12 @@
-"""Leads from a refuted task to its cause. Each draft is true as it stands, so the work can end anywhere."""
+"""Leads from a task that has no plan to its cause, and to a change that gives it one.
+
+Say the goal is ``(baked)``, only ``bake`` adds that, and ``bake`` needs ``(oven-on)``, which nothing makes
+true. The explanation is that chain, and the repair "put ``(oven-on)`` into ``:init``", confirmed by a plan.
+If no goal is blocked by itself, the explanation is a small set of goals that cannot hold together.
+
+The work yields *drafts*: whole explanations, each better than the last. Each is true as it stands, so the
+work can be ended at any time.
+"""
 
 import copy
 from collections.abc import Iterator, Sequence
@@ -11,175 +19,261 @@ from ...tasks.pddl.grounding.grounder import ground
 from ...tasks.pddl.interpreter import World
 from ...tasks.pddl.syntax import Atom, Compare, Junction, conjuncts_of
 from ...tasks.task import Task
-from .blockage import Blockage, Link
 from .causes import Cause, of_proof
-from .chains import Wording
-from .conflicts import Conflict, Conflicts
-from .edits import Edit, Loosen, Remedy, Unstrict, are_independent, surprise_of
+from .edits import (
+    AllowEquality,
+    Candidate,
+    Edit,
+    NumericEdit,
+    Repair,
+    are_independent,
+    is_applicable,
+    penalty_of,
+)
+from .goal_conflicts import Conflict, GoalConflicts
 from .lifted import lift
-from .origins import Origins
-from .reach import Need, Reach, Test
-from .repairs import Attempt, Repairs
-from .suspicion import LIKELY, ORDINARY, UNLIKELY
+from .locations import Locations
+from .obstacle_graph import Link, ObstacleGraph
+from .ranking import LIKELY, ORDINARY, UNLIKELY
+from .reachability import FalseCondition, Obstacle, Reachability
+from .repairs import Attempt, RepairSearch
 from .trials import Trials
+from .wording import Wording
 
 Draft = list[Cause]
 
-_MOST_REMEDIES = 16
+_MOST_REPAIRS = 16
+"""Each repair that is tried costs a grounding and a search, so only the likeliest are."""
 _MOST_ANOMALIES = 6
-_MOST_FOLLOW_UPS = 3
+"""So that anomalies leave room among those for the numbers that guards read."""
+_MOST_FOLLOW_UPS = 4
+"""How many edited problems are explained in turn. Each takes about as long as the first."""
+_MOST_NEXT_REPAIRS = 4
+"""How many repairs of an edited problem are tried."""
 _MOST_CHAINS = 3
+"""How many edits of one repair get a line of their own, so that an explanation stays short."""
+_STANDS_OUT = ORDINARY - 0.4
+"""Below this penalty, a missing fact or value is tried although no goal is known to need it."""
+_WORTH_A_GUESS = LIKELY + 0.4
+"""Below this penalty, such an edit is reported even if no plan was found after it."""
 
 
 def drafts(task: Task, reason: str, trials: Trials, bounds: Bounds | None = None) -> Iterator[Draft]:
-    """Ever better explanations. ``reason`` is the proof's own."""
+    """Yield ever better explanations of a task that is proved unsolvable. ``reason`` is the proof's own."""
     problem = task.source
     if problem is None or not (task.is_as_read or ground(problem) == task):
         # There are no files, or they no longer say what the task is.
         if task.rule_steps or (problem := lift(task)) is None:
             return
         task, bounds = ground(problem), None
-    origins = Origins(problem)
+    locations = Locations(problem)
     if failure := World(problem).failure(problem.always, {}):
-        spot = origins.find((), ":constraints")
+        location = locations.find((), ":constraints")
         yield [
-            spot.cause(
+            location.cause(
                 "broken-constraint",
-                f"the initial state breaks a constraint{spot.tag} that must always hold: {failure}",
+                f"the initial state breaks a constraint{location.tag} that must always hold: {failure}",
             )
         ]
         return
     # Where grounding alone has blocked a goal, the box would only cost time.
-    reach = Reach(problem, task, None) if task.goal == FALSE else None
+    reach = Reachability(problem, task, None) if task.goal == FALSE else None
     if reach is None or not reach.unmet(problem.goal, {}):
-        reach = Reach(problem, task, bounds or extract_bounds(task, work=QUICK * (1 + trials.seconds_left())))
-    inquiry = _Inquiry(origins, reach, trials)
-    if needs := list(dict.fromkeys(reach.unmet(problem.goal, {}))):
-        yield from inquiry.of_blocked_goals(needs, reason)
+        reach = Reachability(
+            problem, task, bounds or extract_bounds(task, work=QUICK * (1 + trials.seconds_left()))
+        )
+    explainer = _Explainer(locations, reach, trials)
+    if obstacles := list(dict.fromkeys(reach.unmet(problem.goal, {}))):
+        yield from explainer.of_blocked_goals(obstacles, reason)
     elif conjuncts_of(problem.goal):
-        yield from inquiry.of_reachable_goals(reason)
+        yield from explainer.of_reachable_goals(reason)
 
 
-class _Inquiry:
-    def __init__(self, origins: Origins, reach: Reach, trials: Trials) -> None:
-        self._origins, self._reach, self._trials = origins, reach, trials
-        self._blockage = Blockage(origins, reach)
-        self._wording, self._repairs = Wording(self._blockage), Repairs(origins, trials)
-        self._follow_ups = _MOST_FOLLOW_UPS
-        self._side_chains: dict[Edit, list[Link]] = {}
+class _Explainer:
+    """Explains one problem, with the analyses that its two cases share."""
 
-    def of_blocked_goals(self, needs: Sequence[Need], reason: str) -> Iterator[Draft]:
-        """Some goal never holds, even by itself: a chain leads to why."""
-        blockage = self._blockage
-        yield self._chains(needs, (), reason)
-        root = blockage.plain_chain(needs[0])[-1][1]
-        is_complete = blockage.grow(needs, self._trials.after(0.3))
-        # To start with what actions should achieve mends only a symptom, unless nothing lies beneath it.
-        remedies = [
-            remedy
-            for remedy in blockage.remedies(needs)
-            if not any(isinstance(s.edit, Atom) and s.surprise > UNLIKELY and s.edit != root for s in remedy)
-        ][:_MOST_REMEDIES]
-        if not is_complete:  # what a part of the graph shows to be enough may be far-fetched
-            remedies = _merged([*remedies, *[(s,) for s in blockage.suspects(root) if s.surprise < ORDINARY]])
-        likeliest = remedies[0] if remedies else ()
-        yield self._chains(needs, likeliest, reason)
-        if any(self._is_capped(need) or _is_joint(need) for need in blockage.misses):
-            remedies = _merged([*remedies, *[(suspect,) for suspect in blockage.dials.of_task()]])
-        for attempt in self._attempts(remedies, True):
-            if attempt.outcome.refutation is None or attempt.remedy == likeliest:
-                known = (
-                    attempt.remedy if blockage.chain(needs, attempt.remedy, attempt.remedy[0]) else likeliest
-                )
-                yield [*self._chains(needs, known, reason), self._repairs.tell(attempt)]
+    def __init__(self, locations: Locations, reach: Reachability, trials: Trials) -> None:
+        self._locations, self._reach, self._trials = locations, reach, trials
+        self._graph = ObstacleGraph(locations, reach)
+        self._wording, self._search = Wording(self._graph), RepairSearch(locations, trials)
+        self._follow_ups_left = _MOST_FOLLOW_UPS
+        self._likeliest: Repair = ()
+        self._dead_action_chains: dict[Edit, list[Link]] = {}
+        self._later_causes: dict[Edit, Cause] = {}
+        """For an edit whose need showed only after an earlier edit, the line that says why it is needed."""
+
+    def of_blocked_goals(self, obstacles: Sequence[Obstacle], reason: str) -> Iterator[Draft]:
+        """Yield drafts for goals that never hold even by themselves. A chain leads from one to its cause."""
+        yield self._chains(obstacles, (), reason)
+        repairs = self._repairs_of(obstacles, time_share=0.3)
+        self._likeliest = likeliest = repairs[0] if repairs else ()
+        yield self._chains(obstacles, likeliest, reason)
+        if any(self._falls_short(obstacle) or _is_joint(obstacle) for obstacle in self._graph.misses):
+            repairs = _ranked([*repairs, *[(edit,) for edit in self._graph.numeric_edits.of_task()]])
+        for attempt in self._attempts(repairs, is_goal_blocked=True):
+            if attempt.outcome.refutation is None or attempt.repair == likeliest:
+                own = tuple(each for each in attempt.repair if each.edit not in self._later_causes)
+                has_chain = own and self._graph.chain(obstacles, own, own[0])
+                chains = self._chains(obstacles, own if has_chain else likeliest, reason)
+                yield [*chains, *self._later_lines(attempt), self._search.describe(attempt)]
             else:
-                yield self._chains(needs, likeliest, reason)
+                yield self._chains(obstacles, likeliest, reason)
 
-    def _is_capped(self, need: Need) -> bool:
-        """Whether it is a comparison that actions work towards, but not far enough."""
-        is_comparison = isinstance(need, Test) and isinstance(need.formula, Compare)
-        return is_comparison and any(not miss.unmet for miss in self._blockage.misses.get(need, ()))
+    def _repairs_of(self, obstacles: Sequence[Obstacle], time_share: float) -> list[Repair]:
+        """Return the repairs that would clear the obstacles in the obstacle graph, the likeliest first."""
+        graph = self._graph
+        root = graph.plain_chain(obstacles[0])[-1][1]
+        is_complete = graph.grow(obstacles, self._trials.after(time_share))
 
-    def _chains(self, needs: Sequence[Need], remedy: Remedy, reason: str) -> Draft:
-        """In full for the first edit, and the last link for the next ones."""
-        chains = [links for s in remedy[:_MOST_CHAINS] if (links := self._blockage.chain(needs, remedy, s))]
-        first, *others = chains or [self._blockage.plain_chain(needs[0])]
-        draft = self._wording.of_chain(first, remedy[0].edit if remedy else None)
-        if len(first) == len(needs) == len(draft) == 1 and self._is_capped(needs[0]):
+        def mends_only_a_symptom(candidate: Candidate) -> bool:
+            """Return whether the edit puts into the initial state what actions are meant to achieve."""
+            fact = candidate.edit
+            if not isinstance(fact, Atom):
+                return False
+            if fact in obstacles and graph.finder.achievers(fact):
+                return candidate.penalty >= ORDINARY
+            return candidate.penalty > UNLIKELY and fact != root
+
+        repairs = [
+            repair for repair in graph.repairs(obstacles) if not any(map(mends_only_a_symptom, repair))
+        ]
+        if is_complete:
+            return repairs[:_MOST_REPAIRS]
+        # What a part of the graph shows to be enough may be far-fetched, so the root's own edits compete.
+        return _ranked([*repairs, *[(each,) for each in graph.candidates(root) if each.penalty < ORDINARY]])
+
+    def _falls_short(self, obstacle: Obstacle) -> bool:
+        """Return whether the obstacle is a comparison that actions work towards, but not far enough."""
+        is_comparison = isinstance(obstacle, FalseCondition) and isinstance(obstacle.formula, Compare)
+        return is_comparison and any(not miss.unmet for miss in self._graph.misses.get(obstacle, ()))
+
+    def _chains(self, obstacles: Sequence[Obstacle], repair: Repair, reason: str) -> Draft:
+        """Return the lines of the whole chain to the repair's first edit, and one line for each
+        further edit.
+        """
+        graph = self._graph
+        chains = [links for each in repair[:_MOST_CHAINS] if (links := graph.chain(obstacles, repair, each))]
+        first, *others = chains or [graph.plain_chain(obstacles[0])]
+        draft = self._wording.of_chain(first, repair[0].edit if repair else None)
+        if len(first) == len(obstacles) == len(draft) == 1 and self._falls_short(obstacles[0]):
             draft.append(of_proof(reason))
         for links in others:
-            miss, need = links[-1]
-            last = self._wording.of_link(miss, need, True) if miss else self._wording.of_chain(links)[-1]
+            last = self._last_line(links)
             draft.append(replace(last, text=f"also, {last.text}"))
         return draft
 
+    def _last_line(self, links: Sequence[Link]) -> Cause:
+        """Return the line that gives a chain's root cause."""
+        miss, obstacle = links[-1]
+        return self._wording.of_link(miss, obstacle, True) if miss else self._wording.of_chain(links)[-1]
+
     def of_reachable_goals(self, reason: str) -> Iterator[Draft]:
-        """The box allows each goal by itself: goals conflict, or something runs short."""
-        conflicts = Conflicts(self._origins, self._reach, self._trials)
+        """Yield drafts for goals that the box allows one by one: they conflict, or something runs short."""
+        conflicts = GoalConflicts(self._locations, self._reach, self._trials)
         conflict = Conflict(conflicts.goals, reason)
-        yield (draft := conflicts.tell(conflict))
-        suspects = self._suspects()
-        for smaller in conflicts.shrink(conflict, self._trials.after(0.35)):
-            yield (draft := conflicts.tell(conflict := smaller))
+        draft = conflicts.describe(conflict)
+        yield draft
+        repairs = self._repairs_without_obstacles()
+        for conflict in conflicts.shrink(Conflict(conflicts.goals, reason), self._trials.after(0.35)):
+            draft = conflicts.describe(conflict)
+            yield draft
         more: Draft = []
-        for attempt in self._attempts([] if conflicts.exclusion(conflict) else suspects, False):
-            links = self._side_chains.get(edit := attempt.remedy[0].edit)
-            slip = self._wording.of_chain(links, edit) if links else self._wording.of_anomaly(edit)
-            is_likely = slip and attempt.outcome.is_open and surprise_of(attempt.remedy) < LIKELY + 0.4
-            more = (
-                [*slip, self._repairs.tell(attempt)] if attempt.outcome.plan is not None or is_likely else []
-            )
+        for attempt in self._attempts(
+            [] if conflicts.exclusion(conflict) else repairs, is_goal_blocked=False
+        ):
+            slip = self._slip_mended_by(attempt.repair[0].edit)
+            is_likely = slip and attempt.outcome.is_open and penalty_of(attempt.repair) < _WORTH_A_GUESS
+            more = []
+            if attempt.outcome.plan is not None or is_likely:
+                more = [*slip, *self._later_lines(attempt), self._search.describe(attempt)]
             yield [*draft, *more]
         if not more:
             yield from ([*draft, line] for line in conflicts.without_a_goal(conflict))
 
-    def _suspects(self) -> list[Remedy]:
-        """What stops an action altogether, what stands out in the problem, and what guards read."""
-        blockage = self._blockage
-        dead = dict(blockage.of_dead_actions(self._trials.after(0.2)))
-        self._side_chains = {suspect.edit: links for suspect, links in dead.items()}
-        odd = sorted(
-            (s for s in blockage.suspicion.anomalies() if s.surprise < ORDINARY - 0.4),
-            key=lambda s: s.surprise,
-        )
-        return _merged([(suspect,) for suspect in (*dead, *odd[:_MOST_ANOMALIES], *blockage.dials.of_task())])
+    def _repairs_without_obstacles(self) -> list[Repair]:
+        """Return single edits to try where no chain leads to one, the likeliest first.
 
-    def _attempts(self, remedies: Sequence[Remedy], is_wary: bool) -> Iterator[Attempt]:
+        They revive an action that never applies, mend what stands out in the problem, or ease a guard.
+        """
+        graph = self._graph
+        reviving = dict(graph.of_dead_actions(self._trials.after(0.2)))
+        self._dead_action_chains = {candidate.edit: links for candidate, links in reviving.items()}
+        anomalies = [candidate for candidate in graph.ranking.anomalies() if candidate.penalty < _STANDS_OUT]
+        anomalies.sort(key=lambda candidate: candidate.penalty)
+        candidates = [*reviving, *anomalies[:_MOST_ANOMALIES], *graph.numeric_edits.of_task()]
+        return _ranked([(candidate,) for candidate in candidates])
+
+    def _slip_mended_by(self, edit: Edit) -> Draft:
+        """Return the lines that say what one of those edits mends. There may be none."""
+        links = self._dead_action_chains.get(edit)
+        return self._wording.of_chain(links, edit) if links else self._wording.of_anomaly(edit)
+
+    def _attempts(self, repairs: Sequence[Repair], is_goal_blocked: bool) -> Iterator[Attempt]:
+        """Yield ever better attempts: first in search of a plan, and then of the last number's threshold."""
         best = None
-        for best in self._repairs.search(remedies, is_wary, self._follow_up if is_wary else lambda _: []):
-            yield from [best] * best.is_worth_telling
-        yield from (
-            attempt for attempt in (self._repairs.narrow(best) if best else ()) if attempt.is_worth_telling
-        )
+        for best in self._search.search(repairs, is_goal_blocked, self._follow_up):
+            if best.is_worth_reporting:
+                yield best
+        if best:
+            yield from (attempt for attempt in self._search.narrow(best) if attempt.is_worth_reporting)
 
-    def _follow_up(self, attempt: Attempt) -> list[Remedy]:
-        """Where a likely remedy only lays bare the next slip, the two together."""
-        task = self._repairs.task(attempt.edits)
-        is_likely = all(
-            s.surprise < ORDINARY and not isinstance(s.edit, Loosen | Unstrict) for s in attempt.remedy
-        )
-        if not (self._follow_ups and is_likely and task and task.source):
+    def _follow_up(self, attempt: Attempt) -> list[Repair]:
+        """Return a likely repair that still left no plan, extended by each likely edit for the next obstacle.
+
+        The next obstacle is found by explaining the edited problem in the same way.
+        """
+        repair, task = attempt.repair, self._search.task(attempt.edits)
+        is_numeric = any(isinstance(each.edit, NumericEdit | AllowEquality) for each in repair)
+        is_likely = not is_numeric and all(each.penalty < ORDINARY for each in repair)
+        extends_the_likeliest = self._likeliest and repair[: len(self._likeliest)] == self._likeliest
+        if not (self._follow_ups_left and (is_likely or extends_the_likeliest) and task and task.source):
             return []
-        self._follow_ups -= 1
-        origins = copy.copy(self._origins)
-        origins.problem = task.source
-        reach = Reach(task.source, task, extract_bounds(task, work=QUICK))
-        blockage = Blockage(origins, reach)
-        if not (needs := list(dict.fromkeys(reach.unmet(task.source.goal, {})))):
-            return []
-        blockage.grow(needs, self._trials.after(0.2))
-        longer = [(*attempt.remedy, *more) for more in blockage.remedies(needs)[:2]]
-        return [remedy for remedy in longer if are_independent([suspect.edit for suspect in remedy])]
+        self._follow_ups_left -= 1
+        locations = copy.copy(self._locations)
+        locations.problem = task.source
+        reach = Reachability(task.source, task, extract_bounds(task, work=QUICK))
+        longer = []
+        for more, causes in _Explainer(locations, reach, self._trials)._next_repairs(not is_numeric):
+            if are_independent([each.edit for each in (*repair, *more)]) and all(
+                is_applicable(each.edit, self._locations.problem) for each in more
+            ):
+                longer.append((*repair, *more))
+                self._later_causes |= causes
+        return longer
+
+    def _next_repairs(self, may_guess: bool) -> Iterator[tuple[Repair, dict[Edit, Cause]]]:
+        """Yield the likeliest repairs of an edited problem, each with a line for what its edits mend.
+
+        If no goal is blocked by itself, there are only guesses, which are left out unless ``may_guess``.
+        """
+        if obstacles := list(dict.fromkeys(self._reach.unmet(self._reach.problem.goal, {}))):
+            for repair in self._repairs_of(obstacles, time_share=0.2)[:_MOST_NEXT_REPAIRS]:
+                chains = {each.edit: self._graph.chain(obstacles, repair, each) for each in repair}
+                yield repair, {edit: self._last_line(links) for edit, links in chains.items() if links}
+        elif may_guess:
+            for repair in self._repairs_without_obstacles()[:_MOST_NEXT_REPAIRS]:
+                edit = repair[0].edit
+                yield repair, {edit: line for line in self._slip_mended_by(edit)[-1:]}
+
+    def _later_lines(self, attempt: Attempt) -> Draft:
+        """Return a line for each obstacle that showed only after the attempt's earlier edits."""
+        later = [self._later_causes[e.edit] for e in attempt.repair[1:] if e.edit in self._later_causes]
+        return [replace(cause, text=f"with that mended, {cause.text}") for cause in later[:_MOST_CHAINS]]
 
 
-def _is_joint(need: Need) -> bool:
-    return isinstance(need, Test) and isinstance(need.formula, Junction) and need.formula.conjunctive
+def _is_joint(obstacle: Obstacle) -> bool:
+    """Return whether the obstacle is a conjunction whose parts may each hold, but not together."""
+    formula = obstacle.formula if isinstance(obstacle, FalseCondition) else None
+    return isinstance(formula, Junction) and formula.conjunctive
 
 
-def _merged(remedies: Sequence[Remedy]) -> list[Remedy]:
-    """The least surprising, and each only once."""
-    kept: dict[object, Remedy] = {}
-    for remedy in sorted(remedies, key=surprise_of):
-        rises = tuple((s.edit, bool(s.amounts) and s.amounts[0] > 0) for s in remedy)
-        kept.setdefault(rises, remedy)
-    return list(kept.values())[:_MOST_REMEDIES]
+def _ranked(repairs: Sequence[Repair]) -> list[Repair]:
+    """Return the likeliest repairs, in order.
+
+    Of those that move the same numbers the same way, one is kept.
+    """
+    kept: dict[object, Repair] = {}
+    for repair in sorted(repairs, key=penalty_of):
+        directions = tuple((each.edit, bool(each.amounts) and each.amounts[0] > 0) for each in repair)
+        kept.setdefault(directions, repair)
+    return list(kept.values())[:_MOST_REPAIRS]

@@ -37,6 +37,7 @@ _PLAIN = ("key", "objects", "atoms", "values", "predicates", "functions", "strat
 
 
 def _parts(node: Any) -> Mapping[Any, Any]:
+    """Return the children of a piece of syntax, by their field names, keys or positions."""
     if isinstance(node, tuple):
         return dict(enumerate(node))
     if is_dataclass(node) and type(node).__module__ == Problem.__module__:
@@ -45,7 +46,7 @@ def _parts(node: Any) -> Mapping[Any, Any]:
 
 
 def nodes(root: object, kind: type[T]) -> Iterator[T]:
-    """All the syntax of one kind under the root, in the order of the text."""
+    """Yield all the syntax of one kind under the root, in the order of the text."""
     pending = [root]
     while pending:
         node = pending.pop()
@@ -55,7 +56,10 @@ def nodes(root: object, kind: type[T]) -> Iterator[T]:
 
 
 def rewritten(node: T, change: Callable[[object], object]) -> T:
-    """The syntax with what ``change`` replaces. All else keeps its identity."""
+    """Return the syntax with each node replaced by what ``change`` returns for it.
+
+    Whatever does not change keeps its identity.
+    """
     if (new := change(node)) is not node:
         return cast(T, new)
     parts = _parts(node)
@@ -69,7 +73,10 @@ def rewritten(node: T, change: Callable[[object], object]) -> T:
 
 
 def unify(pattern: Key, key: Key) -> Binding | None:
-    """The binding that turns the pattern into the key. A parameter in the key matches anything."""
+    """Return the binding that turns the pattern into the key, or None.
+
+    A parameter in the key fits anything.
+    """
     if pattern[0] != key[0]:
         return None
     binding: Binding = {}
@@ -80,7 +87,10 @@ def unify(pattern: Key, key: Key) -> Binding | None:
 
 
 def slopes(test: Compare, binding: Binding, values: Mapping[Key, Number]) -> dict[Key, Number]:
-    """How much a unit of each fluent raises the greater side over the lesser; for ``=``, left over right."""
+    """Return how much one more of each fluent raises the comparison's greater side over its lesser.
+
+    For ``=``, that is the left side over the right.
+    """
     point = {
         key: values.get(key, 1) for k in fluents_in(test.left, test.right) for key in [bound(k, binding)]
     }
@@ -92,6 +102,7 @@ def slopes(test: Compare, binding: Binding, values: Mapping[Key, Number]) -> dic
 
 
 def is_decrease(update: Update) -> bool:
+    """Return whether the update is a ``decrease``, or adds a negative number."""
     value = update.value
     if isinstance(value, Operation):
         return not update.assigns and value.operator == "-" and value.operands[0] == 0
@@ -99,7 +110,7 @@ def is_decrease(update: Update) -> bool:
 
 
 def without_files(task: Task) -> Task:
-    """For PDDL that a program wrote, so that no explanation points into it."""
+    """Return the task with nameless sources, so that no explanation points into PDDL that a program wrote."""
     assert task.source
     first, second = (
         replace(place, source=Source("", place.source.text)) for place in task.source.definitions
@@ -110,7 +121,9 @@ def without_files(task: Task) -> Task:
 
 
 def lift(task: Task) -> Problem | None:
-    """A problem with the same plans, whose actions have no parameters. None if names would clash."""
+    """Return a problem with the task's plans, whose actions have no parameters; or None if names
+    would clash.
+    """
 
     def bare(name: str) -> str:
         return name[1:-1] if name[:1] + name[-1:] == "()" else name

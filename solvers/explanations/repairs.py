@@ -1,7 +1,7 @@
-"""Tries remedies by solving the changed task, and narrows a number down to its threshold.
+"""Tries repairs by solving the changed task, and narrows a changed number down to its threshold.
 
-A remedy is an excuse in the sense of Göbelbecker et al. (ICAPS 2010). Nothing is said of a changed task that
-a replayed plan or a proof has not shown, and no threshold assumes that more is always better.
+A repair is an *excuse* in the sense of Göbelbecker et al. (ICAPS 2010). Nothing is said of a changed task
+that a replayed plan or a proof has not shown, and no threshold assumes that more is always better.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -12,83 +12,97 @@ from ...tasks.pddl.interpreter import Inapplicable, World
 from ...tasks.pddl.s_expressions import counted
 from ...tasks.task import Plan, Task
 from .causes import Cause, listing
-from .edits import Dial, Edit, Remedy, Shift, describe, edited, setting, surprise_of
-from .origins import Origins
+from .edits import Edit, NumericEdit, Repair, ShiftValues, describe, edited, penalty_of, setting
+from .locations import Locations
 from .trials import Outcome, Trials
 
 _NEARLY_AS_LIKELY, _FAR_FETCHED = 0.6, 2.0
-_MOST_KEYS_TO_SPARE = 40
+"""Differences in penalty: within the first, two repairs are rivals; beyond the second, one is no rival."""
+_MOST_FLUENTS_TO_DROP = 40
+"""Each fluent that is dropped from an edit costs a replay of the plan."""
 _MOST_OPEN_PROBES = 3
+"""After this many amounts that stay undecided, bisection is given up."""
 
 
 @dataclass(frozen=True, slots=True)
 class Attempt:
-    """For a dial, ``too_little`` is the largest smaller amount that has been refuted."""
+    """A repair with definite amounts (``edits``), and what solving the changed task has shown.
 
-    remedy: Remedy
+    If the last edit moves a number, ``too_little`` is the largest smaller amount that has been refuted.
+    """
+
+    repair: Repair
     edits: tuple[Edit, ...]
     outcome: Outcome
     too_little: Number | None = None
 
     @property
     def is_tight(self) -> bool:
-        dial = self.edits[-1]
+        """Whether the amount with a plan and the amount without one are a single step apart."""
+        change = self.edits[-1]
         return (
-            isinstance(dial, Dial)
+            isinstance(change, NumericEdit)
             and self.too_little is not None
-            and abs(dial.amount - self.too_little) == self.remedy[-1].step
+            and abs(change.amount - self.too_little) == self.repair[-1].step
         )
 
     @property
-    def is_worth_telling(self) -> bool:
-        """That enough of a turn meets the goal at the start says nothing, unless less will not do."""
-        return self.outcome.plan != () or not isinstance(self.edits[-1], Dial) or self.is_tight
+    def is_worth_reporting(self) -> bool:
+        """False for a number that is moved so far that the goal holds at the start, unless less
+        will not do.
+        """
+        return self.outcome.plan != () or not isinstance(self.edits[-1], NumericEdit) or self.is_tight
 
 
-class Repairs:
-    def __init__(self, origins: Origins, trials: Trials) -> None:
-        self._origins, self._trials = origins, trials
+class RepairSearch:
+    """Makes edits to one problem, and solves the results."""
+
+    def __init__(self, locations: Locations, trials: Trials) -> None:
+        self._locations, self._trials = locations, trials
         self._tasks: dict[tuple[Edit, ...], Task | None] = {}
 
     def task(self, edits: tuple[Edit, ...]) -> Task | None:
+        """Return the ground task with these edits, or None if it cannot be ground."""
         if edits not in self._tasks:
-            self._tasks[edits] = self._trials.grounded(edited(self._origins, edits))
+            self._tasks[edits] = self._trials.grounded(edited(self._locations, edits))
         return self._tasks[edits]
 
     def _run(self, edits: tuple[Edit, ...], share: float = 0) -> Outcome:
+        """Solve the task with these edits. The engines get that share of the time that is left."""
         return self._trials.run(self.task(edits), share)
 
     def search(
-        self, remedies: Sequence[Remedy], is_wary: bool, follow_up: Callable[[Attempt], list[Remedy]]
+        self, repairs: Sequence[Repair], is_goal_blocked: bool, follow_up: Callable[[Attempt], list[Repair]]
     ) -> Iterator[Attempt]:
-        """Ever better attempts to tell of. One with a plan is the last.
+        """Yield ever better attempts. If one has a plan, it is the last.
 
-        A far-fetched remedy never displaces a likely one that is still open, and if ``is_wary``, no
-        remedy does that is not nearly as likely.
+        Repairs are first tried cheaply, in order, and those left open then go to the engines. ``follow_up``
+        extends a repair that was refuted. A far-fetched repair never displaces a likely one that is still
+        open. If ``is_goal_blocked``, a chain has led to the likeliest, and only one that is nearly as likely
+        can displace it.
         """
-        waiting, margin = list(remedies), _NEARLY_AS_LIKELY if is_wary else _FAR_FETCHED
+        waiting, margin = list(repairs), _NEARLY_AS_LIKELY if is_goal_blocked else _FAR_FETCHED
         while waiting:
             undecided: list[Attempt] = []
             solved, is_late = None, self._trials.after(0.35)
             while waiting and not solved and not (undecided and is_late()):
-                remedy = waiting[0]
-                if undecided and surprise_of(remedy) > surprise_of(undecided[0].remedy) + margin:
+                repair = waiting[0]
+                if undecided and penalty_of(repair) > penalty_of(undecided[0].repair) + margin:
                     break
                 del waiting[0]
-                attempt = self._try_cheaply(remedy, undecided)
+                attempt = self._try_cheaply(repair, undecided)
                 if attempt.outcome.plan is not None:
                     solved = attempt
                 elif attempt.outcome.refutation:
-                    waiting = sorted([*waiting, *follow_up(attempt)], key=surprise_of)
+                    waiting = sorted([*waiting, *follow_up(attempt)], key=penalty_of)
                 yield attempt if solved or not undecided else undecided[0]
             is_open = False
             for position, attempt in enumerate(undecided):
-                if (
-                    solved
-                    and surprise_of(attempt.remedy) > surprise_of(solved.remedy) - _NEARLY_AS_LIKELY / 2
-                ):
+                if solved and penalty_of(attempt.repair) > penalty_of(solved.repair) - _NEARLY_AS_LIKELY / 2:
                     break
-                share = 0.8 if position == len(undecided) - 1 and not solved else 0.6 if is_wary else 0.35
+                share = (
+                    0.8 if position == len(undecided) - 1 and not solved else 0.6 if is_goal_blocked else 0.35
+                )
                 outcome = self._run(attempt.edits, share)
                 is_open |= outcome.is_open
                 if not (outcome.is_open or (solved and outcome.refutation)):
@@ -98,52 +112,62 @@ class Repairs:
             if solved or is_open:
                 return
 
-    def _try_cheaply(self, remedy: Remedy, undecided: list[Attempt]) -> Attempt:
-        """The attempt that got furthest. Those that are left open join ``undecided``."""
+    def _try_cheaply(self, repair: Repair, undecided: list[Attempt]) -> Attempt:
+        """Try the repair's amounts without the engines, and return the attempt that got furthest.
+
+        Attempts that stay open are added to ``undecided``.
+        """
         attempts = []
-        for number in range(max(1, *[len(suspect.amounts) for suspect in remedy])):
-            edits = tuple(suspect.attempt(number) for suspect in remedy)
-            attempts.append(Attempt(remedy, edits, self._run(edits)))
+        for number in range(max(1, *[len(candidate.amounts) for candidate in repair])):
+            edits = tuple(candidate.attempt(number) for candidate in repair)
+            attempts.append(Attempt(repair, edits, self._run(edits)))
             if attempts[-1].outcome.plan is not None:
                 return attempts[-1]
         still_open = [attempt for attempt in attempts if attempt.outcome.is_open and self.task(attempt.edits)]
-        undecided += still_open[:1] + still_open[1:][-1:] * (not isinstance(remedy[-1].edit, Dial))
+        undecided += still_open[:1]
+        if len(still_open) > 1 and not isinstance(repair[-1].edit, NumericEdit):
+            undecided.append(still_open[-1])  # a missing value's most generous guess
         return (still_open or attempts)[0]
 
     def narrow(self, attempt: Attempt) -> Iterator[Attempt]:
-        """Bisects a last edit that is a dial, between an amount without a plan and one with a plan."""
-        *fixed, dial = attempt.edits
-        plan, step = attempt.outcome.plan, attempt.remedy[-1].step
-        if not isinstance(dial, Dial) or plan is None:
-            return
-        unit = step if dial.amount > 0 else -step
-        whole = dial = self._spared(tuple(fixed), dial, plan)
+        """Yield attempts with ever smaller amounts, if the last edit moves a number and there is a plan.
 
-        def turned(steps: int) -> tuple[Edit, ...]:
+        This is a bisection between an amount that is refuted and one that has a plan.
+        """
+        *fixed, change = attempt.edits
+        plan, step = attempt.outcome.plan, attempt.repair[-1].step
+        if not isinstance(change, NumericEdit) or plan is None:
+            return
+        unit = step if change.amount > 0 else -step
+        whole = change = self._with_fewer_fluents(tuple(fixed), change, plan)
+
+        def edits_at(steps: int) -> tuple[Edit, ...]:
             return (*fixed, replace(whole, amount=exact(steps * unit)))
 
-        low, high = 0, int(-(-dial.amount // unit))
+        low, high = 0, int(-(-change.amount // unit))
         is_low_refuted = not fixed or self._run(tuple(fixed)).refutation is not None
-        if high * unit != dial.amount:
+        if high * unit != change.amount:
             return
         undecided: list[int] = []
-        hopeful = int(attempt.remedy[-1].amounts[-1] // unit)
-        hunches = [hopeful - 1, hopeful]  # the box rules out less, and the threshold is often just there
+        expected = int(attempt.repair[-1].amounts[-1] // unit)
+        guesses = [expected - 1, expected]  # the box rules out less, and the threshold is often just there
         while True:
-            high = self._least_replaying(plan, turned, max([low, *[n for n in undecided if n < high]]), high)
+            high = self._least_replaying(
+                plan, edits_at, max([low, *[n for n in undecided if n < high]]), high
+            )
             too_little = exact(low * unit) if low or is_low_refuted else None
-            yield Attempt(attempt.remedy, turned(high), Outcome(plan), too_little)
+            yield Attempt(attempt.repair, edits_at(high), Outcome(plan), too_little)
             inner = sorted(n for n in undecided if low < n < high) or [low]
             gaps = [(a, b) for a, b in ((inner[-1], high), (low, inner[0])) if b - a > 1]
             if high - low == 1 or len(undecided) > _MOST_OPEN_PROBES:
                 return
-            if hunches := [n for n in hunches if low < n < high and n not in undecided]:
-                probe, share = hunches.pop(0), 0.3
+            if guesses := [n for n in guesses if low < n < high and n not in undecided]:
+                probe, share = guesses.pop(0), 0.3
             elif gaps:
                 probe, share = sum(max(gaps, key=lambda gap: gap[1] - gap[0])) // 2, 0.3
             else:
                 probe, share = inner[-1], 0.7  # nothing else is left to try
-            outcome = self._run(turned(probe), share)
+            outcome = self._run(edits_at(probe), share)
             if outcome.plan is not None:
                 high, plan = probe, outcome.plan
             elif outcome.refutation:
@@ -151,26 +175,31 @@ class Repairs:
             else:
                 undecided.append(probe)
 
-    def _spared(self, fixed: tuple[Edit, ...], dial: Dial, plan: Plan) -> Dial:
-        """The dial without the fluents that the plan does not need turned."""
-        for key in dial.keys if isinstance(dial, Shift) and len(dial.keys) <= _MOST_KEYS_TO_SPARE else ():
-            assert isinstance(dial, Shift)
-            fewer = replace(dial, keys=tuple(other for other in dial.keys if other != key))
+    def _with_fewer_fluents(self, fixed: tuple[Edit, ...], change: NumericEdit, plan: Plan) -> NumericEdit:
+        """Return the edit without the fluents whose change the plan does not need."""
+        for key in (
+            change.keys
+            if isinstance(change, ShiftValues) and len(change.keys) <= _MOST_FLUENTS_TO_DROP
+            else ()
+        ):
+            assert isinstance(change, ShiftValues)
+            fewer = replace(change, keys=tuple(other for other in change.keys if other != key))
             if fewer.keys and self._replays(plan, (*fixed, fewer)):
-                dial = fewer
-        return dial
+                change = fewer
+        return change
 
     def _least_replaying(
-        self, plan: Plan, turned: Callable[[int], tuple[Edit, ...]], low: int, high: int
+        self, plan: Plan, edits_at: Callable[[int], tuple[Edit, ...]], low: int, high: int
     ) -> int:
+        """Return a small number of steps, above ``low``, at which the plan is still valid, by bisection."""
         while high - low > 1:
             middle = (low + high) // 2
-            low, high = (low, middle) if self._replays(plan, turned(middle)) else (middle, high)
+            low, high = (low, middle) if self._replays(plan, edits_at(middle)) else (middle, high)
         return high
 
     def _replays(self, plan: Plan, edits: tuple[Edit, ...]) -> bool:
-        """By the interpreter, which needs no grounding."""
-        problem = edited(self._origins, edits)
+        """Return whether the plan is valid with these edits, by the interpreter, which needs no grounding."""
+        problem = edited(self._locations, edits)
         world = World(problem)
         try:
             starts_well = world.holds(problem.always, {})
@@ -181,10 +210,11 @@ class Repairs:
             return False
         return starts_well and world.holds(problem.goal, {})
 
-    def tell(self, attempt: Attempt) -> Cause:
-        origins, plan, dial = self._origins, attempt.outcome.plan, attempt.edits[-1]
-        described = [describe(origins, edit) for edit in attempt.edits]
-        texts, spots = [text for text, _ in described], [spot for _, spot in described]
+    def describe(self, attempt: Attempt) -> Cause:
+        """Return the line "With EDITS, there is a plan of N steps", or what else the attempt has shown."""
+        locations, plan, last = self._locations, attempt.outcome.plan, attempt.edits[-1]
+        described = [describe(locations, edit) for edit in attempt.edits]
+        texts, places = [text for text, _ in described], [location for _, location in described]
         change = f"With {listing(texts, 4, 'more changes')}"
         if plan is None:
             verdict = (
@@ -192,10 +222,10 @@ class Repairs:
                 if attempt.outcome.refutation
                 else "this obstacle is gone, but no plan was found in time"
             )
-            return spots[0].cause("unconfirmed-repair", f"{change}, {verdict}.")
+            return places[0].cause("unconfirmed-repair", f"{change}, {verdict}.")
         text = f"{change}, there is a plan of {counted(len(plan), 'step')}"
-        if attempt.too_little is None or not isinstance(dial, Dial):
-            return spots[0].cause("repair", f"{text}.")
-        lower = setting(origins.problem, replace(dial, amount=attempt.too_little))
+        if attempt.too_little is None or not isinstance(last, NumericEdit):
+            return places[0].cause("repair", f"{text}.")
+        lower = setting(locations.problem, replace(last, amount=attempt.too_little))
         between = "" if attempt.is_tight else ", and between them it is open"
-        return spots[-1].cause("threshold", f"{text}; with {lower} there is none{between}.")
+        return places[-1].cause("threshold", f"{text}; with {lower} there is none{between}.")

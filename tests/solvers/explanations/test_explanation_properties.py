@@ -9,12 +9,12 @@ import pytest
 from support.random_pddl import random_pddl
 from support.random_tasks import explore, random_task
 
-from boxplan.solvers.explanations.conflicts import Conflicts, supports
 from boxplan.solvers.explanations.edits import edited
 from boxplan.solvers.explanations.explainer import drafts
+from boxplan.solvers.explanations.goal_conflicts import GoalConflicts, supports
 from boxplan.solvers.explanations.lifted import lift
-from boxplan.solvers.explanations.reach import Reach
-from boxplan.solvers.explanations.repairs import Repairs
+from boxplan.solvers.explanations.reachability import Reachability
+from boxplan.solvers.explanations.repairs import RepairSearch
 from boxplan.solvers.explanations.trials import Outcome, Trials
 from boxplan.tasks import parse_task
 from boxplan.tasks.bounds import extract_bounds
@@ -62,7 +62,7 @@ def test_what_is_said_never_to_hold_never_does(long):
         problem = task.source
         if not World(problem).holds(problem.always, {}):
             continue
-        reach, states = Reach(problem, task, extract_bounds(task)), worlds(problem)
+        reach, states = Reachability(problem, task, extract_bounds(task)), worlds(problem)
         conditions = [(p, s.bind(row)) for s, row in calls(problem) for p in conjuncts_of(s.precondition)]
         for part, binding in [*conditions, (problem.goal, {})]:
             truths = {world.holds(part, binding) for world in states}
@@ -84,7 +84,7 @@ def test_a_lifted_task_has_the_same_plans():
 )
 def test_repairs_thresholds_and_conflicts_are_true(make, long, monkeypatch):
     seen, faults = Counter(), []
-    tell, of_conflict = Repairs.tell, Conflicts.tell
+    describe, of_conflict = RepairSearch.describe, GoalConflicts.describe
 
     def check(what, task, claim):
         if (truth := has_plan(task)) is not None:
@@ -92,7 +92,7 @@ def test_repairs_thresholds_and_conflicts_are_true(make, long, monkeypatch):
             faults.extend([(seed, what)] * (truth != claim))
 
     def checked_attempt(repairs, attempt):
-        problem = edited(repairs._origins, attempt.edits)
+        problem = edited(repairs._locations, attempt.edits)
         if attempt.outcome.plan is not None:
             seen["plan"] += 1
             faults.extend(
@@ -103,8 +103,8 @@ def test_repairs_thresholds_and_conflicts_are_true(make, long, monkeypatch):
             check("still none", ground(problem), False)
         if attempt.too_little is not None:
             fewer = [*attempt.edits[:-1], replace(attempt.edits[-1], amount=attempt.too_little)]
-            check("too little", ground(edited(repairs._origins, fewer)), False)
-        return tell(repairs, attempt)
+            check("too little", ground(edited(repairs._locations, fewer)), False)
+        return describe(repairs, attempt)
 
     def checked_conflict(conflicts, conflict):
         check("conflict", conflicts.task(conflict.goals), False)
@@ -118,8 +118,8 @@ def test_repairs_thresholds_and_conflicts_are_true(make, long, monkeypatch):
                 )
         return of_conflict(conflicts, conflict)
 
-    monkeypatch.setattr(Repairs, "tell", checked_attempt)
-    monkeypatch.setattr(Conflicts, "tell", checked_conflict)
+    monkeypatch.setattr(RepairSearch, "describe", checked_attempt)
+    monkeypatch.setattr(GoalConflicts, "describe", checked_conflict)
     monkeypatch.setattr("boxplan.solvers.explanations.trials._SEARCH_WORK", 1000)
     for seed in range(1000 if long else 60):
         if has_plan(task := make(seed), 100) is False:

@@ -23,19 +23,20 @@ _SECTION = re.compile(r"\(\s*(:[\w-]+)")
 
 
 @dataclass(frozen=True, slots=True)
-class Spot:
-    """A line of a file. ``tag`` follows a name in a sentence. A task without files has only ``Spot()``."""
+class Location:
+    """A line of a file. ``tag`` is text such as `` (domain.pddl:7)``. Without files, it is ``Location()``."""
 
     file: str | None = None
     line: int | None = None
     tag: str = ""
 
     def cause(self, kind: Kind, text: str, action: str | None = None, condition: str | None = None) -> Cause:
+        """Return a line of an explanation that points here."""
         return Cause(kind, text, action, condition, self.file, self.line)
 
 
-class Origins:
-    """A source without a name is no file of the user's."""
+class Locations:
+    """Finds names in the text of a problem's two files. A source without a name is no file of the user's."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -43,30 +44,36 @@ class Origins:
         self.init = ":init" if problem.definitions[1].source.name else "the initial state"
 
     def write(self, node: Formula | Expression, binding: Binding | None = None) -> str:
+        """Return the formula or expression as PDDL, with decimals for fractions, and cut short if
+        it is long.
+        """
         text = self._world.write(node, binding or {})
         return excerpt(_FRACTION.sub(lambda number: numeral(exact(number[0])), text), _LONGEST_FORMULA)
 
-    def spot(self, place: Place) -> Spot:
+    def location(self, place: Place) -> Location:
+        """Return the file and line of a place."""
         name = place.source.name
         if not self.problem.definitions[1].source.name:
-            return Spot()
+            return Location()
         paths = {definition.source.name for definition in self.problem.definitions}
         shown = os.path.basename(name) if len(set(map(os.path.basename, paths))) == len(paths) else name
         line = place.source.text.count("\n", 0, place.start) + 1
-        return Spot(name, line, f" ({excerpt(shown, 200)}:{line})")
+        return Location(name, line, f" ({excerpt(shown, 200)}:{line})")
 
-    def find(self, key: Key, *sections: str) -> Spot:
-        """The line of the first of the sections that has these words in a row, or else of the section."""
+    def find(self, key: Key, *sections: str) -> Location:
+        """Return the line that has the key's words in a row, in one of these sections; or else
+        the section's.
+        """
         words = re.compile(r"(?<![^\s(,])" + r"\s+".join(map(re.escape, key)) + r"(?![^\s),])", re.IGNORECASE)
         found = [part for section in sections for part in self._sections[section]]
         for place, text in found if key else ():
             if match := words.search(text):
-                return self.spot(Place(place.source, place.start + match.start(), place.end))
-        return self.spot(found[0][0]) if found else Spot()
+                return self.location(Place(place.source, place.start + match.start(), place.end))
+        return self.location(found[0][0]) if found else Location()
 
     @cached_property
     def _sections(self) -> defaultdict[str, list[tuple[Place, str]]]:
-        """Each section's text up to the next one, with blanks for its comments."""
+        """For each keyword, its sections' places and text, with blanks for the comments."""
         sections = defaultdict(list)
         for place in self.problem.definitions:
             text = re.sub(
@@ -79,6 +86,7 @@ class Origins:
         return sections
 
     def _declarations(self, *sections: str) -> list[tuple[Node, list[Word]]]:
+        """Return each name that the sections declare, with its types."""
         forms = [read_forms(Source("", text))[0] for name in sections for _, text in self._sections[name]]
         return [pair for form in forms if not isinstance(form, Word) for pair in typed_list(form[1:])]
 
@@ -92,7 +100,7 @@ class Origins:
 
     @cached_property
     def spellings(self) -> dict[str, str]:
-        """Of the types."""
+        """The user's spelling of each type."""
         words = [word for name, parents in self._declarations(":types") for word in (name, *parents)]
         return {"object": "object"} | {str(w): w.spelling for w in reversed(words) if isinstance(w, Word)}
 
@@ -111,5 +119,7 @@ class Origins:
         return found
 
     def is_within(self, kind: str, wanted: str) -> bool:
-        """Whether an object declared as ``kind`` fits a parameter whose ``type_name`` is ``wanted``."""
+        """Return whether an object declared as ``kind`` fits a parameter whose ``type_name`` is
+        ``wanted``.
+        """
         return not self.ancestors[kind].isdisjoint(wanted.lower().split(" or "))

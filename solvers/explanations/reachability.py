@@ -1,7 +1,9 @@
-"""Which of the user's conditions can never hold, by the ground task and its box.
+"""Decides which of the user's conditions never hold, and which always do, by the ground task and its bounds.
 
 Grounding makes a variable of whatever may change, so all else keeps its initial value, and the box holds
-every value of a variable. A ``Need`` is therefore false in every reachable state.
+every value of a variable. If the box of ``(fuel)`` is [0, 8], then ``(>= (fuel) 10)`` is an *obstacle*: a
+condition that is false in every reachable state. "Never" and "always" are proved here, while "may" only means
+that no proof was found. Explanations and ``lint`` both rest on this.
 """
 
 import math
@@ -44,23 +46,26 @@ from .lifted import NOWHERE
 
 
 @dataclass(frozen=True, slots=True)
-class Value:
-    """That a fluent is defined."""
+class MissingValue:
+    """The obstacle that a ground fluent never has a value."""
 
     key: Key
 
 
 @dataclass(frozen=True, slots=True)
-class Typed:
-    """That an object fits a parameter."""
+class WrongType:
+    """The obstacle that an object does not have the type of a parameter."""
 
     item: str
     type_name: str
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Test:
-    """A comparison, an equality or a disjunction; or a conjunction whose parts can each hold."""
+class FalseCondition:
+    """The obstacle that a formula never holds under a binding (``arguments``).
+
+    It is a comparison, an equality or a disjunction; or a conjunction whose parts may each hold.
+    """
 
     formula: Formula
     arguments: tuple[tuple[str, str], ...]
@@ -69,22 +74,29 @@ class Test:
         return hash((id(self.formula), self.arguments))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Test) and other.formula is self.formula and other.arguments == self.arguments
+        return (
+            isinstance(other, FalseCondition)
+            and other.formula is self.formula
+            and other.arguments == self.arguments
+        )
 
     @property
     def binding(self) -> Binding:
         return dict(self.arguments)
 
 
-Need = Atom | Value | Typed | Test
+Obstacle = Atom | MissingValue | WrongType | FalseCondition
+"""An ``Atom`` is the obstacle that a ground fact never has that truth value."""
 
 
-class Unfolded(Exception):
+class NoLinearForm(Exception):
     """The formula has no linear form over the task's variables."""
 
 
-class Reach:
-    """Without bounds, a variable may have any value."""
+class Reachability:
+    """Answers questions on the lifted problem from its ground task. Without bounds, a fluent may have any
+    value.
+    """
 
     def __init__(self, problem: Problem, task: Task, bounds: Bounds | None) -> None:
         self.problem, self.task, self.bounds = problem, task, bounds
@@ -110,10 +122,11 @@ class Reach:
         self._defined = {
             variable.name: v for v, variable in enumerate(task.variables) if variable.is_proposition
         }
-        self._comparisons: dict[tuple[Compare, Key], list[Need]] = {}
+        self._comparisons: dict[tuple[Compare, Key], list[Obstacle]] = {}
         self._possible, self._certain = Derivation(problem), Derivation(problem)
 
     def may_be(self, key: Key, truth: bool = True) -> bool:
+        """Return whether the ground fact may have this truth value in some reachable state."""
         # Within a stratum rules are monotone, so these two fixed points enclose that of every state.
         if key[0] in self.problem.strata and truth:
             return self._possible.follows(key, lambda body, binding: not self.unmet(body, binding))
@@ -124,7 +137,7 @@ class Reach:
         return self.box[variable][truth] == truth
 
     def is_certain(self, formula: Formula, binding: Binding) -> bool:
-        """Whether the formula is known to hold in every reachable state."""
+        """Return whether the formula is proved to hold in every reachable state."""
         if isinstance(formula, Atom | Same):
             return bool(self.unmet(replace(formula, positive=not formula.positive), binding))
         if isinstance(formula, Compare):
@@ -132,19 +145,20 @@ class Reach:
             try:
                 is_defined = all(key in self.problem.values for key in keys)
                 return is_defined and not self._admits(negate(self.fold(formula, binding)))
-            except Unfolded:
+            except NoLinearForm:
                 return False
         each = (self.is_certain(part, inner) for part, inner in cases(formula, binding))
         return all(each) if formula.conjunctive else any(each)
 
     def may_be_defined(self, key: Key) -> bool:
+        """Return whether the ground fluent may have a value in some reachable state."""
         if key in self.problem.values or key not in self.fluents:
             return key in self.problem.values
         companion = self._defined.get(f"(defined {self.problem.spell_fluent(key)})")
         return companion is None or self.box[companion].upper == 1
 
-    def unmet(self, formula: Formula, binding: Binding) -> list[Need]:
-        """The conjuncts that never hold."""
+    def unmet(self, formula: Formula, binding: Binding) -> list[Obstacle]:
+        """Return an obstacle for each conjunct of the formula that never holds."""
         if isinstance(formula, Atom):
             key = bound(formula.key, binding)
             return [] if self.may_be(key, formula.positive) else [Atom(key, formula.positive)]
@@ -159,28 +173,34 @@ class Reach:
                 binding.get(formula.right, formula.right),
                 formula.positive,
             )
-            return [] if (same.left == same.right) == same.positive else [Test(same, ())]
+            return [] if (same.left == same.right) == same.positive else [FalseCondition(same, ())]
         if formula.conjunctive:
-            return [need for part, inner in cases(formula, binding) for need in self.unmet(part, inner)]
+            return [
+                obstacle for part, inner in cases(formula, binding) for obstacle in self.unmet(part, inner)
+            ]
         if all(self.unmet(part, inner) for part, inner in cases(formula, binding)):
-            return [Test(formula, tuple(sorted(binding.items())))]
+            return [FalseCondition(formula, tuple(sorted(binding.items())))]
         return []
 
-    def _unmet_comparison(self, test: Compare, objects: Key) -> list[Need]:
+    def _unmet_comparison(self, test: Compare, objects: Key) -> list[Obstacle]:
+        """Return the obstacles of a ground comparison: its missing values, or else itself if it
+        never holds.
+        """
         binding = dict(zip(test.parameters, objects, strict=True))
         keys = dict.fromkeys(bound(key, binding) for key in fluents_in(test.left, test.right))
         if undefined := [key for key in keys if not self.may_be_defined(key)]:
-            return [Value(key) for key in undefined]
-        return [] if self.may_hold(test, binding) else [Test(test, tuple(binding.items()))]
+            return [MissingValue(key) for key in undefined]
+        return [] if self.may_hold(test, binding) else [FalseCondition(test, tuple(binding.items()))]
 
     def may_hold(self, formula: Formula, binding: Binding) -> bool:
-        """Whether the conjuncts may hold together, by the box and the mutex groups."""
+        """Return whether the formula's conjuncts may hold together, by the box and the mutex groups."""
         try:
             return self._admits(self.fold(formula, binding))
-        except Unfolded:
+        except NoLinearForm:
             return True
 
     def _admits(self, condition: Condition) -> bool:
+        """Return False if the box or a mutex group shows that no reachable state meets the condition."""
         condition = sharpen_all(condition, self._grids)
         box = {variable: self.box[variable] for variable in variables_of(condition)}
         if not narrow(condition, box, self._grids):
@@ -190,7 +210,7 @@ class Reach:
         return all(len(true.intersection(group.propositions)) < 2 for group in groups)
 
     def fold(self, formula: Formula, binding: Binding) -> Condition:
-        """A condition over the task's variables that holds wherever the formula does."""
+        """Return a condition over the task's variables that holds wherever the formula does."""
         if isinstance(formula, Atom):
             key = bound(formula.key, binding)
             if key in self.propositions:
@@ -208,33 +228,39 @@ class Reach:
         return compare(margin, ">=" if "=" in formula.relation else ">")
 
     def margin(self, test: Compare, binding: Binding) -> Linear | None:
-        """The greater side less the lesser; for ``=``, the left less the right."""
+        """Return the greater side minus the lesser (for ``=``, left minus right), or None if it
+        is undefined.
+        """
         left, right = self.linear(test.left, binding), self.linear(test.right, binding)
         if left is None or right is None:
             return None
         return right - left if "<" in test.relation else left - right
 
     def shortfall(self, test: Compare, binding: Binding) -> Number:
-        """What must be added to the margin to bring 0 into its range."""
+        """Return what must be added to the comparison's margin to bring 0 into its range."""
         sides = (test.right, test.left) if "<" in test.relation else (test.left, test.right)
         lower, upper = self.span(Operation("-", sides, NOWHERE), binding)
         nearest = upper if upper < 0 else lower if lower > 0 else 0
         return 0 if isinstance(nearest, float) else -nearest
 
     def steps_of(self, key: Key) -> Number:
-        """The step of the fluent's grid, or 0."""
+        """Return the step of the fluent's grid, or 0 if it has none."""
         grid = self._grids[self.fluents[key]] if key in self.fluents else None
         return grid.step if grid else 0
 
     def span(self, expression: Expression, binding: Binding) -> Interval:
+        """Return the range of the expression over the box. It is infinite where nothing is known."""
         try:
             linear = self.linear(expression, binding)
-        except Unfolded:
+        except NoLinearForm:
             linear = None
         return Interval(-math.inf, math.inf) if linear is None else value_range(linear, self.box)
 
     def linear(self, expression: Expression, binding: Binding) -> Linear | None:
-        """None if it is never defined."""
+        """Return the expression over the task's variables, or None if it is never defined.
+
+        Raises NoLinearForm for a product or quotient of changing fluents.
+        """
         if isinstance(expression, Fluent):
             key = bound(expression.key, binding)
             if key in self.fluents:
@@ -254,5 +280,5 @@ class Reach:
             elif expression.operator == "*" and not total.terms:
                 total = other * total.constant
             else:
-                raise Unfolded
+                raise NoLinearForm
         return total

@@ -1,4 +1,8 @@
-"""A minimal set of goals that cannot hold together, by deletion (Eifler et al., AAAI 2020)."""
+"""Finds a minimal set of goals that cannot hold together (Eifler et al., AAAI 2020).
+
+Goals are deleted for as long as the rest can still be refuted. Of ``(at home)``, ``(at work)`` and ``(fed)``,
+that leaves the first two.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -23,19 +27,21 @@ from ...tasks.pddl.syntax import (
 from ...tasks.task import Task
 from .causes import Cause, listing, of_proof
 from .lifted import nodes
-from .origins import Origins, Spot
-from .reach import Reach, Unfolded
+from .locations import Location, Locations
+from .reachability import NoLinearForm, Reachability
 from .trials import Outcome, Trials
 
 _MOST_NAMED = 6
+"""The most goals that one line names."""
 _ENGINE_SHARE = 0.15
-_PATIENCE = 2
+"""Of the time that is left, for one subset of the goals. Several subsets and the repairs must follow."""
+_MOST_OPEN_TRIALS = 2
 """After so many trials that the engines leave open, the time is better spent on repairs."""
 
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """A conjunct as the user wrote it, and as the ground task has it if that can be told."""
+    """A conjunct of the goal as the user wrote it, and as the ground task has it if that is known."""
 
     formula: Formula
     binding: Binding
@@ -44,7 +50,7 @@ class Goal:
 
 @dataclass(frozen=True, slots=True)
 class Conflict:
-    """``reason`` is that of a proof that the goals never hold together.
+    """Goals that never hold together, with the ``reason`` of the proof.
 
     It ``is_minimal`` once, for each of them, a plan has met the others.
     """
@@ -54,54 +60,68 @@ class Conflict:
     is_minimal: bool = False
 
 
-class Conflicts:
-    def __init__(self, origins: Origins, reach: Reach, trials: Trials) -> None:
-        self._origins, self._reach, self._trials = origins, reach, trials
-        self.goals = self._folded() or tuple(Goal(p, {}, None) for p in conjuncts_of(origins.problem.goal))
+class GoalConflicts:
+    """Shrinks and describes conflicts among the ``goals`` of one problem."""
+
+    def __init__(self, locations: Locations, reach: Reachability, trials: Trials) -> None:
+        self._locations, self._reach, self._trials = locations, reach, trials
+        self.goals = self._folded() or tuple(Goal(p, {}, None) for p in conjuncts_of(locations.problem.goal))
 
     def _folded(self) -> tuple[Goal, ...]:
-        """Nothing if the ground goal is another, as with rules. Each subset must then be ground anew."""
+        """Return the goal's conjuncts with their ground conditions, or none if those differ from the task's
+        goal.
+
+        They do with derived predicates, for instance. Each subset must then be ground anew.
+        """
         found: dict[Condition, Goal] = {}
-        parts: list[tuple[Formula, Binding]] = [(self._origins.problem.goal, {})]
+        parts: list[tuple[Formula, Binding]] = [(self._locations.problem.goal, {})]
         try:
             for part, binding in parts:
                 if isinstance(part, Junction | Quantified) and part.conjunctive:
                     parts += cases(part, binding)
                 elif (condition := self._reach.fold(part, binding)) != TRUE:
                     found.setdefault(condition, Goal(part, binding, condition))
-        except Unfolded:
+        except NoLinearForm:
             return ()
         is_same = set(conjuncts(all_of(found))) == set(conjuncts(self._reach.task.goal))
-        return tuple(found.values()) if is_same and not self._origins.problem.rules else ()
+        return tuple(found.values()) if is_same and not self._locations.problem.rules else ()
 
     def task(self, goals: Sequence[Goal]) -> Task | None:
-        """The task with only these goals."""
+        """Return the task with only these goals, or None if it cannot be ground."""
         conditions = [goal.condition for goal in goals if goal.condition is not None]
         if len(conditions) == len(goals):
             return replace(self._reach.task, goal=all_of(conditions))
         wanted = Junction(True, tuple(goal.formula for goal in goals))
-        return self._trials.grounded(replace(self._origins.problem, goal=wanted))
+        return self._trials.grounded(replace(self._locations.problem, goal=wanted))
 
     def shrink(self, conflict: Conflict, is_late: Callable[[], bool]) -> Iterator[Conflict]:
-        """Ever smaller conflicts. The bounds at hand go first, then the cheap trials, then the engines."""
+        """Yield ever smaller conflicts, by deleting goals in chunks of halving size.
+
+        The rest is refuted first by the bounds at hand, then by the cheap trials, and then by the engines.
+        """
         bounds, run = self._reach.bounds, self._trials.run
         met: list[set[Goal]] = [set()]
 
         def by_bounds(task: Task | None) -> Outcome:
             return Outcome(refutation=refute_goal(task, bounds) if task and bounds else None)
 
-        judges: list[Callable[[Task | None], Outcome]] = [by_bounds, run, partial(run, share=_ENGINE_SHARE)]
+        methods: list[Callable[[Task | None], Outcome]] = [by_bounds, run, partial(run, share=_ENGINE_SHARE)]
         can_reuse_bounds = bounds and bounds.unsolvable and self.goals[0].condition is not None
-        for judge in judges if can_reuse_bounds else judges[1:]:
-            size, patience = len(conflict.goals) // 2, _PATIENCE if judge is judges[-1] else math.inf
+        for decide in methods if can_reuse_bounds else methods[1:]:
+            size, patience = (
+                len(conflict.goals) // 2,
+                _MOST_OPEN_TRIALS if decide is methods[-1] else math.inf,
+            )
             while size and patience and not is_late():
                 start = 0
                 while start < len(conflict.goals) and patience and not is_late():
                     rest = conflict.goals[:start] + conflict.goals[start + size :]
                     if not any(goals.issuperset(rest) for goals in met):
-                        outcome = judge(self.task(rest))
-                        met += [set(rest)] * (outcome.plan is not None)
-                        patience -= outcome.is_open
+                        outcome = decide(self.task(rest))
+                        if outcome.plan is not None:
+                            met.append(set(rest))
+                        elif outcome.is_open:
+                            patience -= 1
                         if outcome.refutation:
                             yield (conflict := Conflict(rest, outcome.refutation))
                             continue
@@ -111,37 +131,45 @@ class Conflicts:
                 yield replace(conflict, is_minimal=True)
                 return
 
-    def tell(self, conflict: Conflict) -> list[Cause]:
-        names, spot = [self._written(goal) for goal in conflict.goals], self._spot(conflict.goals[0])
-        headline = spot.cause(
-            "unreachable-goal", f"no plan meets the goal {names[0]}{spot.tag}", None, names[0]
+    def describe(self, conflict: Conflict) -> list[Cause]:
+        """Return the headline that names the conflict's goals, and the lines that say why they conflict."""
+        names, location = [self._written(goal) for goal in conflict.goals], self._location(conflict.goals[0])
+        headline = location.cause(
+            "unreachable-goal", f"no plan meets the goal {names[0]}{location.tag}", None, names[0]
         )
         if len(names) > 1:
-            text = f"the goals {listing(names, _MOST_NAMED)}{spot.tag} cannot hold together"
+            text = f"the goals {listing(names, _MOST_NAMED)}{location.tag} cannot hold together"
             if conflict.is_minimal:
                 text += ", although each can alone" if len(names) == 2 else ", although all but any one can"
-            headline = spot.cause("conflicting-goals", text, None, f"(and {' '.join(names)})")
+            headline = location.cause("conflicting-goals", text, None, f"(and {' '.join(names)})")
         return [headline, *(self.exclusion(conflict) or [of_proof(conflict.reason)])]
 
     def without_a_goal(self, conflict: Conflict) -> Iterator[Cause]:
-        """A repair that drops one goal of the conflict, if a plan is found."""
+        """Yield a repair that drops one goal of the conflict, if a plan is found for the others."""
         for goal in conflict.goals[:-3:-1] if len(self.goals) > 1 else ():
             plan = self._trials.run(self.task([g for g in self.goals if g is not goal]), 0.6).plan
             if plan is not None:
-                name, spot = self._written(goal), self._spot(goal)
-                text = f"Without the goal {name}{spot.tag}, there is a plan of {counted(len(plan), 'step')}."
-                yield spot.cause("repair", text, None, name)
+                name, location = self._written(goal), self._location(goal)
+                text = (
+                    f"Without the goal {name}{location.tag}, there is a plan of {counted(len(plan), 'step')}."
+                )
+                yield location.cause("repair", text, None, name)
                 return
 
     def _written(self, goal: Goal) -> str:
-        return self._origins.write(goal.formula, goal.binding)
+        """Return the goal as PDDL."""
+        return self._locations.write(goal.formula, goal.binding)
 
-    def _spot(self, goal: Goal) -> Spot:
+    def _location(self, goal: Goal) -> Location:
+        """Return the line of the problem file that has the goal."""
         read: list[Atom | Fluent] = [*nodes(goal.formula, Atom), *nodes(goal.formula, Fluent)]
-        return self._origins.find(bound(read[0].key, goal.binding) if read else (), ":goal")
+        return self._locations.find(bound(read[0].key, goal.binding) if read else (), ":goal")
 
     def exclusion(self, conflict: Conflict) -> list[Cause]:
-        """A plain contradiction, or the mutex group that has two facts, or what they cannot outlast."""
+        """Return lines that say why the goals exclude each other outright, if they do.
+
+        Either they contradict each other, or they or their ``supports`` are two facts of one mutex group.
+        """
         bounds, task = self._reach.bounds, self._reach.task
         simple = [
             goal.condition for goal in conflict.goals if isinstance(goal.condition, Literal | Comparison)
@@ -167,16 +195,23 @@ class Conflicts:
         return []
 
 
-def supports(reach: Reach, fact: int) -> list[int]:
-    """Facts that hold whenever this one does: its adders need them, and their deleters delete it."""
-    state, needs = reach.task.initial_state, []
+def supports(reach: Reachability, fact: int) -> list[int]:
+    """Return facts that hold whenever this one does.
+
+    Every action that adds this fact needs them, and every action that deletes one of them deletes this fact.
+    """
+    state, obstacles = reach.task.initial_state, []
     spoilt: set[int] = set()
     for action in reach.live:
         adds = any(fact in effect.adds for effect in action.effects)
         if adds:
-            needs.append(
+            obstacles.append(
                 {p.variable for p in conjuncts(action.precondition) if isinstance(p, Literal) and p.positive}
             )
         if adds or fact not in action.effect.deletes:
             spoilt.update(*[effect.deletes for effect in action.effects])
-    return sorted(v for v in set.intersection(*needs) - spoilt if state[v] >= state[fact]) if needs else []
+    return (
+        sorted(v for v in set.intersection(*obstacles) - spoilt if state[v] >= state[fact])
+        if obstacles
+        else []
+    )
