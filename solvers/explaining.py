@@ -7,9 +7,10 @@ each engine only once.
 import contextlib
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 from ..tasks.bounds.result import Bounds
 from ..tasks.inputs.errors import InputError
@@ -18,82 +19,86 @@ from .explanations import Cause, Explanation
 from .explanations.causes import of_proof
 from .portfolio import proving_entries
 from .runtime.board import Board
-from .runtime.run_limits import Limits
-from .runtime.supervisor import Entry, Supervisor
+from .runtime.isolation import Ending, last_result
+from .runtime.run_limits import INTERRUPT, Limits
+from .runtime.scheduler import Slot, share_of, slots
 
 if TYPE_CHECKING:
     from .explanations.trials import Outcome
 
 _SHARE = 0.15
+"""Of the run's whole time limit. The user asked for a verdict, and the explanation is an extra."""
 _MOST_SECONDS = 10.0
 _SECONDS_WITHOUT_A_LIMIT = 4.0
-_TURNS = {
-    "greedy": (0.5, 0.25),
-    "reachability": (0.6, 0.1),
-    "facts": (0.3, 0.1),
-    "invariants": (0.5, 0.2),
-    "counts": (1.0, 0.6),
-}
-"""Each engine's part of what is left of a trial, and about how many seconds it takes to load.
-
-Most changed tasks have a plan, so the search for one goes first.
-"""
+"""Someone is waiting at a terminal for a verdict that is already known."""
+_ENGINES = (
+    Slot("greedy", 0.5),
+    Slot("reachability", 0.6),
+    Slot("facts", 0.3),
+    Slot("invariants", 0.5),
+    Slot("counts", 1.0),
+)
+"""Who gets a changed task, in turn. Most changed tasks have a plan, so the search for one goes first."""
+_SECONDS_TO_LOAD = {"greedy": 0.25, "reachability": 0.1, "facts": 0.1, "invariants": 0.2, "counts": 0.6}
+"""About how long each engine's imports take."""
+_ALWAYS_LOADED = ("greedy", "reachability")
 
 
 def explain_refutation(
     task: Task, reason: str, limits: Limits, started: float, bounds: Bounds | None = None
 ) -> Explanation:
-    """``limits`` are those of the run that began at ``started``. ``bounds`` spare extracting them again."""
+    """Return the best explanation found in time of why the task has no plan. ``reason`` is the proof's own.
+
+    ``limits`` are those of the run that began at ``started``. Given ``bounds`` are not extracted again.
+    """
     allowed = limits.deadline - started
     seconds = _SECONDS_WITHOUT_A_LIMIT if allowed == math.inf else min(_SHARE * allowed, _MOST_SECONDS)
     # Half of what is left stays for the certificate and the report.
-    limits = replace(limits, deadline=time.monotonic() + min(seconds, limits.seconds_left() / 2))
-    board = Board(task)
-    # Engines get a task without its source, so this one brings its own.
-    entry = Entry("explanation", partial(_post_drafts, whole=task, reason=reason, known=bounds))
-    stopped_by, warnings = None, []
+    limits = replace(limits, deadline=share_of(limits.deadline, 0.5, seconds))
+    causes, ending = None, Ending()
     with contextlib.suppress(RecursionError):  # of pickling, where a process cannot be forked
-        ending = Supervisor(task, Bounds((), (), ()), board, limits).run([entry], lambda: False)
-        stopped_by, warnings = ending.stopped_by, ending.failures
-    causes = cast("tuple[Cause, ...] | None", board.certificate) or (of_proof(reason),)
-    return Explanation(causes, tuple(warnings), was_interrupted=stopped_by == "an interrupt")
+        causes, ending = last_result("explanation", partial(_drafts, task, reason, bounds, limits), limits)
+    return Explanation(causes or (of_proof(reason),), tuple(ending.failures), ending.stopped_by == INTERRUPT)
 
 
-def _post_drafts(_: Task, __: Bounds, board: Board, whole: Task, reason: str, known: Bounds | None) -> None:
+def _drafts(task: Task, reason: str, bounds: Bounds | None, limits: Limits) -> Iterator[tuple[Cause, ...]]:
+    """Yield ever better explanations. This runs in the explanation's process."""
     from .explanations.explainer import drafts
     from .explanations.trials import Trials
 
-    trials = Trials(Engines(board.memory_limit), board.deadline)
-    with contextlib.suppress(
-        InputError, RecursionError
-    ):  # explaining can pass a limit that grounding kept to
-        for draft in drafts(whole, reason, trials, known):
-            board.attach(tuple(draft))
-
-
-class _FirstPlan(Board):
-    def should_stop(self) -> bool:
-        return self.plan is not None or super().should_stop()
+    trials = Trials(Engines(limits.memory), limits.deadline)
+    # Explaining can pass a limit on size or on nesting that grounding kept to.
+    with contextlib.suppress(InputError, RecursionError):
+        yield from map(tuple, drafts(task, reason, trials, bounds))
 
 
 @dataclass(frozen=True)
 class Engines:
-    """Gives a changed task to the engines of ``prove``, one after another."""
+    """Gives a changed task to the engines of ``prove``, one after another, in this process."""
 
     memory_limit: int | None = None
     _loaded: set[str] = field(default_factory=set)
 
     def __call__(self, task: Task, bounds: Bounds, deadline: float) -> "Outcome":
+        """Return the first plan or refutation that an engine finds before the deadline.
+
+        The trial that first needs an engine is not charged for loading it: its clock is set back instead.
+        """
         from .explanations.trials import Outcome
 
         engines = {entry.name: entry.engine for entry in proving_entries(task)}
-        for position, (name, (part, loading)) in enumerate(_TURNS.items()):
-            seconds, extra = part * (deadline - time.monotonic()), loading * (name not in self._loaded)
-            # The searches are always worth loading, and the trial that does so is not charged for it.
-            if name not in engines or seconds <= (extra if position > 1 else 0):
-                continue
-            self._loaded.add(name)
-            board, deadline = _FirstPlan(task, seconds + extra, self.memory_limit), deadline + extra
+        loading = 0.0
+
+        def clock() -> float:
+            return time.monotonic() - loading
+
+        for name, own_deadline in slots([s for s in _ENGINES if s.method in engines], deadline, clock):
+            if name not in self._loaded:
+                if name not in _ALWAYS_LOADED and own_deadline - clock() <= _SECONDS_TO_LOAD[name]:
+                    continue
+                self._loaded.add(name)
+                loading += _SECONDS_TO_LOAD[name]
+            board = Board(task, own_deadline - clock(), self.memory_limit, stops_at_first_plan=True)
             with contextlib.suppress(InputError):
                 engines[name](task, bounds, board)
             if board.plan is not None:

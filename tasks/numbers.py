@@ -8,6 +8,9 @@ from numbers import Rational, Real
 
 Number = int | Fraction
 
+_MOST_PLACES = 12
+"""A longer decimal is no easier to read than its fraction."""
+
 
 def exact(value: Number | float | str) -> Number:
     """Return the number that the value prints as: ``0.1`` is one tenth. A whole number is an ``int``."""
@@ -35,6 +38,15 @@ def as_text(value: Number) -> str:
     """Return text such as ``49`` or ``21/10``, at any size: ``str`` raises beyond 4,300 digits."""
     whole = str(Decimal(value.numerator))
     return whole if value.denominator == 1 else f"{whole}/{Decimal(value.denominator)}"
+
+
+def for_people(value: Number) -> str:
+    """Return the number as a decimal if that is exact and short, such as 2368.41, and else as 1/3 is."""
+    if value.denominator == 1 or 10**_MOST_PLACES % value.denominator:
+        return as_text(value)
+    whole, places = divmod(abs(value.numerator) * 10**_MOST_PLACES // value.denominator, 10**_MOST_PLACES)
+    sign = "-" if value < 0 else ""
+    return f"{sign}{as_text(whole)}.{places:0{_MOST_PLACES}}".rstrip("0")
 
 
 def divide(dividend: Number, divisor: Number) -> Number:

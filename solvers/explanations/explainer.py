@@ -253,7 +253,8 @@ class _Explainer:
         elif may_guess:
             for repair in self._repairs_without_obstacles()[:_MOST_NEXT_REPAIRS]:
                 edit = repair[0].edit
-                yield repair, {edit: line for line in self._slip_mended_by(edit)[-1:]}
+                lines = self._slip_mended_by(edit)
+                yield repair, {edit: lines[-1]} if lines else {}
 
     def _later_lines(self, attempt: Attempt) -> Draft:
         """Return a line for each obstacle that showed only after the attempt's earlier edits."""

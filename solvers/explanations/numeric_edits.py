@@ -57,10 +57,7 @@ class NumericEdits:
         return schema is not None and schema.name.lower() not in self._live
 
     def of_test(self, test: Compare, binding: Binding, gap: Number) -> Iterator[Candidate]:
-        """Yield edits that would add ``gap`` to the comparison's margin.
-
-        A gap of 0 asks for a little more.
-        """
+        """Yield edits that would add ``gap`` to the comparison's margin, or a little if the gap is 0."""
         step, generous = self._scale(test)
         if test.relation in ("<", ">") and not gap:
             yield Candidate(AllowEquality(test), UNLIKELY if self._is_counting(test) else SURE + 0.5)
@@ -68,12 +65,15 @@ class NumericEdits:
         def amounts_for(slope: Number, start: Number | None) -> tuple[Number, ...]:
             """Return a generous amount, and the least one, for a number with this slope and this value."""
             least = round_up(magnitude(divide(gap, slope)), step)
-            least += step * (
-                not least or (test.relation in ("<", ">") and least == magnitude(divide(gap, slope)))
-            )
+            if not least or (test.relation in ("<", ">") and least == magnitude(divide(gap, slope))):
+                least += step
             sign = 1 if (slope > 0) == (gap >= 0) else -1
-            room = start if sign < 0 and start is not None and start >= 0 else None
-            most = least if test.relation == "=" else least + generous if room is None else room
+            if test.relation == "=":
+                most = least
+            elif sign < 0 and start is not None and start >= 0:
+                most = start  # the number should not turn negative
+            else:
+                most = least + generous
             return tuple(dict.fromkeys(exact(sign * size) for size in (most, least))) if most >= least else ()
 
         for key, slope in slopes(test, binding, self._values).items():
@@ -83,7 +83,8 @@ class NumericEdits:
             for keys in dict.fromkeys([every] if is_lifted or key not in self._values else [(key,), every]):
                 if keys and (amounts := amounts_for(slope, min(self._values[k] for k in keys))):
                     size = magnitude(amounts[-1])
-                    penalty = self._shift_penalty(keys, amounts[0] > 0) + 0.3 * (len(keys) > 1)
+                    penalty = self._shift_penalty(keys, amounts[0] > 0)
+                    penalty += 0.3 if len(keys) > 1 else 0
                     penalty += 0.3 * float(size / (size + magnitude(self._values[keys[0]])))
                     yield Candidate(ShiftValues(keys, 0), penalty, amounts, step)
         number = test.right if isinstance(test.right, Number) else test.left
@@ -91,10 +92,10 @@ class NumericEdits:
             is_greater = (number is test.right) == ("<" in test.relation)
             penalty = LIKELY + 0.2 if self.is_dead(self._owners.get(test)) else UNLIKELY - 0.5
             is_price = any(number in _leaves(u.value) for u in self._changes_to(test))
+            if is_price or magnitude(number) <= step:
+                penalty += 2  # the guard only asks for what the action uses up
             if amounts := amounts_for(1 if is_greater else -1, number if number > 0 else None):
-                yield Candidate(
-                    MoveBound(test, 0), penalty + 2 * (is_price or magnitude(number) <= step), amounts, step
-                )
+                yield Candidate(MoveBound(test, 0), penalty, amounts, step)
 
     def of_task(self) -> Iterator[Candidate]:
         """Yield the edits that would ease some guard or goal."""
@@ -108,7 +109,7 @@ class NumericEdits:
         """Return the penalty of raising, or lowering, the initial values of these fluents."""
         head = keys[0][0]
         if head not in self._updates:
-            return ORDINARY + 1.5 * (head in self._amounts) + 0.3 * (not rises)
+            return ORDINARY + (1.5 if head in self._amounts else 0) + (0 if rises else 0.3)
         if (head, rises) in self._goal_directions and any(
             is_decrease(u) != rises for u in self._updates[head]
         ):

@@ -100,9 +100,10 @@ class RepairSearch:
             for position, attempt in enumerate(undecided):
                 if solved and penalty_of(attempt.repair) > penalty_of(solved.repair) - _NEARLY_AS_LIKELY / 2:
                     break
-                share = (
-                    0.8 if position == len(undecided) - 1 and not solved else 0.6 if is_goal_blocked else 0.35
-                )
+                if position == len(undecided) - 1 and not solved:
+                    share = 0.8  # nothing else is waiting for the time
+                else:
+                    share = 0.6 if is_goal_blocked else 0.35
                 outcome = self._run(attempt.edits, share)
                 is_open |= outcome.is_open
                 if not (outcome.is_open or (solved and outcome.refutation)):

@@ -66,7 +66,7 @@ def test_each_case_names_its_slip_and_nothing_else(folder, command, capsys):
         return
     assert answer["status"] == "unsolvable"
     assert [word for word in expected["mentions"] if word not in answer["reason"]] == []
-    assert [word for word in expected["not_mentions"] if word in answer["reason"]] == []
+    assert [word for word in expected.get("not_mentions", []) if word in answer["reason"]] == []
     assert [cause["text"] for cause in answer["causes"]] == list(map(str.strip, answer["reason"].split("\n")))
     assert "there is a plan of" in answer["causes"][-1]["text"]
 
@@ -130,6 +130,32 @@ def test_two_slips_are_both_named():
     assert (
         "needs a value for (fuel)" in reason and "needs (key)" in reason and "there is a plan of 2" in reason
     )
+
+
+def test_a_second_obstacle_is_named_once_the_first_is_mended():
+    assert prove(case("second-obstacle"), jobs=1).reason.split("\n")[2:] == [
+        "  with that mended, drop-anchor (domain.pddl:10) needs (good-holding trench), which is not in :init",
+        "With (licensed cannon) in :init and (good-holding trench) in :init, there is a plan of 10 steps.",
+    ]
+
+
+def test_a_missing_fact_and_a_short_resource_are_mended_together():
+    costs = COSTS.replace("2.5", "2")
+    reason = why(
+        BURN.replace("(at ?x) (link", "(key) (at ?x) (link"), f"{LINE} {costs} (= (fuel) 5)", "(at c)"
+    )
+    assert "With (key) in :init and (fuel) = 6 in :init" in reason and "with 5 there is none" in reason
+
+
+def test_a_goal_is_not_offered_as_an_initial_fact_in_place_of_the_action_at_fault():
+    *_, root, repair = prove(case("needs-own-effect"), jobs=1).causes
+    assert root.text.startswith("dock (domain.pddl:15) needs (docked r1), its own effect")
+    assert repair.text == (
+        "With (docked ?r) taken out of the precondition of dock (domain.pddl:15), there is a plan of 1 step."
+    )
+    swap = "(:action swap :precondition (or (done) (and (done) (key))) :effect (done))"
+    reason = why(swap, "", "(done)")
+    assert "swap (domain:3) needs" in reason and "With (done)" not in reason
 
 
 def test_a_long_chain_takes_a_few_lines_and_notices_a_one_way_link():
@@ -200,8 +226,8 @@ def test_explaining_can_be_left_out():
     assert [(cause.kind, cause.text) for cause in result.causes] == [("proof", result.reason)]
 
 
-def fail(_, __, board, **___):
-    board.attach((Cause("proof", "a first draft"),))
+def fail(*_):
+    yield (Cause("proof", "a first draft"),)
     raise ZeroDivisionError
 
 
@@ -209,19 +235,19 @@ def crash(*_, **__):
     os.kill(os.getpid(), signal.SIGKILL)
 
 
-def dawdle(_, __, board, **___):
+def dawdle(*_):
     time.sleep(600)
 
 
 @pytest.mark.parametrize(("fault", "words"), [(fail, "a first draft"), (crash, "the goal needs")])
 def test_no_fault_of_the_explanation_loses_the_verdict(fault, words, monkeypatch):
-    monkeypatch.setattr(explaining, "_post_drafts", fault)
+    monkeypatch.setattr(explaining, "_drafts", fault)
     result = prove(case("forgotten-fact"))
     assert result.status == "unsolvable" and words in result.reason and "explanation" in result.warnings[0]
 
 
 def test_an_explanation_that_never_ends_is_cut_off(monkeypatch):
-    monkeypatch.setattr(explaining, "_post_drafts", dawdle)
+    monkeypatch.setattr(explaining, "_drafts", dawdle)
     limits = Limits.from_now(600, None, 1)
     explanation = explaining.explain_refutation(built(10), "no plan", limits, started=limits.deadline - 1)
     assert (explanation.reason, explanation.warnings) == ("no plan", ()) and limits.seconds_left()
