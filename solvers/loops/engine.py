@@ -1,4 +1,8 @@
-"""The engine: takes loops from its own search and from others' plans, and reports the first it proves."""
+"""The engine that proves a metric unbounded: no plan is best, since a loop makes any plan cheaper.
+
+If buying and selling again gains 1 and can be repeated for ever, no plan has the highest profit. The engine
+takes candidate loops from its own search and from others' plans, and reports the first that it can prove.
+"""
 
 import math
 import time
@@ -25,13 +29,15 @@ _MOST_STARTS = 3
 _RUN_UP = 1100
 """Steps that the turns before a region may take. They let conditions settle, and save up for the ending."""
 _LONGEST_PLAN = 100_000
+"""A longer plan would take seconds to replay and to print."""
 _ENDING_SECONDS = 0.5
+"""For the greedy engine's first try at an ending: enough to load it and solve a small task."""
 _MOST_VALUES = 20_000_000
 """In all the states that the search keeps."""
 
 
 class _Lasso(NamedTuple):
-    """``state`` follows the ``start``. The ``ending`` is a guess, if there is one."""
+    """A candidate: ``start`` leads to ``state``, from which ``loop`` turns. ``ending`` may reach the goal."""
 
     start: list[Action]
     state: State
@@ -40,7 +46,10 @@ class _Lasso(NamedTuple):
 
 
 def run_loops(task: Task, bounds: Bounds, board: Board) -> None:
-    """Ends once it has proved the metric unbounded, or another engine has a lower bound."""
+    """Look for an improving loop, until one is proved or another engine has a lower bound.
+
+    It only runs where a step can have a negative cost. No other engine could end such a run.
+    """
     if least_step_cost(bounds) < 0:
         _Engine(task, bounds, board).run()
 
@@ -65,7 +74,7 @@ class _Engine:
                 return
 
     def _lassos(self) -> Iterator[_Lasso | None]:
-        """None is a pause."""
+        """Yield candidates from the search and from the board's plans, and None as a pause."""
         mined, room = None, _MOST_VALUES // (40 + len(self._task.variables))
         for walk in walks(self._task, self._task.initial_state, by_cost=True):
             if walk is None:
@@ -84,10 +93,10 @@ class _Engine:
             yield from self._in_plan(self._board.plan)
 
     def _in_plan(self, plan: Plan) -> Iterator[_Lasso | None]:
+        """Yield the candidates that are stretches of a plan, and None as a pause."""
         task, names = self._task, with_rule_steps(self._task, plan)
-        if not all(
-            name in task.action_index for name in names
-        ):  # from before irrelevant actions were dropped
+        # The plan may be from before irrelevant actions were dropped.
+        if not all(name in task.action_index for name in names):
             names = with_rule_steps(task, [name for name in plan if name in task.action_index])
         steps = [task.actions[task.action_index[name]] for name in names]
         walk = Walk(task.initial_state)
@@ -100,7 +109,7 @@ class _Engine:
             yield None
 
     def _loop_starts(self, walk: Walk, must_pay: bool) -> Iterator[Walk]:
-        """The nearest earlier points from which the way here may be a loop that is due for a try."""
+        """Yield the nearest earlier points from which the way here may be a loop that is due for a try."""
         facts, since, left = self._facts(walk.state), walk.before, _MOST_STARTS
         for _ in range(_MOST_MOVES):
             if since is None or not left:
@@ -113,17 +122,20 @@ class _Engine:
             since = since.before
 
     def _has_room(self, before: State, after: State) -> bool:
-        """Whether no fluent has moved towards one of its bounds."""
+        """Return whether no fluent has moved towards one of its bounds."""
         moves = zip(before, after, self._box, strict=True)
         return all(a == b or abs(box.upper if b > a else box.lower) == math.inf for a, b, box in moves)
 
     def _is_due(self, subject: object) -> bool:
-        """What has failed is tried again ever more rarely."""
+        """Count a meeting with the subject, and return whether to try it: at the 1st, 2nd, 4th and so on."""
         self._tries[subject] += 1
         return self._tries[subject].bit_count() == 1
 
     def _prove(self, lasso: _Lasso) -> bool:
-        """A late region is the likeliest to do. If it does, the earliest that does too is reported."""
+        """Try to prove that the candidate improves plans for ever, post it if so, and return whether it did.
+
+        The region after many turns is the likeliest to do. If it does, the earliest that does is reported.
+        """
         task, states = self._task, _run_up(lasso)
         last = next(orbits(task, states[-1][1], lasso.loop), None) if states else None
         for ending in self._endings(lasso, states[-1][1], last) if last else ():
@@ -136,6 +148,7 @@ class _Engine:
         return False
 
     def _endings(self, lasso: _Lasso, state: State, orbit: Orbit) -> Iterator[list[Action]]:
+        """Yield ways to the goal from the state in which the loop has turned many times."""
         drift = tuple(value.terms[0][1] > 0 if value.terms else value.constant for value in orbit.region)
         if orbit.cost.constant < 0 and self._is_due(drift):
             effort, started = self._tries[drift].bit_length(), time.process_time()
@@ -147,6 +160,7 @@ class _Engine:
             yield lasso.ending
 
     def _report(self, lasso: _Lasso, run_up: int, ending: list[Action], saved: Saving) -> None:
+        """Post the proved loop, and a plan that takes it."""
         board, start, loop = self._board, lasso.start, lasso.loop
         before, turn, after = (without_rule_steps(self._task, _names(part)) for part in (start, loop, ending))
         plan = before + turn * (run_up + 1) + after
@@ -161,16 +175,16 @@ class _Engine:
         least = f" ({run_up} times or more)" if run_up else ""
         verb = "raises" if self._task.metric and self._task.metric.maximize else "lowers"
         what = "the metric" if self._task.metric else "the cost"
+        amount = f"at least {as_text(saved.least)}" if saved.grows else as_text(saved.least)
         board.show_unbounded(
-            f"no plan is best: each turn of a loop {verb} {what} by {'at least ' * saved.grows}"
-            f"{as_text(saved.least)}, and it can turn for ever\n"
+            f"no plan is best: each turn of a loop {verb} {what} by {amount}, and it can turn for ever\n"
             f"  first   {_shown(before)}\n  repeat  {_shown(turn)}{least}\n  then    {_shown(after)}",
             plan,
         )
 
 
 def _run_up(lasso: _Lasso) -> list[tuple[int, State]]:
-    """The states after 0, 1, 2, 4, ... turns; none if the loop comes to an end."""
+    """Return the states after 0, 1, 2, 4, ... turns, or none if the loop comes to an end."""
     states = [(0, lasso.state)]
     while True:
         turns, state = states[-1]
@@ -189,7 +203,7 @@ def _names(steps: list[Action]) -> Plan:
 
 
 def _is_small(state: State) -> bool:
-    """A loop that multiplies makes numbers long at once."""
+    """Return whether all numbers are still short. A loop that multiplies makes them long at once."""
     return all(max(abs(value.numerator), value.denominator).bit_length() < 200 for value in state)
 
 

@@ -28,13 +28,14 @@ class Orbit:
 
 
 class Saving(NamedTuple):
-    """Of one more turn: always ``least``, or ever more if it ``grows``."""
+    """What one more turn of a loop saves: always ``least``, or ever more if it ``grows``."""
 
     least: Number
     grows: bool
 
 
 def run(state: State, steps: Steps) -> State | None:
+    """Return the state after the steps, or None if one of them does not apply."""
     for action in steps:
         if not action.is_applicable(state):
             return None
@@ -43,9 +44,9 @@ def run(state: State, steps: Steps) -> State | None:
 
 
 def orbits(task: Task, state: State, loop: Steps) -> Iterator[Orbit]:
-    """Regions that hold ``state``, at parameters of 0, and that the loop never leaves.
+    """Yield regions that hold ``state``, at parameters of 0, and that the loop never leaves.
 
-    Tries the ray along which the first turn moves, and the orthant in which that ray lies.
+    It tries the ray along which the first turn moves, and the orthant in which that ray lies.
     """
     after = run(state, loop)
     if after is None:
@@ -53,7 +54,8 @@ def orbits(task: Task, state: State, loop: Steps) -> Iterator[Orbit]:
     moved = {v: new - old for v, (old, new) in enumerate(zip(state, after, strict=True)) if new != old}
     if any(task.variables[variable].is_proposition for variable in moved):
         return
-    for parameters in [dict.fromkeys(moved, 0)] + [{v: v for v in moved}] * (len(moved) > 1):
+    ray, orthant = dict.fromkeys(moved, 0), {v: v for v in moved}
+    for parameters in [ray, orthant] if len(moved) > 1 else [ray]:
         region = [ZERO + value for value in state]
         for variable, parameter in parameters.items():
             region[variable] += Linear.of(parameter) * moved[variable]
@@ -66,7 +68,10 @@ def orbits(task: Task, state: State, loop: Steps) -> Iterator[Orbit]:
 
 
 def saving(task: Task, orbit: Orbit, ending: Steps) -> Saving | None:
-    """None unless the ending reaches the goal after any number of turns, and each turn saves something."""
+    """Return what each further turn of the loop saves.
+
+    It is None unless the ending reaches the goal after any number of turns, and each turn saves something.
+    """
     outcome = _run_all(orbit.region, ending)
     if outcome is None or not _always(task.goal, outcome[0]):
         return None
@@ -75,7 +80,7 @@ def saving(task: Task, orbit: Orbit, ending: Steps) -> Saving | None:
 
 
 def _run_all(region: Sequence[Linear], steps: Steps) -> tuple[list[Linear], Linear] | None:
-    """The region after the steps, and their cost; None unless they apply alike all over it."""
+    """Return the region after the steps, and their cost, or None unless they apply alike all over it."""
     values, cost = list(region), ZERO
     for action in steps:
         if not _always(action.precondition, values):
@@ -99,7 +104,10 @@ def _run_all(region: Sequence[Linear], steps: Steps) -> tuple[list[Linear], Line
 
 
 def _always(condition: Condition, region: Sequence[Linear] | None) -> bool:
-    """Whether it surely holds for all parameters. Without a region, it is about the parameters themselves."""
+    """Return whether the condition surely holds all over the region.
+
+    Without a region, the condition reads the parameters themselves.
+    """
     if isinstance(condition, Literal):
         return region is not None and bool(region[condition.variable].constant) == condition.positive
     if isinstance(condition, Comparison):

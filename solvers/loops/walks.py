@@ -1,23 +1,31 @@
-"""A plain search that keeps whole paths, since a loop is a stretch of one."""
+"""A search for candidate loops. It keeps whole paths, since a loop is a stretch of one.
+
+Unlike best-first search, it goes on from a state that it reaches again more cheaply: costs may be negative.
+"""
 
 from __future__ import annotations
 
 import heapq
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
 
+from ...tasks.abstraction.state_graph import Successors
 from ...tasks.linear import Comparison, Literal, conjuncts
 from ...tasks.numbers import Number, exact
 from ...tasks.task import Action, State, Task
 
 _MOST_REPEATS, _ENDLESS_REPEATS = 1000, 15
+"""In one move: a run that would never end only has to pass the thresholds near its start."""
 
 
 @dataclass(slots=True, eq=False)
 class Walk:
-    """``before``, and then ``times`` an action. The search does not extend one that ``is_closed``."""
+    """A path to ``state``: the walk ``before``, and then one ``action``, so many ``times``.
+
+    The search does not extend a walk that ``is_closed``.
+    """
 
     state: State
     cost: Number = 0
@@ -27,6 +35,7 @@ class Walk:
     is_closed: bool = False
 
     def steps(self, since: Walk | None = None) -> list[Action]:
+        """Return the actions of the walk, or only those after the shorter walk ``since``."""
         steps: list[Action] = []
         walk = self
         while walk is not since and walk.before and walk.action:
@@ -36,14 +45,14 @@ class Walk:
 
 
 def walks(task: Task, start: State, by_cost: bool) -> Iterator[Walk | None]:
-    """Walks that reach a new state or, ``by_cost``, an old one more cheaply; None after each expansion.
+    """Yield walks that reach a new state or, ``by_cost``, an old one more cheaply, and None as a pause.
 
     The shortest and the cheapest are extended in turn. A run of one action counts as a single move.
     """
     root, numbers = Walk(start), count()
     least = {start: root}
     shortest, cheapest = deque([root]), list[tuple[Number, int, Walk]]()
-    candidates = _Candidates(task)
+    successors = Successors(task.actions)
     yield root
     for turn in count():
         if not shortest:
@@ -52,7 +61,11 @@ def walks(task: Task, start: State, by_cost: bool) -> Iterator[Walk | None]:
         if walk.is_closed or least[walk.state] is not walk:
             continue
         walk.is_closed = True
-        for longer in (moved for action in candidates.of(walk.state) for moved in _moves(walk, action)):
+        once = [
+            Walk(state, exact(walk.cost + cost), walk, task.actions[index], 1)
+            for index, state, cost in successors(walk.state)
+        ]
+        for longer in (moved for step in once for moved in (step, *_repeated(step))):
             known = least.get(longer.state)
             if known is None or (by_cost and longer.cost < known.cost):
                 least[longer.state] = longer
@@ -63,27 +76,10 @@ def walks(task: Task, start: State, by_cost: bool) -> Iterator[Walk | None]:
         yield None
 
 
-class _Candidates:
-    """Files each action under a proposition that it needs."""
-
-    def __init__(self, task: Task) -> None:
-        self._filed: defaultdict[int | None, list[Action]] = defaultdict(list)
-        for action in task.actions:
-            needed = (
-                p.variable for p in conjuncts(action.precondition) if isinstance(p, Literal) and p.positive
-            )
-            self._filed[next(needed, None)].append(action)
-
-    def of(self, state: State) -> Iterator[Action]:
-        for proposition, actions in self._filed.items():
-            if proposition is None or state[proposition]:
-                yield from (action for action in actions if action.is_applicable(state))
-
-
-def _moves(walk: Walk, action: Action) -> Iterator[Walk]:
-    """The action once, and then as often as it applies, if its effects are constant."""
-    state, cost = action.apply(walk.state)
-    yield Walk(state, exact(walk.cost + cost), walk, action, 1)
+def _repeated(step: Walk) -> Iterator[Walk]:
+    """Yield the walk that repeats a step's action as often as it applies, if its effects are constant."""
+    walk, action, state = step.before, step.action, step.state
+    assert walk and action
     effect = action.effect
     if action.conditional or effect.cost.terms or any(by.terms for _, by in effect.increments):
         return
@@ -101,4 +97,4 @@ def _moves(walk: Walk, action: Action) -> Iterator[Walk]:
             return
     more = min(*limits, _MOST_REPEATS) if limits else _ENDLESS_REPEATS
     last = tuple([exact(value + more * rates[v]) if v in rates else value for v, value in enumerate(state)])
-    yield Walk(last, exact(walk.cost + (1 + more) * cost), walk, action, 1 + more)
+    yield Walk(last, exact(walk.cost + (1 + more) * effect.cost.constant), walk, action, 1 + more)

@@ -13,7 +13,7 @@ Each step of a bound takes a few times as long as all before it, so a longer wai
 """
 _KEPT_ON_YIELDING, _LEAST_PROSPECTS = 0.6, 0.05
 """An engine that yields time keeps this much of its share, but never so little that it could not finish."""
-_FRACTION_FOR_COMPILING = 0.7
+_FRACTION_FOR_COMPILING = 0.85
 """Of one core. A kernel is kept for later runs only once it is finished, so compiling should be quick."""
 
 

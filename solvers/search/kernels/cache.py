@@ -18,6 +18,7 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def read(name: str, key: str) -> bytes | None:
+    """Return the machine code that is stored under this name and key, if there is an intact copy."""
     for folder in folders():
         with contextlib.suppress(OSError):
             content = (folder / _file_name(name, key)).read_bytes()

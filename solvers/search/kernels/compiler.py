@@ -76,7 +76,7 @@ def _address(builder: Any, base: Any, item_type: Any, index: Any) -> Any:
 
 
 def _field(context: Any, builder: Any, table: _Table, base: Any, name: str) -> tuple[Any, Any]:
-    """The field's type and address."""
+    """Return the field's type and address."""
     field_type = _numba_type(table.fields[name])
     position = _WORD(list(table.fields).index(name))
     return field_type, _address(builder, base, context.get_value_type(field_type), position)
@@ -139,7 +139,7 @@ def _call_routine(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def compile_entry(entry: Callable[..., int], name: str, target: Any) -> bytes:
-    """An object file for the target, which defines the C function ``name`` and needs no other."""
+    """Return an object file for the target, which defines the C function ``name`` and needs no other."""
     while KERNELS:
         extending.register_jitable(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(KERNELS.pop())
     parameters = inspect.signature(entry).parameters.values()
@@ -162,8 +162,9 @@ def compile_entry(entry: Callable[..., int], name: str, target: Any) -> bytes:
 
 @contextlib.contextmanager
 def _configured() -> Iterator[None]:
-    """numba would optimise each kernel again in every caller, and vectorise loops that run once or twice.
+    """Turn numba's own optimisation off, and its compiler on, for the block.
 
+    numba would optimise each kernel again in every caller, and vectorise loops that run once or twice.
     With NUMBA_DISABLE_JIT, which users set to debug their own code, it could not compile a call.
     """
     config = numba.config

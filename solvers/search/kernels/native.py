@@ -1,9 +1,14 @@
-"""Runs entries as machine code. numba is imported only if some of it is not in the cache."""
+"""Runs entries, the kernels that Python calls, as machine code.
 
+numba is imported only if some of that code is not in the cache.
+"""
+
+import contextlib
 import ctypes
 import functools
+import gc
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import llvmlite
@@ -18,7 +23,7 @@ Entry = Callable[..., int]
 
 
 def run(entry: Entry, *arguments: Any) -> int:
-    """Calls the entry with bundles and integers. Raises OverflowError if a number does not fit its array."""
+    """Call the entry with bundles and integers. Raise OverflowError if a number does not fit its array."""
     call = _Call()
     words = [call.table(argument) if isinstance(argument, Bundle) else argument for argument in arguments]
     result: int = _prototype(len(words))(address(entry))(*words)
@@ -27,7 +32,7 @@ def run(entry: Entry, *arguments: Any) -> int:
 
 
 def is_allowed() -> bool:
-    """Whether the system lets this process run code that it has made. SELinux and systemd can forbid it."""
+    """Return whether this process may run code that it has made. SELinux and systemd can forbid that."""
     try:
         llvm.check_jit_execution()
     except OSError:
@@ -42,7 +47,7 @@ def is_cached(entry: Entry) -> bool:
 
 @functools.cache
 def address(entry: Entry) -> int:
-    """Where the entry's machine code is, after loading or compiling it."""
+    """Return the address of the entry's machine code, after loading or compiling it."""
     try:
         return _load(entry)
     except MemoryError:
@@ -55,7 +60,7 @@ def _load(entry: Entry) -> int:
     machine, name = _machine(), _name(entry)
     code = cache.read(name, _key(entry))
     if code is None:
-        with announced_compilation():
+        with announced_compilation(), _without_collections():
             from .compiler import compile_entry
 
             code = compile_entry(entry, name, machine.target())
@@ -65,6 +70,18 @@ def _load(entry: Entry) -> int:
     if not (found := int(machine.engine.get_function_address(name))):
         raise LookupError("the machine code lacks its entry")
     return found
+
+
+@contextlib.contextmanager
+def _without_collections() -> Iterator[None]:
+    """Pause the garbage collector, which would only scan numba's many long-lived objects again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _key(entry: Entry) -> str:
@@ -104,19 +121,24 @@ _machine = functools.cache(_Machine)
 
 
 class _Call:
-    """The tables of one call. They are rebuilt every time, since arrays move when they grow."""
+    """The arguments of one call, for machine code: each bundle is a table with a word for each field.
+
+    The tables are rebuilt for every call, since arrays move when they grow.
+    """
 
     def __init__(self) -> None:
         self.tables: dict[int, tuple[Bundle, array[int]]] = {}
         self.others: list[array[int]] = []
 
     def table(self, bundle: Bundle) -> int:
+        """Return the address of the bundle's table."""
         if id(bundle) not in self.tables:
             words = [self._word(bundle, name, kind) for name, kind in layout(type(bundle)).items()]
             self.tables[id(bundle)] = bundle, array("q", words)
         return self.tables[id(bundle)][1].buffer_info()[0]
 
     def copy_back(self) -> None:
+        """Give the bundles the numbers that the kernel has written into their tables."""
         for bundle, words in self.tables.values():
             for (name, kind), word in zip(layout(type(bundle)).items(), words, strict=True):
                 if kind == "number":
