@@ -3,7 +3,7 @@
 It imports only ``tasks``, and no solver.
 """
 
+from .encoder import encode
 from .encoding import Encoding
-from .horizon.encodings import encode
 
 __all__ = ["Encoding", "encode"]

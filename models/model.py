@@ -73,6 +73,7 @@ class Switch(NamedTuple):
     setters: Sequence[Literal]
     lowerers: Sequence[Literal]
     clearers: Sequence[Literal]
+    name: str = ""
 
 
 @dataclass

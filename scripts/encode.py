@@ -1,12 +1,14 @@
 """Writes a task as a model that any SMT, MILP or constraint solver reads. The suffix picks the format.
 
+With no other option it writes the best model for finding the optimum, and says what that optimum means.
 With --horizon N, its solutions are the plans of at most N steps. With --cheaper-than alone, it is a
 relaxation of all cheaper plans, of every length, so that infeasible means optimal.
 
 Examples:
+  boxplan encode domain.pddl problem.pddl -o model.lp
+  boxplan encode domain.pddl problem.pddl --start plan.txt -o model.mps
   boxplan encode domain.pddl problem.pddl --horizon 20 -o model.smt2
-  boxplan encode domain.pddl problem.pddl --horizon auto --steps parallel -o model.mzn
-  boxplan encode domain.pddl problem.pddl --horizon 2 --steps rolled -o model.lp
+  boxplan encode domain.pddl problem.pddl --horizon auto --slack 0.5 --steps rolled -o model.lp
   boxplan encode domain.pddl problem.pddl --cheaper-than plan.txt -o cheaper.mps
   boxplan encode domain.pddl problem.pddl --unsolvability -o horn.smt2
 """
@@ -19,12 +21,13 @@ import re
 import sys
 from collections.abc import Sequence
 
-from boxplan.models.horizon.encodings import QUICK, STEPS, THOROUGH, check_horizon, encode, horizon_of
+from boxplan.models.encoder import AUTO_SECONDS, encode
+from boxplan.models.encoding import Encoding
+from boxplan.models.horizon.encodings import QUICK, STEPS, THOROUGH, check_horizon
 from boxplan.models.horizon.savings import savings_of
 from boxplan.scripts import command_line
-from boxplan.scripts.encode_report import Written, report
+from boxplan.scripts.encode_report import Written, meaning_of_optimum, report, too_short
 from boxplan.tasks.bounds import Bounds, extract_bounds, no_bounds
-from boxplan.tasks.bounds.interval import End
 from boxplan.tasks.inputs.errors import InputError
 from boxplan.tasks.inputs.files import write_whole
 from boxplan.tasks.numbers import Number, as_text, exact
@@ -35,31 +38,34 @@ from boxplan.translators.files.legend import Legend
 from boxplan.translators.files.model_files import ModelFile, format_of, write_model, write_with_legend
 from boxplan.translators.lowering.big_m import UnboundedBigM
 from boxplan.translators.lowering.whole import NeedsBound
+from boxplan.translators.starts import START_FORMATS, start_path
 
 MILP_REPEATS = 1000
-AUTO_SECONDS = 60
-_COST = re.compile(
+"""How often an action may run in a rolled step, where a MILP needs a limit and the boxes give none."""
+_SHARE_FOR_SEARCH = 2 / 3
+"""The part of --time-limit for finding a plan or refining. The rest is for writing the file."""
+_NUMBER = re.compile(
     r"[-+]?(\d{1,500}/0*[1-9]\d{0,500}|(\d{1,500}\.?\d{0,500}|\.\d{1,500})([eE][-+]?\d{1,3})?)"
 )
 
 
 def encode_task(arguments: command_line.Arguments) -> command_line.Report:
+    """Write the model that the arguments ask for, and return the report on it."""
     check_arguments(arguments)
     task = command_line.load_task(arguments)
     limit = None if arguments.cheaper_than is None else cost_to_beat(arguments.cheaper_than, task)
     if arguments.horizon is None and limit is not None:
         return report(arguments, write_relaxation(arguments, task, limit), limit)
-    plan = None
-    if arguments.horizon == "auto":
+    plan = None if arguments.start is None else plan_to_start_from(arguments.start, task)
+    if arguments.horizon == "auto" and plan is None:
         from boxplan.solvers.fitting import find_fitting_plan
 
-        result = find_fitting_plan(task, limit, arguments.time_limit or AUTO_SECONDS)
+        left = command_line.seconds_left(arguments)
+        seconds = AUTO_SECONDS if left is None else left * _SHARE_FOR_SEARCH
+        result = find_fitting_plan(task, limit, seconds, arguments.memory_limit)
         if (plan := result.plan) is None:
-            advice = (
-                "no horizon has a plan"
-                if result.status == "unsolvable"
-                else "raise --time-limit, or name a horizon"
-            )
+            is_unsolvable = result.status == "unsolvable"
+            advice = "no horizon has a plan" if is_unsolvable else "raise --time-limit, or name a horizon"
             text = f"{result.status}: {result.reason}\nNothing was written: {advice}."
             return command_line.Report(result.status, {"reason": result.reason, "horizon": None}, text)
     # A model is millions of small objects without cycles, which the collector would scan again and again.
@@ -67,54 +73,68 @@ def encode_task(arguments: command_line.Arguments) -> command_line.Report:
     try:
         bounds = no_bounds(task) if arguments.no_bounds else extract_bounds(task)
         if arguments.unsolvability:
-            return report(arguments, write_unsolvability(arguments, task, bounds), limit)
-        return report(arguments, write_horizon(arguments, task, bounds, limit, plan), limit)
+            written = write_unsolvability(arguments, task, bounds)
+        elif arguments.horizon is None:
+            written = write_stages(arguments, task, bounds, plan)
+        else:
+            written = write_horizon(arguments, task, bounds, limit, plan)
+        return report(arguments, written, limit)
     finally:
         gc.enable()
 
 
 def check_arguments(arguments: command_line.Arguments) -> None:
-    is_smt = format_of(arguments.output) == "smt2"
-    given = {
-        "--horizon": arguments.horizon is not None,
-        "--cheaper-than": arguments.cheaper_than is not None,
-        "--steps": arguments.steps is not None,
-        "--repeats": arguments.repeats is not None,
-        "--minimize": arguments.minimize,
-        "--refine": arguments.refine is not None,
-        "--effort": arguments.effort is not None,
-    }
-    if arguments.unsolvability:
-        if clash := next((flag for flag, is_given in given.items() if is_given), None):
-            raise InputError(f"--unsolvability speaks of all plans, so it does not go with {clash}")
-        if not is_smt:
-            raise InputError(f"{arguments.output}: Horn clauses need a name that ends in .smt2")
-    elif not (given["--horizon"] or given["--cheaper-than"]):
-        raise InputError(
-            "say what to write: --horizon N (or auto), --cheaper-than COST_OR_PLAN or --unsolvability"
-        )
-    elif given["--steps"] and not given["--horizon"]:
-        raise InputError("--steps needs --horizon")
-    elif given["--repeats"] and arguments.steps != "rolled":
-        raise InputError("--repeats needs --steps rolled")
-    elif given["--effort"] and not given["--horizon"]:
-        raise InputError("--effort needs --horizon; without one, --refine limits the work")
-    elif given["--refine"] and given["--horizon"]:
-        raise InputError(
-            "--refine is for --cheaper-than without --horizon; with one, --effort limits the work"
-        )
-    if arguments.time_limit is not None and arguments.horizon != "auto":
-        raise InputError("--time-limit needs --horizon auto, whose search for a plan it limits")
+    """Raise InputError if options do not go together, or an output cannot be written."""
+    format = format_of(arguments.output)
+    valued = ("horizon", "cheaper_than", "steps", "repeats", "refine", "effort", "slack", "start")
+    given = [f"--{name.replace('_', '-')}" for name in valued if getattr(arguments, name) is not None]
+    given += ["--minimize"] if arguments.minimize else []
+    given += ["--no-pruning"] if arguments.no_pruning else []
+    if arguments.unsolvability and given:
+        raise InputError(f"--unsolvability speaks of all plans, so it does not go with {given[0]}")
+    if arguments.unsolvability and format != "smt2":
+        raise InputError(f"{arguments.output}: Horn clauses need a name that ends in .smt2")
+    has_horizon, has_limit = "--horizon" in given, "--cheaper-than" in given
+    needs = [
+        ("--steps", has_horizon, "needs --horizon"),
+        ("--repeats", arguments.steps == "rolled", "needs --steps rolled"),
+        ("--effort", has_horizon, "needs --horizon; for --cheaper-than alone, --refine limits the work"),
+        ("--refine", has_limit and not has_horizon, "is for --cheaper-than without --horizon"),
+        ("--slack", arguments.horizon == "auto", "needs --horizon auto"),
+        ("--start", format in ("lp", "mps"), "writes a MIP start, and so needs an .lp or .mps file"),
+        ("--start", has_horizon or not has_limit, "with --cheaper-than needs --horizon"),
+        (
+            "--no-pruning",
+            not (has_horizon or has_limit),
+            "is for a model without --horizon or --cheaper-than",
+        ),
+    ]
+    for flag, is_met, complaint in needs:
+        if flag in given and not is_met:
+            raise InputError(f"{flag} {complaint}")
+    if arguments.start_format is not None and arguments.start is None:
+        raise InputError("--start-format needs --start")
     check_horizon(
         0 if arguments.horizon == "auto" else arguments.horizon or 0, arguments.steps or "sequential"
     )
+    start_file = arguments.start and start_path(arguments.output, arguments.start_format or "sol")
     command_line.check_outputs(
-        [arguments.output], [arguments.domain, arguments.problem, arguments.cheaper_than]
+        [arguments.output, start_file or None],
+        [arguments.domain, arguments.problem, arguments.cheaper_than, arguments.start],
     )
 
 
+def plan_to_start_from(path: str, task: Task) -> Plan:
+    """Return the plan in the file, which must be valid."""
+    replayed = validate(task, read_plan(path, task))
+    if not replayed.is_valid:
+        raise InputError(f"{path}: the plan is invalid, so it is no start: {replayed.reason}")
+    return replayed.plan
+
+
 def cost_to_beat(text: str, task: Task) -> Number:
-    if _COST.fullmatch(text):
+    """Return the number that the text is, or the cost of the plan in the file that it names."""
+    if _NUMBER.fullmatch(text):
         return exact(text)
     if not os.path.exists(text):
         raise InputError(f"--cheaper-than: {text} is neither a number nor a plan file")
@@ -124,13 +144,34 @@ def cost_to_beat(text: str, task: Task) -> Number:
     return replayed.cost
 
 
+def write_encoding(arguments: command_line.Arguments, encoding: Encoding, plan: Plan | None) -> ModelFile:
+    """Write the encoding, and the plan as a MIP start beside it if --start was given."""
+    if plan is not None and arguments.start is not None:
+        encoding.start(plan)
+    return write_model(
+        arguments.output, encoding, minimize=arguments.minimize, start_format=arguments.start_format or "sol"
+    )
+
+
+def write_stages(arguments: command_line.Arguments, task: Task, bounds: Bounds, plan: Plan | None) -> Written:
+    """Write the model for finding the optimum, which needs no horizon."""
+    arguments.minimize = True
+    encoding = encode(task, bounds=bounds, prune=not arguments.no_pruning)
+    file = write_encoding(arguments, encoding, plan)
+    sentences = [meaning_of_optimum(file), *encoding.notes]
+    if encoding.is_pruned:
+        sentences.append(
+            "It leaves out plans that cannot be the cheapest: use --no-pruning if you will add constraints."
+        )
+    fields = {"stages": encoding.horizon, "pruned": encoding.is_pruned, "notes": list(encoding.notes)}
+    return Written("stages", file, "\n".join(sentences), fields)
+
+
 def write_horizon(
     arguments: command_line.Arguments, task: Task, bounds: Bounds, limit: Number | None, plan: Plan | None
 ) -> Written:
-    """The horizon is the one that fits the plan, if there is one."""
-    steps, horizon, effort = arguments.steps or "sequential", arguments.horizon, arguments.effort
-    if plan is not None:
-        horizon = horizon_of(task, bounds, plan, steps, arguments.repeats or MILP_REPEATS)
+    """Write the model of the plans within a horizon. ``plan`` is the one that the horizon should hold."""
+    steps, effort = arguments.steps or "sequential", arguments.effort
     if effort is None:  # finding just any plan is so easy for an SMT solver that more would not pay
         is_easy = format_of(arguments.output) == "smt2" and limit is None and not arguments.minimize
         effort = QUICK if is_easy else THOROUGH
@@ -138,11 +179,19 @@ def write_horizon(
 
     def write(repeats: int | None) -> Written:
         encoding = encode(
-            task, horizon, bounds=bounds, steps=steps, repeats=repeats, cheaper_than=limit, effort=effort
+            task,
+            arguments.horizon,
+            bounds=bounds,
+            steps=steps,
+            repeats=repeats,
+            cheaper_than=limit,
+            effort=effort,
+            slack=arguments.slack or 0,
+            plan=plan,
         )
-        file = write_model(arguments.output, encoding, minimize=arguments.minimize)
-        fields: dict[str, object] = {"horizon": horizon, "repeats": repeats}
-        meaning = f"Its solutions are the plans of at most {horizon} {steps} steps{cheaper}."
+        file = write_encoding(arguments, encoding, plan)
+        fields: dict[str, object] = {"horizon": encoding.horizon, "repeats": repeats}
+        meaning = f"Its solutions are the plans of at most {encoding.horizon} {steps} steps{cheaper}."
         if plan is not None:
             meaning += f" A plan of cost {command_line.number(validate(task, plan).cost)} fits in that many."
         if repeats is not None:
@@ -164,18 +213,8 @@ def write_horizon(
     return write(MILP_REPEATS)
 
 
-def too_short(least: End, bounds: Bounds, cheaper: str) -> str:
-    if bounds.unsolvable is not None:
-        return f"The bounds already show that there is no plan: {bounds.unsolvable}"
-    if isinstance(least, float):
-        return f"The boxes show that there are no plans{cheaper}, at any horizon."
-    return (
-        "The boxes show that this horizon is too short, so the model has no solution. "
-        f"The least that could do is {least}; --horizon auto picks one in which a plan is known to fit."
-    )
-
-
 def write_relaxation(arguments: command_line.Arguments, task: Task, limit: Number) -> Written:
+    """Write the relaxation of all plans that cost less than the limit, refined as far as the work allows."""
     from boxplan.solvers.counts.cheaper_plans import ROUNDS, Round, refine_cheaper_plans
 
     def show(line: str) -> None:
@@ -217,6 +256,7 @@ def write_relaxation(arguments: command_line.Arguments, task: Task, limit: Numbe
 
 
 def write_unsolvability(arguments: command_line.Arguments, task: Task, bounds: Bounds) -> Written:
+    """Write the Horn clauses that are satisfiable exactly if the task has no plan."""
     from boxplan.models.induction import horn_clauses
     from boxplan.translators.files.horn import horn_lines
 
@@ -231,12 +271,20 @@ def write_unsolvability(arguments: command_line.Arguments, task: Task, bounds: B
 
 
 def horizon_or_auto(text: str) -> int | str:
+    """An argument type: a whole number from 0 up, or the word auto."""
     try:
         return text if text == "auto" else command_line.natural(text)
     except argparse.ArgumentTypeError:
         raise argparse.ArgumentTypeError(
             f"expected a whole number from 0 up, or auto, not {text!r}"
         ) from None
+
+
+def fraction(text: str) -> Number:
+    """An argument type: an exact number from 0 up."""
+    if not _NUMBER.fullmatch(text) or exact(text) < 0:
+        raise argparse.ArgumentTypeError(f"expected a number from 0 up, such as 0.5, not {text!r}")
+    return exact(text)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -249,6 +297,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         metavar="N",
         help="plans of at most N steps; auto finds one that fits",
     )
+    add("--slack", type=fraction, metavar="FRACTION", help="add this part to the horizon of auto, as in 0.5")
+    add("--start", metavar="PLAN", help="write this plan as a MIP start beside the file")
+    add("--start-format", choices=START_FORMATS, help="sol (default) is for HiGHS, SCIP and Gurobi")
     add("--steps", choices=STEPS, help="a step has one action (default), independent ones, or all many times")
     add(
         "--repeats",
@@ -273,10 +324,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         metavar="K",
         help="work on tightening a horizon (default 1 or 30)",
     )
-    add("--time-limit", type=command_line.seconds, metavar="SECONDS", help="for --horizon auto (default 60)")
     add("--unsolvability", action="store_true", help="Horn clauses that are sat exactly when no plan exists")
     add("--minimize", action="store_true", help="add Z3's objective to .smt2; the others always minimise")
     add("--no-bounds", action="store_true", help="keep only the step boxes that a MILP cannot do without")
+    add(
+        "--no-pruning",
+        action="store_true",
+        help="keep plans that cannot be the cheapest, for side constraints",
+    )
     return command_line.run(parser, encode_task, argv)
 
 

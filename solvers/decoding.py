@@ -3,22 +3,37 @@
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
 
 from ..models.encoding import spell_out
+from ..models.side_constraints import arranged_keeping, first_violation
 from ..tasks.inputs.errors import InputError
 from ..tasks.inputs.files import FilePath, read_text
+from ..tasks.linear import Condition
 from ..tasks.plans.plan_files import respell
 from ..tasks.plans.replay import Validation, validate
-from ..tasks.task import Task
+from ..tasks.task import Plan, Task
 from ..translators.answers.statuses import Failure, last_model_read
 from ..translators.answers.values import Answer, read_answer
-from ..translators.files.legend import Legend, read_legend
+from ..translators.files.legend import Legend, read_condition, read_legend
 
 _TOLERANCE = 1e-3
+"""How far from a whole number a floating-point solver's count of runs may be."""
+
+
+class _Runs(NamedTuple):
+    """How often an action runs in a step. These sort into the order in which the model runs them."""
+
+    step: int
+    position: int
+    action: str
+    times: int
 
 
 def decode(task: Task, model_file: FilePath, solution_file: FilePath) -> Validation:
     """The replay of the plan in a solver's answer to a model file. Without a plan, ``reason`` says why."""
+    if getattr(task, "timed", None):
+        raise InputError("decode does not take tasks with durative actions or timed literals")
     legend = read_legend(model_file)
     if legend.kind == "horn":
         raise InputError(f"{model_file}: Horn clauses have no plan to decode: sat means that none exists")
@@ -47,34 +62,61 @@ def decode(task: Task, model_file: FilePath, solution_file: FilePath) -> Validat
         if value and (place := legend.locate(symbol)) is not None:
             if round(value) < 0 or not -_TOLERANCE <= value - round(value) <= _TOLERANCE:
                 return Validation((), reason=f"{symbol} is {value}, which is no number of runs of an action")
-            runs.append((place[0], position[place[1]], names[place[1]], round(value)))
-    repeated = [(name, times) for _, _, name, times in sorted(runs)]
-    return _ordered(task, repeated) if legend.kind == "counts" else validate(task, spell_out(repeated))
+            runs.append(_Runs(place[0], position[place[1]], names[place[1]], round(value)))
+    runs = sorted(each for each in runs if each.times)
+    listed = spell_out((each.action, each.times) for each in runs)
+    kept = [read_condition(text, task, model_file) for text in legend.always]
+    plan = listed if legend.kind == "horizon" else _ordered(task, legend.kind, runs, kept, listed)
+    if plan is None:
+        reason = "found no executable order of these action counts; in a relaxation there may be none"
+        return Validation((), reason=reason)
+    replayed = validate(task, plan)
+    violation = first_violation(task, replayed.plan, kept) if replayed.is_valid else None
+    return replayed if violation is None else Validation(replayed.plan, reason=violation)
 
 
 def _explain(failure: Failure, legend: Legend) -> str:
+    """Return a sentence on what follows from an answer that has no solution."""
     reason = f"the solver found no solution ({failure.words})"
     if failure.doubt is not None:
         return f"{reason}, which proves nothing: {failure.doubt}"
     if not failure.is_infeasible:
         return reason
-    if legend.kind != "counts":
-        return f"{reason}, which says nothing of plans beyond the horizon"
     caveat = (
         "" if failure.words == "unsat" else ", unless its floating-point arithmetic erred or it had a cutoff"
     )
-    return f"{reason}, so no plan of any length is cheaper{caveat}"
+    if legend.kind == "counts":
+        return f"{reason}, so no plan of any length is cheaper{caveat}"
+    if legend.is_complete:
+        return (
+            f"{reason}, so no plan of any length meets the goal and any cost limit or side constraint{caveat}"
+        )
+    beyond = "beyond the horizon" if legend.kind == "horizon" else "that this model leaves out"
+    return f"{reason}, which says nothing of plans {beyond}"
 
 
-def _ordered(task: Task, repeated: Sequence[tuple[str, int]]) -> Validation:
+def _ordered(
+    task: Task, kind: str, runs: Sequence[_Runs], kept: Sequence[Condition], listed: Plan
+) -> Plan | None:
+    """Return an executable order of the runs in a model of stages or of counts, if one is found.
+
+    Stages are ordered one by one, and where that fails all runs are ordered together.
+    """
     from .counts import order_counts
 
-    spell_out(repeated)  # refuses counts that are too large to write down
-    plan = order_counts(task, {task.action_index[name]: times for name, times in repeated if times})
-    if plan is None:
-        reason = "found no executable order of these action counts; in a relaxation there may be none"
-        return Validation((), reason=reason)
-    return validate(task, plan)
+    totals: dict[int, int] = {}
+    stages: dict[int, dict[int, int]] = {}
+    for step, _, name, times in runs:
+        index = task.action_index[name]
+        totals[index] = totals.get(index, 0) + times
+        stages.setdefault(step, {})[index] = times
+    if kind == "stages":
+        from ..models.stages import arrange_stages
+
+        plan = arranged_keeping(task, kept, list(stages.values()), arrange_stages, listed)
+        if validate(task, plan).is_valid:
+            return plan
+    return order_counts(task, totals)
 
 
 def _check_belongs(answer: Answer, model_file: FilePath, solution_file: FilePath) -> None:

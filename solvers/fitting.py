@@ -1,7 +1,6 @@
-"""Finds a horizon in which a plan is known to fit, by finding a plan."""
+"""Finds a plan for the horizon "auto", which is then chosen so that the plan fits."""
 
 import time
-from collections.abc import Callable
 from functools import partial
 
 from ..tasks.numbers import Number
@@ -9,20 +8,20 @@ from ..tasks.task import Task
 from .portfolio import solving_entries
 from .result import Result
 from .runtime.run_limits import Limits
-from .runtime.supervisor import Progress
 from .session import Session
 
 _SECONDS_FOR_CHEAPER = 3.0
+"""How long to go on after the first plan: about as long as a person waits without minding."""
 
 
 def find_fitting_plan(
-    task: Task, below: Number | None, seconds: float, on_progress: Callable[[Progress], None] | None = None
+    task: Task, below: Number | None, seconds: float, megabytes: int | None = None
 ) -> Result:
-    """As ``solve``, but it ends soon after the first plan, or the first that costs less than ``below``.
+    """Solve the task, but stop soon after the first plan, or the first that costs less than ``below``.
 
     A short wait often brings a cheapest plan, whose horizon serves those who go on to optimise.
     """
-    session = Session(task, Limits.from_now(seconds, None, None), on_progress)
+    session = Session(task, Limits.from_now(seconds, megabytes, None), None)
     board, found_at = session.board, list[float]()
 
     def is_done() -> bool:

@@ -49,8 +49,12 @@ def add_counts(
     model.variables += [replace(variable, may_be_real=True) for variable in counted.model.variables]
     counts = {action: count.substitute(images) for action, count in counted.counts.items()}
     rows = [substitute(row, images) for row in counted.model.constraints]
+    for position, row in enumerate(rows):
+        model.cut(row, counted.model.constraint_names.get(position, "operator counting"))
     rows.append(model.objective >= counted.model.objective.substitute(images))
-    model.cuts += conjuncts(all_of([*rows, *[counts[action].equals(totals[action]) for action in runs]]))
+    model.cut(rows[-1], "cost of the counts")
+    for action in runs:
+        model.cut(counts[action].equals(totals[action]), f"count of {encoding.task.actions[action].name}")
     if is_sequential:
         rows.append(Linear.sum(counts.values()) <= encoding.horizon)
     for action, variables in runs.items():

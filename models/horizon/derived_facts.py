@@ -25,4 +25,7 @@ def require_least_fixed_point(model: Model, rules: Rules) -> None:
                 read.variable: read & (ranks[fact] >= ranks[read.variable] + 1)
                 for read in derived_literals(body, ranks)
             }
-            model.require(implies(body, Literal(fact)) & implies(Literal(fact), filled_in(body, earlier)))
+            model.require(
+                implies(body, Literal(fact)) & implies(Literal(fact), filled_in(body, earlier)),
+                f"rule for {model.variables[fact].name}",
+            )

@@ -1,24 +1,24 @@
 """The way in to the horizon models."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from ...tasks.bounds import Bounds, extract_bounds
+from ...tasks.bounds import Bounds
 from ...tasks.bounds.interval import UNBOUNDED, End
 from ...tasks.inputs.errors import InputError
 from ...tasks.inputs.size_limits import HORIZON, MODEL_SIZE
 from ...tasks.linear import FALSE
-from ...tasks.numbers import Number, exact, round_up
+from ...tasks.numbers import Number
 from ...tasks.task import Plan, Task
-from ..costs import cost_granularity
+from ..costs import highest_cost_below
 from ..encoding import Encoding
 from ..encoding import cheaper_than as is_cheaper
 from .corridor.cost_boxes import cost_boxes
 from .counted import add_counts
-from .parallel import parallel_model, parallel_steps_of
-from .rolled import action_order, rolled_model, rolled_steps_of
+from .parallel import pack_parallel, parallel_model
+from .rolled import action_order, orders_for, pack_rolled, rolled_model
 from .sequential import sequential_model
 
 QUICK, THOROUGH = 1, 30
@@ -26,7 +26,7 @@ _MOST_LONGER_SLOTS = 20_000
 
 
 class Request(NamedTuple):
-    """Plans that cost more than ``cap`` may be left out."""
+    """What to build. Plans that cost more than ``cap`` may be left out. ``order`` is for rolled steps."""
 
     task: Task
     bounds: Bounds
@@ -34,59 +34,68 @@ class Request(NamedTuple):
     repeats: int | None
     cap: Number | None
     effort: int
+    order: Sequence[int] | None
 
 
-STEPS: dict[str, Callable[[Request], Encoding]] = {
-    "sequential": lambda r: sequential_model(r.task, r.bounds, r.horizon, r.cap, r.effort),
-    "parallel": lambda r: _wide(r, lambda bounds, horizon: parallel_model(r.task, bounds, horizon)),
-    "rolled": lambda r: _rolled(r),
-}
+def _sequential(request: Request) -> Encoding:
+    return sequential_model(request.task, request.bounds, request.horizon, request.cap, request.effort)
 
 
-def encode(
+def _parallel(request: Request) -> Encoding:
+    return _wide(request, lambda bounds, horizon: parallel_model(request.task, bounds, horizon))
+
+
+def _rolled(request: Request) -> Encoding:
+    # The order comes from the bounds as given, so that a cap does not change which plans fit.
+    task, order = request.task, request.order or action_order(request.task, request.bounds)
+    return _wide(request, lambda bounds, horizon: rolled_model(task, bounds, horizon, order, request.repeats))
+
+
+STEPS = {"sequential": _sequential, "parallel": _parallel, "rolled": _rolled}
+"""The builder of each kind of step."""
+
+
+def horizon_model(
     task: Task,
+    bounds: Bounds,
     horizon: int,
-    *,
-    bounds: Bounds | None = None,
     steps: str = "sequential",
+    *,
     repeats: int | None = None,
-    cheaper_than: Number | float | str | None = None,
+    cheaper_than: Number | None = None,
     effort: int = THOROUGH,
+    order: Sequence[int] | None = None,
 ) -> Encoding:
-    """A model of the plans of at most ``horizon`` steps. The bounds are extracted unless given.
-
-    A "sequential" step has one action. A "parallel" one has a set of actions that give the same state in any
-    order. A "rolled" one runs all actions in a fixed order, each zero or more times, up to ``repeats``.
-    ``effort`` scales the work spent on tightening. It never changes the solutions.
-    """
+    """Return a model of the plans of at most ``horizon`` steps. ``encode`` explains the arguments."""
     check_horizon(horizon, steps)
     MODEL_SIZE.check(horizon * (len(task.actions) + len(task.variables)), f"a model of {horizon:,} steps")
-    if repeats is not None and repeats < 1:
-        raise InputError(f"repeats must be 1 or more, not {repeats}")
-    if effort < 0:
-        raise InputError(f"the effort must be 0 or more, not {effort}")
-    bounds = extract_bounds(task) if bounds is None else bounds
-    cap = limit = None if cheaper_than is None else exact(cheaper_than)
-    if limit is not None and (step := cost_granularity(task, bounds)):
-        cap = round_up(limit, step) - step
-    encoding = STEPS[steps](Request(task, bounds, horizon, repeats, cap, effort))
+    cap = None if cheaper_than is None else highest_cost_below(task, bounds, cheaper_than)
+    encoding = STEPS[steps](Request(task, bounds, horizon, repeats, cap, effort, order))
     if not bounds.is_baseline and encoding.least_horizon is None and not task.rule_steps:
         add_counts(encoding, bounds, cap, steps == "sequential", effort)
-    if limit is not None:
-        encoding.model.require(is_cheaper(encoding.model.objective, limit, encoding.granularity))
+    if cheaper_than is not None:
+        is_within_limit = is_cheaper(encoding.model.objective, cheaper_than, encoding.granularity)
+        encoding.model.require(is_within_limit, "cost limit")
     return encoding
 
 
-def horizon_of(task: Task, bounds: Bounds, plan: Plan, steps: str, repeats: int) -> int:
-    """A horizon whose model has the valid plan among its solutions."""
-    positions = [task.action_index[name] for name in plan]
-    if steps == "sequential" or task.rule_steps:
-        return len(plan)
-    return (
-        parallel_steps_of(task, positions)
-        if steps == "parallel"
-        else rolled_steps_of(task, bounds, positions, repeats)
-    )
+def fit(
+    task: Task, bounds: Bounds, plan: Plan, steps: str, repeats: int | None, enough: int = 0
+) -> tuple[int, Sequence[int] | None]:
+    """Return a short horizon that holds the valid plan, and the order of actions that rolled steps need.
+
+    The usual order is kept unless another needs fewer steps, and always if it needs no more than ``enough``.
+    """
+    if steps == "sequential":
+        return len(plan), None
+    if steps == "parallel":
+        return len(pack_parallel(task, plan)), None
+    packings = []
+    for order in orders_for(task, bounds, plan):
+        packings.append((len(pack_rolled(task, order, repeats, plan)), order))
+        if packings[-1][0] <= max(1, enough):
+            break
+    return min(packings, key=lambda packing: packing[0])
 
 
 def check_horizon(horizon: int, steps: str) -> None:
@@ -95,12 +104,6 @@ def check_horizon(horizon: int, steps: str) -> None:
     if horizon < 0:
         raise InputError(f"the horizon must be 0 or more, not {horizon}")
     HORIZON.check(horizon, "the horizon")
-
-
-def _rolled(request: Request) -> Encoding:
-    """The order comes from the bounds as given, so that a cap does not change which plans fit."""
-    task, order = request.task, action_order(request.task, request.bounds)
-    return _wide(request, lambda bounds, horizon: rolled_model(task, bounds, horizon, order, request.repeats))
 
 
 def _wide(request: Request, build: Callable[[Bounds, int], Encoding]) -> Encoding:

@@ -8,6 +8,7 @@ step's other actions add. With ``x >= 1`` before ``x -= 1``, three such actions 
 """
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 from ...tasks.bounds.interval import Interval
 from ...tasks.bounds.result import Bounds, Grid, grid_of, sharpen
@@ -20,17 +21,22 @@ from ...tasks.linear import (
     all_of,
     any_of,
     compare,
+    conjuncts,
+    holds,
     implies,
     leaves,
     variables_of,
 )
 from ...tasks.numbers import Number
-from ...tasks.task import Action, Task, changed_by
+from ...tasks.task import Action, Plan, State, Task, changed_by
 from ..encoding import Encoding
 from ..model import Addend, GuardedSum, Model, Option
+from ..side_constraints import moves_by_constants
+from .packing import pack
 from .step_boxes import StepBox
 from .transitions import Run, Transitions
 from .unrolling import Unrolling
+from .within_steps import with_leaves, within_parallel_steps
 
 _Claim = tuple[int, str]
 """A variable, and how an action relies on it: on its "value", on its staying "true" or "false", or on its
@@ -50,42 +56,88 @@ def parallel_model(task: Task, bounds: Bounds, horizon: int) -> Encoding:
             for side, held in enumerate((claims, threats)):
                 for claim in held[run.action]:
                     parties.setdefault(claim, ([], []))[side].append(run.literal)
-        for claimants, threatening in parties.values():
-            _keep_apart(model, claimants, threatening, step)
+        for (variable, _), (claimants, threatening) in parties.items():
+            name = f"interference on {task.variables[variable].name} @{step}"
+            _keep_apart(model, claimants, threatening, name, step)
         worst = _WorstCase(unrolling, runs, step)
         for run in runs:
             run.consequences.append(worst.of(task.actions[run.action].precondition, task.actions[run.action]))
         transitions.apply(runs, str(step + 1), is_exclusive=False)
         for run in runs:
-            model.require(implies(run.literal, all_of(run.consequences)))
+            model.require(
+                implies(run.literal, all_of(run.consequences)), f"if {task.actions[run.action].name} @{step}"
+            )
         unrolling.end_step({run.action: run.literal.variable for run in runs})
-    model.require(unrolling.now(task.goal))
-    return unrolling.finish(range(len(task.actions)))
+    model.require(unrolling.now(task.goal), "goal")
+    encoding = unrolling.finish(range(len(task.actions)))
+    encoding.steps, encoding.place = "parallel", partial(pack_parallel, task)
+    encoding.inside_steps = within_parallel_steps
+    return encoding
 
 
-def parallel_steps_of(task: Task, plan: Sequence[int]) -> int:
-    """So many parallel steps are enough for the plan, whose actions are given by their positions."""
-    steps, state = 0, task.initial_state
-    start, members, claimed, threatened = state, set[int](), set[_Claim](), set[_Claim]()
-    for index in plan:
-        action = task.actions[index]
-        # Treating what is compared as read errs on the safe side, and so does an add as a claim.
-        claims = {(variable, "value" if kind == "steady" else kind) for variable, kind in _claims(action)}
-        claims |= {(proposition, "true") for effect in action.effects for proposition in effect.adds}
-        threats = set(_threats(action))
-        if (
-            not steps
-            or index in members
-            or claims & threatened
-            or threats & claimed
-            or not action.is_applicable(start)
-        ):
-            steps, start, members, claimed, threatened = steps + 1, state, set(), set(), set()
-        members.add(index)
-        claimed |= claims
-        threatened |= threats
-        state = action.apply(state)[0]
-    return steps
+def pack_parallel(task: Task, plan: Plan, kept: Sequence[Condition] = ()) -> list[dict[int, int]]:
+    """Return the actions of each of few parallel steps that hold the valid plan, or a reordering of it."""
+    parts = conjuncts(all_of(kept))
+    return pack(task, plan, kept, lambda state: _ParallelStep(task, state, parts))
+
+
+class _ParallelStep:
+    """A parallel step that is being filled. It takes an action only if the model's constraints allow that."""
+
+    def __init__(self, task: Task, start: State, kept: Sequence[Condition]) -> None:
+        self._task, self._start, self._kept = task, start, kept
+        self.counts: dict[int, int] = {}
+        self._claimed, self._threatened = set[_Claim](), set[_Claim]()
+
+    def candidates(self, actions: Iterable[int]) -> Iterable[int]:
+        return actions
+
+    def room_for(self, action: int) -> int:
+        new = self._task.actions[action]
+        if action in self.counts or not new.is_applicable(self._start):
+            return 0
+        if self._threatened.intersection(self._needs(new)) or self._claimed.intersection(_threats(new)):
+            return 0
+        members, changed = [*[self._task.actions[index] for index in self.counts], new], changed_by(new)
+        for member in members:
+            if member is new or not changed.isdisjoint(variables_of(member.precondition)):
+                others = [other for other in members if other is not member]
+                if not self._holds_at_worst(member.precondition, others):
+                    return 0
+        return int(all(self._is_kept(condition, members) for condition in self._kept))
+
+    def add(self, action: int, times: int) -> None:
+        self.counts[action] = times
+        self._claimed.update(self._needs(self._task.actions[action]))
+        self._threatened.update(_threats(self._task.actions[action]))
+
+    @staticmethod
+    def _needs(action: Action) -> list[_Claim]:
+        """Return the action's claims. What it adds is among them, since no other action may delete that."""
+        return [*_claims(action), *[(added, "true") for effect in action.effects for added in effect.adds]]
+
+    def _is_kept(self, condition: Condition, members: Sequence[Action]) -> bool:
+        """Return whether a side condition surely holds in every order of the members."""
+        read = variables_of(condition)
+        moving = [member for member in members if not read.isdisjoint(changed_by(member))]
+        if len(moving) < 2 or isinstance(condition, Literal):
+            return True
+        is_regular = isinstance(condition, Comparison) and all(moves_by_constants(m, read) for m in moving)
+        return is_regular and self._holds_at_worst(condition, moving)
+
+    def _holds_at_worst(self, condition: Condition, others: Sequence[Action]) -> bool:
+        """Return whether the condition holds after all the others' constant increments that harm it."""
+        moves = [(x, by.constant) for other in others for x, by in other.effect.increments if not by.terms]
+
+        def harmed(leaf: Literal | Comparison) -> Condition:
+            if isinstance(leaf, Literal):
+                return leaf
+            if leaf.relation == "=":
+                return harmed(Comparison(leaf.expression, ">=")) & harmed(Comparison(-leaf.expression, ">="))
+            harm = sum(min(0, leaf.expression.weight(fluent) * amount) for fluent, amount in moves)
+            return Comparison(leaf.expression + harm, leaf.relation)
+
+        return holds(with_leaves(condition, harmed), self._start)
 
 
 def _claims(action: Action) -> list[_Claim]:
@@ -112,7 +164,7 @@ def _threats(action: Action) -> list[_Claim]:
 
 
 def _keep_apart(
-    model: Model, claimants: Sequence[Literal], threatening: Sequence[Literal], step: int
+    model: Model, claimants: Sequence[Literal], threatening: Sequence[Literal], name: str, step: int
 ) -> None:
     """Either claimants run, or threats do, or one action that is both. The size is linear in the actions."""
     both = set(claimants).intersection(threatening)
@@ -121,9 +173,9 @@ def _keep_apart(
     options = [Option(literal) for literal in claimants if literal in both]
     for side in (claimants, threatening):
         turn = model.boolean(f"turn {len(model.variables)} @{step}")
-        model.constraints += [~literal | turn for literal in side if literal not in both]
+        model.require(all_of(~literal | turn for literal in side if literal not in both), name)
         options.append(Option(turn))
-    model.choices.append(options)
+    model.choose(options, name)
 
 
 class _WorstCase:
@@ -172,6 +224,6 @@ class _WorstCase:
             name = f"{way} of {self._unrolling.task.variables[fluent].name} @{self._step}"
             grid = grid_of(amounts, [Grid(1, 0)] * len(addends))
             total = self._unrolling.number(name, Interval(min(0, most), max(0, most)), grid)
-            self._unrolling.model.sums.append(GuardedSum(total, addends, is_exclusive=False))
+            self._unrolling.model.sums.append(GuardedSum(total, addends, False, name))
             self._totals[fluent, is_up] = total
         return self._totals[fluent, is_up] - mine

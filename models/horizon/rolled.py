@@ -6,36 +6,38 @@ A comparison then changes at a constant rate, so it holds throughout if it holds
 ``x <= 9`` with ``x += 2`` needs only the last repetition, which is ``x <= 11`` in the state after it.
 """
 
-import itertools
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 
 from ...tasks.bounds.interval import UNBOUNDED, End
 from ...tasks.bounds.result import Bounds
 from ...tasks.bounds.shapes import Outcome
+from ...tasks.derived.rule_steps import rules_of
 from ...tasks.linear import (
     FALSE,
     TRUE,
-    And,
     Comparison,
     Condition,
     Linear,
     Literal,
     Or,
     all_of,
-    any_of,
     conjuncts,
     implies,
     leaves,
+    variables_of,
 )
-from ...tasks.numbers import Number
-from ...tasks.task import Action, Task
+from ...tasks.task import Action, Plan, Task, changed_by
 from ..encoding import Encoding
 from ..model import Model
+from ..side_constraints import slope
+from .packing import pack
 from .step_boxes import StepBox, distance, reachability_layers
 from .transitions import Run, Transitions
 from .unrolling import Unrolling
+from .within_steps import with_leaves, within_rolled_steps
 
 
 def rolled_model(
@@ -48,24 +50,77 @@ def rolled_model(
     unrolling = Unrolling(StepBox(task, bounds))
     transitions = Transitions(unrolling)
     limits = {index: (repeats or math.inf) if can_repeat(task.actions[index]) else 1 for index in order}
+    changed = {index: changed_by(task.actions[index]) for index in order}
+    changes: list[dict[int, Mapping[int, Linear]]] = []
     for step in range(horizon):
-        counts = {index: _add_action(unrolling, transitions, index, limits[index], step) for index in order}
-        unrolling.end_step({index: variable for index, variable in counts.items() if variable is not None})
-    unrolling.model.require(unrolling.now(task.goal))
-    return unrolling.finish(order)
+        counters = {}
+        changes.append({})
+        for index in order:
+            if (counter := _add_action(unrolling, transitions, index, limits[index], step)) is not None:
+                counters[index] = counter
+                changes[-1][index] = {variable: unrolling.values[variable] for variable in changed[index]}
+        unrolling.end_step(counters)
+    unrolling.model.require(unrolling.now(task.goal), "goal")
+    encoding = unrolling.finish(order)
+    encoding.steps, encoding.place = "rolled", partial(pack_rolled, task, order, repeats)
+    encoding.inside_steps = partial(within_rolled_steps, changes)
+    return encoding
 
 
-def rolled_steps_of(task: Task, bounds: Bounds, plan: Sequence[int], repeats: int) -> int:
-    """So many rolled steps are enough for the plan, whose actions are given by their positions."""
-    place = {index: position for position, index in enumerate(action_order(task, bounds))}
-    steps, last = 0, len(place)
-    for index, run in itertools.groupby(plan):
+def pack_rolled(
+    task: Task, order: Sequence[int], repeats: int | None, plan: Plan, kept: Sequence[Condition] = ()
+) -> list[dict[int, int]]:
+    """Return the runs of each of few rolled steps that hold the valid plan, or a reordering of it.
+
+    An action runs only once in a step if its precondition, or a side condition that it changes, has a
+    disjunction. The model would need one part of that to hold throughout.
+    """
+    in_disjunctions = {
+        v for part in conjuncts(all_of(kept)) if isinstance(part, Or) for v in variables_of(part)
+    }
+    limits = {}
+    for index in map(task.action_index.__getitem__, set(plan)):
         action = task.actions[index]
         is_convex = not any(isinstance(part, Or) for part in conjuncts(action.precondition))
-        batches = math.ceil(len(list(run)) / (repeats if is_convex and can_repeat(action) else 1))
-        steps += batches - (place[index] > last)
-        last = place[index]
-    return steps
+        may_repeat = is_convex and can_repeat(action) and in_disjunctions.isdisjoint(changed_by(action))
+        limits[index] = (repeats or len(plan)) if may_repeat else 1
+    positions, flags = {index: at for at, index in enumerate(order)}, set(rules_of(task)[1])
+    closing = {index for index in limits if not flags.isdisjoint(task.actions[index].effect.adds)}
+    return pack(task, plan, kept, lambda _: _RolledStep(positions, limits, closing))
+
+
+class _RolledStep:
+    """A rolled step that is being filled. A ``closing`` action outdates the derived facts, and so ends it."""
+
+    def __init__(self, positions: Mapping[int, int], limits: Mapping[int, int], closing: set[int]) -> None:
+        self._positions, self._limits, self._closing = positions, limits, closing
+        self.counts: dict[int, int] = {}
+        self._reached: float = 0
+
+    def candidates(self, actions: Iterable[int]) -> Iterable[int]:
+        return sorted(actions, key=self._positions.__getitem__)
+
+    def room_for(self, action: int) -> int:
+        is_past = self._positions[action] < self._reached
+        return 0 if is_past else self._limits[action] - self.counts.get(action, 0)
+
+    def add(self, action: int, times: int) -> None:
+        self.counts[action] = self.counts.get(action, 0) + times
+        self._reached = math.inf if action in self._closing else self._positions[action]
+
+
+def orders_for(task: Task, bounds: Bounds, plan: Plan) -> list[list[int]]:
+    """Return orders of the actions in which the plan may pack tightly. The first is the usual one.
+
+    In the others the plan's actions swap places, to stand in the order of their first or their last runs.
+    """
+    usual = action_order(task, bounds)
+    runs = [task.action_index[name] for name in plan]
+    orders, used = [usual], set(runs)
+    for ranked in (iter(dict.fromkeys(runs)), reversed(dict.fromkeys(reversed(runs)))):
+        order = [next(ranked) if index in used else index for index in usual]
+        orders += [] if order in orders else [order]
+    return orders
 
 
 def action_order(task: Task, bounds: Bounds) -> list[int]:
@@ -94,12 +149,7 @@ def can_repeat(action: Action) -> bool:
 def _is_undone(condition: Condition, action: Action) -> bool:
     if isinstance(condition, Literal):
         return condition.variable in (action.effect.deletes if condition.positive else action.effect.adds)
-    return isinstance(condition, Comparison) and condition.relation == "=" and _slope(condition, action) != 0
-
-
-def _slope(comparison: Comparison, action: Action) -> Number:
-    """What one run of the action adds to the compared expression."""
-    return sum(comparison.expression.weight(x) * change.constant for x, change in action.effect.increments)
+    return isinstance(condition, Comparison) and condition.relation == "=" and slope(condition, action) != 0
 
 
 def _add_action(
@@ -119,7 +169,7 @@ def _add_action(
         return count.terms[0][0]
     run = Run(index, unrolling.model.boolean(name), outcome, [precondition])
     transitions.apply([run], label)
-    unrolling.model.require(implies(run.literal, all_of(run.consequences)))
+    unrolling.model.require(implies(run.literal, all_of(run.consequences)), f"if {action.name} @{step}")
     return run.literal.variable
 
 
@@ -139,40 +189,38 @@ def _room(unrolling: Unrolling, index: int) -> End:
 
 def _repeat(unrolling: Unrolling, index: int, outcome: Outcome, count: Linear, label: str) -> None:
     model, action = unrolling.model, unrolling.task.actions[index]
-    effect, parts = action.effect, leaves(action.precondition)
+    effect, parts, variables = action.effect, leaves(action.precondition), unrolling.task.variables
     checks = {leaf: unrolling.now(leaf) for leaf in parts}
     switches = [(Literal(p), True) for p in effect.adds] + [(Literal(p), False) for p in effect.deletes]
     were = [unrolling.now(literal) for literal, _ in switches]
     unrolling.reach.grow({index: outcome}, model.variables[count.terms[0][0]].domain.upper)
     for fluent, change in effect.increments:
         after = unrolling.values[fluent] + count * change.constant
-        model.require(unrolling.renew(fluent, label).equals(after))
+        model.require(
+            unrolling.renew(fluent, label).equals(after), f"change of {variables[fluent].name} @{label}"
+        )
     unrolling.pay(count * effect.cost.constant, effect.cost.constant)
     for leaf in set(parts):
         if _is_undone(leaf, action):
             checks[leaf] &= count <= 1
-        elif isinstance(leaf, Comparison) and (slope := _slope(leaf, action)) < 0:
-            checks[leaf] = unrolling.now(Comparison(leaf.expression - slope, leaf.relation))
-    throughout = _replace_leaves(action.precondition, checks)
+        elif isinstance(leaf, Comparison) and (rate := slope(leaf, action)) < 0:
+            checks[leaf] = unrolling.now(Comparison(leaf.expression - rate, leaf.relation))
+    # In a disjunction one part must hold throughout, which for a single run is no restriction.
+    throughout = with_leaves(action.precondition, checks.__getitem__)
     if throughout is TRUE and not switches:
         return
     used = _is_positive(model, count, f"uses {action.name} @{label}")
-    model.require(implies(used, throughout))
+    model.require(implies(used, throughout), f"if {action.name} @{label}")
     for (literal, value), was in zip(switches, were, strict=True):
         unrolling.renew(literal.variable, label)
         result, cause = unrolling.now(literal if value else ~literal), used | (was if value else ~was)
-        model.require(implies(result, cause) & implies(cause, result))
-
-
-def _replace_leaves(condition: Condition, images: dict[Literal | Comparison, Condition]) -> Condition:
-    """In a disjunction one part must hold throughout, which for a single run is no restriction."""
-    if isinstance(condition, And | Or):
-        join = all_of if isinstance(condition, And) else any_of
-        return join(_replace_leaves(part, images) for part in condition.parts)
-    return images[condition]
+        model.require(
+            implies(result, cause) & implies(cause, result),
+            f"change of {variables[literal.variable].name} @{label}",
+        )
 
 
 def _is_positive(model: Model, count: Linear, name: str) -> Literal:
     used = model.boolean(name)
-    model.require((used | (count <= 0)) & (~used | (count >= 1)))
+    model.require((used | (count <= 0)) & (~used | (count >= 1)), name)
     return used

@@ -30,7 +30,7 @@ def sequential_model(task: Task, bounds: Bounds, horizon: int, cap: Number | Non
     if corridor is not None:
         return _unroll(corridors.reach, horizon, corridor, is_prefix=False)
     unrolling = Unrolling(corridors.reach)
-    unrolling.model.require(FALSE)
+    unrolling.model.require(FALSE, "the horizon is too short")
     for _ in range(horizon):
         unrolling.end_step({})
     return replace(unrolling.finish(()), least_horizon=lambda: corridors.least_horizon(horizon, cap))
@@ -52,14 +52,14 @@ def _unroll(reach: StepBox, horizon: int, corridor: Corridor | None, is_prefix: 
         if not is_prefix and (corridor is None or corridor.may_idle(step)):
             was_idle, idle = idle, model.boolean(f"idle @{step}")
             options.append(Option(idle))
-            model.require(implies(was_idle, idle))
+            model.require(implies(was_idle, idle), f"idle steps come last @{step}")
         _add_least_cost(unrolling, runs, cost, idle)
-        model.choices.append(options)
+        model.choose(options, f"one action @{step}")
         for form, floors in corridor.floors.items() if corridor else ():
             model.lemmas += conjuncts(unrolling.now(form >= floors[step + 1]))
         unrolling.end_step({run.action: run.literal.variable for run in runs})
     if not is_prefix:
-        model.require(unrolling.now(reach.task.goal))
+        model.require(unrolling.now(reach.task.goal), "goal")
     return unrolling.finish(range(len(reach.task.actions)))
 
 

@@ -107,15 +107,15 @@ class Transitions:
             reach.grow(reach.outcomes([run.action]))
         grown = reach.box
         if box is not None and not reach.cut(box):
-            self._model.require(FALSE)
+            self._model.require(FALSE, f"step box @{step}")
         switched = {**changes.adds, **changes.deletes}
         for proposition in switched:
             if grown[proposition].lower != grown[proposition].upper:
                 self._switch(proposition, changes, step)
         for fluent, parts in addends.items():
-            before = unrolling.values[fluent]
+            before, name = unrolling.values[fluent], self._change_name(fluent, step)
             change = unrolling.renew(fluent, step) - before
-            self._model.sums.append(GuardedSum(change, parts, fluent not in changes.optional))
+            self._model.sums.append(GuardedSum(change, parts, fluent not in changes.optional, name))
         for variable, interval in enumerate(() if grown is reach.box else grown):
             if interval != reach.box[variable] and variable not in switched and variable not in addends:
                 unrolling.confine(variable)
@@ -147,10 +147,12 @@ class Transitions:
             condition = now(effect.condition)
             if condition == FALSE:
                 continue
-            fires = self._model.boolean(f"effect {number} of {action.name} @{step}")
+            name = f"effect {number} of {action.name} @{step}"
+            fires = self._model.boolean(name)
             # Negating first lets the grids close the strict comparisons that it makes.
             misses = any_of((~run.literal, now(negate(effect.condition))))
-            self._model.constraints += [~fires | (run.literal & condition), fires | misses]
+            self._model.require(~fires | (run.literal & condition), name)
+            self._model.require(fires | misses, name)
             changes.note_switches(effect, _Firing(run, fires))
             for fluent, amount in _amounts(effect):
                 within = value_range(amount, run.outcome.precondition)
@@ -180,7 +182,7 @@ class Transitions:
             cost = self._model.derived(
                 f"cost @{step}", self._range(addends, is_exclusive), is_whole, granularity
             )
-            self._model.sums.append(GuardedSum(cost, self._on_state(addends), is_exclusive))
+            self._model.sums.append(GuardedSum(cost, self._on_state(addends), is_exclusive, f"cost @{step}"))
         self._unrolling.pay(cost, granularity)
         return cost
 
@@ -194,28 +196,30 @@ class Transitions:
             for run, fires in firings:
                 by_value.setdefault((is_add, self._before(run.action).get(proposition)), []).append(fires)
         kinds = ((True, False), (True, None), (False, True), (False, None))
-        switch = Switch(old, new, *[by_value.get(kind, ()) for kind in kinds])
+        raisers, setters, lowerers, clearers = (by_value.get(kind, ()) for kind in kinds)
+        name = self._change_name(proposition, step)
         if changes.is_exclusive and all(fires is run.literal for run, fires in (*adds, *deletes)):
-            self._model.switches.append(switch)
+            self._model.switches.append(Switch(old, new, raisers, setters, lowerers, clearers, name))
             return
         was, holds = truth(old), truth(new)
         for run, fires in adds:
-            self._imply(run, fires, holds)
+            self._imply(run, fires, holds, name)
         for run, fires in deletes:
             overriding = [add.literal for add in adds if add.run is run] if self._is_conditional(run) else []
-            self._imply(run, fires, any_of((negate(holds), *overriding)))
-        self._model.require(any_of((was, negate(holds), *[add.literal for add in adds])))
-        self._model.require(any_of((negate(was), holds, *[delete.literal for delete in deletes])))
-        if changes.is_exclusive and switch.lowerers:
-            self._model.cuts += conjuncts(
-                count_true([a.literal for a in adds]) - count_true(switch.lowerers) >= new - old
-            )
+            self._imply(run, fires, any_of((negate(holds), *overriding)), name)
+        self._model.require(any_of((was, negate(holds), *[add.literal for add in adds])), name)
+        self._model.require(any_of((negate(was), holds, *[delete.literal for delete in deletes])), name)
+        if changes.is_exclusive and lowerers:
+            self._model.cut(count_true([a.literal for a in adds]) - count_true(lowerers) >= new - old, name)
 
-    def _imply(self, run: Run, fires: Literal, consequence: Condition) -> None:
+    def _change_name(self, variable: int, step: str) -> str:
+        return f"change of {self._task.variables[variable].name} @{step}"
+
+    def _imply(self, run: Run, fires: Literal, consequence: Condition, name: str) -> None:
         if consequence is not TRUE and fires is run.literal:
             run.consequences.append(consequence)
         elif consequence is not TRUE:
-            self._model.require(~fires | consequence)
+            self._model.require(~fires | consequence, name)
 
     def _is_conditional(self, run: Run) -> bool:
         return bool(self._task.actions[run.action].conditional)

@@ -20,7 +20,6 @@ from ...tasks.linear import (
     all_of,
     any_of,
     compare,
-    conjuncts,
 )
 from ...tasks.numbers import Number, common_divisor, exact
 from ..encoding import Encoding
@@ -79,18 +78,19 @@ class Unrolling:
     def confine(self, variable: int) -> None:
         """Holds the variable's present copy to its step box, which has been cut."""
         value, box = self.values[variable], self.reach.box[variable]
+        name = f"step box of {self.task.variables[variable].name} @{len(self._states)}"
         if box.lower == box.upper:
             self.values[variable] = Linear((), exact(box.lower))
         if not value.terms:
-            self.model.require(TRUE if box.lower <= value.constant <= box.upper else FALSE)
+            self.model.require(TRUE if box.lower <= value.constant <= box.upper else FALSE, name)
         elif self.task.variables[variable].is_proposition:
-            self.model.require(Literal(value.terms[0][0], bool(box.lower)))
+            self.model.require(Literal(value.terms[0][0], bool(box.lower)), name)
         else:
             # The box may have grown by an effect that cannot fire. Earlier steps rely on the old domain.
             index = value.terms[0][0]
             copy = self.model.variables[index]
             if (domain := copy.domain.meet(box)).is_empty:
-                self.model.require(FALSE)
+                self.model.require(FALSE, name)
             else:
                 self.model.variables[index] = replace(copy, domain=domain)
 
@@ -114,7 +114,17 @@ class Unrolling:
         self.model.objective = Linear.sum(self.costs)
         steps = [step for step in self._granularities if step is not None]
         granularity = None if None in self._granularities else common_divisor(steps) or 1
-        return Encoding(self.task, self.model, self._states, self._counters, order, granularity)
+        positions = self.task.action_index
+        return Encoding(
+            self.task,
+            self.model,
+            self._states,
+            self._counters,
+            order,
+            granularity,
+            place=lambda plan, _: [{positions[name]: 1} for name in plan],
+            grids=self.reach.bounds.grids,
+        )
 
     def _derive(self) -> None:
         """Does what the rule steps would. Within a step, no action follows one that outdates the facts."""
@@ -132,12 +142,13 @@ class Unrolling:
 
     def _add_invariants(self) -> None:
         """Adds, as cuts, what the bounds know about the current state beyond its box."""
-        bounds = self.reach.bounds
-        for invariant in bounds.invariants:
-            self.model.cuts += conjuncts(self._compare(invariant))
+        bounds, step = self.reach.bounds, len(self._states)
+        for number, invariant in enumerate(bounds.invariants, 1):
+            self.model.cut(self._compare(invariant), f"invariant {number} @{step}")
         for group in bounds.mutex_groups:
             held = Linear.sum(self.values[proposition] for proposition in group.propositions)
-            self.model.cuts += conjuncts(held.equals(1) if group.exhaustive else held <= 1)
+            name = f"mutex group of {self.task.variables[group.propositions[0]].name} @{step}"
+            self.model.cut(held.equals(1) if group.exhaustive else held <= 1, name)
             members = [Literal(variable) for variable, _ in held.terms]
             if len(members) > 1 and not held.constant:
                 self.model.mutexes.append(members)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from ...models.encoding import Encoding, cheaper_than
-from ...models.horizon.encodings import QUICK, encode
+from ...models.horizon.encodings import QUICK, horizon_model
 from ...models.model import Model, Sort
 from ...tasks.bounds.result import Bounds
 from ...tasks.linear import Linear
@@ -33,14 +33,8 @@ class Job:
 
 def improve(job: Job, horizon: int, steps: str, repeats: int, seconds: float) -> Solved:
     """Offers cheaper plans within the horizon. The floor of a final result holds for all plans in it."""
-    encoding = encode(
-        job.task,
-        horizon,
-        bounds=job.bounds,
-        steps=steps,
-        repeats=repeats,
-        cheaper_than=job.board.cost,
-        effort=QUICK,
+    encoding = horizon_model(
+        job.task, job.bounds, horizon, steps, repeats=repeats, cheaper_than=job.board.cost, effort=QUICK
     )
     model = encoding.model
     _limit_length(encoding)

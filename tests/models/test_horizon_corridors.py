@@ -9,8 +9,8 @@ import pytest
 from support.paired_tasks import side_by_side
 from support.random_tasks import optimal_cost_within, random_task
 
+from boxplan.models import encode
 from boxplan.models.horizon.corridor import Corridors
-from boxplan.models.horizon.encodings import encode, horizon_of
 from boxplan.solvers.drivers.interface import MILP, SMT, exclude
 from boxplan.solvers.drivers.z3_driver import solve_smt
 from boxplan.tasks import TaskBuilder
@@ -202,21 +202,6 @@ def test_a_limit_on_cost_bounds_an_unbounded_fluent(steps):
     assert -2 <= lower <= upper <= 4
 
 
-@pytest.mark.parametrize("steps", ["parallel", "rolled"])
-def test_a_plan_fits_the_horizon_that_is_worked_out_for_it(steps, long):
-    saved = 0
-    for seed in range(300 if long else 9):
-        task, horizon, _ = case(seed)
-        for plan in sorted(all_plans(task, min(horizon, 4), None), key=lambda plan: (len(plan), plan))[-1:]:
-            fitting = horizon_of(task, extract_bounds(task), plan, steps, 2)
-            encoding, saved = encode(task, fitting, steps=steps, repeats=2), saved + len(plan) - fitting
-            for action in task.actions:
-                runs = Linear.sum(encoding.action(action.name, step) for step in range(fitting))
-                encoding.model.require(runs.equals(plan.count(action.name)))
-            assert solutions(encoding, SMT, 1), seed
-    assert saved
-
-
 def test_a_limit_on_cost_keeps_the_order_of_a_rolled_step():
     """The limit puts ``x >= 10`` out of reach, which moves ``finish`` to the layer of ``last``."""
     builder = TaskBuilder("order")
@@ -227,7 +212,7 @@ def test_a_limit_on_cost_keeps_the_order_of_a_rolled_step():
     builder.action("last", q, add=[over])
     builder.action("finish", ((x >= 10) | q) & ~over, add=[done])
     task = builder.build(done & over)
-    horizon = horizon_of(task, extract_bounds(task), ("(one)", "(two)", "(finish)", "(last)"), "rolled", 9)
+    horizon = next(n for n in range(1, 5) if solutions(encode(task, n, steps="rolled", repeats=9), SMT, 1))
     assert solutions(encode(task, horizon, steps="rolled", repeats=9, cheaper_than=5), SMT, 1)
 
 

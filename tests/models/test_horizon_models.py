@@ -3,7 +3,7 @@ import itertools
 import pytest
 from support.random_tasks import optimal_cost_within, random_task
 
-from boxplan.models.horizon.encodings import encode
+from boxplan.models import encode
 from boxplan.models.horizon.step_boxes import StepBox, reachability_layers
 from boxplan.solvers.drivers.interface import MILP, SMT, exclude
 from boxplan.solvers.drivers.z3_driver import solve_smt

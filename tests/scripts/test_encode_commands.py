@@ -104,7 +104,10 @@ def test_horn_clauses_are_sat_exactly_without_a_plan(run, target, answer):
 @pytest.mark.parametrize(
     ("words", "complaint"),
     [
-        ("-o m.lp", "--horizon N"),
+        ("--horizon 3 --slack 0.5 -o m.lp", "needs --horizon auto"),
+        ("--horizon auto --slack -1 -o m.lp", "from 0 up"),
+        ("--horizon 9 --start broken -o m.lp", "the plan is invalid"),
+        ("--horizon 9 --start broken -o m.smt2", "MIP start"),
         ("--horizon 3 -o m.txt", ".smt2, .lp, .mps or .mzn"),
         ("--horizon -1 -o m.lp", "whole number"),
         ("--horizon 999999999 -o m.lp", "BOXPLAN_MAX_HORIZON"),
@@ -116,7 +119,6 @@ def test_horn_clauses_are_sat_exactly_without_a_plan(run, target, answer):
         ("--horizon soon -o m.lp", "or auto"),
         ("--horizon 3 --refine 2 -o m.lp", "without --horizon"),
         ("--cheaper-than 5 --effort 2 -o m.lp", "--effort needs --horizon"),
-        ("--horizon 3 --time-limit 2 -o m.lp", "--horizon auto"),
         ("--unsolvability -o m.lp", "Horn"),
         ("--unsolvability --horizon 3 -o m.smt2", "does not go with --horizon"),
     ],

@@ -1,5 +1,7 @@
 """Live CP-SAT models and MiniZinc files."""
 
+import itertools
+import random
 import shutil
 import subprocess
 from fractions import Fraction
@@ -118,15 +120,19 @@ def test_costs_of_a_half_are_scaled(steps, tmp_path):
 
 def test_tiny_costs_stay_above_the_default_gap_of_cpsat():
     unit = Fraction(1, 10**5)
-    builder = TaskBuilder("coins")
+    builder, rng = TaskBuilder("knapsack"), random.Random(4)
     x = builder.fluent("x", 0)
-    for size, price in [(1, 2), (7, 8), (11, 12), (13, 15), (17, 18)]:
-        builder.action(f"add{size}", increase={x: size}, cost=price * unit)
-    task = builder.build(x.equals(60))
-    live = to_cpsat(encode(task, 1, steps="rolled", repeats=60))
+    items = [(size, size // 10 + rng.randint(0, 2)) for size in rng.sample(range(20, 60), 12)]
+    for number, (size, price) in enumerate(items):
+        taken = builder.proposition(f"taken{number}")
+        builder.action(f"take{number}", ~taken, add=[taken], increase={x: size}, cost=price * unit)
+    task = builder.build(x >= 200)
+    subsets = (list(itertools.compress(items, bits)) for bits in itertools.product((0, 1), repeat=12))
+    least = min(sum(p for _, p in chosen) for chosen in subsets if sum(s for s, _ in chosen) >= 200)
+    live = to_cpsat(encode(task, 1, steps="rolled"))
     solver = solved(live)
-    assert validate(task, live.plan(solver)).cost == 65 * unit
-    assert round(solver.objective_value) * live.objective_unit == 65 * unit
+    assert validate(task, live.plan(solver)).cost == least * unit
+    assert round(solver.objective_value) * live.objective_unit == least * unit
 
 
 def test_large_weights_point_to_the_guarded_solver():

@@ -203,7 +203,7 @@ def test_the_model_file_is_checked(pickup, tmp_path):
     write_model(model := tmp_path / "model.lp", encode(pickup, 7))
     with pytest.raises(InputError, match="another task"):
         decode(counter(TRUE, 1), model, answer)
-    model.write_text(model.read_text().replace("boxplan-model 1", "boxplan-model 2"))
+    model.write_text(model.read_text().replace("boxplan-model 1", "boxplan-model 3"))
     with pytest.raises(InputError, match="version 1"):
         decode(pickup, model, answer)
     with pytest.raises(InputError, match="boxplan encode"):

@@ -4,6 +4,7 @@ Both formats hold decimals, so a row with thirds is multiplied out and stays exa
 short decimal is rounded outwards.
 """
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
@@ -14,7 +15,7 @@ from ...tasks.inputs.errors import InputError
 from ...tasks.linear import Linear
 from ...tasks.numbers import Number, common_divisor, divide, round_down
 from ..lowering.big_m import LinearProgram, Row
-from ..names import decimal, symbols
+from ..names import decimal, row_symbols, symbols
 
 # HiGHS ignores coefficients up to 1e-9 and refuses those from 1e15. Others have similar limits.
 _SMALLEST, _LARGEST = Fraction(1, 10**6), 10**14
@@ -32,14 +33,19 @@ def for_floats(program: LinearProgram, *, relax: bool = False) -> LinearProgram:
     one = len(program.columns)
     columns = [_widened(column) for column in program.columns]
     fitted = LinearProgram(columns, program.objective, is_relaxed=program.is_relaxed)
-    needed = len(program.rows) - (0 if relax else program.cut_count)
-    cuts = [row for row in map(_in_whole_numbers, program.rows[needed:]) if not row.terms or _is_tame(row)]
-    for row in map(_in_whole_numbers, program.rows) if relax else (*program.rows[:needed], *cuts):
-        if row.terms and not (relax and _is_lopsided(row)) and (scaled := _scaled(row)) is not None:
+    first_cut = len(program.rows) - (0 if relax else program.cut_count)
+    names = itertools.chain(program.row_names, itertools.repeat(""))
+    for position, (given, name) in enumerate(zip(program.rows, names, strict=False)):
+        is_cut = position >= first_cut
+        row = _in_whole_numbers(given) if relax or is_cut else given
+        if not row.terms or (is_cut and not _is_tame(row)):
+            continue
+        if not (relax and _is_lopsided(row)) and (scaled := _scaled(row)) is not None:
             fitted.rows.append(scaled)
-        elif row.terms and relax:
+            fitted.row_names.append(name)
+        elif relax:
             fitted.is_relaxed = True
-        elif row.terms:
+        else:
             raise InputError(_out_of_range("a constraint on", row.terms, columns))
     if not all(_SMALLEST <= _size(w) <= _LARGEST for _, w in program.objective.terms):
         if not relax:
@@ -49,6 +55,7 @@ def for_floats(program: LinearProgram, *, relax: bool = False) -> LinearProgram:
     if is_infeasible or not fitted.rows or fitted.objective.constant or not fitted.objective.terms:
         columns.append(ModelVariable("one", Sort.REAL, Interval(0, 1)))
         fitted.rows.append(Row(((one, 1),), 2 if is_infeasible else 1))
+        fitted.row_names.append("contradiction" if is_infeasible else "one")
         fitted.objective = Linear((*fitted.objective.terms, (one, fitted.objective.constant)))
     return fitted
 
@@ -138,8 +145,9 @@ def lp_lines(program: LinearProgram, comments: Iterable[str] = ()) -> Iterator[s
     names = symbols(program.columns)
     yield from (f"\\ {comment}\n" for comment in comments)
     yield f"Minimize\n cost:{_lp_sum(program.objective.terms, names)}\nSubject To\n"
-    for number, (terms, bound, is_equation) in enumerate(program.rows):
-        yield f" c{number}:{_lp_sum(terms, names)} {'=' if is_equation else '>='} {_digits(bound)}\n"
+    for label, (terms, bound, is_equation) in zip(row_symbols(program.row_names), program.rows, strict=True):
+        relation = "=" if is_equation else ">="
+        yield f" {label}:{_lp_sum(terms, names, len(label))} {relation} {_digits(bound)}\n"
     yield "Bounds\n"
     # GLPK warns of bounds on a binary, and SCIP refuses a binary that it has not met before.
     used = {
@@ -155,9 +163,9 @@ def lp_lines(program: LinearProgram, comments: Iterable[str] = ()) -> Iterator[s
     yield "End\n"
 
 
-def _lp_sum(terms: Sequence[tuple[int, Number]], names: Sequence[str]) -> str:
+def _lp_sum(terms: Sequence[tuple[int, Number]], names: Sequence[str], width: int = 0) -> str:
     """Some readers stop at 255 characters a line."""
-    parts, width = [], 0
+    parts = []
     for column, weight in terms:
         sign, size = (" + ", weight) if weight >= 0 else (" - ", -weight)
         part = sign + names[column] if size == 1 else f"{sign}{_digits(size)} {names[column]}"
@@ -177,11 +185,11 @@ def mps_lines(program: LinearProgram, comments: Iterable[str] = ()) -> Iterator[
     entries: list[list[str]] = [[] for _ in names]
     for column, weight in program.objective.terms:
         entries[column].append(f"cost      {_digits(weight)}")
-    for number, row in enumerate(program.rows):
-        yield f" {'E' if row.is_equation else 'G'}  c{number}\n"
-        label = f"c{number:<7}  "
+    labels = row_symbols(program.row_names)
+    for label, row in zip(labels, program.rows, strict=True):
+        yield f" {'E' if row.is_equation else 'G'}  {label}\n"
         for column, weight in row.terms:
-            entries[column].append(label + _digits(weight))
+            entries[column].append(f"{label:8}  {_digits(weight)}")
     yield "COLUMNS\n"
     for is_integer in (False, True):
         yield "    MARKER    'MARKER'                 'INTORG'\n" if is_integer else ""
@@ -189,9 +197,9 @@ def mps_lines(program: LinearProgram, comments: Iterable[str] = ()) -> Iterator[
             if (variable.sort is not Sort.REAL) == is_integer:
                 yield "".join([f"    {name}  {line}\n" for line in lines or ["cost      0"]])
     yield "    MARKER    'MARKER'                 'INTEND'\nRHS\n"
-    for number, row in enumerate(program.rows):
+    for label, row in zip(labels, program.rows, strict=True):
         if row.bound:
-            yield f"    RHS       c{number:<7}  {_digits(row.bound)}\n"
+            yield f"    RHS       {label:8}  {_digits(row.bound)}\n"
     yield "BOUNDS\n"
     for name, variable in zip(names, program.columns, strict=True):
         yield _mps_bounds(name, variable)

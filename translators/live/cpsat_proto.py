@@ -47,8 +47,12 @@ class WholeProgram:
     heaviest_row: int = 0
 
 
-def to_cpsat(model: Model) -> WholeProgram:
-    writer = _Writer(model)
+def to_cpsat(model: Model, declared: int = 0) -> WholeProgram:
+    """Return the text of a model that has plain constraints only, or raise NotWhole.
+
+    The text leaves out the first ``declared`` variables, so that it can be merged into a proto that has them.
+    """
+    writer = _Writer(model, declared)
     for constraint in model.constraints:
         writer.enforce(constraint, ())
     unit, terms, _ = writer.whole_terms(model.objective)
@@ -59,7 +63,8 @@ def to_cpsat(model: Model) -> WholeProgram:
 
 
 class _Writer:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, declared: int) -> None:
+        self._declared = declared
         self.lines: list[str] = []
         self.longest_reach = 0
         self.heaviest_row = 0
@@ -122,7 +127,8 @@ class _Writer:
     def _declare(self, lower: int, upper: int) -> int:
         if lower > upper:
             self._add("bool_or{}", ())
-        self.lines.append(f"variables{{domain:[{lower},{max(lower, upper)}]}}")
+        if len(self._sizes) >= self._declared:
+            self.lines.append(f"variables{{domain:[{lower},{max(lower, upper)}]}}")
         self._sizes.append(max(1, abs(lower), abs(upper)))
         return len(self._sizes) - 1
 

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
 from ...models.encoding import Encoding
 from ...models.model import Sort
+from ...models.side_constraints import in_state
+from ...tasks.inputs.files import FilePath
 from ...tasks.linear import And, Comparison, Condition, Linear, Literal, all_of
 from ...tasks.numbers import Number
 from ...tasks.task import Plan
@@ -25,7 +29,7 @@ class PysmtModel:
         from pysmt import typing as sorts
         from pysmt.environment import get_env
 
-        self.encoding = encoding
+        self.encoding = copy.copy(encoding)
         self._make = (environment or get_env()).formula_manager
         plain = to_clauses(encoding.model, keep_sorts=True)
         self._sorts = [variable.sort for variable in plain.variables]
@@ -46,25 +50,46 @@ class PysmtModel:
         self.formula: Any = self._formula(all_of((*domains, *plain.constraints)))
         self.cost: Any = self._term(plain.objective, self._is_real(plain.objective))
 
-    def fluent(self, name: str, step: int) -> Any:
-        """A term for the fluent's value after ``step`` steps: Int if that is known to be whole, else Real."""
-        value = self.encoding.fluent(name, step)
+    def fluent(self, name: str, step: int, *, before_tick: bool = False) -> Any:
+        """Return a term for the fluent after ``step`` steps: Int if it is known to be whole, else Real."""
+        value = self.encoding.fluent(name, step, before_tick=before_tick)
         if not value.terms:  # a constant takes the sort that the fluent has once it varies
             later = self.encoding.fluent(name, self.encoding.horizon)
             return self._term(value, self._is_real(later) or not is_whole(value))
         return self._term(value, self._is_real(value))
 
-    def proposition(self, name: str, step: int) -> Any:
-        """A formula that says that the proposition holds after ``step`` steps."""
-        return self._is_positive(self.encoding.proposition(name, step))
+    def proposition(self, name: str, step: int, *, before_tick: bool = False) -> Any:
+        """Return a formula that says that the proposition holds after ``step`` steps."""
+        return self._is_positive(self.encoding.proposition(name, step, before_tick=before_tick))
 
     def action(self, name: str, step: int) -> Any:
-        """A formula that says that the action runs in a step, counting from 0."""
+        """Return a formula that says that the action runs in a step, counting from 0."""
         return self._is_positive(self.encoding.action(name, step))
 
-    def count(self, name: str, step: int) -> Any:
-        """A term for how often the action runs in a step."""
-        return self._term(self.encoding.action(name, step), self._is_all_real)
+    def count(self, name: str, step: int | None = None) -> Any:
+        """Return a term for how often the action runs in the whole plan, or in one step."""
+        return self._term(self.encoding.count(name, step), self._is_all_real)
+
+    def always(self, condition: str | Condition) -> Any:
+        """Add to ``formula`` that the condition holds in every state, as ``Encoding.always`` does.
+
+        Return the added part, for a solver that already has the formula.
+        """
+        added = self._formula(all_of(constraint for constraint, _ in self.encoding.keep(condition)))
+        self.formula = self._make.And(self.formula, added)
+        return added
+
+    def start(self, plan: Sequence[str] | FilePath) -> Any:
+        """Return a formula that says that the solution is this valid plan, to solve under as an assumption.
+
+        pySMT has no warm starts. This gives a first model at once, whose cost can then be undercut.
+        """
+        self.encoding.start(plan)
+        assert self.encoding.start_plan is not None
+        runs = self.encoding.run_values(self.encoding.start_plan).items()
+        if self.encoding.is_pruned:  # it may lack the plan itself, if some of its runs are wasted
+            return self._formula(all_of(Linear.of(variable) <= times for variable, times in runs))
+        return self._formula(all_of(Linear.of(variable).equals(times) for variable, times in runs))
 
     def plan(self, solution: Any) -> Plan:
         """The plan in a pySMT model, or in a solver that has just answered sat."""
@@ -72,8 +97,7 @@ class PysmtModel:
         return self.encoding.plan({v: int(solution.get_py_value(self._symbols[v])) for v in counters})
 
     def _is_positive(self, value: Linear) -> Any:
-        is_boolean = value.terms and self._sorts[value.terms[0][0]] is Sort.BOOL
-        return self._formula(Literal(value.terms[0][0]) if is_boolean else value >= 1)
+        return self._formula(in_state(Literal(0), [value], self.encoding.model))
 
     def _formula(self, condition: Condition) -> Any:
         if isinstance(condition, Literal):

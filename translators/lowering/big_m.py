@@ -9,6 +9,7 @@ need no big-M, and each other amount gets a column for its product with the guar
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -26,8 +27,20 @@ from ...models.model import (
 )
 from ...tasks.bounds.interval import End, Interval, value_range
 from ...tasks.inputs.errors import InputError
-from ...tasks.linear import ZERO, And, Comparison, Condition, Linear, Literal, Or, all_of, negate
+from ...tasks.linear import (
+    ZERO,
+    And,
+    Comparison,
+    Condition,
+    Linear,
+    Literal,
+    Or,
+    all_of,
+    negate,
+    variables_of,
+)
 from ...tasks.numbers import Number, common_divisor, exact, round_down, round_up
+from ..names import split_step
 
 _BIG_M_STEP = Fraction(1, 1000)
 
@@ -50,7 +63,7 @@ class LinearProgram:
 
     Every solution of the model extends to one of the program. The converse holds too, unless the program
     ``is_relaxed``: a strict inequality over reals was closed, or a row without a big-M was dropped.
-    The last ``cut_count`` rows are not needed for that.
+    The last ``cut_count`` rows are not needed for that. ``row_names`` says where each row comes from.
     """
 
     columns: list[ModelVariable]
@@ -58,22 +71,28 @@ class LinearProgram:
     rows: list[Row] = field(default_factory=list)
     is_relaxed: bool = False
     cut_count: int = 0
+    row_names: list[str] = field(default_factory=list)
 
 
 def to_rows(model: Model, *, relax: bool = False) -> LinearProgram:
     """Where no finite big-M exists, raises UnboundedBigM, or with ``relax`` drops the row."""
     lowering = _Lowering(model, relax)
-    for constraint in model.constraints:
+    for position, constraint in enumerate(model.constraints):
+        lowering.name = model.constraint_names.get(position, "")
         lowering.enforce(constraint)
-    for choice in model.choices:
+    for position, choice in enumerate(model.choices):
+        lowering.name = model.choice_names.get(position, "")
         _lower_choice(choice, lowering)
     for guarded in model.sums:
+        lowering.name = guarded.name
         _lower_sum(guarded, lowering)
     for switch in model.switches:
+        lowering.name = switch.name
         lowering.enforce(all_of(switch_rows(switch)))
     program, lowering.relax = lowering.program, True
     needed, is_relaxed = len(program.rows), program.is_relaxed
-    for cut in model.cuts:
+    for position, cut in enumerate(model.cuts):
+        lowering.name = model.cut_names.get(position, "cut")
         lowering.enforce(cut)
     if model.has_continuous_derived:
         program.columns = [replace(c, sort=Sort.REAL) if c.may_be_real else c for c in program.columns]
@@ -85,6 +104,7 @@ class _Lowering:
         self.program = LinearProgram([_with_whole_ends(v) for v in model.variables], model.objective)
         self.domains = [column.domain for column in self.program.columns]
         self.relax = relax
+        self.name = ""
         self.selectors: dict[Condition, Linear] = {}
         self._written: set[Row] = set()
 
@@ -106,6 +126,7 @@ class _Lowering:
         if (row.terms or row.bound > 0 or (is_equation and row.bound)) and row not in self._written:
             self._written.add(row)
             self.program.rows.append(row)
+            self.program.row_names.append(self.name)
 
     def at_least_zero(self, expression: Linear, escape: Linear, least: End) -> None:
         """``expression >= 0`` unless the escape is open, where the expression is at least ``least``."""
@@ -219,6 +240,12 @@ class _Lowering:
 
 def _lower_choice(choice: Choice, lowering: _Lowering) -> None:
     lowering.add(count_true([option.literal for option in choice]) - 1, is_equation=True)
+    step = split_step(lowering.name)[1]
+
+    def name_rows_after(variables: Iterable[int]) -> None:
+        read = [split_step(lowering.program.columns[variable].name)[0] for variable in sorted(variables)[:2]]
+        lowering.name = f"precondition on {' and '.join(read)} {step}"
+
     sharing: dict[Condition, dict[Literal, None]] = {}
     for literal, consequences in choice:
         for consequence in consequences:
@@ -226,6 +253,7 @@ def _lower_choice(choice: Choice, lowering: _Lowering) -> None:
     floors: dict[Linear, dict[Literal, Number]] = {}
     for consequence, literals in sharing.items():
         if not isinstance(consequence, Comparison):
+            name_rows_after(variables_of(consequence))
             lowering.enforce(consequence, 1 - count_true(list(literals)))
             continue
         expression = lowering.closed(consequence)
@@ -235,6 +263,7 @@ def _lower_choice(choice: Choice, lowering: _Lowering) -> None:
                 by_literal[literal] = max(by_literal.get(literal, -side.constant), -side.constant)
     for side, by_literal in floors.items():
         # Whichever option is chosen lifts the side from its least value to that option's floor.
+        name_rows_after(variable for variable, _ in side.terms)
         least = value_range(side, lowering.domains).lower
         if isinstance(least, float):
             lowering.give_up(side)
@@ -244,7 +273,8 @@ def _lower_choice(choice: Choice, lowering: _Lowering) -> None:
 
 def switch_rows(switch: Switch) -> list[Condition]:
     """If every guard is known to flip the value, this is one equation, as in a network flow."""
-    raised, set_, lowered, cleared = map(count_true, switch[2:])
+    raised, set_ = count_true(switch.raisers), count_true(switch.setters)
+    lowered, cleared = count_true(switch.lowerers), count_true(switch.clearers)
     excess = Linear.combine(((1, switch.after), (-1, switch.before), (-1, raised), (1, lowered)))
     if not (switch.setters or switch.clearers):
         return [excess.equals(0)]
