@@ -1,0 +1,101 @@
+"""Offers a stage model as an ``Encoding``, with one step for each stage."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import overload
+
+from ...tasks.bounds.result import Bounds
+from ...tasks.linear import Linear
+from ...tasks.numbers import Number
+from ...tasks.task import Plan, Task
+from ..costs import cost_granularity
+from ..encoding import Encoding, StepCounts
+from .building import Derivation
+from .ordering import arrange_stages
+from .rows.states import States
+
+
+def stage_model(task: Task, bounds: Bounds, cap: Number | None = None, prune: bool = True) -> Encoding:
+    """Return a model in which every plan, of any length, has a solution that costs no more.
+
+    Plans that cost more than ``cap`` are exempt. Without ``prune``, each plan has a solution with just its
+    own counts and cost, so that side constraints lose nothing.
+    """
+    return encoding_of(Derivation(task, bounds, cap, prune))
+
+
+def encoding_of(derivation: Derivation) -> Encoding:
+    """Return the encoding of a finished derivation."""
+    task, program, stages = derivation.folder.task, derivation.program, derivation.counts
+    runs = [
+        {move.index: counts.runs[move].terms[0][0] for move in (*order, *counts.stage.ticks)}
+        for counts, order in zip(stages, derivation.orders, strict=True)
+    ]
+    ticks = {tick.index for stage in derivation.stages for tick in stage.ticks}
+    actions = dict.fromkeys(index for step in runs for index in step)
+    points = [counts.start for counts in stages] + [stages[-1].end if stages else 0]
+    return Encoding(
+        task,
+        program.to_model(),
+        [_State(derivation.states, point, len(task.variables)) for point in points],
+        runs,
+        sorted(actions, key=lambda index: index in ticks),
+        cost_granularity(task, derivation.folder.bounds),
+        steps="stages",
+        is_complete=True,
+        is_relaxed=bool(program.gaps),
+        is_pruned=bool(derivation.limits),
+        notes=_notes(derivation),
+        inner_states=[_State(derivation.states, counts.end, len(task.variables)) for counts in stages],
+        ticks=ticks,
+        place=lambda plan, _: counts_by_stage(derivation, plan),
+        arrange=arrange_stages,
+    )
+
+
+def counts_by_stage(derivation: Derivation, plan: Plan) -> StepCounts | None:
+    """Return how often a valid plan runs each action in each stage, or None if the model has no place for it.
+
+    Runs beyond the limits of a pruned model are left out, which keeps the plan valid.
+    """
+    counts: list[Counter[int]] = [Counter() for _ in derivation.stages]
+    number = 0
+    for index in [derivation.folder.task.action_index[name] for name in plan] if counts else ():
+        stage = derivation.stages[number]
+        if counts[number][index] < derivation.limits.get((stage.reading, index), len(plan)):
+            counts[number][index] += 1
+        number = next((target for tick, target in stage.ticks.items() if tick.index == index), number)
+    known = [{move.index for move in each.runs} for each in derivation.counts]
+    return counts if counts and all(a.keys() <= b for a, b in zip(counts, known, strict=True)) else None
+
+
+def _notes(derivation: Derivation) -> list[str]:
+    """Return sentences that tell a user which clock was found, and why the model is relaxed if it is."""
+    names = [derivation.folder.task.variables[variable].name for variable in derivation.clock.variables]
+    shown = ", ".join(names if len(names) < 4 else [*names[:2], "...", names[-1]])
+    clock = (
+        f"{len(derivation.stages)} stages, by the clock {shown}" if names else "one stage: no clock was found"
+    )
+    flows = ["flows carry the state along the routes"] if derivation.has_routes else []
+    return [clock, *flows, *[f"relaxed, as {gap}" for gap in derivation.program.gaps[:1]]]
+
+
+class _State(Sequence[Linear]):
+    """The task's variables at one point. Each is worked out when it is asked for, as some are long sums."""
+
+    def __init__(self, states: States, point: int, size: int) -> None:
+        self._states, self._point, self._variables = states, point, range(size)
+
+    def __len__(self) -> int:
+        return len(self._variables)
+
+    @overload
+    def __getitem__(self, index: int) -> Linear: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Linear]: ...
+
+    def __getitem__(self, index: int | slice) -> Linear | Sequence[Linear]:
+        if isinstance(index, slice):
+            return [self[variable] for variable in self._variables[index]]
+        return self._states.peek(self._variables[index], self._point)

@@ -1,0 +1,183 @@
+"""Rows that make a stage's moves and ticks respect their conditions.
+
+A tick runs once, on the stage's last state, so its precondition is stated exactly. An inner move may run at
+any time in the stage. Its condition must have held at some time, or else its count is 0:
+``make <= M * ready``, where ``M`` is the move's limit. A condition that only guards what the move uses up,
+such as ``room >= weight``, needs no row, since the bounds on the state say it already.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from ....tasks.bounds.interval import UNBOUNDED, End, Interval
+from ....tasks.describe import describe_condition, describe_expression
+from ....tasks.linear import ZERO, And, Comparison, Condition, Linear, Literal, Or, conjuncts, variables_of
+from ....tasks.numbers import Number, divide
+from ..analysis.clock import is_consumption
+from ..analysis.folding import Move, Terms, increment_of, inequalities, normalised
+from .counts import Firing, StageCounts
+
+
+def require_inner_conditions(counts: StageCounts) -> list[tuple[Firing, Linear]]:
+    """Add the rows for the inner moves. Return each firing with each whole number that it needs positive."""
+    guards = []
+    for firing in counts.firings:
+        move, part = firing.move, firing.part
+        if part is move.parts[0]:
+            held = [] if counts.stage.is_forced else [counts.visited]
+            for visited in held:
+                _only_if(counts, firing.count, firing.limit, visited, f"{counts.name(move)} needs its stage")
+            held += _require(counts, firing.count, firing.limit, move.precondition, move)
+        else:
+            held = _require(counts, firing.count, firing.limit, part.condition, move)
+            # In the move's other runs, the effect's condition is false.
+            others = counts.runs[move] - firing.count
+            _require(counts, others, firing.limit, counts.folder.negated(part.condition), move)
+            if not counts.is_steady(variables_of(part.condition)):
+                counts.program.note_gap("the condition of an effect can change within a stage")
+        guards += [(firing, guard) for guard in held]
+    _limit_consumption(counts)
+    return guards
+
+
+def require_tick_conditions(counts: StageCounts, firings: Sequence[Firing]) -> None:
+    """Add the rows by which the tick that is taken applies. Ticks that test one expression share a row."""
+    folder, states, program = counts.folder, counts.states, counts.program
+    floors: dict[Terms, dict[Move, tuple[Linear, Number]]] = defaultdict(dict)
+    for tick, part, taken, _ in firings:
+        for condition in conjuncts(tick.precondition) if part is tick.parts[0] else ():
+            if isinstance(condition, And | Or) or _is_strict(condition) or not taken.terms:
+                name = f"{counts.name(tick)} needs {describe_condition(condition, folder.task.variables)}"
+                states.require(condition, counts.end, 1 - taken, _step_last(name, counts))
+                continue
+            for expression in inequalities(condition):
+                is_variable = len(expression.terms) == 1
+                if not (
+                    is_variable and is_consumption(expression, tick, states.boxes[counts.end + 1], folder)
+                ):
+                    factor = abs(normalised(expression)[1])
+                    side = expression * divide(1, factor)
+                    known = floors[side.terms].get(tick, (taken, -side.constant))
+                    floors[side.terms][tick] = taken, max(known[1], -side.constant)
+    is_certain = counts.stage.is_forced and counts.stage.final is None
+    for terms, by_tick in floors.items():
+        text = describe_expression(Linear(terms), folder.task.variables)
+        least = states.span(Linear(terms), counts.end).lower
+        if is_certain and len(by_tick) == len(counts.stage.ticks):
+            least = min(floor for _, floor in by_tick.values())
+        if isinstance(least, float):
+            program.note_gap(f"{text} has no lower bound, which a big-M needs")
+            continue
+        lifts = Linear.combine([(max(floor - least, 0), taken) for taken, floor in by_tick.values()], least)
+        value = states.evaluate(Linear(terms), counts.end)
+        program.at_least_zero(value - lifts, f"tick needs {text} @{counts.number}")
+
+
+def require_implied_bounds(counts: StageCounts) -> None:
+    """Add rows such as ``output <= 18 * running`` for the stage's last state, where either side is new."""
+    folder, states, point = counts.folder, counts.states, counts.end
+    box = states.boxes[point]
+    pairs = {(literal.variable, d) for literal, intervals in folder.implied.items() for d in intervals}
+    for proposition, dimension in sorted(pairs):
+        form = folder.forms[dimension]
+        variables = [proposition, *[variable for variable, _ in form.terms]]
+        if box[proposition] != (0, 1) or all(states.last_change(v, point) < counts.start for v in variables):
+            continue
+        off, on = (
+            box[dimension].meet(folder.implied.get(Literal(proposition, value), {}).get(dimension, UNBOUNDED))
+            for value in (False, True)
+        )
+        text = describe_expression(form, folder.task.variables)
+        name = f"{text} given {folder.task.variables[proposition].name} @{counts.number}"
+        for side, sign, word in ((0, 1, "least"), (1, -1, "most")):
+            when_off, when_on = off[side], on[side]
+            if when_off != when_on and not isinstance(when_off, float) and not isinstance(when_on, float):
+                limit = states.value(proposition, point) * (when_on - when_off) + when_off
+                counts.program.at_least_zero((states.evaluate(form, point) - limit) * sign, f"{word} {name}")
+
+
+def steps_of(counts: StageCounts, expression: Linear) -> list[tuple[Firing, Interval]]:
+    """Return the inner firings that can change the expression, each with the range of its step."""
+    firings = {id(f): f for variable, _ in expression.terms for f in counts.changers.get(variable, ())}
+    steps = [(f, counts.folder.span(increment_of(expression, f.part), f.part.box)) for f in firings.values()]
+    return [(firing, step) for firing, step in steps if step != (0, 0)]
+
+
+def _require(
+    counts: StageCounts, count: Linear, limit: End, condition: Condition, move: Move
+) -> list[Linear]:
+    """Let the count be positive only if each part of the condition has held, and return what says that."""
+    folder, guards = counts.folder, []
+    for part in conjuncts(condition):
+        pieces = [part]
+        if isinstance(part, Comparison) and part.relation == "=" and not counts.is_steady(variables_of(part)):
+            pieces = [folder.simplified(side >= 0, counts.stage.box) for side in inequalities(part)]
+        for piece in pieces:
+            if isinstance(piece, Literal | Comparison) and not _is_strict(piece):
+                box = counts.states.boxes[counts.end]
+                if all(is_consumption(side, move, box, folder) for side in inequalities(piece)):
+                    continue
+            guards.append(_has_held(counts, piece))
+            name = f"{counts.name(move)} needs {describe_condition(piece, folder.task.variables)}"
+            _only_if(counts, count, limit, guards[-1], _step_last(name, counts))
+    return guards
+
+
+def _has_held(counts: StageCounts, condition: Condition) -> Linear:
+    """Return a whole number from 0 up that is positive if the condition holds at some time in the stage."""
+    if counts.is_steady(variables_of(condition)):
+        return counts.states.truth(condition, counts.start)
+    if isinstance(condition, Or):
+        return Linear.sum(_has_held(counts, part) for part in condition.parts)
+    if isinstance(condition, And):
+        return _has_held(counts, condition.parts[0])
+    if len(sides := inequalities(condition)) > 1:
+        return _has_held(counts, sides[0] >= 0)
+    steps = steps_of(counts, sides[0])
+    if all(step.lower >= 0 for _, step in steps):  # once true, it stays true
+        return counts.states.truth(condition, counts.end)
+    achievers = [firing.count for firing, step in steps if step.upper > 0]
+    return Linear.sum([counts.states.truth(condition, counts.start), *achievers])
+
+
+def _only_if(counts: StageCounts, count: Linear, limit: End, guard: Linear, name: str) -> None:
+    if guard == ZERO:
+        counts.program.at_least_zero(-count, name)
+    elif not isinstance(limit, float):
+        counts.program.at_least_zero(guard * limit - count, name)
+    elif counts.program.span(guard).lower < 1:
+        counts.program.note_gap(f"{name.rpartition(' @')[0]}, but has no limit on its runs for a big-M")
+
+
+def _limit_consumption(counts: StageCounts) -> None:
+    """Add that the moves which respect a floor use up no more than there was above it, and is put back.
+
+    The bounds on the last state say as much, unless other moves can go below that floor.
+    """
+    folder, stage = counts.folder, counts.stage
+    consumers: dict[tuple[int, int], list[tuple[Number, Number, Linear]]] = defaultdict(list)
+    for move in stage.limits:
+        for dimension, (step, after, _) in move.changes.items():
+            for sign, size, floor in ((1, -step.upper, after.lower), (-1, step.lower, -after.upper)):
+                is_guarded = floor > sign * stage.box[dimension][sign < 0]
+                if is_guarded and not isinstance(size, float) and size > 0 and not isinstance(floor, float):
+                    consumers[dimension, sign].append((floor, size, counts.runs[move]))
+    for (dimension, sign), users in consumers.items():
+        form = folder.forms[dimension] * sign
+        floor = min(counts.states.span(form, counts.start).lower, *[floor for floor, _, _ in users])
+        gains = [(step.upper, firing.count) for firing, step in steps_of(counts, form) if step.upper > 0]
+        finite = [(gain, count) for gain, count in gains if not isinstance(gain, float)]
+        if not isinstance(floor, float) and floor > sign * stage.box[dimension][sign < 0] and finite == gains:
+            supply = counts.states.evaluate(form, counts.start) + Linear.combine(finite, -floor)
+            used = Linear.combine([(size, count) for _, size, count in users])
+            name = f"use of {describe_expression(folder.forms[dimension], folder.task.variables)}"
+            counts.program.at_least_zero(supply - used, f"{name} @{counts.number}")
+
+
+def _is_strict(condition: Condition) -> bool:
+    return isinstance(condition, Comparison) and condition.relation == ">"
+
+
+def _step_last(name: str, counts: StageCounts) -> str:
+    """Return the name with the stage's number at its end, where files expect it."""
+    return f"{name.replace(f' @{counts.number}', '')} @{counts.number}"

@@ -1,0 +1,167 @@
+"""The counts of one stage's moves, and the sums and products by which their effects add up.
+
+An increment ``x += 3`` that runs ``n`` times adds ``3 n``. An increment that reads the state needs the sum of
+what it reads over those runs, which lies in ``n`` times its range. Where there is at most one run, and the
+model has the state before it, as for a tick, that sum is an exact product (McCormick's rows).
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from ....tasks.bounds.interval import End, Interval
+from ....tasks.bounds.result import grid_of
+from ....tasks.describe import describe_expression
+from ....tasks.linear import TRUE, Condition, Linear
+from ..analysis.folding import EMPTY, Folder, Move, Part, Terms, normalised, with_constants
+from ..analysis.stage_boxes import Stage, total_step
+from .program import ONE, Program, Total
+from .states import States
+
+
+class Firing(NamedTuple):
+    """A part of a move, and the expression that counts how often it fires: at most ``limit`` times."""
+
+    move: Move
+    part: Part
+    count: Linear
+    limit: End
+
+
+class StageCounts:
+    """The columns of stage ``number``. ``visited`` is 1 if the plan passes through it, and else 0.
+
+    ``runs`` has each action's column, and ``changers`` the inner firings that change each variable.
+    """
+
+    def __init__(
+        self, folder: Folder, program: Program, states: States, stage: Stage, number: int, visited: Linear
+    ) -> None:
+        self.folder, self.program, self.states = folder, program, states
+        self.stage, self.number, self.visited = stage, number, visited
+        self.start, self.end = 2 * number, 2 * number + 1
+        self.runs: dict[Move, Linear] = {}
+        self.firings: list[Firing] = []
+        self.changers: dict[int, list[Firing]] = defaultdict(list)
+        self._sums: dict[tuple[tuple[int, ...], Condition, Terms], Linear] = {}
+        for move, limit in stage.limits.items():
+            self._add_move(move, limit)
+
+    def name(self, move: Move) -> str:
+        return f"{self.folder.task.actions[move.index].name} @{self.number}"
+
+    def is_steady(self, variables: Iterable[int]) -> bool:
+        """Return whether none of the variables changes before the stage's tick."""
+        return not any(self.changers.get(variable) for variable in variables)
+
+    def total(self, firing: Firing, amount: Linear) -> Linear:
+        """Return the sum of an expression over the states in which an inner part fires."""
+        if not amount.terms:
+            return firing.count * amount.constant
+        if firing.limit == 1 and self.is_steady(variable for variable, _ in amount.terms):
+            return self._product([firing], amount, self.start)
+        self.program.note_gap(
+            f"an effect of {self.folder.task.actions[firing.move.index].name} reads the state"
+        )
+        return self.relaxed_total(firing, amount)
+
+    def relaxed_total(self, firing: Firing, amount: Linear, text: str = "") -> Linear:
+        """Return the same sum, of which the rows say only that each of its terms is in range."""
+        amount = with_constants(amount, self._box(firing, amount))
+        if not amount.terms:
+            return firing.count * amount.constant
+        terms, factor = normalised(amount)
+        return self._sum([firing], Linear(terms), text)[0] * factor + firing.count * amount.constant
+
+    def add_ticks(self) -> list[Firing]:
+        """Add a binary for each tick and for each of its conditional effects, and return their firings."""
+        program, stage = self.program, self.stage
+        is_sure = len(stage.ticks) == 1 and stage.is_forced and stage.final is None
+        firings = []
+        for tick in stage.ticks:
+            meaning = Total(self.number, (tick.index,))
+            self.runs[tick] = program.decision(f"do {self.name(tick)}", meaning, Interval(int(is_sure), 1))
+            taken = ONE if is_sure else self.runs[tick]
+            firings.append(Firing(tick, tick.parts[0], taken, 1))
+            for position, part in enumerate(tick.parts[1:], 1):
+                fired = holds = self.states.truth(part.condition, self.end)
+                if not is_sure:
+                    name = f"effect {position} of {self.name(tick)}"
+                    fired = program.decision(name, meaning._replace(when=part.condition), Interval(0, 1))
+                    for row in (taken - fired, holds - fired, fired + 1 - taken - holds):
+                        program.at_least_zero(row, name)
+                firings.append(Firing(tick, part, fired, 1))
+        staying = self.visited - Linear.sum(f.count for f in firings if f.part.condition == TRUE)
+        if stage.final is None:
+            program.equal_zero(staying, f"one tick @{self.number}")
+        else:
+            program.at_least_zero(staying, f"at most one tick @{self.number}")
+        return firings
+
+    def tick_step(self, firings: Sequence[Firing], variable: int) -> Linear:
+        """Return what the tick adds to the variable. Ticks whose increments read alike share one product."""
+        alike: dict[tuple[Condition, Terms], list[Firing]] = defaultdict(list)
+        steps = []
+        for firing in firings:
+            increment = firing.part.increments[variable]
+            steps.append(firing.count * increment.constant)
+            if increment.terms:
+                alike[firing.part.condition, increment.terms].append(firing)
+        steps += [self._product(group, Linear(terms), self.end) for (_, terms), group in alike.items()]
+        return Linear.sum(steps)
+
+    def _add_move(self, move: Move, limit: End) -> None:
+        program, meaning = self.program, Total(self.number, (move.index,))
+        count = self.runs[move] = program.decision(f"do {self.name(move)}", meaning, Interval(0, limit))
+        for position, part in enumerate(move.parts):
+            fired = count
+            if position:
+                name = f"effect {position} of {self.name(move)}"
+                fired = program.decision(name, meaning._replace(when=part.condition), Interval(0, limit))
+                program.at_least_zero(count - fired, name)
+            self.firings.append(Firing(move, part, fired, limit))
+            for variable in part.increments:
+                self.changers[variable].append(self.firings[-1])
+
+    def _box(self, firing: Firing, amount: Linear) -> Mapping[int, Interval]:
+        """Return the box in which the part fires, with the amount's variables even if it ignores them."""
+        box = firing.part.box
+        missing = {variable: self.stage.box[variable] for variable, _ in amount.terms if variable not in box}
+        if not missing:
+            return box
+        return self.folder.narrowed(firing.move.precondition, {**box, **missing}) or {**box, **missing}
+
+    def _sum(self, firings: Sequence[Firing], amount: Linear, text: str = "") -> tuple[Linear, str]:
+        """Return a column for the sum of the amount over firings with one condition, and its name."""
+        actions, when = tuple(f.move.index for f in firings), firings[0].part.condition
+        text = text or describe_expression(amount, self.folder.task.variables)
+        effect = f"effect {firings[0].move.parts.index(firings[0].part)} of " if when != TRUE else ""
+        name = f"{text} at {effect}{self.name(firings[0].move)}"
+        key = actions, when, amount.terms
+        if key not in self._sums:
+            each = EMPTY
+            for firing in firings:
+                each = each.hull(self.folder.span(amount, self._box(firing, amount)))
+            meaning = Total(self.number, actions, amount, when)
+            domain, grid = total_step(each, firings[0].limit), grid_of(amount, self.folder.grids)
+            self._sums[key] = self.program.quantity(f"sum of {name}", meaning, domain, grid)
+            self.program.confine(self._sums[key], each, Linear.sum(f.count for f in firings), name)
+        return self._sums[key], name
+
+    def _product(self, firings: Sequence[Firing], amount: Linear, point: int) -> Linear:
+        """Return the amount at the point if one of the firings happens, and 0 if none does."""
+        fired = Linear.sum(firing.count for firing in firings)
+        value = self.states.evaluate(amount, point)
+        sure_ticks = {f.move for f in firings if f.part.condition == TRUE and f.move in self.stage.ticks}
+        if self.stage.is_forced and self.stage.final is None and 0 < len(sure_ticks) == len(self.stage.ticks):
+            return value
+        if not value.terms:
+            return fired * value.constant
+        terms, factor = normalised(amount)
+        product, name = self._sum(firings, Linear(terms))
+        anywhere = self.states.span(Linear(terms), point)
+        rest = self.states.evaluate(Linear(terms), point) - product
+        self.program.confine(rest, anywhere, 1 - fired, f"rest of {name}")
+        if any(isinstance(end, float) for end in anywhere):
+            self.program.note_gap(f"{name.rpartition(' @')[0]} lacks a bound, which a big-M needs")
+        return product * factor + fired * amount.constant

@@ -1,0 +1,163 @@
+"""The columns and rows of a stage model, each with what it means for a plan.
+
+Time in the model is a series of *points*. Point ``2t`` is the start of stage ``t``, and point ``2t + 1`` is
+its end, before the tick. A stage that a plan skips leaves the state as it is.
+
+Each column has a *meaning*, which gives it a value for every plan, and each row holds for those values. That
+is why the model is complete. The tests check it on random plans, and certificates turn it into lemmas.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ....tasks.bounds.interval import Interval, value_range
+from ....tasks.bounds.narrowing import snap
+from ....tasks.bounds.result import Grid
+from ....tasks.linear import FALSE, TRUE, Condition, Linear, compare
+from ....tasks.numbers import common_divisor, divide
+from ...model import Model, ModelVariable, Sort
+
+ONE = Linear((), 1)
+WHOLE = Grid(1, 0)
+
+
+class Total(NamedTuple):
+    """The sum of ``amount`` over the runs of the actions in a stage, read before each run ``when`` holds."""
+
+    stage: int
+    actions: tuple[int, ...]
+    amount: Linear = ONE
+    when: Condition = TRUE
+
+
+class Value(NamedTuple):
+    """The value of ``amount`` at a point if ``when`` holds there, and otherwise 0."""
+
+    point: int
+    amount: Linear = ONE
+    when: Condition = TRUE
+
+
+Meaning = Total | Value
+
+
+class Column(NamedTuple):
+    """The variable's own domain holds once a plan has reached ``point``."""
+
+    variable: ModelVariable
+    meaning: Meaning
+    point: int
+
+
+class Row(NamedTuple):
+    """``expression >= 0``, or ``= 0``, which holds once a plan has reached ``point``.
+
+    A row with ``premises`` follows from those rows, given by their positions, and from the columns' bounds.
+    """
+
+    expression: Linear
+    is_equation: bool
+    name: str
+    point: int
+    premises: Sequence[int] | None = None
+
+    @property
+    def condition(self) -> Condition:
+        return compare(self.expression, "=" if self.is_equation else ">=")
+
+
+class Program:
+    """A MILP that grows point by point. ``domains`` has the bounds that rows over one column have set.
+
+    ``gaps`` lists the reasons why a solution may fail to be a plan.
+    """
+
+    def __init__(self) -> None:
+        self.columns: list[Column] = []
+        self.domains: list[Interval] = []
+        self.grids: list[Grid | None] = []
+        self.rows: list[Row] = []
+        self.objective = Linear()
+        self.gaps: list[str] = []
+        self.point = 0
+        self._written: set[tuple[Linear, bool]] = set()
+
+    def decision(self, name: str, meaning: Meaning, domain: Interval) -> Linear:
+        """Add a whole column on which a solver branches, and return it."""
+        sort = Sort.BOOL if domain == (0, 1) else Sort.INT
+        return self._add(ModelVariable(name, sort, domain), meaning)
+
+    def quantity(self, name: str, meaning: Meaning, domain: Interval, grid: Grid | None) -> Linear:
+        """Add a column for a number that follows from the decisions, and return that number.
+
+        On a grid of fractions the column counts the grid's units, so that it is whole.
+        """
+        if grid is None:
+            return self._add(ModelVariable(name, Sort.REAL, domain, may_be_real=True), meaning)
+        scale = common_divisor(grid).denominator
+        scaled = snap(Interval(*[end if isinstance(end, float) else end * scale for end in domain]), WHOLE)
+        variable = ModelVariable(name if scale == 1 else f"{scale} times {name}", Sort.INT, scaled, True)
+        return self._add(variable, meaning._replace(amount=meaning.amount * scale)) * divide(1, scale)
+
+    def span(self, expression: Linear) -> Interval:
+        """Return the range of the expression over the columns' domains."""
+        return value_range(expression, self.domains)
+
+    def at_least_zero(self, expression: Linear, name: str, premises: Sequence[int] | None = None) -> None:
+        """Require ``expression >= 0``, unless the domains already ensure it."""
+        if self.span(expression).lower < 0:
+            self._require(Row(expression, False, name, self.point, premises))
+
+    def equal_zero(self, expression: Linear, name: str) -> None:
+        if self.span(expression) != (0, 0):
+            self._require(Row(expression, True, name, self.point))
+
+    def confine(self, expression: Linear, interval: Interval, factor: Linear, name: str) -> None:
+        """Keep the expression between the interval's finite ends times ``factor``."""
+        lower, upper = interval
+        if lower == upper and not isinstance(lower, float):
+            self.equal_zero(expression - factor * lower, name)
+            return
+        if not isinstance(lower, float):
+            self.at_least_zero(expression - factor * lower, f"least {name}")
+        if not isinstance(upper, float):
+            self.at_least_zero(factor * upper - expression, f"most {name}")
+
+    def note_gap(self, reason: str) -> None:
+        """Record that the rows say less than the task does."""
+        if reason not in self.gaps:
+            self.gaps.append(reason)
+
+    def to_model(self) -> Model:
+        """Return the model. Rows over one column become its bounds, and rows that those imply go."""
+        model = Model(objective=self.objective, has_continuous_derived=True)
+        for column, domain in zip(self.columns, self.domains, strict=True):
+            name, sort, may_be_real = column.variable.name, column.variable.sort, column.variable.may_be_real
+            if domain.is_empty:
+                model.require(FALSE, f"no value for {name}")
+                domain = Interval(0, 0)
+            sort = Sort.INT if sort is Sort.BOOL and domain != (0, 1) else sort
+            model.variables.append(ModelVariable(name, sort, domain, may_be_real))
+        for row in self.rows:
+            least, most = self.span(row.expression)
+            if least < 0 or (row.is_equation and most > 0):
+                model.require(row.condition, row.name)
+        return model
+
+    def _add(self, variable: ModelVariable, meaning: Meaning) -> Linear:
+        self.columns.append(Column(variable, meaning, self.point))
+        self.domains.append(variable.domain)
+        self.grids.append(None if variable.sort is Sort.REAL else WHOLE)
+        return Linear.of(len(self.columns) - 1)
+
+    def _require(self, row: Row) -> None:
+        if row[:2] in self._written:
+            return
+        self._written.add(row[:2])
+        self.rows.append(row)
+        if len(row.expression.terms) == 1:
+            ((column, weight),) = row.expression.terms
+            limit = divide(-row.expression.constant, weight)
+            side = Interval(limit) if weight > 0 else Interval(upper=limit)
+            bound = self.domains[column].meet(Interval(limit, limit) if row.is_equation else side)
+            self.domains[column] = snap(bound, self.grids[column])
