@@ -98,5 +98,6 @@ def start_lines(program: LinearProgram, values: Sequence[float], start_format: s
         yield "</variables>\n</CPLEXSolution>\n</CPLEXSolutions>\n"
     elif start_format == "cbc":
         yield from (f"{column} {name} {value}\n" for column, (name, value) in enumerate(named))
-    else:
+    else:  # the format of MIPLIB's solutions
+        yield f"=obj= {sum(float(weight) * values[column] for column, weight in program.objective.terms)}\n"
         yield from (f"{name} {value}\n" for name, value in named)

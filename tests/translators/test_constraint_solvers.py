@@ -1,7 +1,5 @@
 """Live CP-SAT models and MiniZinc files."""
 
-import itertools
-import random
 import shutil
 import subprocess
 from fractions import Fraction
@@ -120,19 +118,15 @@ def test_costs_of_a_half_are_scaled(steps, tmp_path):
 
 def test_tiny_costs_stay_above_the_default_gap_of_cpsat():
     unit = Fraction(1, 10**5)
-    builder, rng = TaskBuilder("knapsack"), random.Random(4)
-    x = builder.fluent("x", 0)
-    items = [(size, size // 10 + rng.randint(0, 2)) for size in rng.sample(range(20, 60), 12)]
-    for number, (size, price) in enumerate(items):
-        taken = builder.proposition(f"taken{number}")
-        builder.action(f"take{number}", ~taken, add=[taken], increase={x: size}, cost=price * unit)
-    task = builder.build(x >= 200)
-    subsets = (list(itertools.compress(items, bits)) for bits in itertools.product((0, 1), repeat=12))
-    least = min(sum(p for _, p in chosen) for chosen in subsets if sum(s for s, _ in chosen) >= 200)
-    live = to_cpsat(encode(task, 1, steps="rolled"))
+    builder = TaskBuilder("cover")
+    x, y = builder.fluent("x", 0), builder.fluent("y", 0)
+    for number, (right, up, price) in enumerate([(1, 2, 1), (6, 3, 3), (5, 4, 5), (1, 3, 4)]):
+        builder.action(f"move{number}", increase={x: right, y: up}, cost=price * unit)
+    task = builder.build((x >= 20) & (y >= 20))
+    live = to_cpsat(encode(task, 1, steps="rolled", repeats=9))
     solver = solved(live)
-    assert validate(task, live.plan(solver)).cost == least * unit
-    assert round(solver.objective_value) * live.objective_unit == least * unit
+    assert validate(task, live.plan(solver)).cost == 14 * unit
+    assert round(solver.objective_value) * live.objective_unit == 14 * unit
 
 
 def test_large_weights_point_to_the_guarded_solver():
