@@ -1,4 +1,5 @@
 """Runs planners on suites of tasks under limits, and judges what they claim.
 
-It imports only ``tasks``: a planner, boxplan included, runs as a command.
+It imports ``tasks``, and of ``solvers`` only the measuring of memory: a planner, boxplan included,
+runs as a command.
 """

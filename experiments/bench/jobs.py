@@ -8,35 +8,42 @@ import sys
 from collections.abc import Generator, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import IO, cast
 
 from .planners import Limits, Planner
 from .results import Row, plain_text
-from .suite import Entry
+from .suite import Entry, digest_of
 
 
 @dataclass(frozen=True)
 class Job:
-    """``row`` has the run's names and settings. The task's files travel with it, so no disk is shared."""
+    """One run. ``row`` has its names and settings, and ``plan`` is the file that it verifies, if any.
+
+    The files travel with the job, so no disk is shared.
+    """
 
     row: Row
     planner: Planner
     limits: Limits
     domain: bytes
     problem: bytes
+    plan: bytes | None = None
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A run ``is_cut_short`` if the process that watched it ended without an answer."""
+    """What a run leaves. It ``is_cut_short`` if the process that watched it ended without an answer."""
 
     row: Row
     plan: str | None = None
     log: str = ""
     is_cut_short: bool = False
+    certificate: bytes | None = None
 
 
 def planned_row(entry: Entry, planner: Planner, limits: Limits) -> Row:
+    """Return the row of a run that has not happened yet: its names and settings."""
     return Row(
         task=entry.name,
         domain=entry.group,
@@ -49,20 +56,24 @@ def planned_row(entry: Entry, planner: Planner, limits: Limits) -> Row:
     )
 
 
-def make_job(entry: Entry, planner: Planner, limits: Limits) -> Job:
+def make_job(entry: Entry, planner: Planner, limits: Limits, plan: Path | None = None) -> Job:
     row = planned_row(entry, planner, limits)
-    return Job(row, planner, limits, entry.domain.read_bytes(), entry.problem.read_bytes())
+    files = entry.domain.read_bytes(), entry.problem.read_bytes()
+    if plan is None:
+        return Job(row, planner, limits, *files)
+    statistics = {"plan_file": str(plan), "plan_digest": digest_of(plan)}
+    return Job(replace(row, statistics=statistics), planner, limits, *files, plan.read_bytes())
 
 
 @functools.cache
 def warm_up() -> None:
-    """Compiles the search kernels into their cache, so that no timed run pays for it."""
-    script = "from boxplan.solvers.search import warm_up; warm_up()"
-    subprocess.run([sys.executable, "-P", "-c", script], stdout=subprocess.DEVNULL, check=False)
+    """Compile the search kernels into their cache, so that no timed run pays for it."""
+    command = [sys.executable, "-P", "-m", "boxplan.scripts.main", "warm-up"]
+    subprocess.run(command, stdout=subprocess.DEVNULL, check=False)
 
 
 def run_here(jobs: Iterable[Job], workers: int) -> Generator[Outcome, None, None]:
-    """Yields each outcome as its run ends. Closing the generator stops the runs under way."""
+    """Yield each outcome as its run ends. Closing the generator stops the runs under way."""
     with selectors.DefaultSelector() as running:
         try:
             for job in jobs:

@@ -37,7 +37,7 @@ class Coverage:
 
 
 def read_reference(path: Path, entries: Iterable[Entry]) -> Reference:
-    """Reads the columns ``task`` and ``best_cost``. A row is for the problem whose path ends in its task."""
+    """Read the columns ``task`` and ``best_cost``. A row is for the problem whose path ends in its task."""
     content = read_text(path)
     allow_long_cells(len(content))
     delimiter = max(",;\t", key=content.partition("\n")[0].count)
@@ -73,7 +73,7 @@ def _known(text: str, place: str) -> Known:
 
 
 def find_faults(rows: Iterable[Row], reference: Reference) -> list[Fault]:
-    """At most one fault for each run."""
+    """Return the first fault of each run that has an invalid plan or a contradicted claim."""
     by_task = defaultdict(list)
     for row in rows:
         by_task[row.task].append(row)
@@ -86,10 +86,11 @@ def find_faults(rows: Iterable[Row], reference: Reference) -> list[Fault]:
 
 
 def _contradictions(row: Row, runs: Sequence[Row], known: Known | None) -> Iterator[str]:
+    """Yield what is wrong with a run, given all runs on its task and the reference's entry."""
     if row.status == "invalid":
         yield f"invalid plan: {row.message}"
     # Every cost in a row is that of a replayed plan, so it is the claim against it that is wrong.
-    witnesses = [(run.cost, f"{run.planner} has a plan of cost") for run in runs if run.cost is not None]
+    witnesses = [(cost, f"{run.planner} has a plan of cost") for run in runs for cost in run.replayed_costs]
     if known is not None and not isinstance(known, str):
         witnesses.append((known, "the reference cost is"))
     for cost, witness in sorted(witnesses):
@@ -106,7 +107,7 @@ def _contradictions(row: Row, runs: Sequence[Row], known: Known | None) -> Itera
 
 
 def coverage(planner: str, rows: Iterable[Row], faults: Iterable[Fault]) -> Coverage:
-    """A task is proved by a claim of optimal or unsolvable, within the limits, that nothing contradicts."""
+    """Count a planner's proofs: claims of optimal or unsolvable, in time, that nothing contradicts."""
     faulty = {fault.task for fault in faults if fault.planner == planner}
     runs = [row for row in rows if row.planner == planner]
     claims = [row for row in runs if row.status in ("optimal", "unsolvable")]

@@ -18,6 +18,8 @@ from pathlib import Path
 
 import psutil
 
+from ...solvers.runtime.machine import memory_in_use
+
 _MEGABYTE = 2**20
 _POLL_SECONDS = 0.1
 _PR_SET_CHILD_SUBREAPER = 36
@@ -37,6 +39,7 @@ class Measurement:
 def run_limited(
     command: Sequence[str], folder: Path, output: Path, errors: Path, seconds: float, megabytes: float
 ) -> Measurement:
+    """Run the command in the folder, with its output going to the two files, and return what it used."""
     _adopt_orphans()
     environment = {**os.environ, "PWD": str(folder), "TMPDIR": str(folder)}
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
@@ -64,13 +67,13 @@ def run_limited(
 
 
 def _adopt_orphans() -> None:
-    """Makes processes whose parent has ended our children, so that they are still measured and stopped."""
+    """Make processes whose parent has ended our children, so that they are still measured and stopped."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, *map(ctypes.c_ulong, (1, 0, 0, 0)))
 
 
 def _watch(process: subprocess.Popen[bytes], deadline: float, memory_limit: float) -> tuple[str, int]:
-    """Waits for the process's end or a limit. Returns the limit's name, if any, and the peak memory."""
+    """Wait for the process's end or a limit. Return the limit's name, if any, and the peak memory."""
     waiter = threading.Thread(target=process.wait, daemon=True)  # a wait with a time-out would end late
     waiter.start()
     peak = 0
@@ -87,19 +90,10 @@ def _watch(process: subprocess.Popen[bytes], deadline: float, memory_limit: floa
 
 
 def _memory_in_use(limit: float) -> int:
-    """Resident memory. Shared pages are slow to tell apart, so that is done only past the limit."""
-    processes = psutil.Process().children(recursive=True)
-    used = sum(_memory_of(process, sharing=False) for process in processes)
-    return used if used <= limit else sum(_memory_of(process, sharing=True) for process in processes)
-
-
-def _memory_of(process: psutil.Process, sharing: bool) -> int:
-    try:
-        if sharing and sys.platform == "linux":
-            return int(process.memory_full_info().pss)
-        return int(process.memory_info().rss)
-    except psutil.Error:
-        return 0
+    """Return the bytes that all our descendants hold together."""
+    return sum(
+        memory_in_use([child.pid for child in psutil.Process().children(recursive=True)], limit).values()
+    )
 
 
 def _end_all(process: subprocess.Popen[bytes]) -> None:

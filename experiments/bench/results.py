@@ -48,16 +48,23 @@ class Row:
     host: str = ""
     digest: str
 
+    @property
+    def replayed_costs(self) -> list[Number]:
+        """Return the cost of the run's plan, and of the cheaper one that a verification has found."""
+        better = self.statistics.get("better_cost") if self.status == "suboptimal" else None
+        costs = [self.cost, None if better is None else read_number(str(better))]
+        return [cost for cost in costs if cost is not None]
+
 
 def read_number(text: str) -> Number:
-    """Reads what ``as_text`` writes, at any size, and decimals too."""
+    """Read what ``as_text`` writes, at any size, and decimals too."""
     if ratio := re.fullmatch(r"(-?\d+)(?:/(\d+))?", text):
         return divide(int(Decimal(ratio[1])), int(Decimal(ratio[2] or 1)))
     return exact(text)
 
 
 def allow_long_cells(length: int) -> None:
-    """The ``csv`` module writes a cell of any length, but reads only 128 kB of it by default."""
+    """Let the ``csv`` module read cells of this length. It writes any, but reads only 128 kB by default."""
     csv.field_size_limit(max(csv.field_size_limit(), length))
 
 
@@ -90,7 +97,7 @@ class ResultsFile:
 
 @contextmanager
 def open_results(path: Path, overwrite: bool = False) -> Iterator[ResultsFile]:
-    """Opens the file for one run alone. A last line that a kill left unfinished is dropped."""
+    """Open and lock the results file. A last line that a kill left unfinished is dropped."""
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: results go in an ordinary file, so that the run can be resumed")
     with path.open("a+b") as file:
@@ -115,7 +122,7 @@ def read_results(path: Path) -> list[Row]:
 
 
 def check_comparable(rows: Iterable[Row], planned: Iterable[Row], path: Path) -> None:
-    """Refuses to add runs to a file whose rows were measured in another way."""
+    """Refuse to add runs to a file whose rows were measured in another way."""
     settings = {key: value for row in planned for key, value in _settings(row).items()}
     for row in rows:
         for key, value in _settings(row).items():
@@ -127,11 +134,17 @@ def check_comparable(rows: Iterable[Row], planned: Iterable[Row], path: Path) ->
 
 
 def plain_text(text: str) -> str:
-    """The text on one line, as a cell holds it."""
+    """Return the text on one line, as a cell holds it."""
     return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
 
 
+def as_text_cell(text: str) -> str:
+    """Return the text with a quote before it if a spreadsheet would run it as a formula."""
+    return "'" + text if text.startswith(_FORMULA_STARTS) else text
+
+
 def _settings(row: Row) -> dict[str, object]:
+    """Return how the row was measured, by the words in which an error names each setting."""
     return {
         "the time limit": row.time_limit,
         "the memory limit": row.memory_limit,
@@ -152,8 +165,7 @@ def _lock(file: BinaryIO, path: Path) -> None:
 
 def _cell(value: object) -> str:
     if isinstance(value, str):
-        # A spreadsheet would run such text as a formula.
-        return "'" + value if value.startswith(_FORMULA_STARTS) else value
+        return as_text_cell(value)
     if isinstance(value, Mapping):
         return json.dumps(value)
     if isinstance(value, int | Fraction):

@@ -25,6 +25,7 @@ from ...tasks.plans.plan_files import parse_plan
 from ...tasks.plans.replay import validate
 from .jobs import Job, Outcome
 from .limited import Measurement, run_limited
+from .planners import CERTIFICATE_FILE
 from .results import Row, plain_text, read_number
 
 # boxplan watches its own limits, and needs a moment past them to report its best plan and bound.
@@ -41,11 +42,14 @@ Answer = dict[str, Any]
 
 
 def run_job(job: Job, scratch: Path) -> Outcome:
+    """Run the job's planner in the scratch folder, and return its claims with its plan replayed."""
     folder = scratch / "work"
     folder.mkdir()
     domain, problem, plan = folder / "domain.pddl", folder / "problem.pddl", folder / "plan"
     domain.write_bytes(job.domain)
     problem.write_bytes(job.problem)
+    if job.plan is not None:
+        plan.write_bytes(job.plan)
     planner, limits = job.planner, job.limits
     row = replace(job.row, host=socket.gethostname())
     try:
@@ -70,10 +74,27 @@ def run_job(job: Job, scratch: Path) -> Outcome:
         row = _with_replay(row, job, plan_text, answer)
     elif row.status in _NEEDS_PLAN:
         row = replace(row, status="invalid", message=f"it answered {row.status}, but gave no plan")
-    return Outcome(row, plan_text, output[-_LOG_LETTERS:] + errors[-_LOG_LETTERS:])
+    log = output[-_LOG_LETTERS:] + errors[-_LOG_LETTERS:]
+    if not planner.verifies:
+        return Outcome(row, plan_text, log)
+    return _verification(row, job, answer, plan, log)
+
+
+def _verification(row: Row, job: Job, answer: Answer, plan: Path, log: str) -> Outcome:
+    """Return the outcome of ``verify``, which keeps the cheaper plan and the certificate."""
+    statistics = {**row.statistics, **job.row.statistics, "better_cost": answer.get("better_cost")}
+    message = row.message.replace(str(plan), plain_text(str(statistics["plan_file"])))
+    better = answer.get("better_plan")
+    return Outcome(
+        replace(row, statistics=statistics, message=message),
+        None if better is None else "".join(f"{step}\n" for step in better),
+        log,
+        certificate=plan.with_name(CERTIFICATE_FILE).read_bytes() if answer.get("certificate") else None,
+    )
 
 
 def _tail(path: Path) -> str:
+    """Return the file's text, or only its end if it is very long."""
     with path.open("rb") as file:
         file.seek(max(0, path.stat().st_size - _ANSWER_BYTES))
         return file.read().decode(errors="replace")
@@ -88,7 +109,7 @@ def _last_json_object(output: str) -> Answer:
 
 
 def _integer(digits: str) -> int | str:
-    """One that is too long for Python to read or write as JSON stays text."""
+    """Return a JSON integer, or its text if it is too long for Python to read or write."""
     try:
         return int(digits)
     except ValueError:
@@ -96,6 +117,7 @@ def _integer(digits: str) -> int | str:
 
 
 def _plan_text(job: Job, answer: Answer, plan: Path, output: str, measured: Measurement) -> str | None:
+    """Return the run's plan, from its JSON answer, its output or its plan file."""
     if isinstance(answer.get("plan"), list):
         return "".join(f"{step}\n" for step in answer["plan"])
     if job.planner.is_own:
@@ -109,7 +131,7 @@ def _plan_text(job: Job, answer: Answer, plan: Path, output: str, measured: Meas
 
 
 def _printed_plan(answer: Answer, output: str, measured: Measurement) -> str | None:
-    """The output, if it may hold a plan: an anytime planner prints plans until it is stopped."""
+    """Return the output if it may hold a plan. An anytime planner prints plans until it is stopped."""
     log = output.rstrip().rpartition("\n")[0] if answer else output
     if answer or measured.limit:
         return log if log.strip() and answer.get("status") in (None, *_NEEDS_PLAN) else None
@@ -127,7 +149,8 @@ def _with_measurement(row: Row, measured: Measurement) -> Row:
 
 
 def _with_claims(row: Row, job: Job, answer: Answer, measured: Measurement, has_plan: bool) -> Row:
-    if answer.get("status") in _STATUSES:
+    """Return the row with what the planner claims, in its JSON answer or by its plan and exit code."""
+    if answer.get("status") in _STATUSES or (job.planner.verifies and "status" in answer):
         status = answer["status"]
     elif has_plan:
         status = "satisficing" if job.planner.is_satisficing or measured.exit_code != 0 else "optimal"
@@ -153,7 +176,10 @@ def _number(value: object) -> Number | None:
 
 
 def _with_replay(row: Row, job: Job, plan_text: str, answer: Answer) -> Row:
-    """Replays the plan on the job's own copy of the task, since the planner could write to its files."""
+    """Return the row with the result of replaying the plan.
+
+    The replay uses the job's own copy of the task, since the planner could write to its files.
+    """
 
     def refused(status: str, message: str) -> Row:
         return replace(row, status=status, message=plain_text(message)[:_MESSAGE_LETTERS])
@@ -181,6 +207,7 @@ def _with_replay(row: Row, job: Job, plan_text: str, answer: Answer) -> Row:
 
 
 def _stop_when_abandoned() -> None:
+    """Wait until standard input closes, and then end this process."""
     while os.read(sys.stdin.fileno(), 1):
         pass
     os.kill(os.getpid(), signal.SIGTERM)

@@ -25,7 +25,7 @@ class Entry:
 
 
 def find_tasks(paths: Iterable[Path]) -> list[Entry]:
-    """The tasks in the folders, at any depth, and the problem files named directly; each once."""
+    """Return the tasks in the folders, at any depth, and the problem files named directly; each once."""
     problems = dict.fromkeys(problem for path in paths for problem in _problems(path))
     domains = {problem: _domain_of(problem) for problem in problems}
     groups = _distinct_names({domain.parent for domain in domains.values()})
@@ -33,7 +33,7 @@ def find_tasks(paths: Iterable[Path]) -> list[Entry]:
     for problem, domain in domains.items():
         group = groups[domain.parent]
         name = f"{group}/{_printable(problem.relative_to(domain.parent).as_posix())}"
-        entries.append(Entry(name, group, domain, problem, _digest(domain, problem)))
+        entries.append(Entry(name, group, domain, problem, digest_of(domain, problem)))
     return entries
 
 
@@ -52,7 +52,7 @@ def _problems(given: Path) -> list[Path]:
 
 
 def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
-    """Follows links, since suites are often put together from them."""
+    """Yield the problem files below the folder. It follows links, of which suites are often made."""
     seen.add(folder.resolve())
     for path in sorted(folder.iterdir(), key=Path.is_symlink):
         if path.name.startswith("."):
@@ -65,7 +65,7 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
 
 
 def _natural_order(path: Path) -> list[str | int]:
-    """Puts p2 before p10."""
+    """Return a sort key that puts p2 before p10."""
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", str(path))]
 
 
@@ -84,7 +84,7 @@ def _domain_of(problem: Path) -> Path:
 
 
 def _distinct_names(folders: set[Path]) -> dict[Path, str]:
-    """Each folder's name, with as many of its parents' names as it takes to tell it from the others."""
+    """Return each folder's name, with as many of its parents' names as tell it from the others."""
     depths = dict.fromkeys(folders, 1)
     while True:
         names = {folder: "/".join(folder.parts[-depth:]) for folder, depth in depths.items()}
@@ -98,6 +98,7 @@ def _printable(name: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in name)
 
 
-def _digest(*files: Path) -> str:
+def digest_of(*files: Path) -> str:
+    """Return a short hash of the files' contents."""
     digests = b"".join(hashlib.sha256(file.read_bytes()).digest() for file in files)
     return hashlib.sha256(digests).hexdigest()[:16]
