@@ -7,15 +7,15 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from decimal import Decimal
+from functools import partial
 from typing import TypedDict
 
 from boxplan.scripts import command_line
 from boxplan.solvers import Progress, Result
 from boxplan.solvers.runtime.run_limits import MEGABYTE, LimitReached, describe_stop
-from boxplan.tasks.decimals import for_people
+from boxplan.solvers.ungrounded import verdict_after_loading
 from boxplan.tasks.inputs.errors import InputError
-from boxplan.tasks.numbers import Number
-from boxplan.tasks.pddl.syntax import Problem
+from boxplan.tasks.numbers import Number, for_people
 from boxplan.tasks.task import Plan, Task
 
 _REFRESH_SECONDS = 0.2
@@ -33,17 +33,28 @@ class Options(TypedDict):
 
 
 def with_task(
-    arguments: command_line.Arguments,
-    answer: Callable[[Task, Options], command_line.Report],
-    on_read: Callable[[Problem], None] | None = None,
+    arguments: command_line.Arguments, answer: Callable[[Task, Options], command_line.Report]
 ) -> command_line.Report:
     """Read the task, and call ``answer`` with it and with what is left of the limits, which it must keep."""
     try:
-        task = command_line.load_task(arguments, on_read)
+        task = command_line.load_task(arguments)
     except (LimitReached, KeyboardInterrupt) as stop:
         return stopped_while_reading(stop, "the task")
     with engine_options(arguments) as options:
         return answer(task, options)
+
+
+def verdict(
+    arguments: command_line.Arguments, answer: Callable[[Task, Options], Result], uses_bounds: bool = True
+) -> Result:
+    """Return the result of ``answer`` as ``with_task`` calls it, or a refutation from before grounding."""
+
+    def with_options(task: Task) -> Result:
+        with engine_options(arguments) as options:
+            return answer(task, options)
+
+    load = partial(command_line.load_task, arguments)
+    return verdict_after_loading(load, with_options, arguments.certificate is not None, uses_bounds)
 
 
 def stopped_while_reading(stop: BaseException, what: str) -> command_line.Report:

@@ -8,8 +8,8 @@ Examples:
 import sys
 from collections.abc import Sequence
 
-from boxplan.scripts import answering, command_line, ungrounded
-from boxplan.solvers import prove
+from boxplan.scripts import answering, command_line
+from boxplan.solvers import Result, prove
 from boxplan.tasks.task import Task
 
 
@@ -23,12 +23,12 @@ def build_parser() -> command_line.Parser:
 def prove_unsolvable(arguments: command_line.Arguments) -> command_line.Report:
     command_line.check_outputs([arguments.certificate], [arguments.domain, arguments.problem])
 
-    def answer(task: Task, options: answering.Options) -> command_line.Report:
-        result = prove(task, certify=arguments.certificate is not None, jobs=arguments.jobs, **options)
-        certificate = answering.save_certificate(result, arguments.certificate)
-        return answering.report(result, result.plan, certificate=certificate)
+    def answer(task: Task, options: answering.Options) -> Result:
+        return prove(task, certify=arguments.certificate is not None, jobs=arguments.jobs, **options)
 
-    return ungrounded.with_task_unless_refuted(arguments, answer)
+    result = answering.verdict(arguments, answer)
+    certificate = answering.save_certificate(result, arguments.certificate)
+    return answering.report(result, result.plan, certificate=certificate)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -9,8 +9,8 @@ Examples:
 import sys
 from collections.abc import Callable, Sequence
 
-from boxplan.scripts import answering, command_line, ungrounded
-from boxplan.solvers import Progress, solve
+from boxplan.scripts import answering, command_line
+from boxplan.solvers import Progress, Result, solve
 from boxplan.solvers.portfolio import ENGINES, check_options
 from boxplan.tasks.inputs.files import write_whole
 from boxplan.tasks.plans.plan_files import format_plan
@@ -51,7 +51,9 @@ def solve_task(arguments: command_line.Arguments) -> command_line.Report:
 
         check_plot_path(arguments.plot)
 
-    def answer(task: Task, options: answering.Options) -> command_line.Report:
+    certify_bound = answering.wants_bound(arguments)
+
+    def answer(task: Task, options: answering.Options) -> Result:
         if arguments.plan:
             options["on_progress"] = saving_plans(arguments.plan, options["on_progress"])
         result = solve(
@@ -61,28 +63,30 @@ def solve_task(arguments: command_line.Arguments) -> command_line.Report:
             heuristic=arguments.heuristic,
             use_bounds=not arguments.no_bounds,
             certify=arguments.certificate is not None,
-            certify_bound=answering.wants_bound(arguments),
+            certify_bound=certify_bound,
             jobs=arguments.jobs,
             **options,
         )
         if result.plan is not None and result.cost is not None and arguments.plan:
             write_whole(arguments.plan, format_plan(result.plan, result.cost))
-        certificate = answering.save_certificate(result, arguments.certificate)
         if result.plan is not None and arguments.plot:
             from boxplan.experiments.plots import plot_plan
             from boxplan.tasks.bounds import extract_bounds
 
             plot_plan(task, extract_bounds(task).box, result.plan, arguments.plot)
-        shown, bound = None if arguments.plan else result.plan, answering.certified_bound(result)
-        return answering.report(result, shown, certificate=certificate, certified_bound=bound)
+        return result
 
-    return (answering.with_task if arguments.no_bounds else ungrounded.with_task_unless_refuted)(
-        arguments, answer
+    result = answering.verdict(arguments, answer, uses_bounds=not arguments.no_bounds)
+    return answering.report(
+        result,
+        None if arguments.plan else result.plan,
+        certificate=answering.save_certificate(result, arguments.certificate),
+        certified_bound=answering.certified_bound(result),
     )
 
 
 def saving_plans(path: str, show: Callable[[Progress], None] | None) -> Callable[[Progress], None]:
-    """Writes each better plan as it is found, so that even a run that is killed leaves one."""
+    """Return a progress callback that writes each better plan, so that even a killed run leaves one."""
     saved = None
 
     def save(progress: Progress) -> None:

@@ -8,13 +8,15 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .explanations import Cause
     from .result import Result
     from .runtime.supervisor import Progress
     from .verdicts import prove, solve, verify
 
-__all__ = ["Progress", "Result", "prove", "solve", "verify"]
+__all__ = ["Cause", "Progress", "Result", "prove", "solve", "verify"]
 
 _HOMES = {
+    "Cause": "explanations",
     "Progress": "runtime.supervisor",
     "Result": "result",
     **dict.fromkeys(["prove", "solve", "verify"], "verdicts"),

@@ -10,7 +10,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from ..tasks.decimals import for_people
+from ..tasks.inputs.errors import InputError
+from ..tasks.inputs.files import FilePath
+from ..tasks.numbers import for_people
+from ..tasks.pddl import load_watched
+from ..tasks.pddl.syntax import Problem
 from ..tasks.plans.replay import validate
 from ..tasks.task import Task
 from ..tasks.unit_costs import at_unit_cost
@@ -19,6 +23,7 @@ from .result import Result
 from .runtime.run_limits import LimitReached, Limits, describe_stop, enforced
 from .runtime.supervisor import Progress
 from .session import Session
+from .ungrounded import verdict_after_loading
 
 
 def solve(
@@ -108,8 +113,10 @@ def verify(
 
 
 def prove(
-    task: Task,
+    task: Task | FilePath,
+    problem: FilePath | None = None,
     *,
+    undefined: str | None = None,
     certify: bool = False,
     explain: bool = True,
     time_limit: float | None = None,
@@ -117,8 +124,31 @@ def prove(
     jobs: int | None = None,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> Result:
-    """Say whether any plan exists. The status is ``unsolvable``, ``solvable`` with a plan, or ``unknown``."""
-    session = Session(task, Limits.from_now(time_limit, memory_limit, jobs), on_progress, certify)
+    """Say whether any plan exists. The status is ``unsolvable``, ``solvable`` with a plan, or ``unknown``.
+
+    In place of a task it takes a domain file and a ``problem`` file, with ``undefined`` as for ``load_task``.
+    It then reads them within the limits, and can refute some problems that are too large to ground.
+    """
+    limits = Limits.from_now(time_limit, memory_limit, jobs)
+    if isinstance(task, Task) != (problem is None) or (problem is None and undefined is not None):
+        raise InputError("prove takes a task, or else a domain file and a problem file, with `undefined`")
+
+    def load(on_read: Callable[[Problem], None] | None) -> Task:
+        with enforced(limits):
+            if not isinstance(task, Task):
+                return load_watched(task, problem or "", undefined, on_read)
+            if on_read and task.source and task.is_as_read:
+                on_read(task.source)
+            return task
+
+    answer = partial(_prove, limits=limits, certify=certify, explain=explain, on_progress=on_progress)
+    return verdict_after_loading(load, answer, certify)
+
+
+def _prove(
+    task: Task, limits: Limits, certify: bool, explain: bool, on_progress: Callable[[Progress], None] | None
+) -> Result:
+    session = Session(task, limits, on_progress, certify)
     board = session.board
     unpriced = at_unit_cost(task)
     session.run(

@@ -1,6 +1,7 @@
 """The shape of the package: what is shipped, who imports whom, and what a command loads."""
 
 import ast
+import importlib
 import subprocess
 import sys
 import tomllib
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+import boxplan
 from boxplan.tasks.inputs.install_hints import EXTRAS
 
 ROOT = Path(__file__).parents[1]
@@ -52,9 +54,17 @@ def imports_of(source):
 
 
 def test_every_folder_is_shipped():
-    assert set(SETTINGS["tool"]["setuptools"]["packages"]) == {package_of(source) for source in SOURCES}
+    assert set(SETTINGS["tool"]["setuptools"]["packages"]) == {"boxplan", *map(package_of, SOURCES)}
     assert all((ROOT / source.parent / "__init__.py").exists() for source in SOURCES)
-    assert all((ROOT / layer / "py.typed").exists() for layer in LAYERS)
+    assert all((ROOT / layer / "py.typed").exists() for layer in ["api", *LAYERS])
+
+
+def test_the_top_level_names_are_those_of_the_layers():
+    assert {"load_task", "solve", "verify", "prove", "encode"} <= set(boxplan.__all__)
+    for name in boxplan.__all__:
+        assert getattr(boxplan, name).__name__ == name
+    assert boxplan.solve is importlib.import_module("boxplan.solvers").solve
+    assert not hasattr(boxplan, "Session")
 
 
 def test_a_folder_imports_only_from_those_above_it():

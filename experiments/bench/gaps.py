@@ -7,10 +7,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...tasks.decimals import for_people
 from ...tasks.inputs.errors import InputError
 from ...tasks.inputs.files import write_whole
-from ...tasks.numbers import Number
+from ...tasks.numbers import Number, for_people
 from .results import Row, as_text_cell
 
 HEADER = ("task", "planner", "verdict", "cost", "optimum", "lower bound", "gap", "gap at most", "certificate")

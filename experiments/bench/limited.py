@@ -100,7 +100,11 @@ def _end_all(process: subprocess.Popen[bytes]) -> None:
     with suppress(ProcessLookupError, PermissionError):
         os.killpg(process.pid, signal.SIGKILL)
     process.wait()
-    # Some may have left the process group, and may start others while we kill.
+    end_descendants()
+
+
+def end_descendants() -> None:
+    """Kill all our descendants. Some may have left their process group, or start others while we kill."""
     while descendants := psutil.Process().children(recursive=True):
         for descendant in descendants:
             with suppress(psutil.NoSuchProcess):

@@ -24,7 +24,7 @@ from ...tasks.pddl import parse_task
 from ...tasks.plans.plan_files import parse_plan
 from ...tasks.plans.replay import validate
 from .jobs import Job, Outcome
-from .limited import Measurement, run_limited
+from .limited import Measurement, end_descendants, run_limited
 from .planners import CERTIFICATE_FILE
 from .results import Row, plain_text, read_number
 
@@ -223,7 +223,10 @@ def _serve() -> None:
     signal.signal(signal.SIGTERM, _leave)
     threading.Thread(target=_stop_when_abandoned, daemon=True).start()
     with tempfile.TemporaryDirectory(prefix="boxplan-bench-", ignore_cleanup_errors=True) as scratch:
-        outcome = run_job(job, Path(scratch))
+        try:
+            outcome = run_job(job, Path(scratch))
+        finally:
+            end_descendants()  # the signal may come just as the planner is started, or as it is ended
     pickle.dump(outcome, sys.stdout.buffer)
     sys.stdout.flush()
 

@@ -78,7 +78,6 @@ class Board:
         self.bound_proof: Proof | None = None
         self.refutation: Proof | None = None
         self.unbounded: ImprovingLoop | None = None
-        self.certificate: object = None
         self.statistics: dict[str, Statistic] = {}
         self.warnings: list[str] = []
 
@@ -118,10 +117,6 @@ class Board:
     def show_unbounded(self, reason: str, plan: Plan) -> None:
         """Record an exact proof that plans get cheaper without end. ``plan`` takes the loop."""
         self.unbounded = ImprovingLoop(self.engine, reason, plan)
-
-    def attach(self, certificate: object) -> None:
-        """Record a checked certificate of the verdict."""
-        self.certificate = certificate
 
     def yield_time(self) -> None:
         """Give some of the engine's share of the time to the others, as its prospects have dimmed."""

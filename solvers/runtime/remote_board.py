@@ -72,9 +72,6 @@ class _RemoteBoard(Board):
     def warn(self, message: str) -> None:
         self._connection.send(("warn", message))
 
-    def attach(self, certificate: object) -> None:
-        self._connection.send(("attach", certificate))
-
     def yield_time(self) -> None:
         self._connection.send(("yield",))
 

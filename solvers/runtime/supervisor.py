@@ -165,8 +165,6 @@ class Supervisor:
                     board.show_unbounded(reason, plan)
                 case "warn", message:
                     board.warn(message)
-                case "attach", certificate:
-                    board.attach(certificate)
                 case ("yield",):
                     standing.yield_time()
                 case "compiling", is_compiling:
