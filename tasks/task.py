@@ -1,18 +1,18 @@
 """A ground linear numeric planning task, and what applying an action means.
 
-A state has one exact number for each variable; a proposition is 0 or 1. Conditions read propositions
-through literals, and expressions read only fluents. Every value is defined: the grounder compiles
-undefined fluents, derived predicates and ``always`` constraints into ordinary conditions and actions.
+A state has one exact number for each variable; a proposition is 0 or 1. Conditions read propositions through
+literals, and expressions read only fluents. Every value is defined. Undefined fluents, derived predicates,
+constraints and preferences have all been compiled into ordinary variables and actions.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from .linear import TRUE, ZERO, Condition, Linear, holds
+from .linear import FALSE, TRUE, ZERO, Condition, Linear, holds
 from .numbers import Number, exact
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ Plan = tuple[str, ...]
 
 @dataclass(frozen=True, slots=True)
 class Variable:
-    """A proposition and a fluent may share a name."""
+    """A proposition or a numeric fluent, with its initial value. One of each may share a name."""
 
     name: str
     is_proposition: bool
@@ -49,7 +49,7 @@ class Effect:
 
 
 def combined(condition: Condition, effects: Sequence[Effect]) -> Effect:
-    """One effect that does, under the condition, what these do when they fire together."""
+    """Return one effect that does, under the condition, what these do when they fire together."""
     adds = {proposition for effect in effects for proposition in effect.adds}
     deletes = {proposition for effect in effects for proposition in effect.deletes} - adds
     totals: dict[int, Linear] = {}
@@ -63,7 +63,7 @@ def combined(condition: Condition, effects: Sequence[Effect]) -> Effect:
 
 @dataclass(frozen=True, slots=True)
 class Action:
-    """``effect`` is the part that always fires."""
+    """A ground action. ``effect`` always fires, and each of ``conditional`` fires if its condition holds."""
 
     name: str
     precondition: Condition
@@ -78,7 +78,7 @@ class Action:
         return holds(self.precondition, state)
 
     def apply(self, state: Sequence[Number]) -> tuple[State, Number]:
-        """The next state, and the cost of the step."""
+        """Return the next state, and the cost of the step. The precondition is not checked."""
         fired = [self.effect, *[effect for effect in self.conditional if holds(effect.condition, state)]]
         after = list(state)
         cost: Number = 0
@@ -94,28 +94,41 @@ class Action:
         return tuple(after), exact(cost)
 
 
+def action_of(name: str, precondition: Condition, effects: Iterable[Effect]) -> Action:
+    """Return the action with these effects. Those with one condition are combined, and idle ones left out."""
+    together: dict[Condition, list[Effect]] = {TRUE: []}
+    for effect in effects:
+        together.setdefault(effect.condition, []).append(effect)
+    together.pop(FALSE, None)
+    sure, *conditional = [combined(condition, group) for condition, group in together.items()]
+    return Action(name, precondition, sure, tuple([e for e in conditional if e != Effect(e.condition)]))
+
+
 def changed_by(action: Action) -> set[int]:
-    """The variables that some effect of the action may change."""
+    """Return the variables that some effect of the action may change."""
     return {v for e in action.effects for v in (*e.adds, *e.deletes, *(fluent for fluent, _ in e.increments))}
 
 
 @dataclass(frozen=True, slots=True)
 class Metric:
-    """Relates a plan's cost to the value of the task's metric."""
+    """Relates a plan's cost to the value of the task's metric, which is ``initial`` at a cost of 0."""
 
     initial: Number
     maximize: bool = False
 
     def value(self, cost: Number) -> Number:
+        """Return the value of the metric after a plan of this cost."""
         return exact(self.initial - cost if self.maximize else self.initial + cost)
 
 
 @dataclass(frozen=True)
 class Task:
-    """Actions have distinct names. ``source`` is the PDDL that the task was ground from, if any.
+    """A ground task. Its actions have distinct names. ``source`` is the PDDL that it was ground from, if any.
 
-    ``rule_steps`` names the actions that only compute derived facts (``derived/rule_steps.py``). To an engine
-    they are like any other, but a user's plan has none, and a horizon does not count them.
+    ``rule_steps`` names the actions that only compute derived facts, and ``closing_steps`` those that end a
+    plan and charge for its preferences (``compilations/helper_steps.py``). To an engine they are like any
+    other action, but a user's plan has none, and a horizon does not count them.
+
     ``undefined`` is ``"zero"`` if the PDDL was read with that option.
     """
 
@@ -128,6 +141,7 @@ class Task:
     source: Problem | None = field(default=None, compare=False, repr=False)
     rule_steps: tuple[str, ...] = field(default=(), repr=False)
     undefined: str | None = field(default=None, compare=False, repr=False)
+    closing_steps: tuple[str, ...] = field(default=(), repr=False)
     is_as_read: bool = field(default=False, init=False, compare=False, repr=False)
     """Whether this is exactly the task of its ``source``. ``dataclasses.replace`` clears it."""
 
@@ -140,5 +154,18 @@ class Task:
         """The position of each action, by its name."""
         return {action.name: index for index, action in enumerate(self.actions)}
 
+    @cached_property
+    def helper_steps(self) -> frozenset[str]:
+        """The names of the rule steps and the closing steps."""
+        return frozenset((*self.rule_steps, *self.closing_steps))
+
     def is_goal(self, state: Sequence[Number]) -> bool:
         return holds(self.goal, state)
+
+
+def conditions_of(task: Task) -> Iterator[Condition]:
+    """Yield the goal, every precondition, and the condition of every conditional effect."""
+    yield task.goal
+    for action in task.actions:
+        yield action.precondition
+        yield from (effect.condition for effect in action.conditional)

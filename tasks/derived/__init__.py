@@ -5,7 +5,6 @@ the conditions that read it. Otherwise ``rule_steps`` adds actions that compute 
 It imports the task types alone.
 """
 
-from .compilation import compile_rules
 from .rule_steps import with_rule_steps, without_rule_steps
 
-__all__ = ["compile_rules", "with_rule_steps", "without_rule_steps"]
+__all__ = ["with_rule_steps", "without_rule_steps"]

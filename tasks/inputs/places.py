@@ -31,8 +31,11 @@ class Place:
         found = excerpt(text[self.start : self.end])
         return f"{self.source.name}:{line}:{column}: {complaint}" + (f", at `{found}`" if found else "")
 
-    def error(self, complaint: str) -> InputError:
-        return InputError(self.message(complaint))
+    def error(self, complaint: str, code: str = "syntax") -> InputError:
+        """Return the exception that reports the complaint here. ``code`` says what kind of fault it is."""
+        error = InputError(self.message(complaint))
+        error.place, error.complaint, error.code = self, complaint, code
+        return error
 
 
 def excerpt(text: str, length: int = _EXCERPT_LENGTH) -> str:

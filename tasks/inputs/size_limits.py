@@ -36,22 +36,22 @@ class Budget:
 
     def __init__(self, limit: Limit) -> None:
         self._limit = limit
-        self._left = limit.value
+        self.left = limit.value
 
     def copy(self) -> "Budget":
         return copy.copy(self)
 
     def covers(self, amount: int) -> bool:
-        return amount <= self._left
+        return amount <= self.left
 
     def spend(self, amount: int, place: Place) -> None:
         self.expect(amount, place)
-        self._left -= amount
+        self.left -= amount
 
     def expect(self, amount: int, place: Place) -> None:
         """Refuses at once work that is sure to come and will not fit."""
         if not self.covers(amount):
-            raise place.error(self._limit.complaint("grounding"))
+            raise place.error(self._limit.complaint("grounding"), "limit")
 
 
 PDDL_SIZE = Limit("BOXPLAN_MAX_PDDL_BYTES", 10_000_000, "bytes")
@@ -61,5 +61,6 @@ DIGITS = Limit("BOXPLAN_MAX_DIGITS", 1_000, "digits")
 GROUND_ACTIONS = Limit("BOXPLAN_MAX_ACTIONS", 1_000_000, "ground actions")
 BINDINGS = Limit("BOXPLAN_MAX_BINDINGS", 5_000_000, "parameter bindings")
 EXPANSION = Limit("BOXPLAN_MAX_EXPANSION", 2_000_000, "quantifier instances")
+FACTOR_VALUES = Limit("BOXPLAN_MAX_FACTOR_VALUES", 256, "values")
 HORIZON = Limit("BOXPLAN_MAX_HORIZON", 100_000, "steps")
 MODEL_SIZE = Limit("BOXPLAN_MAX_MODEL", 50_000_000, "actions and variables over all steps")

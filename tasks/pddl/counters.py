@@ -73,6 +73,8 @@ def with_counters_as_fluents(problem: Problem, least_saving: int = 1) -> Problem
         goal=Junction(True, tuple(translator.conditions(conjuncts_of(problem.goal), ()))),
         always=ALWAYS_TRUE,
         objective=None,
+        constraints=(),
+        preferences=(),
     )
 
 

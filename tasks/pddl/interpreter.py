@@ -4,6 +4,7 @@ This shares nothing with the grounder. It explains why a plan fails in the user'
 tests hold the grounder against it.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
 from ..inputs.places import excerpt, suggestion
@@ -14,10 +15,12 @@ from .s_expressions import check_size, counted
 from .syntax import (
     RELATIONS,
     STEP_COUNT,
+    VIOLATIONS,
     Atom,
     Binding,
     Change,
     Compare,
+    Constraint,
     Expression,
     Fluent,
     ForEach,
@@ -25,19 +28,28 @@ from .syntax import (
     Junction,
     Key,
     Operation,
+    Preference,
     Problem,
     Quantified,
     Same,
+    Schema,
     Update,
     When,
     ZeroByDefault,
+    assignment_by,
     bound,
     cases,
     fluents_in,
     instances,
 )
+from .writing import write, write_constraint
 
 _MOST_READINGS = 12
+"""How many fluents' values a message shows."""
+_History = tuple[tuple[bool, ...], ...]
+"""The truth of a constraint's conditions in the states so far. A state that changes nothing is left out."""
+_IRREPARABLE = ("at-most-once", "sometime-before")
+"""The operators beside ``always`` that no later step can make up for."""
 
 
 class Inapplicable(Exception):
@@ -45,7 +57,7 @@ class Inapplicable(Exception):
 
 
 def evaluate(expression: Expression, binding: Binding, values: Mapping[Key, Number]) -> Number | None:
-    """The value, or None if it is undefined."""
+    """Return the value of the expression, or None if it is undefined."""
     if isinstance(expression, Fluent):
         return values.get(bound(expression.key, binding))
     if not isinstance(expression, Operation):
@@ -65,7 +77,10 @@ def evaluate(expression: Expression, binding: Binding, values: Mapping[Key, Numb
 
 
 class World:
-    """A state of a problem. It begins as the initial one, and steps change it in place."""
+    """A state of a problem, with what its constraints remember of the way there.
+
+    It begins as the initial state, and steps change it in place.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -75,6 +90,73 @@ class World:
             self.values = ZeroByDefault(self.values)
         self._expansion = Budget(EXPANSION)
         self._derivation: Derivation | None = None
+        # The instances of all constraints. The next two lists hold positions in this one.
+        self._watched: list[tuple[Constraint, Binding]] = []
+        self._hard = self._watch(problem.constraints, {})
+        self._soft = [
+            (preference.name, self._watch(preference.constraints, binding))
+            for preference in problem.preferences
+            for binding in instances(preference, {}, self._expansion)
+        ]
+        self._histories: list[_History] = [()] * len(self._watched)
+        self._violations: dict[str, int] = {}
+        """Of the preferences in preconditions."""
+        self._observe()
+
+    def _watch(self, constraints: Iterable[Constraint], outer: Binding) -> range:
+        """Add the instances of the constraints to those that are watched, and return their positions."""
+        first = len(self._watched)
+        self._watched += [
+            (c, binding) for c in constraints for binding in instances(c, outer, self._expansion)
+        ]
+        return range(first, len(self._watched))
+
+    def _observe(self) -> None:
+        """Add the present state to every history. The list is a new one, so a copy of the world keeps its
+        own.
+        """
+        histories = []
+        for (constraint, binding), history in zip(self._watched, self._histories, strict=True):
+            truths = tuple([self.holds(formula, binding) for formula in constraint.formulas])
+            histories.append(history if history[-1:] == (truths,) else (*history, truths))
+        self._histories = histories
+
+    def _meets(self, position: int) -> bool:
+        return _is_met(self._watched[position][0].operator, self._histories[position])
+
+    def unmet_constraints(self) -> list[tuple[Constraint, Binding]]:
+        """Return the instances of ``Problem.constraints`` that a plan would not meet if it ended here."""
+        return [self._watched[position] for position in self._hard if not self._meets(position)]
+
+    def broken_constraint(self) -> str | None:
+        """Return the text of a hard constraint that no further step can mend, if there is one."""
+        for constraint, binding in self.unmet_constraints():
+            if constraint.operator in _IRREPARABLE:
+                return write_constraint(self.problem, constraint, binding)
+        return None
+
+    def why_no_plan_ends_here(self) -> str | None:
+        """Return what the goal or a hard constraint still needs; None if the steps so far are a plan."""
+        if failure := self.failure(self.problem.goal, {}):
+            return f"the goal needs {failure}"
+        for constraint, binding in self.unmet_constraints():
+            return f"the plan does not meet {write_constraint(self.problem, constraint, binding)}"
+        return None
+
+    def violations(self) -> dict[str, int]:
+        """Return how often each preference is violated by a plan that ends here, if at all."""
+        counts = dict(self._violations)
+        for name, parts in self._soft:
+            if not all(map(self._meets, parts)):
+                counts[name] = counts.get(name, 0) + 1
+        return counts
+
+    def metric_value(self) -> Number | None:
+        """Return the value of the metric for a plan that ends here, or None if there is no metric."""
+        if self.problem.objective is None:
+            return None
+        counts = {(VIOLATIONS, name): count for name, count in self.violations().items()}
+        return evaluate(self.problem.objective.expression, {}, ZeroByDefault({**self.values, **counts}))
 
     def holds(self, formula: Formula, binding: Binding) -> bool:
         if isinstance(formula, Atom):
@@ -94,7 +176,7 @@ class World:
         return formula.conjunctive
 
     def failure(self, formula: Formula, binding: Binding) -> str | None:
-        """The first conjunct that is false, with the values that it reads; None if the formula holds."""
+        """Return the first conjunct that is false, with the values that it reads; None if the formula holds."""
         if isinstance(formula, Junction | Quantified) and formula.conjunctive:
             for part, inner in cases(formula, binding, self._expansion):
                 if failure := self.failure(part, inner):
@@ -106,12 +188,14 @@ class World:
         return self.write(formula, binding) + (f", but {values}" if values else ", which is false")
 
     def step(self, words: list[str]) -> None:
-        """Applies the action with this name and these arguments, or raises Inapplicable."""
+        """Apply the action with this name and these arguments, or raise Inapplicable."""
         self._expansion = Budget(EXPANSION)
-        changes, binding = self._call(words)
-        fired = list(self._fired(changes, binding))
+        schema, binding = self._call(words)
+        fired = list(self.fired(schema.changes, binding))
         updated = self._updated([(c, inner) for c, inner in fired if isinstance(c, Update)])
         atoms = [(c.positive, bound(c.key, inner)) for c, inner in fired if isinstance(c, Atom)]
+        self._check_object_assignments(atoms)
+        self._count_violations(schema.preferences, binding)
         self.atoms.difference_update(key for positive, key in atoms if not positive)
         self.atoms.update(key for positive, key in atoms if positive)
         self.values.update(updated)
@@ -119,8 +203,19 @@ class World:
         self._derivation = None
         if failure := self.failure(self.problem.always, {}):
             raise Inapplicable(f"after it, the always constraint needs {failure}")
+        self._observe()
+        if broken := self.broken_constraint():
+            raise Inapplicable(f"it breaks the constraint {broken}")
 
-    def _call(self, words: list[str]) -> tuple[tuple[Change, ...], Binding]:
+    def _count_violations(self, preferences: Iterable[Preference], binding: Binding) -> None:
+        for preference in preferences:
+            condition, name = preference.constraints[0].formulas[0], preference.name
+            count = sum(not self.holds(condition, b) for b in instances(preference, binding, self._expansion))
+            if count:
+                self._violations = self._violations | {name: self._violations.get(name, 0) + count}
+
+    def _call(self, words: list[str]) -> tuple[Schema, Binding]:
+        """Return the schema and the binding of a step whose precondition holds, or raise Inapplicable."""
         problem = self.problem
         name, *arguments = words or [""]
         schema = problem.schemas.get(name.lower())
@@ -141,38 +236,58 @@ class World:
         binding = schema.bind(tuple(argument.lower() for argument in arguments))
         if failure := self.failure(schema.precondition, binding):
             raise Inapplicable(f"it needs {failure}")
-        return schema.changes, binding
+        return schema, binding
 
-    def _fired(
-        self, changes: tuple[Change, ...], binding: Binding
-    ) -> Iterator[tuple[Atom | Update, Binding]]:
+    def fired(self, changes: tuple[Change, ...], binding: Binding) -> Iterator[tuple[Atom | Update, Binding]]:
+        """Yield the adds, deletes and updates that fire in this state, each with its binding."""
         for change in changes:
             if isinstance(change, ForEach):
                 for inner in instances(change, binding, self._expansion):
-                    yield from self._fired(change.changes, inner)
+                    yield from self.fired(change.changes, inner)
             elif not isinstance(change, When):
                 yield change, binding
             elif self.holds(change.condition, binding):
-                yield from self._fired(change.changes, binding)
+                yield from self.fired(change.changes, binding)
 
     def _updated(self, updates: list[tuple[Update, Binding]]) -> dict[Key, Number]:
-        assigned: dict[Key, Number] = {}
+        """Return the new values of the fluents that the updates write, or raise Inapplicable."""
+        assigned: defaultdict[Key, set[Number]] = defaultdict(set)
         increased: dict[Key, Number] = {}
+        scaled: dict[Key, Number] = {}
         for update, binding in updates:
             key, value = bound(update.key, binding), evaluate(update.value, binding, self.values)
             if value is None or not (update.assigns or key in self.values):
-                read = [bound(k, binding) for k in fluents_in(update.value)] + (
-                    [] if update.assigns else [key]
-                )
-                cause = self._readings(k for k in read if k not in self.values) or "it divides by zero"
-                raise Inapplicable(f"its effect on {self.problem.spell_fluent(key)} has no value: {cause}")
-            if update.assigns:
-                assigned.setdefault(key, value)
+                raise Inapplicable(self._why_no_value(update, binding))
+            if update.factor is not None:
+                factor = evaluate(update.factor, binding, self.values)
+                assert factor is not None
+                scaled[key] = exact(scaled.get(key, self.values[key]) * factor)
+            elif update.assigns:
+                assigned[key].add(value)
             else:
                 increased[key] = exact(increased.get(key, self.values[key]) + value)
-            if key in assigned and (key in increased or assigned[key] != value):
+        for key, value in scaled.items():
+            assigned[key].add(value)
+        for key, values in assigned.items():
+            if key in increased or len(values) > 1:
                 raise Inapplicable(f"its effects on {self.problem.spell_fluent(key)} conflict")
-        return assigned | increased
+        return {key: values.pop() for key, values in assigned.items()} | increased
+
+    def _why_no_value(self, update: Update, binding: Binding) -> str:
+        key = bound(update.key, binding)
+        name = self.problem.spell_fluent(key)
+        if key[0] not in self.problem.functions and self.problem.is_object_fluent(key):
+            return f"an effect reads {name}, which is undefined"
+        read = [bound(k, binding) for k in fluents_in(update.value)] + ([] if update.assigns else [key])
+        cause = self._readings(k for k in read if k not in self.values) or "it divides by zero"
+        return f"its effect on {name} has no value: {cause}"
+
+    def _check_object_assignments(self, atoms: list[tuple[bool, Key]]) -> None:
+        """Raise Inapplicable if the adds and deletes give one object fluent two values."""
+        given: dict[Key, str | None] = {}
+        for fluent, value in filter(None, [assignment_by(key, adds) for adds, key in atoms]):
+            if given.setdefault(fluent, value) != value:
+                raise Inapplicable(f"its effects on {self.problem.spell_fluent(fluent)} conflict")
 
     def _fluents_read(self, formula: Formula, binding: Binding) -> Iterator[Key]:
         if isinstance(formula, Compare):
@@ -182,6 +297,7 @@ class World:
                 yield from self._fluents_read(part, inner)
 
     def _readings(self, keys: Iterable[Key]) -> str:
+        """Return the values of the first few fluents, as text."""
         shown = list(dict.fromkeys(keys))
         readings = [
             self.problem.spell_fluent(key)
@@ -191,29 +307,22 @@ class World:
         return ", ".join(readings + ["..."] * (len(shown) > _MOST_READINGS))
 
     def write(self, node: Formula | Expression, binding: Binding) -> str:
-        """The formula or expression as PDDL."""
-        problem = self.problem
-        match node:
-            case Fluent(key):
-                return problem.spell_fluent(bound(key, binding))
-            case Atom(key, positive):
-                return _signed(problem.spell_atom(bound(key, binding)), positive)
-            case Same(left, right, positive):
-                return _signed(problem.spell("=", bound((left, right), binding)), positive)
-            case Compare(relation, left, right):
-                sides = f"{self.write(left, binding)} {self.write(right, binding)}"
-                return _signed(f"({relation.lstrip('!')} {sides})", relation != "!=")
-            case Operation(operator, operands):
-                return f"({' '.join([operator, *[self.write(part, binding) for part in operands]])})"
-            case Junction(conjunctive, parts):
-                written = [self.write(part, binding) for part in parts]
-                return f"({' '.join(['and' if conjunctive else 'or', *written])})"
-            case Quantified(conjunctive, parameters, body):
-                declared = " ".join(f"{p.name} - {p.type_name}" for p in parameters)
-                inner = self.write(body, binding | {p.name: p.name for p in parameters})
-                return f"({'forall' if conjunctive else 'exists'} ({declared}) {inner})"
-        return as_text(node)
+        """Return the formula or the expression as PDDL."""
+        return write(self.problem, node, binding)
 
 
-def _signed(text: str, positive: bool) -> str:
-    return text if positive else f"(not {text})"
+def _is_met(operator: str, history: _History) -> bool:
+    """Return whether a plan meets a constraint, given the truth of its conditions in each of the states."""
+    first, second = [truths[0] for truths in history], [truths[-1] for truths in history]
+    moments = [moment for moment, holds in enumerate(first) if holds]
+    if operator == "at end":
+        return first[-1]
+    if operator == "always":
+        return all(first)
+    if operator == "sometime":
+        return any(first)
+    if operator == "at-most-once":
+        return not moments or all(first[moments[0] : moments[-1]])
+    if operator == "sometime-before":
+        return not moments or any(second[: moments[0]])
+    return not moments or any(second[moments[-1] :])

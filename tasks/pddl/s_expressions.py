@@ -15,8 +15,12 @@ from ..inputs.places import Place, Source, excerpt
 from ..inputs.size_limits import DIGITS, NESTING
 from ..numbers import Number, divide, exact
 
+_KEYWORD = r":[^\s();?,:]*+"
+# A colon stays in a name, as in t10:30, unless it begins a part of an action.
+_INNER_COLON = r":(?!(?i:parameters|precondition|effect|duration|condition)(?![^\s();?,:]))"
 # A comma before a digit stays in its word, so that 1,5 is refused and not read as two numbers.
-_TOKEN = re.compile(r"[(),]|;.*|\??[^\s();?,]++(?:,\d[^\s();?,]*+)*+|\?")
+_NAME = rf"\??[^\s();?,:]++(?:(?:,\d|{_INNER_COLON})[^\s();?,:]*+)*+"
+_TOKEN = re.compile(rf"[(),]|;.*|{_NAME}|{_KEYWORD}|\?")
 FACT = re.compile(r";.*|\(([^();,?:]++)\)|\(\s*+([<>]?=|[<>])\s*+\(([^();,?:]++)\)\s*+([^\s();,?:]++)\s*+\)")
 """A comment, an atom, or a relation between a fluent and a word."""
 _FACTS = re.compile(rf"(?:\s*+(?:{FACT.pattern.replace('([', '(?:[')}))++")
@@ -91,8 +95,8 @@ def place_of(node: Node) -> Place:
     return Place(node.source, node.start, node.end)
 
 
-def error_at(node: Node, complaint: str) -> InputError:
-    return place_of(node).error(complaint)
+def error_at(node: Node, complaint: str, code: str = "syntax") -> InputError:
+    return place_of(node).error(complaint, code)
 
 
 def make_word(source: Source, start: int, end: int) -> Word:
@@ -208,7 +212,7 @@ def as_word(node: Node, expected: str) -> Word:
 def operands(form: Form, count: int) -> list[Node]:
     """What follows the form's head, which must be ``count`` things."""
     if len(form) != count + 1:
-        raise error_at(form, f"{form.head} takes {counted(count, 'argument')}, not {len(form) - 1}")
+        raise error_at(form, f"{form.head} takes {counted(count, 'argument')}, not {len(form) - 1}", "arity")
     return form[1:]
 
 

@@ -20,7 +20,8 @@ from boxplan.solvers import prove
 from boxplan.tasks import InputError, parse_task, validate
 from boxplan.tasks.bounds import extract_bounds
 from boxplan.tasks.inputs.size_limits import EXPANSION, Budget
-from boxplan.tasks.pddl.grounding import grounder, joins, reachability
+from boxplan.tasks.pddl.grounding import grounder, joins
+from boxplan.tasks.pddl.grounding.reachability import fixed_point
 from boxplan.tasks.pddl.reading import initial_state
 from boxplan.tasks.relevance import relevant_part
 
@@ -80,7 +81,7 @@ def test_the_work_of_grounding_is_the_same_in_every_run():
 
 
 def test_the_forecast_of_folding_refuses_only_what_would_not_fit(monkeypatch):
-    monkeypatch.setattr(reachability, "foresee", lambda *_: None)
+    monkeypatch.setattr(fixed_point, "foresee", lambda *_: None)
     spent, spend = {}, Budget.spend
 
     def record(budget, amount, place):
@@ -113,7 +114,7 @@ def test_quantifiers_that_are_never_reached_do_not_count(condition, monkeypatch)
     monkeypatch.setenv(EXPANSION.variable, "1000")
     texts = shapes.task(shapes.LINK + shapes.action("", condition, "(done)"), 20, "(s o0)")
     task = parse_task(*texts)
-    for module in (grounder, reachability):
+    for module in (grounder, fixed_point):
         monkeypatch.setattr(module, "foresee", lambda *_: None)
     assert task == parse_task(*texts)
 

@@ -6,7 +6,7 @@ from itertools import compress, count, repeat
 from operator import attrgetter, is_not, itemgetter, not_
 
 from ...linear import FALSE, TRUE, And, Condition, all_of, merged
-from ...task import Action, Effect
+from ...task import Action, Effect, action_of
 from ..syntax import (
     Atom,
     Binding,
@@ -21,15 +21,19 @@ from ..syntax import (
     most_instances,
 )
 from .effects import EffectGrounder, Outcome
-from .folding import Folder, NotLinear
+from .folding import Folder
 from .forecast import foresee
 from .projections import Projection, build, terms_in
+from .requirements import RequirementGrounder
 
 _Propositions = tuple[int, ...]
 
 
 class ActionGrounder:
-    def __init__(self, problem: Problem, folder: Folder, effects: EffectGrounder) -> None:
+    def __init__(
+        self, problem: Problem, folder: Folder, effects: EffectGrounder, requirements: RequirementGrounder
+    ) -> None:
+        self._requirements = requirements
         self._problem, self._folder, self._effects = problem, folder, effects
         self._ranks = folder.ranks
 
@@ -43,21 +47,15 @@ class ActionGrounder:
 
     def preconditions(self, schema: Schema, rows: list[Key]) -> tuple[list[Key], list[Condition]]:
         """The calls whose precondition is not FALSE, and those preconditions."""
-        columns, refusals = [], []
+        columns = []
         for part in conjuncts_of(schema.precondition):
             view = self._view(schema, part, rows)
-            results = view.results(rows, partial(self._attempt, part))
+            results = view.results(rows, partial(self._folder.condition, part))
             if any(result is FALSE for result in results.values()):
                 rows = list(compress(rows, map(is_not, view.spread(rows, results), repeat(FALSE))))
-            if any(isinstance(result, NotLinear) for result in results.values()):
-                refusals.append((view, results))
-            usable = {c: r for c, r in results.items() if not isinstance(r, NotLinear) and r is not FALSE}
+            usable = {choice: result for choice, result in results.items() if result is not FALSE}
             if any(result is not TRUE for result in usable.values()):
                 columns.append((view, usable))
-        for view, results in refusals:
-            for result in view.spread(rows, results):
-                if isinstance(result, NotLinear):
-                    raise result
         return rows, _conjunctions(rows, columns)
 
     def ground(self, schema: Schema, calls: Collection[Key]) -> list[Action]:
@@ -88,19 +86,22 @@ class ActionGrounder:
         actions = build(
             Action, len(rows), names, preconditions, effects, map(attrgetter("conditional"), outcomes)
         )
+        if schema.preferences:
+            actions = [
+                self._with_penalties(schema, row, action) for row, action in zip(rows, actions, strict=True)
+            ]
         return list(compress(actions, map(is_not, preconditions, repeat(FALSE))))
+
+    def _with_penalties(self, schema: Schema, row: Key, action: Action) -> Action:
+        """Return the action with a cost for each preference of its precondition that it violates."""
+        penalties = self._requirements.penalties(schema.preferences, schema.bind(row))
+        return action_of(action.name, action.precondition, [*action.effects, *penalties])
 
     def _view(self, schema: Schema, node: Formula | When, rows: list[Key]) -> Projection:
         view = Projection(schema.names, terms_in(node))
         if most_instances(node):
-            foresee([(node, view.names, view.choices(rows))], self._folder.expansion, self._folder.decides)
+            foresee([(node, view.names, view.choices(rows))], self._folder.quantifiers, self._folder.decides)
         return view
-
-    def _attempt(self, formula: Formula, binding: Binding) -> Condition | NotLinear:
-        try:
-            return self._folder.condition(formula, binding)
-        except NotLinear as refusal:
-            return refusal
 
     def _names(self, schema: Schema, rows: list[Key]) -> list[str]:
         spell = self._problem.objects.__getitem__

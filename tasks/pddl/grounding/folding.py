@@ -1,11 +1,11 @@
 """Turns lifted formulas into linear ones over the task's variables, filling in all that never changes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
-from ...inputs.errors import InputError
-from ...inputs.size_limits import EXPANSION, Budget
+from ...compilations.placeholders import Products
+from ...inputs.places import Place
 from ...linear import (
     FALSE,
     TRUE,
@@ -19,11 +19,12 @@ from ...linear import (
     merged,
     negate,
 )
-from ...numbers import Number, divide
+from ...numbers import Number
 from ...task import Variable
 from ..s_expressions import check_size
 from ..syntax import (
     STEP_COUNT,
+    VIOLATIONS,
     Atom,
     Binding,
     Compare,
@@ -35,16 +36,13 @@ from ..syntax import (
     Problem,
     Same,
     bound,
-    cases,
+    fluents_in,
 )
+from .quantifiers import Quantifiers
 from .reachability import Reachable
 
 STEPS = -1
 """The number of steps, as a variable of the metric alone."""
-
-
-class NotLinear(InputError):
-    """An error only if the part that raised it turns out to matter."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,18 +50,25 @@ class Value:
     """An expression that is defined where all of ``needs`` hold."""
 
     linear: Linear
-    needs: tuple[Literal, ...] = ()
+    needs: tuple[Condition, ...] = ()
 
 
 class Folder:
-    """Numbers the variables. A fluent that starts undefined gets a proposition that says when it is not.
+    """Numbers the task's variables, and turns formulas and expressions into ones over those numbers.
 
-    The ``derived`` facts come last, so that they can be dropped.
+    A fluent that starts undefined has one of the ``companions``: a proposition that says whether it has a
+    value. The ``derived`` facts come last, so that they can be dropped. Negative numbers are no variables of
+    the task: they stand for the metric's number of steps and ``violations`` of each preference, and for
+    ``products``.
     """
 
     def __init__(self, problem: Problem, reachable: Reachable) -> None:
         self._problem = problem
-        self.expansion = Budget(EXPANSION)
+        self.quantifiers = Quantifiers(problem, {key[0] for key in reachable.propositions})
+        weighed = fluents_in(problem.objective.expression) if problem.objective else ()
+        names = dict.fromkeys([key[1] for key in weighed if key[0] == VIOLATIONS])
+        self.violations = dict(zip(names, count(STEPS - 1, -1), strict=False))
+        self.products = Products(STEPS - 1 - len(names))
         self.ranks = dict(zip(problem.objects, count(), strict=False))
         self.variables: list[Variable] = []
         self.propositions: dict[Key, int] = {}
@@ -82,6 +87,7 @@ class Folder:
             self.propositions[key] = self._add(problem.spell_atom(key), True, 0)
         self._literals = {key: (Literal(v, False), Literal(v)) for key, v in self.propositions.items()}
         self._readings: dict[Key, Value | None] = {STEP_COUNT: Value(Linear.of(STEPS))}
+        self._readings |= {(VIOLATIONS, name): Value(Linear.of(v)) for name, v in self.violations.items()}
         self._comparisons: dict[tuple[Compare, Key], Condition] = {}
         self._shared: dict[Condition, Condition] = {}
 
@@ -90,6 +96,7 @@ class Folder:
         return len(self.variables) - 1
 
     def condition(self, formula: Formula, binding: Binding) -> Condition:
+        """Return the formula under the binding as a ground condition, with all constants folded away."""
         if isinstance(formula, Atom):
             key = bound(formula.key, binding)
             if literals := self._literals.get(key):
@@ -105,30 +112,20 @@ class Folder:
         if isinstance(formula, Same):
             first, second = bound((formula.left, formula.right), binding)
             return TRUE if (first == second) == formula.positive else FALSE
-        return self._junction(formula.conjunctive, cases(formula, binding, self.expansion))
+        return self._junction(formula.conjunctive, self.quantifiers.cases(formula, binding))
 
     def decides(self, formula: Formula, binding: Binding, truth: bool) -> bool:
-        """Whether the formula folds to this truth value."""
-        try:
-            return self.condition(formula, binding) is (TRUE if truth else FALSE)
-        except NotLinear:
-            return False
+        """Return whether the formula folds to this truth value."""
+        return self.condition(formula, binding) is (TRUE if truth else FALSE)
 
     def _junction(self, conjunctive: bool, joined: Iterable[tuple[Formula, Binding]]) -> Condition:
         decisive = FALSE if conjunctive else TRUE
         parts = []
-        refusal = None
         for formula, binding in joined:
-            try:
-                part = self.condition(formula, binding)
-            except NotLinear as error:
-                refusal = refusal or error
-                continue
+            part = self.condition(formula, binding)
             if part is decisive:
                 return decisive
             parts.append(part)
-        if refusal:
-            raise refusal
         return merged(all_of(parts) if conjunctive else any_of(parts))
 
     def _comparison(self, formula: Compare, binding: Binding) -> Condition:
@@ -144,7 +141,7 @@ class Folder:
         return merged(all_of((*left.needs, *right.needs, test)))
 
     def reading(self, key: Key) -> Value | None:
-        """The value of a ground fluent, or None if it is never defined."""
+        """Return the value of a ground fluent, or None if it is never defined."""
         if key not in self._readings:
             if key in self.fluents:
                 needs = (Literal(self.companions[key]),) if key in self.companions else ()
@@ -155,7 +152,7 @@ class Folder:
         return self._readings[key]
 
     def value(self, expression: Expression, binding: Binding) -> Value | None:
-        """None if the expression is never defined."""
+        """Return the value of the expression under the binding, or None if it is never defined."""
         if isinstance(expression, Fluent):
             return self.reading(bound(expression.key, binding))
         if not isinstance(expression, Operation):
@@ -163,57 +160,42 @@ class Folder:
         operands = self._values(expression.operands, binding)
         if operands is None:
             return None
-        linear = self._operate(expression, [operand.linear for operand in operands])
-        if linear is None:
-            return None
-        return Value(linear, tuple([need for operand in operands for need in operand.needs]))
+        if expression.operator in "*/":
+            return self.product(operands, expression.operator == "/", expression.place)
+        first, *rest = operands
+        sign = 1 if expression.operator == "+" else -1
+        total = Linear.combine([(1, first.linear), *[(sign, operand.linear) for operand in rest]])
+        return Value(total, tuple([need for operand in operands for need in operand.needs]))
 
     def _values(self, expressions: Iterable[Expression], binding: Binding) -> list[Value] | None:
+        """Return the values of the expressions, or None if one of them is never defined."""
         values = []
-        refusal = None
         for expression in expressions:
-            try:
-                value = self.value(expression, binding)
-            except NotLinear as error:
-                refusal = refusal or error
-                continue
+            value = self.value(expression, binding)
             if value is None:
                 return None
             values.append(value)
-        if refusal:
-            raise refusal
         return values
 
-    def _operate(self, operation: Operation, operands: list[Linear]) -> Linear | None:
-        first, *rest = operands
-        if operation.operator in "+-":
-            sign = 1 if operation.operator == "+" else -1
-            return Linear.combine([(1, first), *[(sign, operand) for operand in rest]])
-        divides = operation.operator == "/"
-        if ZERO in (rest if divides else operands):
-            return None if divides else ZERO
+    def product(self, operands: Sequence[Value], divides: bool, place: Place) -> Value | None:
+        """Return the product of the operands, or the first divided by the rest; None for a division by 0.
+
+        What is not linear becomes a placeholder.
+        """
+        result, *rest = [operand.linear for operand in operands]
+        needs = [need for operand in operands for need in operand.needs]
+        if ZERO in rest:
+            return None if divides else Value(ZERO, tuple(needs))
         for operand in rest:
-            if operand.terms and (divides or first.terms):
-                raise self._not_linear(operation, first, operand)
-            if operand.terms:
-                first, operand = operand, first
-            first *= divide(1, operand.constant) if divides else operand.constant
-            for number in (first.constant, *[weight for _, weight in first.terms]):
-                check_size(number, operation.place)
-        return first
-
-    def _not_linear(self, operation: Operation, left: Linear, right: Linear) -> NotLinear:
-        def name(linear: Linear) -> str:
-            variable = linear.terms[-1][0]
-            return "(total-time)" if variable == STEPS else self.variables[variable].name
-
-        if operation.operator == "/":
-            cause = f"it divides by {name(right)}, which changes"
-        else:
-            cause = f"it is a product of the changing fluents {name(left)} and {name(right)}"
-        return NotLinear(operation.place.message(f"the expression is not linear: {cause}"))
+            if divides and operand.terms:
+                needs.append(self.products.operate(operand, operand, True, place) >= 1)
+            result = self.products.operate(result, operand, divides, place)
+            for number in (result.constant, *[weight for _, weight in result.terms]):
+                check_size(number, place)
+        return Value(result, tuple(needs))
 
 
 def in_declared_order(keys: Iterable[Key], heads: Iterable[str], ranks: Mapping[str, int]) -> list[Key]:
+    """Return the keys sorted as their names are in ``heads``, and then by their objects' ``ranks``."""
     head_rank = {name: rank for rank, name in enumerate(heads)}
     return sorted(keys, key=lambda key: (head_rank[key[0]], *map(ranks.__getitem__, key[1:])))

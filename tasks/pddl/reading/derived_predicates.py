@@ -7,14 +7,15 @@ from ...inputs.places import near_names
 from ..s_expressions import Form, Word, as_form, error_at, operands, place_of
 from ..syntax import Atom, Rule, atoms_in
 from .formulas import FormulaReader
+from .terms import NO_SCOPE, widened
 from .vocabulary import Vocabulary, as_name
 
 _LIKELY_MISSPELLING = 0.75
 
 
 def declare_derived(sections: Sequence[Form], vocabulary: Vocabulary) -> None:
-    """Notes which predicates are derived. A rule may declare its own, unless that seems misspelt."""
-    heads = [_head(section) for section in sections]
+    """Note which predicates are derived. A rule may declare its own, unless the name seems misspelt."""
+    heads = vocabulary.faults.each(sections, _head)
     vocabulary.derived.update(str(name) for name, _ in heads)
     without_rules = [
         s.spelling for name, s in vocabulary.predicates.items() if name not in vocabulary.derived
@@ -22,25 +23,34 @@ def declare_derived(sections: Sequence[Form], vocabulary: Vocabulary) -> None:
     for name, head in heads:
         if name not in vocabulary.predicates:
             if name in vocabulary.functions:
-                raise error_at(name, f"{name.shown} is a function, and only predicates can be derived")
-            for meant in near_names(name, without_rules, _LIKELY_MISSPELLING):
-                raise error_at(name, f"undeclared predicate {name.shown} (did you mean {meant}?)")
-            vocabulary.warn(name, f"the derived predicate {name.shown} is not declared under :predicates")
+                complaint = f"{name.shown} is a function, and only predicates can be derived"
+                vocabulary.faults.error(error_at(name, complaint))
+            elif meant := near_names(name, without_rules, _LIKELY_MISSPELLING):
+                complaint = f"undeclared predicate {name.shown} (did you mean {meant[0]}?)"
+                vocabulary.faults.error(error_at(name, complaint, "undeclared"))
+            else:
+                vocabulary.warn(name, f"the derived predicate {name.shown} is not declared under :predicates")
             vocabulary.declare_predicates([head])
 
 
 def read_rules(sections: Sequence[Form], vocabulary: Vocabulary) -> tuple[Rule, ...]:
-    formulas, rules = FormulaReader(vocabulary), []
-    for section in sections:
+    formulas = FormulaReader(vocabulary)
+
+    def read_rule(section: Form) -> Rule:
         name, head = _head(section)
         parameters = vocabulary.parameters(head.part(head[1:]))
-        key = formulas.atom(head.part([name, *_variables(head)]), frozenset(p.name for p in parameters))
-        rules.append(Rule(key, parameters, formulas.formula(section[2], frozenset(key[1:])), place_of(head)))
-    return tuple(rules)
+        scope = widened(NO_SCOPE, parameters)
+        key = formulas.atom(head.part([name, *_variables(head)]), scope)
+        return Rule(key, parameters, formulas.formula(section[2], scope), place_of(head))
+
+    return tuple(vocabulary.faults.each(sections, read_rule))
 
 
 def stratify(rules: Sequence[Rule], vocabulary: Vocabulary) -> dict[str, int]:
-    """A stratum for each derived predicate. A rule reads no later one, and negates only earlier ones."""
+    """Return a stratum for each derived predicate, or raise InputError if a cycle has a negation.
+
+    A rule reads no predicate of a later stratum than its head's, and negates only those of earlier ones.
+    """
     reads: dict[str, list[tuple[Atom, Rule]]] = {rule.head[0]: [] for rule in rules}
     for rule in rules:
         reads[rule.head[0]] += [(atom, rule) for atom in atoms_in(rule.body) if atom.key[0] in reads]
@@ -62,7 +72,10 @@ def stratify(rules: Sequence[Rule], vocabulary: Vocabulary) -> dict[str, int]:
 
 
 def _way_back(first: Atom, head: str, reads: Mapping[str, list[tuple[Atom, Rule]]]) -> list[Atom]:
-    """A shortest chain of atoms from ``first`` to one of ``head``, each read by a rule for the one before."""
+    """Return a shortest chain of atoms from ``first`` to one of ``head``.
+
+    Each atom of the chain is read by a rule for the one before it.
+    """
     ways = {first.key[0]: [first]}
     reached = [first.key[0]]
     for name in reached:

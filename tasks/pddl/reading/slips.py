@@ -12,7 +12,7 @@ _LONGEST_INFIX = 200
 
 
 def unfenced(top: Form, warn: Callable[[Node, str], None]) -> list[Node]:
-    """A file's contents without Markdown code fences, and the language that may follow one on its line."""
+    """Return a file's contents without Markdown code fences, and without the language named after one."""
     kept: list[Node] = []
     fence_end = None
     for node in top:
@@ -29,20 +29,25 @@ def unfenced(top: Form, warn: Callable[[Node, str], None]) -> list[Node]:
 
 
 def meant_type(name: str, known: Iterable[str]) -> str | None:
-    """The type that an undeclared one probably misspells. One wrong letter is enough in a name of three."""
+    """Return the type that an undeclared one probably misspells. One wrong letter in three is enough."""
     spellings = list(known)
     as_long = [spelling for spelling in spellings if len(spelling) == len(name)]
     return next(iter(near_names(name, spellings, 0.75) or near_names(name, as_long, 0.66)), None)
 
 
 def refuse_infix(node: Node) -> None:
-    """For a form that could not be read: raises a better error if an operator stands between operands."""
+    """Raise InputError, showing the prefix form, if an operator in the form stands between its operands.
+
+    Call this on a form that could not be read, to give a better message.
+    """
     if isinstance(node, Form) and len(node) < _LONGEST_INFIX and (operators := _infix_positions(node)):
         written = excerpt(_as_prefix(node), _LONGEST_INFIX)
         raise error_at(node, f"PDDL puts {node[operators[0]]} before its operands: write `{written}`")
 
 
 def _infix_positions(nodes: Sequence[Node]) -> list[int]:
+    """Return the positions of the operators that stand between two operands."""
+
     def is_operator(position: int) -> bool:
         return isinstance(nodes[position], Word) and nodes[position] in _OPERATORS
 
@@ -59,6 +64,7 @@ def _infix_positions(nodes: Sequence[Node]) -> list[int]:
 
 
 def _as_prefix(node: Node) -> str:
+    """Return the node's text with every infix operator moved before its operands."""
     if isinstance(node, Word):
         return node.spelling
     operators = _infix_positions(node)
@@ -73,7 +79,10 @@ def _as_prefix(node: Node) -> str:
 
 
 def _chain_as_prefix(chain: list[Node]) -> str:
-    """Operands and operators alternate. The last of the loosest operators is the outermost."""
+    """Return the prefix form of alternating operands and operators.
+
+    The last of the operators that bind most loosely becomes the outermost.
+    """
     for level in _BY_PRECEDENCE:
         for position in range(len(chain) - 2, 0, -2):
             if (operator := chain[position]) in level:

@@ -3,12 +3,12 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, compress, count, islice
 from operator import itemgetter
 
-from ...inputs.places import excerpt
+from ...inputs.places import Place, excerpt, suggestion
 from ..s_expressions import (
     Form,
     Names,
@@ -22,10 +22,11 @@ from ..s_expressions import (
     read_words,
 )
 from ..syntax import Key, Parameter
+from .faults import Faults
 from .slips import meant_type
 
-MOST_WARNINGS = 20
 _MOST_COMPARED = 500
+"""How many types an undeclared one is compared with, to see whether it misspells one."""
 _KEYWORDS = ("and", "or", "not", "imply", "<", "<=", "=", ">=", ">")
 _NUMERIC_TYPES = ("number", "int", "integer", "real", "float")
 _TYPOGRAPHIC_DASHES = "\u2010\u2011\u2012\u2013\u2014\u2015\u2212\ufe58\ufe63\uff0d"
@@ -33,33 +34,46 @@ _TYPOGRAPHIC_DASHES = "\u2010\u2011\u2012\u2013\u2014\u2015\u2212\ufe58\ufe63\uf
 
 @dataclass(frozen=True, slots=True)
 class Signature:
-    """``types`` has, for each argument, the types that it may have."""
+    """The declaration of a predicate or a function.
+
+    ``types`` has, for each argument, the types that it may have. ``values`` has the types of an object
+    fluent's value.
+    """
 
     spelling: str
     types: tuple[tuple[str, ...], ...]
+    place: Place | None = field(default=None, compare=False)
+    values: tuple[str, ...] = ()
 
 
 class Vocabulary:
-    def __init__(self) -> None:
+    """The names that a task declares, in lower case. Faults in their use go to ``faults``.
+
+    ``functions`` are the numeric ones. If ``admits_any_object``, as when a domain is read without a problem,
+    it is no error to name an object that is not declared.
+    """
+
+    def __init__(self, faults: Faults | None = None) -> None:
+        self.faults = faults or Faults()
+        self.admits_any_object = False
         self.objects: dict[str, str] = {}
         self.predicates: dict[str, Signature] = {}
         self.functions: dict[str, Signature] = {}
+        self.object_fluents: dict[str, Signature] = {}
         self.derived: set[str] = set()
-        self.warnings: dict[str, str] = {}
         self._type_spellings = {"object": "object"}
         self._subtypes: dict[str, set[str]] = {"object": set()}
         self._declared_types: list[str] = ["object"]
         self._declared_as: dict[str, frozenset[str]] = {}
         self._members: dict[tuple[str, ...], dict[str, str]] = {}
         self._objects_of: defaultdict[str, list[str]] = defaultdict(list)
+        self._overlaps: dict[tuple[tuple[str, ...], tuple[str, ...]], bool] = {}
 
-    def warn(self, node: Node, complaint: str) -> None:
-        """Keeps the first place of each complaint."""
-        if complaint not in self.warnings and len(self.warnings) < MOST_WARNINGS:
-            self.warnings[complaint] = place_of(node).message(complaint)
+    def warn(self, node: Node, complaint: str, code: str = "blemish") -> None:
+        self.faults.warn(node, complaint, code)
 
     def declare_types(self, nodes: Sequence[Node]) -> None:
-        """Naming a type as a parent declares it too."""
+        """Declare the types of a ``:types`` section. Naming a type as a parent declares it too."""
         for node, parents in typed_list(nodes):
             child = as_name(node, "a type")
             for word in (child, *parents):
@@ -86,7 +100,10 @@ class Vocabulary:
                     self._objects_of[kind].append(name)
 
     def _declare_plain(self, text: str) -> bool:
-        """Declares the objects without making nodes, if each is new and each type is declared."""
+        """Declare the objects in the text without making nodes, and return True, if nothing is unusual.
+
+        Return False, and declare nothing, if an object is repeated or a type is undeclared.
+        """
         text = re.sub(";.*", "", text)
         if re.search(r"(?<!\S)-\S", text):
             return False
@@ -115,35 +132,64 @@ class Vocabulary:
 
     def declare_predicates(self, nodes: Sequence[Node]) -> None:
         for node in nodes:
-            self._declare(as_form(node, "a predicate"), self.predicates, "predicate")
+            with self.faults.recovering():
+                self._declare(as_form(node, "a predicate"), self.predicates, "predicate")
 
     def declare_functions(self, nodes: Sequence[Node]) -> None:
         for node, types in typed_list(nodes):
-            if types and (len(types) > 1 or types[0] not in _NUMERIC_TYPES):
-                raise error_at(types[0], "object fluents are not supported: a function must be a number")
+            with self.faults.recovering():
+                self._declare_function(as_form(node, "a function"), types)
+
+    def _declare_function(self, form: Form, types: list[Word]) -> None:
+        if len(types) > 1 or (types and types[0] not in _NUMERIC_TYPES):
+            for word in types:
+                if word not in self._subtypes:
+                    hint = suggestion(word, ["number", *islice(self._declared_types, _MOST_COMPARED)])
+                    raise error_at(word, f"undeclared type {word.shown}{hint}", "undeclared")
+            self._declare(form, self.object_fluents, "function", tuple(map(str, types)))
+        else:
             if types in (["int"], ["integer"]):
                 self.warn(types[0], "the type is read as number, so values need not be whole")
-            self._declare(as_form(node, "a function"), self.functions, "function")
+            self._declare(form, self.functions, "function")
+        if form.head in self.functions and form.head in self.object_fluents:
+            raise error_at(form, "the function is declared both as a number and as an object")
 
-    def _declare(self, form: Form, table: dict[str, Signature], kind: str) -> None:
+    def _declare(
+        self, form: Form, table: dict[str, Signature], kind: str, values: tuple[str, ...] = ()
+    ) -> None:
         name = as_name(form[0] if form else form, f"a {kind}")
         types = tuple(self._argument_types(words) for _, words in _typed_parameters(form[1:]))
-        if len(table.setdefault(str(name), Signature(name.spelling, types)).types) != len(types):
+        signature = Signature(name.spelling, types, place_of(form), values)
+        if len(table.setdefault(str(name), signature).types) != len(types):
             raise error_at(form, f"the {kind} {name.shown} is declared with two numbers of arguments")
 
     def parameters(self, node: Node) -> tuple[Parameter, ...]:
+        """Return the parameters of a typed list such as ``(?a ?b - room)``."""
         found: dict[str, Parameter] = {}
         for word, type_words in _typed_parameters(as_form(node, "parameters")):
             types = self._types(type_words, self._type_spellings.values(), ", which no object has")
             if word in found:
                 raise error_at(word, f"the parameter {word.shown} is declared twice")
-            found[word] = Parameter(str(word), self.spell_type(types), self.members(types))
+            found[word] = Parameter(
+                str(word), self.spell_type(types), self.members(types), types, place_of(word)
+            )
         return tuple(found.values())
 
-    def members(self, types: tuple[str, ...]) -> dict[str, str]:
-        """The objects of any of the types, in declared order, each with itself as its value.
+    def may_overlap(self, types: tuple[str, ...], others: tuple[str, ...]) -> bool:
+        """Return whether an object can have one of ``types`` and one of ``others``."""
+        if (types, others) not in self._overlaps:
+            below, below_others = (_closure(names, self._subtypes.__getitem__) for names in (types, others))
+            self._overlaps[types, others] = (
+                "object" in below | below_others
+                or not below.isdisjoint(below_others)
+                or not self.members(types).keys().isdisjoint(self.members(others))
+            )
+        return self._overlaps[types, others]
 
-        Ask only once all are declared.
+    def members(self, types: tuple[str, ...]) -> dict[str, str]:
+        """Return the objects of any of the types, in declared order, each with itself as its value.
+
+        The answer is kept, so ask only once all objects are declared.
         """
         if types not in self._members:
             below = _closure(types, self._subtypes.__getitem__)
@@ -159,7 +205,10 @@ class Vocabulary:
         return {name: rank for rank, name in enumerate(self.objects)}
 
     def plain_keys(self, texts: Iterable[str], is_predicate: bool) -> list[Key] | None:
-        """The atoms or fluents in the texts, made of shared strings; None unless all is well with each."""
+        """Return the atoms or fluents that texts such as ``at a b`` spell; None if one needs a closer look.
+
+        This is the fast way through a large ``:init``. The keys share their strings, which saves memory.
+        """
         rows = list(map(str.split, map(str.lower, texts)))
         if not all(rows):
             return None
@@ -175,7 +224,10 @@ class Vocabulary:
 
     @cached_property
     def _slots(self) -> list[dict[str, list[dict[str, str]]]]:
-        """For functions and then predicates, what each word of a key may be. Keywords are read with care."""
+        """For functions and then for predicates, the words that may stand at each position of a key.
+
+        Derived predicates and those named like keywords are left out, so that they get a closer look.
+        """
         return [
             {
                 name: [{name: name}, *map(self.members, s.types)]
@@ -189,7 +241,10 @@ class Vocabulary:
         return " or ".join(self._type_spellings[name] for name in types)
 
     def _argument_types(self, words: list[Word]) -> tuple[str, ...]:
-        """The types in a signature restrict nothing, so an undeclared one cannot change the answer."""
+        """Return the types of one argument in a signature.
+
+        They restrict nothing, so an undeclared type cannot change the answer, and is read as ``object``.
+        """
         for word in words:
             if word not in self._subtypes:
                 self.warn(word, f"ignoring the undeclared type {word.shown}")
@@ -197,13 +252,20 @@ class Vocabulary:
         return tuple(map(str, words)) or ("object",)
 
     def _types(self, words: list[Word], known: Iterable[str], remark: str) -> tuple[str, ...]:
-        """A type that was never declared becomes one of its own, unless it is close to a ``known`` one."""
+        """Return the types of an object or a parameter.
+
+        One that was never declared becomes a type of its own, unless it seems to misspell a ``known`` one.
+        """
         for word in words:
             if word not in self._subtypes:
                 if word in _NUMERIC_TYPES:
-                    raise error_at(word, f"undeclared type {word.shown}: only a function can be a number")
+                    complaint = f"undeclared type {word.shown}: only a function can be a number"
+                    self.faults.error(error_at(word, complaint, "undeclared"))
+                    return ("object",)
                 if meant := meant_type(word, islice(known, _MOST_COMPARED)):
-                    raise error_at(word, f"undeclared type {word.shown} (did you mean {excerpt(meant)}?)")
+                    complaint = f"undeclared type {word.shown} (did you mean {excerpt(meant)}?)"
+                    self.faults.error(error_at(word, complaint, "undeclared"))
+                    return (meant.lower(),)
                 self.warn(word, f"reading the undeclared type {word.shown} as a type of its own{remark}")
                 self._add_type(word)
         return tuple(map(str, words)) or ("object",)
@@ -213,12 +275,13 @@ class Vocabulary:
 
 
 def _checked(rows: list[list[str]], slots: list[dict[str, str]]) -> Iterator[Key]:
-    """Raises KeyError for a word that does not fit its slot, and ValueError for a row of another length."""
+    """Return the rows as keys. Raise KeyError for a word that does not fit, ValueError for a wrong length."""
     columns = zip(slots, zip(*rows, strict=True), strict=True)
     return zip(*[list(map(slot.__getitem__, column)) for slot, column in columns], strict=True)
 
 
 def _closure(start: Sequence[str], successors: Callable[[str], set[str]]) -> set[str]:
+    """Return all that ``successors`` leads to from ``start``, which is included."""
     found, pending = set(start), list(start)
     while pending:
         new = successors(pending.pop()) - found
@@ -228,6 +291,7 @@ def _closure(start: Sequence[str], successors: Callable[[str], set[str]]) -> set
 
 
 def as_name(node: Node, expected: str) -> Word:
+    """Return the node as a word, or raise InputError if it cannot be a name."""
     word = as_word(node, f"the name of {expected}")
     if word[0] in "?:" or not word.isprintable():
         raise error_at(word, f"expected the name of {expected}")
@@ -245,11 +309,12 @@ def _typed_parameters(nodes: Sequence[Node]) -> Iterator[tuple[Word, list[Word]]
 
 
 def typed_list(nodes: Sequence[Node]) -> Iterator[tuple[Node, list[Word]]]:
-    """Each item of a list such as ``a b - t c - (either u v) d``, with its types."""
+    """Yield each item of a list such as ``a b - t c - (either u v) d``, with its types."""
     return ((item, types) for items, types in _typed_groups(nodes) for item in items)
 
 
 def _typed_groups(nodes: Sequence[Node]) -> Iterator[tuple[list[Node], list[Word]]]:
+    """Yield each run of items in a typed list, with the types after its dash."""
     waiting: list[Node] = []
     rest = iter(nodes)
     for node in rest:

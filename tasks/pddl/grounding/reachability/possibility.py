@@ -6,10 +6,9 @@ Those may have any value, and all else has its initial one.
 import enum
 from dataclasses import dataclass, field
 
-from ...inputs.size_limits import EXPANSION, Budget
-from ...numbers import Number, divide, exact
-from ..s_expressions import check_size
-from ..syntax import (
+from ....numbers import Number, divide, exact
+from ...s_expressions import check_size
+from ...syntax import (
     RELATIONS,
     Atom,
     Binding,
@@ -26,10 +25,9 @@ from ..syntax import (
     Update,
     When,
     bound,
-    cases,
-    instances,
     simple_changes,
 )
+from ..quantifiers import Quantifiers
 
 
 class _Unknown(enum.Enum):
@@ -62,7 +60,7 @@ class Possibility:
         self.fluents: set[Key] = set()
         self.assumed: list[Key] = []
         """What has been read and taken to be constant, although some schema changes the like."""
-        self.expansion = Budget(EXPANSION)
+        self.quantifiers = Quantifiers(problem, {*self.altered, *problem.strata})
 
     def decides(self, formula: Formula, binding: Binding, truth: bool) -> bool:
         return self.may_hold(formula, binding) == truth
@@ -91,7 +89,7 @@ class Possibility:
                     self.collect(change.changes, binding, added, new)
                 continue
             else:
-                each = instances(change, binding, self.expansion)
+                each = self.quantifiers.instances(change, binding)
                 defined = all(self.collect(change.changes, inner, added, new) for inner in each)
             if not defined:
                 del new.atoms[mark[0] :], new.fluents[mark[1] :]
@@ -130,7 +128,7 @@ class Possibility:
         if isinstance(formula, Same):
             first, second = bound((formula.left, formula.right), binding)
             return (first == second) == formula.positive
-        for part, inner in cases(formula, binding, self.expansion):
+        for part, inner in self.quantifiers.cases(formula, binding):
             if self.may_hold(part, inner) != formula.conjunctive:
                 return not formula.conjunctive
         return formula.conjunctive

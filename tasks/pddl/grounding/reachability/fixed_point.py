@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import compress
 
-from ...inputs.size_limits import BINDINGS, Budget
-from ..syntax import (
+from ....inputs.size_limits import BINDINGS, Budget
+from ...syntax import (
     Atom,
     Change,
     Compare,
@@ -30,12 +30,12 @@ from ..syntax import (
     fluents_in,
     simple_changes,
 )
-from .forecast import foresee
-from .joins import Facts, Join, Test, has_value
+from ..forecast import foresee
+from ..joins import Facts, Join, Test, has_value
+from ..projections import Projection, terms_in
+from ..rule_clauses import clauses_of
+from .agenda import Agenda
 from .possibility import Alterations, Possibility, adds
-from .projections import Projection, terms_in
-from .rule_clauses import clauses_of
-from .untried_actions import Agenda
 
 _MOST_JOINED = 64  # planning the joins is cubic in the patterns, so any further ones are merely tested
 
@@ -149,7 +149,7 @@ class _Exploration:
         return all(map(self._is_static, formula.parts if isinstance(formula, Junction) else (formula.body,)))
 
     def _each_may_hold(self, formula: Formula, names: Key, rows: Collection[Key]) -> list[bool]:
-        foresee([(formula, names, rows)], self._known.expansion, self._known.decides)
+        foresee([(formula, names, rows)], self._known.quantifiers, self._known.decides)
         return [self._known.may_hold(formula, dict(zip(names, row, strict=True))) for row in rows]
 
     def _try(self, schema: Schema, rows: list[Key]) -> None:
@@ -179,7 +179,7 @@ class _Exploration:
     def _passing(self, schema: Schema, rows: list[Key], node: Formula | When, view: Projection) -> list[Key]:
         """The calls in which a condition may hold, or in which effects have values, and are then recorded."""
         known, choices = self._known, view.choices(rows)
-        foresee([(node, view.names, choices)], known.expansion, known.decides)
+        foresee([(node, view.names, choices)], known.quantifiers, known.decides)
         failed, uncertain, new = set(), {}, Alterations()
         for choice in choices:
             known.assumed = []

@@ -8,9 +8,9 @@ from collections import defaultdict
 from collections.abc import Callable, Container, Iterable
 from itertools import filterfalse
 
-from ...inputs.size_limits import GROUND_ACTIONS, Budget
-from ..syntax import Atom, Key, Schema, bound
-from .projections import picker
+from ....inputs.size_limits import GROUND_ACTIONS, Budget
+from ...syntax import Atom, Key, Schema, bound
+from ..projections import picker
 
 Calls = dict[Schema, dict[Key, None]]
 """For each action, its arguments."""

@@ -1,0 +1,51 @@
+"""Writes lifted syntax back as PDDL, for messages and names."""
+
+from ..numbers import as_text
+from .syntax import (
+    Atom,
+    Binding,
+    Compare,
+    Constraint,
+    Expression,
+    Fluent,
+    Formula,
+    Junction,
+    Operation,
+    Problem,
+    Quantified,
+    Same,
+    bound,
+)
+
+
+def write(problem: Problem, node: Formula | Expression, binding: Binding) -> str:
+    """Return the formula or the expression as PDDL, with the binding's objects in place of parameters."""
+    match node:
+        case Fluent(key):
+            return problem.spell_fluent(bound(key, binding))
+        case Atom(key, positive):
+            return _signed(problem.spell_atom(bound(key, binding)), positive)
+        case Same(left, right, positive):
+            return _signed(problem.spell("=", bound((left, right), binding)), positive)
+        case Compare(relation, left, right):
+            sides = f"{write(problem, left, binding)} {write(problem, right, binding)}"
+            return _signed(f"({relation.lstrip('!')} {sides})", relation != "!=")
+        case Operation(operator, operands):
+            return f"({' '.join([operator, *[write(problem, part, binding) for part in operands]])})"
+        case Junction(conjunctive, parts):
+            written = [write(problem, part, binding) for part in parts]
+            return f"({' '.join(['and' if conjunctive else 'or', *written])})"
+        case Quantified(conjunctive, parameters, body):
+            declared = " ".join(f"{p.name} - {p.type_name}" for p in parameters)
+            inner = write(problem, body, binding | {p.name: p.name for p in parameters})
+            return f"({'forall' if conjunctive else 'exists'} ({declared}) {inner})"
+    return as_text(node)
+
+
+def write_constraint(problem: Problem, constraint: Constraint, binding: Binding) -> str:
+    """Return one instance of a trajectory constraint as PDDL."""
+    return f"({' '.join([constraint.operator, *[write(problem, f, binding) for f in constraint.formulas]])})"
+
+
+def _signed(text: str, positive: bool) -> str:
+    return text if positive else f"(not {text})"
