@@ -155,8 +155,10 @@ class World:
         """Return the value of the metric for a plan that ends here, or None if there is no metric."""
         if self.problem.objective is None:
             return None
-        counts = {(VIOLATIONS, name): count for name, count in self.violations().items()}
-        return evaluate(self.problem.objective.expression, {}, ZeroByDefault({**self.values, **counts}))
+        values = ZeroByDefault(self.values)
+        for name, count in self.violations().items():
+            values[VIOLATIONS, name] = count
+        return evaluate(self.problem.objective.expression, {}, values)
 
     def holds(self, formula: Formula, binding: Binding) -> bool:
         if isinstance(formula, Atom):
