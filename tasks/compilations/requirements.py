@@ -11,7 +11,7 @@ from ..numbers import Number
 
 @dataclass(frozen=True, slots=True)
 class Constraint:
-    """One of PDDL 3's operators with its one or two conditions. ``texts`` are those as the user wrote them."""
+    """One of PDDL 3's operators with its one or two conditions. ``texts`` are those as written."""
 
     operator: str
     conditions: tuple[Condition, ...]
@@ -23,7 +23,7 @@ class Constraint:
 
 @dataclass(frozen=True, slots=True)
 class Preference:
-    """A plan costs ``penalty`` more unless it meets all the constraints. ``label`` is as in ``tidy room1``."""
+    """A plan costs ``penalty`` more unless it meets all the constraints. A ``label`` is ``tidy room1``."""
 
     label: str
     constraints: tuple[Constraint, ...]

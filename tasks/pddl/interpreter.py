@@ -178,7 +178,7 @@ class World:
         return formula.conjunctive
 
     def failure(self, formula: Formula, binding: Binding) -> str | None:
-        """Return the first conjunct that is false, with the values that it reads; None if the formula holds."""
+        """Return the first conjunct that is false, with the values that it reads; None if there is none."""
         if isinstance(formula, Junction | Quantified) and formula.conjunctive:
             for part, inner in cases(formula, binding, self._expansion):
                 if failure := self.failure(part, inner):

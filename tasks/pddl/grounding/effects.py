@@ -52,7 +52,7 @@ class _Draft:
 
 
 class EffectGrounder:
-    """Grounds effects, one call at a time. ``prices`` has the cost of a unit of each fluent, and of a step."""
+    """Grounds effects, call by call. ``prices`` has the cost of a unit of each fluent, and of a step."""
 
     def __init__(self, problem: Problem, folder: Folder, prices: dict[int, Number]) -> None:
         self._problem, self._folder, self._prices = problem, folder, prices

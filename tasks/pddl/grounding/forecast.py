@@ -70,7 +70,7 @@ class _Forecast:
             self.charge(change, binding)
 
     def _charge_until_decided(self, formula: Junction | Quantified, binding: Binding, ahead: int) -> None:
-        """Charge for the parts until one decides the formula, or no quantifier instance is still ``ahead``."""
+        """Charge for the parts until one decides the formula, or no instance is still ``ahead``."""
         for part, inner in self._cases(formula, binding):
             self.charge(part, inner)
             ahead -= most_instances(part)

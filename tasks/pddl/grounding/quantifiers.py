@@ -141,7 +141,7 @@ _MOST_SORTED = 64
 
 
 def _joined(conjunctive: bool, guards: Sequence[Formula | None]) -> Formula | None:
-    """Return the conjunction or disjunction of guards, among which None stands for one that is always true."""
+    """Return the conjunction or disjunction of guards. None stands for one that is always true."""
     known = [guard for guard in guards if guard is not None]
     if conjunctive:
         return join(True, known) if known else None
@@ -194,7 +194,7 @@ class _GuardJoin:
         return key, index.get(tuple([row.get(key[p], key[p]) for p in positions]), ())
 
     def _bound(self, row: Binding, terms: Sequence[str], values: Sequence[str]) -> Binding | None:
-        """Return the row with the terms bound to the values, or None if one is bound otherwise or ill typed."""
+        """Return the row with the terms bound to the values, or None if one has another value or type."""
         row = dict(row)
         for term, value in zip(terms, values, strict=True):
             if term in self._objects and term not in row:

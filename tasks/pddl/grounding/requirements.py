@@ -16,7 +16,7 @@ _LONGEST_TEXT = 200
 
 
 class RequirementGrounder:
-    """``prices`` has the cost of one violation of each preference, under its number in ``Folder.violations``."""
+    """``prices`` has the cost of violating each preference, under its number in ``Folder.violations``."""
 
     def __init__(self, problem: Problem, folder: Folder, prices: Mapping[int, Number]) -> None:
         self._problem, self._folder, self._budget = problem, folder, folder.quantifiers.budget
