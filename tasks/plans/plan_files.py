@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from itertools import pairwise
 
-from ..derived.rule_steps import settle
+from ..compilations.helper_steps import close, settle
 from ..inputs.files import FilePath, read_text, tidy
 from ..inputs.places import Place, Source, near_names
 from ..inputs.size_limits import PDDL_SIZE
@@ -205,7 +205,7 @@ def _stops_short(task: Task, plan: Plan) -> bool:
         if not action.is_applicable(state):
             return False
         state = settle(task, action.apply(state)[0])[0]
-    return not task.is_goal(state)
+    return not task.is_goal(close(task, state)[0])
 
 
 def _in_time_order(steps: list[_Step]) -> list[_Step]:

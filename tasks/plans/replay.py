@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..derived.rule_steps import settle, without_rule_steps
+from ..compilations.helper_steps import close, settle, without_helper_steps
 from ..describe import describe_condition
 from ..inputs.errors import InputError
 from ..inputs.places import excerpt
@@ -35,7 +35,7 @@ class Validation:
 
 def validate(task: Task, plan: Sequence[str]) -> Validation:
     """Replays the plan, and says which step and condition fail, with the values."""
-    verdict = _replay(task, respell(task, without_rule_steps(task, plan)))
+    verdict = _replay(task, respell(task, without_helper_steps(task, plan)))
     if verdict.is_valid or task.source is None:
         return verdict
     try:
@@ -57,6 +57,8 @@ def _replay(task: Task, steps: Plan) -> Validation:
         cost = exact(cost + step_cost)
         if task.rule_steps:
             state = settle(task, state)[0]
+    state, penalties, _ = close(task, state)
+    cost = exact(cost + penalties)
     if not task.is_goal(state):
         return Validation(steps, reason=f"the goal needs {_failure(task, task.goal, state)}")
     return Validation(steps, cost, task.metric.value(cost) if task.metric else None)
@@ -67,13 +69,15 @@ def _explained(problem: Problem, verdict: Validation) -> Validation:
     steps, world = verdict.plan, World(problem)
     if failure := world.failure(problem.always, {}):
         return Validation(steps, reason=f"in the initial state, the always constraint needs {failure}")
+    if broken := world.broken_constraint():
+        return Validation(steps, reason=f"the initial state breaks the constraint {broken}")
     for number, name in enumerate(steps[: verdict.step], 1):
         try:
             world.step(words_of(name))
         except Inapplicable as cause:
             return _failed(steps, number, str(cause))
-    if verdict.step is None and (failure := world.failure(problem.goal, {})):
-        return Validation(steps, reason=f"the goal needs {failure}")
+    if verdict.step is None and (reason := world.why_no_plan_ends_here()):
+        return Validation(steps, reason=reason)
     return verdict  # the task was changed after it was read
 
 
@@ -84,7 +88,7 @@ def _failed(steps: Plan, number: int, cause: str) -> Validation:
 def trajectory(task: Task, plan: Sequence[str]) -> list[State]:
     """The states that a valid plan passes through, the first and the last included."""
     states = [task.initial_state]
-    for name in without_rule_steps(task, plan):
+    for name in without_helper_steps(task, plan):
         states.append(settle(task, task.actions[task.action_index[name]].apply(states[-1])[0])[0])
     return states
 
