@@ -9,7 +9,7 @@ from .encoding import cheaper_than
 
 
 def cheaper_plans_model(task: Task, bounds: Bounds, cost: Number) -> CountModel:
-    """A relaxation of the plans that cost less. If it is infeasible, there are none."""
+    """Return a relaxation of the plans that cost less than ``cost``. If it is infeasible, there are none."""
     step = cost_granularity(task, bounds)
     counted = count_model(task, bounds, cap=cost if step is None else exact(round_up(cost, step) - step))
     counted.model.require(cheaper_than(counted.model.objective, cost, step))

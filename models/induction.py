@@ -39,7 +39,10 @@ class HornClauses:
 
 
 def horn_clauses(task: Task, bounds: Bounds) -> HornClauses:
-    """``known`` has the box, the invariants and the congruences; actions that never apply are left out."""
+    """Return the task's Horn clauses, without the actions that never apply.
+
+    ``known`` has the box, the invariants and the congruences.
+    """
     model = Model()
     before, after = (_state(model, task, bounds.grids, time) for time in (0, 1))
     step = _step(model, task, bounds, before, after)
@@ -57,6 +60,7 @@ def horn_clauses(task: Task, bounds: Bounds) -> HornClauses:
 
 
 def _state(model: Model, task: Task, grids: Sequence[Grid | None], time: int) -> list[Linear]:
+    """Declare one state's variables, and return the values of the task's variables in terms of them."""
     values = []
     for variable, grid in zip(task.variables, grids, strict=True):
         name = f"{variable.name} @{time}"
@@ -68,11 +72,12 @@ def _state(model: Model, task: Task, grids: Sequence[Grid | None], time: int) ->
 
 
 def _number(model: Model, name: str, grid: Grid | None) -> Linear:
+    """Declare a number that is a multiple of the grid's step, or any real if there is no grid."""
     return model.integer(name) * (grid.step or 1) if grid else model.real(name)
 
 
 def _step(model: Model, task: Task, bounds: Bounds, before: list[Linear], after: list[Linear]) -> Condition:
-    """One action is chosen. A variable keeps its value unless that action changes it."""
+    """Return the condition that one action is taken. A variable keeps its value unless that changes it."""
     choice = model.integer("action")
     options, definitions = [], []
     changers: dict[int, list[Condition]] = defaultdict(list)
@@ -115,4 +120,5 @@ def _step(model: Model, task: Task, bounds: Bounds, before: list[Linear], after:
 
 
 def _same(literal: Literal, value: Condition) -> Condition:
+    """Return the condition that the literal has the given truth value."""
     return (literal & value) | (~literal & ~value)

@@ -44,6 +44,10 @@ class WorkBudget:
         """Return a budget with that fraction of what is left. What it does not spend stays here."""
         return WorkBudget(self.left * fraction, self)
 
+    def at_most(self, work: float) -> "WorkBudget":
+        """Return a share with that much work, or with all that is left if that is less."""
+        return WorkBudget(min(self.left, work), self)
+
     @property
     def is_spent(self) -> bool:
         return self.left <= 0

@@ -14,13 +14,14 @@ from ...tasks.task import Action, Task
 from ..costs import cost_granularity
 
 _PROPAGATION_ROUNDS = 8
+"""Limits on counts can shrink a little in every round for ever. Any round's limits are sound."""
 
 
 @dataclass(frozen=True, slots=True)
 class Operator:
-    """``literals`` and ``comparisons`` are the precondition without its disjunctions.
+    """An action with its bounds. ``literals`` and ``comparisons`` are its precondition without disjunctions.
 
-    ``changes`` has the range of one application's change to each variable, propositions included.
+    ``changes`` has the range of what one run adds to each variable. A proposition counts as 0 or 1.
     """
 
     action: Action
@@ -31,7 +32,10 @@ class Operator:
 
 
 class Operators:
-    """The actions that can ever apply, by their position in the task."""
+    """The actions that can ever apply, by their positions in the task.
+
+    ``changers`` has, for each variable, the actions that may change its value.
+    """
 
     def __init__(self, task: Task, bounds: Bounds) -> None:
         self.task, self.bounds = task, bounds
@@ -57,7 +61,7 @@ class Operators:
         return iter(self.by_index)
 
     def sharpened(self, condition: Condition) -> Condition:
-        """The same condition on reachable states, with no strict comparison where there is a grid."""
+        """Return the condition with its comparisons rounded to the grids, which makes them non-strict."""
         if isinstance(condition, Literal):
             return condition
         if isinstance(condition, Comparison):
@@ -67,7 +71,7 @@ class Operators:
         return (any_of if isinstance(condition, Or) else all_of)(map(self.sharpened, condition.parts))
 
     def truth(self, proposition: int, literals: Mapping[int, bool]) -> bool | None:
-        """The proposition's value wherever the literals hold, if they settle it."""
+        """Return the proposition's value wherever the literals hold, if they or a mutex group settle it."""
         if proposition in literals:
             return literals[proposition]
         groups = self._groups.get(proposition)
@@ -76,6 +80,11 @@ class Operators:
         ):
             return False
         return None
+
+    @cached_property
+    def goal(self) -> tuple[Condition, ...]:
+        """The conjuncts of the goal, rounded to the grids."""
+        return conjuncts(self.sharpened(self.task.goal))
 
     @cached_property
     def has_negative_costs(self) -> bool:
@@ -88,7 +97,7 @@ class Operators:
 
     @cached_property
     def rates(self) -> list[int]:
-        """Fluents on which other increments or costs depend, and whose own next value depends on no other."""
+        """The *rates*: fluents that other increments or costs read, and whose own changes read no other."""
         read: set[int] = set()
         dependent: set[int] = set()
         for operator in self.by_index.values():
@@ -102,13 +111,13 @@ class Operators:
 
     @cached_property
     def _final_box(self) -> Mapping[int, Interval]:
-        """Where every plan ends."""
+        """The box in which every plan ends."""
         box = dict(enumerate(self.bounds.box))
         is_possible = narrow(self.sharpened(self.task.goal), box, self.bounds.grids)
         return box if is_possible else dict(enumerate(self.bounds.box))
 
     def count_limits(self, cap: Number | None) -> dict[int, End]:
-        """How often each action can run in a plan that costs at most ``cap``."""
+        """Return an upper bound on each action's count in a plan that costs at most ``cap``."""
         limits: dict[int, End] = dict.fromkeys(self, math.inf)
         if cap is not None and not self.has_negative_costs:
             limits |= {index: cap // cost for index in self if (cost := self[index].bounds.cost.lower) > 0}
@@ -122,7 +131,7 @@ class Operators:
         return limits
 
     def reach(self, limits: Mapping[int, End]) -> list[Interval]:
-        """The box, cut down to how far each variable can move within the limits on the counts."""
+        """Return the box, cut down to how far each variable can move within the limits on the counts."""
 
         def end(variable: int, sign: int) -> End:
             way = self.travel(variable, sign, limits)  # a huge number plus an infinity would overflow
@@ -131,7 +140,7 @@ class Operators:
         return [box.meet(Interval(end(v, -1), end(v, 1))) for v, box in enumerate(self.bounds.box)]
 
     def travel(self, variable: int, sign: int, limits: Mapping[int, End]) -> End:
-        """The most that all steps which raise ``sign * variable`` can add up to."""
+        """Return the most that all the steps which raise ``sign * variable`` can add up to."""
         total: Number = 0
         for index in self.changers[variable]:
             gain, limit = sign * self[index].changes[variable][sign > 0], limits[index]
@@ -142,7 +151,10 @@ class Operators:
         return total
 
     def _limit_consumers(self, variable: int, sign: int, limits: dict[int, End]) -> None:
-        """Whatever pushes ``sign * variable`` down can use only the room there is, and what is put back."""
+        """Lower the limits of the actions that push ``sign * variable`` down.
+
+        They can use only the room between its initial value and its bound, and what other actions put back.
+        """
         floor = self._final_box[variable][sign < 0]
         if isinstance(floor, float) or isinstance(refill := self.travel(variable, sign, limits), float):
             return
@@ -152,6 +164,7 @@ class Operators:
                 limits[index] = min(limits[index], max(0, room // -gain))
 
     def _summarise(self, action: Action, known: ActionBounds) -> Operator:
+        """Return the action as an operator."""
         parts = conjuncts(self.sharpened(action.precondition))
         literals = {part.variable: part.positive for part in parts if isinstance(part, Literal)}
         changes = dict(known.increments)

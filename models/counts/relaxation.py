@@ -1,76 +1,109 @@
-"""The action-count model: a relaxation that every plan, of any length, satisfies at its own cost."""
+"""The operator-counting model: a relaxation that every plan, of any length, satisfies at its own cost."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from ...tasks.bounds.interval import End
 from ...tasks.bounds.result import Bounds
-from ...tasks.linear import Comparison, Condition, Linear, Or, all_of, any_of, conjuncts, substitute
+from ...tasks.linear import Comparison, Condition, Linear, Or, all_of, holds, substitute
 from ...tasks.numbers import Number, divide
+from ...tasks.switches import is_on
 from ...tasks.task import Task
 from ..model import Model, indicator
-from .checkpoints import Checkpoint, add_checkpoints
-from .deadlines import add_deadline
-from .facts import Facts, add_facts
+from .facts import Facts
+from .families.exclusions import add_exclusion
+from .families.first_use import FirstUse, add_first_uses, prefix_candidates
+from .families.flows import Places, add_flow, choose_cargo
+from .families.landmarks import add_landmarks
+from .families.last_use import add_last_use, overrun_comparisons
+from .families.peaks import Peak, add_peak
+from .families.restoring import add_restoring
+from .families.subtours import Subtour, add_subtour, two_cycles, violated_subtours
 from .operators import Operators
-from .peaks import Peak, add_peak
-from .places import Places, add_flow, choose_cargo
-from .restoring import add_restoring
 from .segment import Segment
+
+_MOST_LAST_USES = 4
+"""Each is a second set of counts for all the actions."""
 
 
 @dataclass(frozen=True)
 class CountModel:
-    """``counts`` is keyed by an action's position in the task, and ``end`` follows its variables."""
+    """A model, with each action's count by its position in the task, and each variable's value at the
+    ``end``.
+
+    ``first_uses`` and ``peaks`` say something about the order of the steps, too.
+    """
 
     model: Model
     counts: Mapping[int, Linear]
     end: Sequence[Linear]
-    checkpoints: Sequence[Checkpoint] = ()
+    first_uses: Sequence[FirstUse] = ()
     peaks: Sequence[Peak] = ()
 
 
 @dataclass
 class Relaxation:
-    """Which constraints the model has beyond the balance of each variable. More can be added at any time.
+    """Which constraints the model has beyond the state equation. More can be added at any time.
 
-    ``excluded`` holds count vectors; a plan must then run some action more often than each of them does.
+    - ``goal``: the conjuncts of the goal that the final state must meet.
+    - ``has_facts``: whether it has the landmark, subtour and peak constraints.
+    - ``has_flows``: whether it has the flow constraints.
+    - ``subtours``, ``first_uses``, ``last_uses`` and ``excluded``: what refinement has added of each family.
+    - ``subtour_pool``: subtours that passing solutions violated, which come in with the next refinement.
     """
 
     operators: Operators
     goal: list[Condition]
     has_facts: bool = False
     has_flows: bool = False
-    zones: set[frozenset[int]] = field(default_factory=set)
-    checkpoints: list[int] = field(default_factory=list)
-    deadlines: list[Comparison] = field(default_factory=list)
+    subtours: set[Subtour] = field(default_factory=set)
+    first_uses: list[int] = field(default_factory=list)
+    last_uses: list[Comparison] = field(default_factory=list)
     excluded: list[Mapping[int, int]] = field(default_factory=list)
+    subtour_pool: set[Subtour] = field(default_factory=set)
 
     @staticmethod
     def plain(operators: Operators) -> "Relaxation":
-        """The weakest one. It leaves out the goal's disjunctions, of which few tend to bind."""
-        parts = conjuncts(operators.sharpened(operators.task.goal))
-        return Relaxation(operators, [part for part in parts if not isinstance(part, Or) or not part.parts])
+        """Return the state equation alone, without the goal's disjunctions, of which few tend to bind."""
+        return Relaxation(operators, [p for p in operators.goal if not isinstance(p, Or) or not p.parts])
+
+    @staticmethod
+    def full(operators: Operators) -> "Relaxation":
+        """Return the relaxation with the whole goal, and with every family that needs no refinement."""
+        return Relaxation(operators, list(operators.goal), has_facts=True, has_flows=True)
 
     @cached_property
     def facts(self) -> Facts:
-        return Facts(self.operators, self.operators, self.operators.task.goal)
+        """The facts of the landmark constraints. With those switched off, every fact counts as given."""
+        is_given = None if is_on("count-landmarks") else lambda fact: True
+        return Facts(self.operators, self.operators, self.operators.task.goal, is_given)
 
     @cached_property
     def cargo(self) -> list[tuple[Places, int]]:
-        return choose_cargo(self.operators)
+        """The pairs of a group of places and a variable that get flow constraints."""
+        return choose_cargo(self.operators) if is_on("count-flows") else []
+
+    @cached_property
+    def two_cycles(self) -> set[Subtour]:
+        """The subtours that are ruled out in advance."""
+        return two_cycles(self.facts) if is_on("count-subtours") else set()
+
+    @property
+    def peak_rates(self) -> list[int]:
+        """The fluents that get peak constraints."""
+        return self.operators.rates if self.has_facts and is_on("count-peaks") else []
 
     @property
     def has_routes(self) -> bool:
         """Whether the model is mostly about where to go, and not about how much to make."""
-        return bool(self.checkpoints or (self.has_flows and self.cargo))
+        return bool(self.first_uses or (self.has_flows and self.cargo))
 
     def build(self, cap: Number | None = None, most_repeats: End = math.inf) -> CountModel:
-        """The model of the plans that cost at most ``cap``, which gives the counts their big-M.
+        """Return the model of the plans that cost at most ``cap``, which gives the counts their upper bounds.
 
-        With ``most_repeats``, for the counts that nothing else limits, it is no longer a relaxation.
+        ``most_repeats`` limits the counts that nothing else limits. The model is then no relaxation any more.
         """
         operators, model = self.operators, Model()
         plan = _whole_plan(model, operators, cap, most_repeats)
@@ -79,19 +112,62 @@ class Relaxation:
         if cap is not None:
             model.require(model.objective <= cap)
         if self.has_facts:
-            add_facts(plan, self.facts, sorted(self.zones | self.facts.two_cycles, key=sorted), cap)
+            held = add_landmarks(plan, self.facts, cap)
+            for subtour in sorted(self.subtours | self.two_cycles, key=sorted):
+                add_subtour(plan, self.facts, held, subtour)
         for places, variable in self.cargo if self.has_flows else ():
             add_flow(plan, places, variable, end)
-        peaks = [add_peak(plan, rate) for rate in operators.rates if self.has_facts]
-        checkpoints = add_checkpoints(plan, self.checkpoints)
-        add_restoring(plan, checkpoints)
-        for comparison in self.deadlines:
-            add_deadline(plan, comparison)
-        for vector in self.excluded:
-            unused = Linear.sum(count for index, count in plan.counts.items() if index not in vector)
-            model.require(any_of([unused >= 1, *(plan.counts[i] >= n + 1 for i, n in vector.items())]))
+        peaks = [peak for rate in self.peak_rates if (peak := add_peak(plan, rate))]
+        first_uses = add_first_uses(plan, self.first_uses)
+        if is_on("count-restoring"):
+            add_restoring(plan, first_uses)
+        for comparison in self.last_uses:
+            add_last_use(plan, comparison)
+        for counts in self.excluded:
+            add_exclusion(plan, counts)
         plan.close()
-        return CountModel(model, plan.counts, end, checkpoints, list(filter(None, peaks)))
+        return CountModel(model, plan.counts, end, first_uses, peaks)
+
+    def refine(self, running: set[int], end: Sequence[Number], stuck: Callable[[], Iterable[int]]) -> bool:
+        """Add constraints against a solution that is no plan, and return whether there were any.
+
+        The solution runs these actions and ends in that state. ``stuck`` gives the actions that find no place
+        in an order. The families are tried from the most general to the most special, until one applies.
+        """
+        return (
+            self.add_missed_goals(end)
+            or self._add_subtours(running)
+            or self._add_first_uses(stuck())
+            or self._add_last_uses(stuck(), end)
+        )
+
+    def add_missed_goals(self, end: Sequence[Number]) -> bool:
+        """Add the conjuncts of the goal that this final state violates, and return whether there were any."""
+        present = set(self.goal)
+        missed = [part for part in self.operators.goal if part not in present and not holds(part, end)]
+        self.goal += missed
+        return bool(missed)
+
+    def violated_subtours(self, running: set[int]) -> set[Subtour]:
+        """Return subtours that a solution with these actions would never enter."""
+        return violated_subtours(self.facts, running) if self.has_facts and is_on("count-subtours") else set()
+
+    def _add_subtours(self, running: set[int]) -> bool:
+        new = self.violated_subtours(running) - self.subtours
+        self.subtours |= new | self.subtour_pool
+        return bool(new)
+
+    def _add_first_uses(self, stuck: Iterable[int]) -> bool:
+        found = prefix_candidates(self.operators, stuck) if is_on("count-first-use") else set()
+        new = sorted(found.difference(self.first_uses))
+        self.first_uses += new
+        return bool(new)
+
+    def _add_last_uses(self, stuck: Iterable[int], end: Sequence[Number]) -> bool:
+        found = overrun_comparisons(self.operators, stuck, end) if is_on("count-last-use") else []
+        new = [each for each in found if each not in self.last_uses][: _MOST_LAST_USES - len(self.last_uses)]
+        self.last_uses += new
+        return bool(new)
 
 
 def count_model(
@@ -102,17 +178,16 @@ def count_model(
     model: Model | None = None,
     start: Sequence[Linear] | None = None,
 ) -> CountModel:
-    """A relaxation of the plans that cost at most ``cap``, or of all plans.
+    """Return a relaxation of the plans that cost at most ``cap``, or of all plans.
 
-    Given a ``model`` and a reachable state ``start`` in it, this appends a relaxation of the rest of the
-    plan instead, and adds its cost to the objective.
+    Given a ``model`` and a reachable state ``start`` in it, append the state equation for the rest of the
+    plan to that model instead, and add its cost to the objective.
     """
     operators = Operators(task, bounds)
-    goal = operators.sharpened(task.goal)
     if model is None or start is None:
-        return Relaxation(operators, [goal], has_facts=True, has_flows=True).build(cap)
+        return Relaxation.full(operators).build(cap)
     tail = _whole_plan(model, operators, cap)
-    end = _add_end(tail, start, goal)
+    end = _add_end(tail, start, all_of(operators.goal))
     model.objective += tail.cost()
     tail.close()
     return CountModel(model, tail.counts, end)
@@ -121,13 +196,13 @@ def count_model(
 def _whole_plan(
     model: Model, operators: Operators, cap: Number | None, most_repeats: End = math.inf
 ) -> Segment:
-    """A segment that may take up as much as a whole plan of that cost can."""
+    """Return a segment whose counts and box are limited only as those of any plan within the cap are."""
     limits = {i: most_repeats if isinstance(n, float) else n for i, n in operators.count_limits(cap).items()}
     return Segment(model, operators, limits, operators.reach(limits), "count")
 
 
 def _add_end(segment: Segment, start: Sequence[Linear], goal: Condition) -> list[Linear]:
-    """The state after the segment. It is reachable, so all that the bounds say holds in it."""
+    """Add the state equation and the goal, and return the final state, in which all the bounds hold."""
     model, bounds = segment.model, segment.operators.bounds
     end = [_end_value(segment, variable) for variable in range(len(start))]
     for variable, value in enumerate(end):
@@ -140,6 +215,7 @@ def _add_end(segment: Segment, start: Sequence[Linear], goal: Condition) -> list
 
 
 def _end_value(segment: Segment, variable: int) -> Linear:
+    """Return a new variable for a final value, as an integer number of steps if there is a grid."""
     operators, model = segment.operators, segment.model
     name = f"final {operators.task.variables[variable].name}"
     box, grid = segment.box[variable], operators.bounds.grids[variable]

@@ -1,12 +1,13 @@
-"""A stretch of a plan with the order forgotten: how often each action runs, and what that adds up to.
+"""The state equation: a variable ends at its first value plus what all the runs of all actions add to it.
 
-An increment ``x += y + 1`` that runs ``n`` times adds ``Y + n``, where ``Y`` is the sum of ``y`` over those
-applications. Whatever is linear and holds at each application also holds for the sums, with its constant
-multiplied by ``n``. So ``Y`` lies in ``n`` times the precondition box, and no big-M is needed.
+If ``x += 2`` runs ``n`` times and ``x -= 1`` runs ``m`` times, then ``x`` grows by ``2n - m``, in any order.
+An increment ``x += y + 1`` that runs ``n`` times adds ``Y + n``, where ``Y`` is the *sum* of ``y`` over those
+runs. Whatever is linear and holds at each run also holds for the sums, with its constant multiplied by ``n``.
+So ``Y`` lies in ``n`` times the precondition box, and no big-M is needed.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from ...tasks.bounds.interval import UNBOUNDED, End, Interval
 from ...tasks.bounds.narrowing import snap
@@ -17,7 +18,12 @@ from .operators import Operators
 
 
 class Segment:
-    """``limits`` names the actions that may run, and how often at most. Its states lie in ``box``."""
+    """A stretch of a plan with the order forgotten: a count for each action, and sums as they are needed.
+
+    ``limits`` names the actions that may run, and how often at most. All its states lie in ``box``. Its
+    variables and rows go into ``model``, with names that start with ``label``. Wherever a method takes a
+    ``part``, that is the position of one of the action's effects, and 0 is the unconditional one.
+    """
 
     def __init__(
         self,
@@ -35,8 +41,16 @@ class Segment:
         self._sums: dict[tuple[int, int], dict[int, Linear]] = {}
         self._changes: dict[tuple[int, int], Linear] = {}
 
+    def total_of(self, indices: Iterable[int]) -> Linear:
+        """Return the sum of these actions' counts."""
+        return Linear.sum(self.counts[index] for index in indices)
+
+    def weighted_count(self, weights: Mapping[int, Number]) -> Linear:
+        """Return the sum of these actions' counts, each times its weight."""
+        return Linear.combine((weight, self.counts[index]) for index, weight in weights.items())
+
     def sum_before(self, index: int, variable: int, part: int = 0) -> Linear:
-        """The variable's values added up over the states in which that effect of the action fires."""
+        """Return the sum of the variable over the states in which that effect of the action fires."""
         sums = self._sums.setdefault((index, part), {})
         if variable not in sums:
             name = (
@@ -47,7 +61,7 @@ class Segment:
         return sums[variable]
 
     def sums_of(self, variable: int) -> dict[int, Linear]:
-        """The sums of the variable that have been asked for so far, by action, where it can vary."""
+        """Return the sums of the variable that exist so far, for the actions at which its value can vary."""
         return {
             index: sums[variable]
             for (index, part), sums in self._sums.items()
@@ -57,16 +71,18 @@ class Segment:
         }
 
     def change(self, index: int, variable: int) -> Linear:
-        """What all applications of the action together add to the variable."""
+        """Return what all the runs of the action together add to the variable."""
         if (index, variable) not in self._changes:
             self._changes[index, variable] = self._new_change(index, variable)
         return self._changes[index, variable]
 
     def net_change(self, variable: int) -> Linear:
+        """Return what the whole segment adds to the variable."""
         changers = self.operators.changers[variable]
         return Linear.sum(self.change(index, variable) for index in changers if index in self.counts)
 
     def cost(self) -> Linear:
+        """Return what the whole segment costs."""
         totals = []
         for index, count in self.counts.items():
             operator = self.operators[index]
@@ -77,7 +93,7 @@ class Segment:
         return Linear.sum(totals)
 
     def close(self) -> None:
-        """Relates the sums by the conditions that read several of them. Call it once no more are needed."""
+        """Add the sums' rows for conditions that read several variables. Call this once all sums exist."""
         for (index, part), sums in self._sums.items():
             operator = self.operators[index]
             trigger = self.operators.sharpened(operator.action.effects[part].condition)
@@ -91,27 +107,31 @@ class Segment:
                     self.model.require(compare(total, "=" if condition.relation == "=" else ">="))
 
     def amount(self, name: str, variable: int, most: End) -> Linear:
-        """A new quantity from 0 to ``most``, of the kind by which two values of the variable can differ."""
+        """Return a new quantity from 0 to ``most``, which is a multiple of the variable's step if it
+        has one.
+        """
         name, step = f"{self.label} {name}", self.step_of(variable)
         if step is None:
             return self.model.real(name, 0, most)
         return self.model.integer(name, 0, most if isinstance(most, float) else most // step) * step
 
     def step_of(self, variable: int) -> Number | None:
-        """Any two values of the variable differ by a multiple of this."""
+        """Return a number by a multiple of which any two values of the variable differ, if there is one."""
         if self.operators.task.variables[variable].is_proposition:
             return 1
         grid = self.operators.bounds.grids[variable]
         return grid.step if grid and grid.step else None
 
     def _new_count(self, index: int, part: int) -> Linear:
+        """Return a new variable for how often that effect of the action fires."""
         name = f"{self.label} {f'effect {part} of ' if part else ''}{self.operators[index].action.name}"
         return self.model.integer(name, 0, self.limits[index])
 
     def _total(self, name: str, variable: int, interval: Interval, index: int, part: int | None) -> Linear:
-        """The variable's sum over the firings of that effect, or for None the sum of the action's changes.
+        """Return a new sum of numbers that lie in the interval, whose ends are on the same grid as they are.
 
-        Each number lies in the interval, whose ends are on the same grid as they are.
+        With a ``part``, they are the variable's values where that effect fires. Without one, they are the
+        changes that the action's runs make to it.
         """
         (lower, upper), count = interval, self._fired(index, part or 0)
         if isinstance(lower, float):
@@ -128,7 +148,7 @@ class Segment:
         return count * lower + above
 
     def confine(self, total: Linear, interval: Interval, factor: Linear) -> None:
-        """Keeps ``total`` within ``factor`` times the interval."""
+        """Add rows that keep ``total`` within ``factor`` times the interval."""
         if not isinstance(interval.lower, float):
             self.model.require(total >= factor * interval.lower)
         if not isinstance(interval.upper, float):
@@ -152,6 +172,7 @@ class Segment:
         return total
 
     def _summed(self, index: int, part: int, expression: Linear) -> Linear:
+        """Return the sum of the expression over the states in which that effect of the action fires."""
         pieces: list[tuple[Number, Linear]] = [
             (w, self.sum_before(index, v, part)) for v, w in expression.terms
         ]
@@ -160,6 +181,7 @@ class Segment:
         return Linear.combine(pieces)
 
     def _fired(self, index: int, part: int) -> Linear:
+        """Return how often that effect of the action fires."""
         if not part:
             return self.counts[index]
         if (index, part) not in self._firings:
@@ -168,6 +190,7 @@ class Segment:
         return self._firings[index, part]
 
     def _range_before(self, index: int, variable: int) -> Interval:
+        """Return the range of the variable in the states in which the action applies."""
         operator = self.operators[index]
         if self.operators.task.variables[variable].is_proposition:
             truth = self.operators.truth(variable, operator.literals)

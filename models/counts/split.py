@@ -6,6 +6,7 @@ original only had a range, and using a rate now costs the steps that lead to it.
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from ...tasks.bounds.interval import Interval
@@ -13,19 +14,24 @@ from ...tasks.bounds.narrowing import snap
 from ...tasks.bounds.result import ActionBounds, Bounds, Grid, MutexGroup
 from ...tasks.linear import FALSE, ZERO, Linear, Literal, all_of, substitute, variables_of
 from ...tasks.numbers import Number, exact
+from ...tasks.switches import is_on
 from ...tasks.task import Action, Effect, Task, Variable
+from ..ghosts import Update
 from .operators import Operators
+from .proof_log import ProofLog
+from .tally import Event, View
 
 FEW_VALUES = 16
 """A rate with no more values than this is always worth a split."""
 _MOST_ACTIONS = 5000
+"""A split that would give more actions makes the model too slow to solve many times."""
 
 
 @dataclass(frozen=True)
 class Split:
-    """A task with the same plans. ``origins`` gives each action's name in the original.
+    """A task with the same plans, and its bounds. ``origins`` gives each action's name in the original.
 
-    ``markers`` has, for each rate and each of its values, the proposition that says so.
+    ``markers`` has, for each rate and each of its values, the proposition that the rate has that value.
     """
 
     task: Task
@@ -35,9 +41,9 @@ class Split:
 
 
 def split_rates(operators: Operators, most_values: int) -> Split:
-    """The task itself, if it has no such rate."""
+    """Return the task split by each rate that has at most so many values. That may be the task itself."""
     split = Split(operators.task, operators.bounds, {a.name: a.name for a in operators.task.actions})
-    for rate in operators.rates:
+    for rate in operators.rates if is_on("count-splits") else ():
         values = _values(operators.bounds, rate, most_values)
         users = sum(rate in _mentions(action) for action in split.task.actions)
         if len(values) > 1 and len(split.task.actions) + users * (len(values) - 1) <= _MOST_ACTIONS:
@@ -45,8 +51,48 @@ def split_rates(operators: Operators, most_values: int) -> Split:
     return split
 
 
+def split_view(log: ProofLog, view: View, split: Split) -> View:
+    """Return the view of the split task, tied to the real steps by lemmas in the log.
+
+    Each marker is a ghost that says whether its rate has that value, and so picks the copy that runs.
+    """
+    if not split.markers:
+        return view
+    operators, size = Operators(split.task, split.bounds), len(view.images)
+    images = [*view.images, *[log.new_ghost(v.name) for v in split.task.variables[size:]]]
+    events: dict[int, list[Event]] = {}
+    updates: dict[int, list[Update]] = defaultdict(list)
+    for index in operators:
+        action = operators[index].action
+        case = substitute(all_of(Literal(p) for p in operators[index].literals if p >= size), images)
+        origin = view.operators.task.action_index[split.origins[action.name]]
+        events[index] = [(name, guard & case) for name, guard in view.events[origin]]
+        for switched, amount in ((action.effect.adds, 1), (action.effect.deletes, -1)):
+            for marker in switched:
+                updates[marker] += [Update((name,), ZERO + amount, when) for name, when in events[index]]
+    for rate, markers in split.markers.items():
+        for marker in markers.values():
+            log.define(images[marker], updates[marker], split.task.initial_state[marker])
+            log.basic(images[marker] >= 0)
+            log.basic(images[marker] <= 1)
+        log.basic(Linear.sum(images[marker] for marker in markers.values()).equals(1))
+        log.basic(images[rate].equals(Linear.combine((value, images[m]) for value, m in markers.items())))
+    return View(operators, images, events, view.cost, view.ties)
+
+
+def with_group(bounds: Bounds, markers: tuple[int, ...], actions: Iterable[ActionBounds]) -> Bounds:
+    """Return the bounds of a task with new actions, and a new exactly-one group after its old variables."""
+    return replace(
+        bounds,
+        box=bounds.box + (Interval(0, 1),) * len(markers),
+        grids=bounds.grids + (Grid(1, 0),) * len(markers),
+        actions=tuple(actions),
+        mutex_groups=(*bounds.mutex_groups, MutexGroup(markers, exhaustive=True)),
+    )
+
+
 def _values(bounds: Bounds, rate: int, most: int) -> list[Number]:
-    """The rate's values, if they are few."""
+    """Return the rate's values, or none if there are more than ``most``."""
     grid = bounds.grids[rate]
     lower, upper = snap(bounds.box[rate], grid)
     if grid is None or not grid.step or isinstance(lower, float) or isinstance(upper, float):
@@ -56,13 +102,14 @@ def _values(bounds: Bounds, rate: int, most: int) -> list[Number]:
 
 
 def _mentions(action: Action) -> set[int]:
-    """What the precondition and the unconditional effect read or change. Other effects stay as they are."""
+    """Return what the precondition and the unconditional effect read or change."""
     expressions = [action.effect.cost, *(increment for _, increment in action.effect.increments)]
     changed = {fluent for fluent, _ in action.effect.increments}
     return variables_of(action.precondition) | changed | {v for e in expressions for v, _ in e.terms}
 
 
 def _split(split: Split, rate: int, values: list[Number]) -> Split:
+    """Return the task split by one more rate. Conditional effects stay as they are."""
     task, bounds = split.task, split.bounds
     marker = {value: len(task.variables) + position for position, value in enumerate(values)}
     name, start = task.variables[rate].name, task.initial_state[rate]
@@ -83,13 +130,7 @@ def _split(split: Split, rate: int, values: list[Number]) -> Split:
     markers = tuple(Variable(f"{name} = {value}", True, int(value == start)) for value in values)
     return Split(
         Task(task.name, task.variables + markers, tuple(action for action, _ in copies), task.goal),
-        replace(
-            bounds,
-            box=bounds.box + (Interval(0, 1),) * len(values),
-            grids=bounds.grids + (Grid(1, 0),) * len(values),
-            actions=tuple(known for _, known in copies),
-            mutex_groups=(*bounds.mutex_groups, MutexGroup(tuple(marker.values()), exhaustive=True)),
-        ),
+        with_group(bounds, tuple(marker.values()), [known for _, known in copies]),
         origins,
         {**split.markers, rate: marker},
     )
@@ -98,17 +139,19 @@ def _split(split: Split, rate: int, values: list[Number]) -> Split:
 def _copy(
     action: Action, known: ActionBounds, rate: int, value: Number, marker: dict[Number, int]
 ) -> tuple[Action, ActionBounds] | None:
-    """The action where the rate has that value, unless it cannot apply there or would leave the range."""
+    """Return the action for one value of the rate, with its bounds. None if it cannot apply at that value."""
     images = _Images(None, {rate: Linear((), value)})
     precondition = substitute(action.precondition, images)
     increments = {fluent: increment.substitute(images) for fluent, increment in action.effect.increments}
     after = exact(value + increments.get(rate, ZERO).constant)
     if precondition == FALSE or after not in marker:
         return None
-    moves = after != value
+    adds, deletes = action.effect.adds, action.effect.deletes
+    if after != value:
+        adds, deletes = (*adds, marker[after]), (*deletes, marker[value])
     effect = Effect(
-        adds=action.effect.adds + (marker[after],) * moves,
-        deletes=action.effect.deletes + (marker[value],) * moves,
+        adds=adds,
+        deletes=deletes,
         increments=tuple(
             (fluent, increment) for fluent, increment in increments.items() if increment != ZERO
         ),

@@ -1,6 +1,7 @@
-"""Engines that bound the cost of plans of every length by counting actions.
+"""Operator counting: the engine that bounds the cost of plans of every length by how often each action runs.
 
-Of ``solvers`` it imports ``checker``, ``runtime`` and ``drivers``.
+``rounds`` is the loop, over the relaxation of ``models/counts``. Of ``solvers`` it imports ``runtime`` and
+``drivers``.
 """
 
 from .engine import run_counts

@@ -10,7 +10,10 @@ from .pending_runs import Guide, Ramp
 
 @dataclass(frozen=True)
 class Candidate:
-    """``counts`` has the actions that run. From a floating-point solver, ``end`` is only approximate."""
+    """The counts of the actions that run, their cost, the final state, and what is known of their order.
+
+    From a floating-point solver, ``end`` is only approximate.
+    """
 
     counts: Mapping[int, int]
     cost: Number
@@ -19,11 +22,12 @@ class Candidate:
 
 
 def read_candidate(built: CountModel, values: Sequence[Number], step: Number | None) -> Candidate:
+    """Return the solution with these values. Its cost is rounded to the nearest multiple of ``step``."""
     counts = {index: int(n) for index, count in built.counts.items() if (n := count.value(values))}
     prefixes = {
-        checkpoint.index: {index: int(count.value(values)) for index, count in checkpoint.prefix.items()}
-        for checkpoint in built.checkpoints
-        if values[checkpoint.runs.variable]
+        use.index: {index: int(count.value(values)) for index, count in use.prefix.items()}
+        for use in built.first_uses
+        if values[use.runs.variable]
     }
     rates: dict[int, list[Ramp]] = {}
     for peak in built.peaks:

@@ -10,7 +10,7 @@ from ...tasks.task import Action, State, Task
 
 @dataclass(frozen=True)
 class Ramp:
-    """Ascending values of a rate from ``least`` to ``most``, as many as possible at the top.
+    """The values of a rate at an action's runs: ascending from ``least`` to ``most``, with many at the top.
 
     Together they exceed the least by ``surplus``.
     """
@@ -21,6 +21,7 @@ class Ramp:
     surplus: Number
 
     def value(self, later_runs: int) -> Number:
+        """Return the rate's value at the run that is followed by so many more."""
         rise = self.most - self.least
         return self.least + max(0, min(rise, self.surplus - later_runs * rise))
 
@@ -38,18 +39,22 @@ class Guide:
 
 
 class Agenda:
-    """Actions are numbered by their position among those that run. ``left`` has the runs still to come."""
+    """What is known in advance of the actions that have to be ordered.
+
+    They are numbered by their position among those that run. Wherever a method takes ``left``, that has the
+    runs that are still to come of each.
+    """
 
     def __init__(self, task: Task, counts: Mapping[int, int], guide: Guide) -> None:
         self.indices = tuple(index for index, count in counts.items() if count > 0)
         self.counts = tuple(counts[index] for index in self.indices)
         self.actions = [task.actions[index] for index in self.indices]
         number = {index: position for position, index in enumerate(self.indices)}
-        # For each checkpoint, how many runs of the actions in its prefix come after it.
+        # For each action with a prefix, how many runs of the others come after its first.
         self._after = {
-            number[checkpoint]: {number[i]: counts[i] - n for i, n in prefix.items() if i in number}
-            for checkpoint, prefix in guide.prefixes.items()
-            if checkpoint in number
+            number[prefixed]: {number[i]: counts[i] - n for i, n in prefix.items() if i in number}
+            for prefixed, prefix in guide.prefixes.items()
+            if prefixed in number
         }
         self._rates = [guide.rates.get(index, ()) for index in self.indices]
         guided = {ramp.rate for ramps in self._rates for ramp in ramps}
@@ -77,27 +82,34 @@ class Agenda:
                 self._rivals[consumer] += set(resource.users) - set(resource.consumers)
 
     def rank(self, number: int, left: Sequence[int]) -> tuple[bool, float]:
-        """Actions that disable no other come first. Taking turns by what is left keeps numbers balanced."""
+        """Return a key by which to try the action, the lowest first.
+
+        Actions that disable no other come first. Then they take turns by the share of their runs that is
+        left, which keeps fluents balanced.
+        """
         disables = any(left[rival] for rival in self._rivals[number])
         return disables, self._moves_a_rate[number] - left[number] / self.counts[number]
 
     def must_wait(self, number: int, state: State, left: Sequence[int]) -> bool:
-        for checkpoint, after in self._after.items():
-            if left[checkpoint] == self.counts[checkpoint]:
+        """Return whether the guide's prefixes or rates say that it is too early for the action."""
+        for prefixed, after in self._after.items():
+            if left[prefixed] == self.counts[prefixed]:
                 if left[number] <= after.get(number, 0):
                     return True
-                if checkpoint == number and any(left[other] > rest for other, rest in after.items()):
+                if prefixed == number and any(left[other] > rest for other, rest in after.items()):
                     return True
         return any(state[ramp.rate] < ramp.value(left[number] - 1) for ramp in self._rates[number])
 
     def strands_an_action(self, number: int, state: State, left: Sequence[int]) -> bool:
-        """Whether, after that action, another can no longer run, at all or in time for its checkpoint."""
+        """Return whether, in the state after that action, another can no longer run, or not within its
+        prefix.
+        """
         if any(resource.is_lost(state, left) for resource in self._drains[number]):
             return True
         if not self.actions[number].effect.deletes:
             return False
         pending = [
-            after for checkpoint, after in self._after.items() if left[checkpoint] == self.counts[checkpoint]
+            after for prefixed, after in self._after.items() if left[prefixed] == self.counts[prefixed]
         ]
         if pending:
             due = [n for n, runs in enumerate(left) if all(runs > after.get(n, 0) for after in pending)]
@@ -106,7 +118,7 @@ class Agenda:
         return bool(self._unreachable(state, [n for n, runs in enumerate(left) if runs]))
 
     def _unreachable(self, state: State, waiting: list[int]) -> list[int]:
-        """Those of the actions that the others cannot enable, even if nothing more is deleted."""
+        """Return those of the actions that the others cannot enable, even if nothing more is deleted."""
         reached = {proposition for proposition in self._needed if state[proposition]}
         while True:
             blocked = []
@@ -130,19 +142,21 @@ class _Resource:
     producers: list[tuple[int, Number]]
 
     def is_lost(self, state: State, left: Sequence[int]) -> bool:
-        """Whether a user is left, but not enough production."""
+        """Return whether a user is still to run, but all the production that is left cannot enable it."""
         most = self.expression.value(state) + sum([gain * left[number] for number, gain in self.producers])
         return most < 0 and any(left[user] for user in self.users)
 
 
 def _resources(actions: Sequence[Action]) -> Iterator[_Resource]:
+    """Yield a resource for each comparison in a precondition whose fluents change only by constants."""
     users: dict[Linear, list[int]] = {}
     steps: dict[int, list[tuple[int, Number]]] = {}
     irregular: set[int] = set()
     for number, action in enumerate(actions):
         for part in conjuncts(action.precondition):
             if isinstance(part, Comparison):
-                for side in (part.expression, -part.expression)[: 1 + (part.relation == "=")]:
+                sides = (part.expression, -part.expression) if part.relation == "=" else (part.expression,)
+                for side in sides:
                     users.setdefault(side, []).append(number)
         for effect in action.effects:
             for fluent, increment in effect.increments:

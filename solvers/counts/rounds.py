@@ -1,64 +1,101 @@
-"""The rounds of counting: build the relaxation up to a cap, minimise it, post the bound, and refine."""
+"""The counting loop (Davies et al., ICAPS 2015): solve the relaxation, order its counts, and refine it.
+
+Each *round* builds the relaxation up to a cap on cost, minimises it, and posts the bound. If the optimal
+counts can be put in an executable order, that plan is optimal. If not, the round adds constraints that cut
+those counts off, and the next one tries again.
+"""
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
 
-from ...models.counts.relaxation import CountModel
-from ...models.counts.split import split_rates
+from ...models.counts.macros import contract_walks
+from ...models.counts.operators import Operators
+from ...models.counts.relaxation import CountModel, Relaxation
+from ...models.counts.split import FEW_VALUES, split_rates
 from ...models.model import Sort
+from ...tasks.bounds.interval import Interval
+from ...tasks.bounds.result import Bounds
 from ...tasks.numbers import Number
+from ...tasks.switches import is_on
+from ...tasks.task import Task
+from ...tasks.work import WORK_PER_SECOND, WorkBudget
 from ..drivers.minimiser import is_whole
 from ..drivers.minimum import Minimum, Request
+from ..runtime.board import Board
 from .candidates import Candidate, read_candidate
 from .counting import Counting
-from .refinements import GOALS, Trial, refine, split_peaks
+from .ordering import Ordering
 
-_PLAIN_EFFORT = 0.1
-_LIMITED_EFFORT = 1.5
-_FREE_REPEATS = 100
-_FEW_VALUES = 16
+_PLAIN_WORK, _PLAIN_STATES = 0.1 * WORK_PER_SECOND, 200
+"""The state equation alone settles a task at once or not at all, so it gets little solving and ordering."""
+_STATES_TO_ORDER = 3000
+"""Beyond these, another round usually tells more than a longer search for an order."""
+_LIMITED_WORK, _FREE_REPEATS = 1.5 * WORK_PER_SECOND, 100
+"""For looking for a plan in which no free action runs more often than this."""
+_PEAK_WORK = 0.5 * WORK_PER_SECOND
+"""For finding how high one rate can get below a cap."""
+_MANY_VALUES = 100
+"""The most values by which a rate is split below a cap, and the most caps for which that is done."""
+_PAUSE_AFTER_LEARNING = 10
+"""Passing solutions are looked at again only after so many times the time that the last one took."""
 
 
 class Rounds:
-    def __init__(self, counting: Counting) -> None:
-        self._counting, self._board, self._caps = counting, counting.board, counting.caps
-        self._next_quick_order = 0.0
-        self._fruitless_cap: Number | None = None
+    """The loop for one task. Call ``try_plain``, and if that returns True, ``refine``.
+
+    Afterwards, ``seems_unsolvable`` says whether the relaxation had no solution below any cap that was tried.
+    """
+
+    def __init__(self, operators: Operators, board: Board, work: WorkBudget) -> None:
+        self.counting, self._board = Counting(operators, board, work), board
         self.seems_unsolvable = False
+        self._next_look = 0.0
+        self._fruitless_cap: Number | None = None
+        self._splits_peaks = False
+        self._split_cap: Number | None = None
 
     def try_plain(self) -> bool:
-        """A short try with the balances alone, which settles the easy tasks. Returns whether to go on."""
+        """Try the state equation alone, which settles the easy tasks. Return whether more is worth a try."""
         while not self._board.should_stop():
             cap, built = self._build_generously()
-            minimum = self._minimise(built, cap, _PLAIN_EFFORT)
+            minimum = self._minimise(built, cap, _PLAIN_WORK)
             if minimum.status == "infeasible":
-                self.seems_unsolvable = not self._caps.rise_past(cap)
+                self.seems_unsolvable = not self.counting.caps.rise_past(cap)
                 return not self.seems_unsolvable
             if minimum.values is None:
                 break
             candidate = self._read(built, minimum.values)
-            if not GOALS.apply(Trial(self._counting, candidate)):
-                self._counting.order(candidate, states=200)
+            if not self.counting.relaxation.add_missed_goals(candidate.end):
+                self.counting.order(candidate, _PLAIN_STATES)
                 break
-        return True
+        return not self._board.should_stop()
 
-    def strengthen(self) -> None:
-        """Goes from the plain relaxation to the full one."""
-        self._counting.adopt(split_rates(self._counting.unsplit, _FEW_VALUES))
+    def refine(self, find_bounds: Callable[[Task], Bounds]) -> None:
+        """Rewrite the task where that helps, and run rounds with all families until none can tell more."""
+        operators = self.counting.unsplit
+        contraction = contract_walks(operators.task, operators.bounds)
+        if contraction.task is not operators.task:
+            operators = Operators(contraction.task, find_bounds(contraction.task))
+            self.counting = Counting(operators, self._board, self.counting.work, contraction.expansions)
+        self.counting.adopt(split_rates(operators, FEW_VALUES))
+        while not self._board.should_stop() and self._round():
+            pass
 
-    def try_full(self) -> bool:
-        """One round with the full relaxation. Returns whether another could tell more."""
-        counting, best_cost = self._counting, self._board.cost
-        cap = self._caps.tight() if counting.splits_peaks else self._caps.wide()
-        if counting.splits_peaks and cap is not None and cap != counting.split_cap:
-            split_peaks(counting, cap)
+    def _round(self) -> bool:
+        """Run one round, and return whether another could tell more."""
+        caps, cutoff = self.counting.caps, self._board.cutoff
+        cap = caps.tight() if self._splits_peaks else caps.wide()
+        if self._splits_peaks and cap is not None and cap != self._split_cap:
+            self._split_by_peaks(cap)
         if self._try_limited():
             return True
         built = self._build(cap)
-        minimum = self._minimise(built, cap, math.inf)
+        minimum = self._minimise(built, cap)
         if minimum.status == "infeasible" or minimum.guess == math.inf:
-            if self._caps.rise_past(cap) or self._board.cost != best_cost:
+            if caps.rise_past(cap) or self._board.cutoff != cutoff:
                 return True
             self.seems_unsolvable = True
             self._try_without_set_asides(cap)
@@ -66,91 +103,154 @@ class Rounds:
         if minimum.values is None:
             return False
         candidate = self._read(built, minimum.values)
-        if (
-            minimum.status != "optimal"
-            and minimum.guess is None
-            and not self._caps.seems_least(candidate.cost)
-        ):
+        if minimum.status != "optimal" and minimum.guess is None and not caps.seems_least(candidate.cost):
             return False
-        return self._refine(Trial(counting, candidate, self._caps.is_least(candidate.cost), best_cost))
+        return self._learn_from(candidate, cutoff, is_optimum=caps.is_least(candidate.cost))
+
+    def _learn_from(self, candidate: Candidate, cutoff: Number | None, is_optimum: bool) -> bool:
+        """Order the candidate's counts or cut them off. Return whether the next round will differ.
+
+        ``cutoff`` was the board's when the round began. If the candidate ``is_optimum``, it is proved that no
+        plan costs less.
+        """
+        counting = self.counting
+
+        @cache
+        def ordering() -> Ordering:
+            return counting.order(candidate, _STATES_TO_ORDER)
+
+        def has_lower_cap() -> bool:
+            """A cheaper plan lowers the cap, which is refinement enough."""
+            return ordering().plan is not None and self._board.cutoff != cutoff
+
+        def stuck() -> Sequence[int]:
+            return () if has_lower_cap() else ordering().stuck
+
+        if self._board.should_stop() or counting.relaxation.refine(
+            set(candidate.counts), candidate.end, stuck
+        ):
+            return True
+        if has_lower_cap() or self._start_splitting_peaks(candidate):
+            return True
+        return self._exclude(candidate, is_optimum and ordering().is_exhausted and ordering().plan is None)
+
+    def _exclude(self, candidate: Candidate, has_no_order: bool) -> bool:
+        """Exclude the candidate's counts, with a proof or else for the time being. Return whether it could.
+
+        An exclusion also covers fewer runs of these actions. If each has a fixed, positive cost, those counts
+        cost less than the optimum, and so are no plan's either.
+        """
+        counting, relaxation = self.counting, self.counting.relaxation
+        costs = [relaxation.operators[index].bounds.cost for index in candidate.counts]
+        is_priced = relaxation.operators.cost_step is not None and all(0 < low == high for low, high in costs)
+        if not (has_no_order and is_priced and is_on("count-exclusions")):
+            # This only serves to find plans, so not where the relaxation itself is what is wanted.
+            if counting.is_limited or not is_on("count-set-aside") or not counting.caps.set_aside():
+                return False
+            if counting.first_set_aside is None:
+                counting.first_set_aside = len(relaxation.excluded)
+        relaxation.excluded.append(candidate.counts)
+        self._board.yield_time()
+        return True
+
+    def _start_splitting_peaks(self, candidate: Candidate) -> bool:
+        """Decide to split by the rates that have peaks, and return whether that is new.
+
+        Caps then rise by one step of cost at a time, so there must be few such steps.
+        """
+        step, bound = self.counting.unsplit.cost_step, self.counting.caps.level
+        is_coarse = step is not None and 0 < bound <= _MANY_VALUES * step
+        if self._splits_peaks or not (candidate.guide.rates and is_coarse and is_on("count-peak-splits")):
+            return False
+        self._splits_peaks = True
+        return True
+
+    def _split_by_peaks(self, cap: Number) -> None:
+        """Split also by the rates that only the cap keeps small. The result holds up to that cap alone."""
+        counting, operators, self._split_cap = self.counting, self.counting.unsplit, cap
+        self._board.yield_time()  # split models are large, and each raises the bound by only one step
+        built = Relaxation(operators, counting.relaxation.goal, has_facts=True).build(cap)
+        box = list(operators.bounds.box)
+        for peak in built.peaks:
+            highest = counting.minimise(replace(built.model, objective=-peak.height), Request(), _PEAK_WORK)
+            if highest.bound is not None:
+                box[peak.rate] = box[peak.rate].meet(Interval(upper=-highest.bound))
+        capped = Operators(operators.task, replace(operators.bounds, box=tuple(box)))
+        counting.adopt(split_rates(capped, _MANY_VALUES))
 
     def _try_without_set_asides(self, cap: Number | None) -> None:
-        """What has been learnt since, or a cheaper plan, may have made them needless."""
-        counting = self._counting
-        if (
-            counting.first_set_aside is not None
-            and self._board.cost is not None
-            and not self._board.should_stop()
-        ):
-            counting.take_back()
-            self._minimise(self._build(cap), cap, math.inf)
+        """Solve once more without the unproved exclusions, which a cheaper plan may have made needless."""
+        has_set_asides = self.counting.first_set_aside is not None
+        if has_set_asides and self._board.cutoff is not None and not self._board.should_stop():
+            self.counting.take_back()
+            self._minimise(self._build(cap), cap)
 
     def _try_limited(self) -> bool:
-        """Looks for counts at the lower bound, with a limit on the free actions that have none.
+        """Look for counts at the lower bound, with a made-up limit on the free actions that have none.
 
-        That gives them a big-M. It proves nothing, but may give a plan. Returns whether it found counts.
+        That gives them a big-M. It proves nothing, but may give a plan. Return whether it led to anything.
         """
-        operators, cap = self._counting.relaxation.operators, self._caps.tight()
+        operators, cap = self.counting.relaxation.operators, self.counting.caps.tight()
         if cap is None or cap == self._fruitless_cap or operators.has_negative_costs:
             return False
-        if math.inf not in operators.count_limits(cap).values():
+        if not is_on("count-free-limits") or math.inf not in operators.count_limits(cap).values():
             return False
-        built, best_cost = self._build(cap, _FREE_REPEATS), self._board.cost
-        request = Request(effort=_LIMITED_EFFORT, is_enough=lambda _: True, worth=lambda _: 0)
-        found = self._counting.minimise(built.model, request)
+        built, cutoff = self._build(cap, _FREE_REPEATS), self._board.cutoff
+        request = Request(is_enough=lambda _: True, worth=lambda _: 0)
+        found = self.counting.minimise(built.model, request, _LIMITED_WORK)
         if found.values is None:
             self._fruitless_cap = cap
             return False
-        return self._refine(Trial(self._counting, self._read(built, found.values), best_cost=best_cost))
-
-    def _refine(self, trial: Trial) -> bool:
-        return self._board.should_stop() or refine(trial)
+        return self._learn_from(self._read(built, found.values), cutoff, is_optimum=False)
 
     def _build_generously(self) -> tuple[Number | None, CountModel]:
-        """Under the widest cap that keeps the numbers within CP-SAT's reach, if any does."""
-        *wider, last = self._caps.generous()
+        """Return the widest cap that keeps the numbers within CP-SAT's reach, if any does, and its model."""
+        *wider, last = self.counting.caps.generous()
         for cap in wider:
             built = self._build(cap)
-            variables = built.model.variables
-            is_hopeless = any(
-                v.sort is Sort.REAL or math.inf in (-v.domain.lower, v.domain.upper) for v in variables
+            is_never_whole = any(
+                v.sort is Sort.REAL or math.inf in (-v.domain.lower, v.domain.upper)
+                for v in built.model.variables
             )
-            if is_hopeless or is_whole(built.model):
+            if is_never_whole or is_whole(built.model):
                 return cap, built
         return last, self._build(last)
 
     def _build(self, cap: Number | None, most_repeats: float = math.inf) -> CountModel:
-        built = self._counting.relaxation.build(cap, most_repeats)
+        built = self.counting.relaxation.build(cap, most_repeats)
         self._board.report(variables=len(built.model.variables), constraints=len(built.model.constraints))
         return built
 
-    def _minimise(self, built: CountModel, cap: Number | None, effort: float) -> Minimum:
+    def _minimise(self, built: CountModel, cap: Number | None, most_work: float = math.inf) -> Minimum:
+        """Minimise the model that was built for this cap, and post the bounds that follow."""
+        caps = self.counting.caps
         request = Request(
-            self._counting.unsplit.cost_step,
-            effort,
-            with_cuts=not self._counting.relaxation.has_routes,
-            on_bound=lambda bound: self._caps.post(bound, cap),
-            is_enough=lambda values: self._take_in(self._read(built, values)),
-            worth=lambda proposal: self._caps.worth(proposal, cap),
+            self.counting.unsplit.cost_step,
+            with_cuts=not self.counting.relaxation.has_routes,
+            on_bound=lambda bound: caps.post(bound, cap),
+            is_enough=lambda values: self._look_at(self._read(built, values)),
+            worth=lambda proposal: caps.worth(proposal, cap),
         )
-        minimum = self._counting.minimise(built.model, request)
+        minimum = self.counting.minimise(built.model, request, most_work)
         if (bound := math.inf if minimum.status == "infeasible" else minimum.bound) is not None:
-            self._caps.post(bound, cap)
+            caps.post(bound, cap)
         if minimum.guess is not None:
-            self._caps.guess(minimum.guess, cap)
+            caps.guess(minimum.guess, cap)
         return minimum
 
-    def _take_in(self, candidate: Candidate) -> bool:
-        """Learns from a passing solution, in up to a tenth of the time. Says whether it is a cheapest."""
-        started, has_clock = time.process_time(), self._counting.effort == math.inf
-        if started >= self._next_quick_order or not has_clock:
-            relaxation = self._counting.relaxation
-            zones = relaxation.facts.isolated_zones(set(candidate.counts)) if relaxation.has_facts else set()
-            self._counting.zones_seen |= zones
-            if has_clock and not zones:
-                self._counting.order(candidate, states=0)
-            self._next_quick_order = started + 10 * (time.process_time() - started)
-        return self._caps.seems_least(candidate.cost)
+    def _look_at(self, candidate: Candidate) -> bool:
+        """Pool the subtours of a solution met in passing, or try to order it.
+
+        Return whether it is optimal.
+        """
+        counting, started = self.counting, time.process_time()
+        if started >= self._next_look or counting.is_limited:
+            subtours = counting.relaxation.violated_subtours(set(candidate.counts))
+            counting.relaxation.subtour_pool |= subtours
+            if not subtours and not counting.is_limited:
+                counting.order(candidate, states=0)
+            self._next_look = started + _PAUSE_AFTER_LEARNING * (time.process_time() - started)
+        return counting.caps.seems_least(candidate.cost)
 
     def _read(self, built: CountModel, values: Sequence[Number]) -> Candidate:
-        return read_candidate(built, values, self._counting.unsplit.cost_step)
+        return read_candidate(built, values, self.counting.unsplit.cost_step)

@@ -8,15 +8,16 @@ HiGHS's tolerances, but values are only candidates, for the caller to check exac
 import math
 import sys
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Literal
 
 from ...models.model import Model, Sort
 from ...tasks.bounds.interval import End
 from ...tasks.numbers import Number, common_divisor, exact, round_up
 from ...translators.lowering.big_m import LinearProgram, to_rows
+from .highs_solver import FloatRow, HighsSolver
 
 MilpStatus = Literal["optimal", "infeasible", "unbounded", "unknown"]
 
@@ -25,15 +26,16 @@ _SMALLEST, _LARGEST = 1e-4, 1e6
 _WIDEST_RATIO = 10**9
 _LARGEST_BOUND = 10**12
 _DELICATE_RATIO = 10**7
-_OPTIONS = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
+"""A row whose weights need this many significant digits can make HiGHS lose solutions."""
+_NO_GAP = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
 
 
 @dataclass(frozen=True, slots=True)
 class MilpOutcome:
-    """``values`` follow the model's variables; those of integer variables are whole.
+    """What HiGHS says of a model. Even an "unknown" outcome may have values or a bound.
 
-    ``lower_bound`` includes the objective's constant, and is HiGHS's own: see ``safe_lower_bound``.
-    An "unknown" outcome may have either.
+    ``values`` follow the model's variables, and those of integer variables are whole. ``lower_bound``
+    includes the objective's constant. It is a float, which ``safe_lower_bound`` turns into an exact number.
     """
 
     status: MilpStatus
@@ -42,7 +44,10 @@ class MilpOutcome:
 
 
 def safe_lower_bound(bound: float, granularity: Number | None) -> Number:
-    """An exact bound, with room for HiGHS's errors, on costs that are multiples of ``granularity``."""
+    """Return HiGHS's bound as an exact number, lowered by a margin for its errors.
+
+    If all costs are multiples of ``granularity``, the result is then rounded up to one.
+    """
     slack = max(Fraction(1, 10**6), abs(Fraction(bound)) / 10**7)
     if not granularity:
         return exact(Fraction(math.floor((Fraction(bound) - 10 * slack) * 10**6), 10**6))
@@ -57,9 +62,10 @@ def solve_milp(
     should_stop: Callable[[], bool] | None = None,
     options: Mapping[str, bool | int | float | str] | None = None,
 ) -> MilpOutcome:
-    """Minimises on one thread, to a gap of zero. ``options`` are HiGHS's.
+    """Minimise the model's objective with HiGHS, on one thread and to a gap of zero.
 
     ``on_solution`` gets each improving solution, and ``should_stop`` is polled during branch and bound.
+    ``options`` are HiGHS's own.
     """
     deadline = time.monotonic() + seconds
     program = to_rows(model, relax=True)
@@ -69,14 +75,11 @@ def solve_milp(
         return MilpOutcome("optimal", [], _as_bound(model.objective.constant))
 
     def solve(**more_options: str) -> MilpOutcome:
-        settings = {**_OPTIONS, **(options or {}), **more_options}
-        run = _Run(program, len(model.variables), settings)
+        run = _Run(program, len(model.variables), {**_NO_GAP, **(options or {}), **more_options})
         if on_solution is not None:
-            run.highs.cbMipImprovingSolution.subscribe(
-                lambda event: on_solution(run.rounded(event.data_out.mip_solution))
-            )
+            run.highs.on_solution(lambda values: on_solution(run.rounded(values)))
         if should_stop is not None:
-            run.highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(should_stop()))
+            run.highs.stop_when(should_stop)
         return run.solve(deadline)
 
     outcome = solve()
@@ -89,36 +92,31 @@ def solve_milp(
 
 
 def _floor(outcome: MilpOutcome) -> float:
+    """Return the lower bound that the outcome claims: infinity for "infeasible", and minus that for none."""
     if outcome.status == "infeasible":
         return math.inf
     return -math.inf if outcome.lower_bound is None else outcome.lower_bound
 
 
 class _Run:
-    """One program, loaded into HiGHS."""
+    """One program, scaled and loaded into HiGHS. Its first ``size`` columns are the model's variables."""
 
     def __init__(self, program: LinearProgram, size: int, options: Mapping[str, object]) -> None:
-        import highspy
-
-        self.program = program
-        self.size = size
+        self.program, self.size = program, size
         self.is_integer = [column.sort is not Sort.REAL for column in program.columns]
-        self.cost_scale = _scale([weight for _, weight in program.objective.terms])
-        # The thread pool is global, and HiGHS gives up if an earlier user sized it differently.
-        highspy.Highs.resetGlobalScheduler(True)
-        self.highs: Any = highspy.Highs()
-        for name, value in options.items():
-            if self.highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
-                raise ValueError(f"HiGHS refuses the option {name} = {value!r}")
-        self.is_loaded = self.highs.passModel(self._as_lp()) != highspy.HighsStatus.kError
+        ranges = [(_float_below(c.domain.lower), -_float_below(-c.domain.upper)) for c in program.columns]
+        self.highs = HighsSolver(ranges, options, [c for c, is_so in enumerate(self.is_integer) if is_so])
+        self.highs.add_rows(_scaled_rows(program))
+        self.cost_scale = scale = _scale([weight for _, weight in program.objective.terms])
+        if scale is not None:
+            self.highs.set_costs({column: float(w * scale) for column, w in program.objective.terms})
 
     def solve(self, deadline: float) -> MilpOutcome:
-        status = self._run(deadline) if self.is_loaded else "kLoadError"
+        status = self.highs.run(deadline - time.monotonic())
         if status in ("kUnbounded", "kUnboundedOrInfeasible"):
             # Only the relaxation is known to have a ray. With rational data, any solution then has it too.
-            count = len(self.program.columns)
-            self.highs.changeColsCost(count, list(range(count)), [0.0] * count)
-            status = self._run(deadline)
+            self.highs.set_costs(dict.fromkeys(range(len(self.program.columns)), 0.0))
+            status = self.highs.run(deadline - time.monotonic())
             if status != "kInfeasible":
                 return MilpOutcome("unbounded" if status == "kOptimal" else "unknown", self._values())
         if status == "kInfeasible":
@@ -130,76 +128,45 @@ class _Run:
         return MilpOutcome("optimal" if is_optimal else "unknown", self._values(), bound)
 
     def rounded(self, values: Sequence[float]) -> list[float]:
+        """Return the values of the model's variables, with those of integers rounded."""
         return [round(values[c]) if self.is_integer[c] else float(values[c]) for c in range(self.size)]
 
-    def _run(self, deadline: float) -> str:
-        self.highs.setOptionValue("time_limit", max(0.0, deadline - time.monotonic()))
-        self.highs.run()
-        return str(self.highs.getModelStatus().name)
-
     def _values(self) -> list[float] | None:
-        import highspy
-
-        if self.highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
-            return None
-        return self.rounded(self.highs.getSolution().col_value)
+        return self.rounded(self.highs.point()) if self.highs.has_solution() else None
 
     def _bound(self, is_optimal: bool) -> float | None:
-        info = self.highs.getInfo()
+        """Return HiGHS's lower bound in the units of the model's objective, if it has one."""
         if any(self.is_integer):
-            bound = min(info.mip_dual_bound, info.objective_function_value if is_optimal else math.inf)
+            bound = min(self.highs.dual_bound(), self.highs.value() if is_optimal else math.inf)
         else:
-            bound = info.objective_function_value if is_optimal else -math.inf
+            bound = self.highs.value() if is_optimal else -math.inf
         if self.cost_scale is None or not math.isfinite(bound):
             return None
         return _as_bound(Fraction(bound) / self.cost_scale + self.program.objective.constant)
 
-    def _as_lp(self) -> Any:
-        import highspy
 
-        columns = self.program.columns
-        lp = highspy.HighsLp()
-        lp.num_col_ = len(columns)
-        costs = [0.0] * len(columns)
-        if self.cost_scale is not None:
-            for column, weight in self.program.objective.terms:
-                costs[column] = float(weight * self.cost_scale)
-        lp.col_cost_ = costs
-        lp.col_lower_ = [_float_below(column.domain.lower) for column in columns]
-        lp.col_upper_ = [-_float_below(-column.domain.upper) for column in columns]
-        if any(self.is_integer):
-            kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
-            lp.integrality_ = [kinds[is_integer] for is_integer in self.is_integer]
-        starts, indices, weights, lower, upper = [0], [], [], [], []
-        for terms, bound, is_equation in self.program.rows:
-            row = [weight for _, weight in terms]
-            scale = _scale(row)
-            if scale is not None:
-                indices += [column for column, _ in terms]
-                weights += [float(weight * scale) for weight in row]
-                starts.append(len(indices))
-                lower.append(_float_below(bound * scale))
-                upper.append(-_float_below(-bound * scale) if is_equation else math.inf)
-        lp.num_row_, lp.row_lower_, lp.row_upper_ = len(lower), lower, upper
-        matrix = lp.a_matrix_
-        matrix.format_ = highspy.MatrixFormat.kRowwise
-        matrix.start_, matrix.index_, matrix.value_ = starts, indices, weights
-        return lp
+def _scaled_rows(program: LinearProgram) -> Iterator[FloatRow]:
+    """Yield the rows that can be scaled into HiGHS's range, with their bounds rounded outwards."""
+    for terms, bound, is_equation in program.rows:
+        if (scale := _scale([weight for _, weight in terms])) is not None:
+            upper = -_float_below(-bound * scale) if is_equation else math.inf
+            weights = [(column, float(weight * scale)) for column, weight in terms]
+            yield FloatRow(weights, _float_below(bound * scale), upper)
 
 
 def _is_delicate(program: LinearProgram) -> bool:
-    """Whether a row turns on a late digit of its weights."""
+    """Return whether some row's weights have so many digits that HiGHS's tolerances may decide it."""
     rows = ([max(weight, -weight) for _, weight in row.terms] for row in program.rows)
     return any(max(sizes) >= _DELICATE_RATIO * common_divisor(sizes) for sizes in rows)
 
 
 def _as_bound(value: Number) -> float | None:
-    """None if the value is beyond floats."""
+    """Return the value as a float, or None if it is too large for one."""
     return float(value) if max(value, -value) <= sys.float_info.max else None
 
 
 def _scale(weights: Sequence[Number]) -> Number | None:
-    """A factor that brings the weights into HiGHS's range, or None if they are too far apart."""
+    """Return a factor that brings the weights into HiGHS's range, or None if they are too far apart."""
     sizes = [weight if weight > 0 else -weight for weight in weights] or [1]
     least, most = min(sizes), max(sizes)
     if least >= _SMALLEST and most <= _LARGEST and most <= least * _WIDEST_RATIO:
@@ -208,7 +175,7 @@ def _scale(weights: Sequence[Number]) -> Number | None:
 
 
 def _float_below(end: End) -> float:
-    """A float that is no larger, and either -inf or of moderate size."""
+    """Return a float that is no larger than the number, and either -inf or of moderate size."""
     if end < -_LARGEST_BOUND:
         return -math.inf
     nearest = float(min(end, _LARGEST_BOUND))

@@ -19,11 +19,11 @@ OnSolution = Callable[[Values], object] | None
 
 
 class Solved(NamedTuple):
-    """No solution costs less than ``floor``, which is infinite if there is none.
+    """The result of a back end: no solution costs less than ``floor``, which is infinite if there is none.
 
-    ``values`` is the best solution found; HiGHS's may not be one exactly. A final result is optimal or
-    infeasible. One that is neither final nor timed out would not gain from more time. ``confirm`` tries to
-    prove a bound exactly until it is told to stop. A floor without it is exact already.
+    ``values`` is the best solution found, and from HiGHS it may be approximate. A result ``is_final`` if it
+    is optimal or infeasible. One that is neither final nor timed out would not gain from more time. If there
+    is a function ``confirm``, the floor rests on floats until that has proved it. Otherwise it is exact.
     """
 
     floor: End
@@ -34,6 +34,11 @@ class Solved(NamedTuple):
 
 
 class BackEnd(NamedTuple):
+    """A solver. ``solve`` takes a model, seconds, the granularity of costs, and two callbacks.
+
+    The first gets each improving solution, and the second says when to stop.
+    """
+
     solve: Callable[[Model, float, Number | None, OnSolution, Callable[[], bool]], Solved]
 
 
@@ -72,6 +77,7 @@ def _solve_milp(
 
 
 def _solved(status: str, bound: Number | None, values: Values | None, deadline: float) -> Solved:
+    """Return a driver's outcome in the common form."""
     if status == "infeasible":
         return Solved(math.inf, is_final=True)
     is_timed_out = status == "unknown" and time.monotonic() >= deadline - 0.05
@@ -83,7 +89,7 @@ MILP = BackEnd(_solve_milp)
 
 
 def exclude(encoding: Encoding, values: Values) -> None:
-    """Rules out the solutions that run just these actions in these steps."""
+    """Add a constraint that rules out the solutions which run just these actions in these steps."""
     model = encoding.model
     model.require(
         any_of(

@@ -13,6 +13,7 @@ from ...models.model import Model
 from ...tasks.bounds.interval import End, finite
 from ...tasks.linear import Comparison, leaves
 from ...tasks.numbers import Number, exact
+from ...tasks.work import WORK_PER_SECOND
 from ...translators.live.cpsat_proto import NotWhole, to_cpsat
 from ..runtime.board import Board
 from .cpsat_driver import minimise_whole
@@ -20,13 +21,18 @@ from .exact.confirmation import Confirmer
 from .highs import MilpOutcome, safe_lower_bound, solve_milp
 from .minimum import Minimum, Request
 
-_NODES_PER_EFFORT = 500
-_PIVOTS_PER_EFFORT = 30_000
-_FIRST_TURN = 0.25
+_WORK_PER_NODE, _WORK_PER_PIVOT = WORK_PER_SECOND / 500, WORK_PER_SECOND / 30_000
+"""About what a node of HiGHS's branch and bound takes, and a pivot of the exact one."""
+_USUAL_SHARE_OF_NODES = 1 / 5
+"""HiGHS gets a limit on nodes, and is charged this much of it."""
+_FIRST_TURN = WORK_PER_SECOND / 4
+"""Exact branch and cut and Z3 take turns, which start with this much work and then double."""
 _WIDE = 10**9
+"""HiGHS's tolerances cannot tell numbers apart whose sizes differ by this factor."""
 
 
 def minimise(model: Model, board: Board, request: Request) -> Minimum:
+    """Return the model's least cost, or a lower bound on it, as far as the request and the board allow."""
     try:
         program = to_cpsat(model)
     except NotWhole:
@@ -35,7 +41,7 @@ def minimise(model: Model, board: Board, request: Request) -> Minimum:
 
 
 def is_whole(model: Model) -> bool:
-    """Whether CP-SAT takes it."""
+    """Return whether all variables are bounded integers, with sums that CP-SAT can hold."""
     try:
         to_cpsat(model)
     except NotWhole:
@@ -44,25 +50,28 @@ def is_whole(model: Model) -> bool:
 
 
 def _propose_and_confirm(model: Model, board: Board, request: Request) -> Minimum:
-    is_unlimited, is_wide = request.effort == math.inf, _is_wide(model)
-    effort = min(request.effort, _FIRST_TURN) if is_wide else request.effort
+    """Let HiGHS propose a solution and a bound, and try to prove the bound exactly."""
+    most_work, is_wide = request.work.left, _is_wide(model)
+    is_unlimited = most_work == math.inf
+    work = min(most_work, _FIRST_TURN) if is_wide else most_work
     verdicts = [False]
     outcome = solve_milp(
         model,
-        min(board.seconds_left(), effort if is_wide and is_unlimited else math.inf),
+        min(board.seconds_left(), work / WORK_PER_SECOND if is_wide and is_unlimited else math.inf),
         on_solution=lambda values: verdicts.append(request.is_enough(_exactly(values))),
         should_stop=lambda: verdicts[-1] or board.should_stop(),
-        options={} if effort == math.inf else {"mip_max_nodes": math.ceil(effort * _NODES_PER_EFFORT)},
+        options={} if work == math.inf else {"mip_max_nodes": max(1, math.ceil(work / _WORK_PER_NODE))},
     )
+    if work < math.inf:
+        request.work.spend(work * _USUAL_SHARE_OF_NODES)
     proposal = _proposal(outcome, request.step, board.cost)
     is_final = outcome.status in ("optimal", "infeasible")
     best = Minimum(
         "unknown",
         None if outcome.values is None else _exactly(outcome.values),
         guess=proposal if is_final else None,
-        work=effort / 5,  # HiGHS stops at a number of nodes, and does not say how many it needed
     )
-    worth = 0 if proposal is None else min(request.worth(proposal), request.effort)
+    worth = 0 if proposal is None else min(request.worth(proposal), most_work)
     confirmer = Confirmer(model, request.step) if worth else None
     turn = _FIRST_TURN
     # With wide numbers, HiGHS's word is not even worth following.
@@ -70,18 +79,19 @@ def _propose_and_confirm(model: Model, board: Board, request: Request) -> Minimu
     while not board.should_stop():
         if confirmer is not None and proposal is not None and not confirmer.last_attempt.is_stuck:
             allowed = turn if insists else worth
-            found = confirmer.confirm(proposal, allowed * _PIVOTS_PER_EFFORT, board.should_stop)
+            found = confirmer.confirm(proposal, allowed / _WORK_PER_PIVOT, board.should_stop)
             if found is not None:
                 if isinstance(proposal, float):
-                    return Minimum("infeasible", work=best.work)
-                return Minimum("optimal" if is_final else "unknown", best.values, proposal, work=best.work)
+                    return Minimum("infeasible")
+                return Minimum("optimal" if is_final else "unknown", best.values, proposal)
             if best.bound is None and (root := confirmer.confirm_root()) is not None:
                 best = replace(best, bound=finite(root.bound))
-            best = replace(best, work=best.work + allowed)
+            request.work.spend(allowed)
         if not insists:
             break
         is_alone = confirmer is None or confirmer.last_attempt.is_stuck
-        best, is_over = _with_z3(model, board, request, best, math.inf if is_alone else turn / 2)
+        seconds = math.inf if is_alone else turn / 2 / WORK_PER_SECOND
+        best, is_over = _with_z3(model, board, request, best, seconds)
         if is_over:
             break
         turn *= 2
@@ -89,7 +99,10 @@ def _propose_and_confirm(model: Model, board: Board, request: Request) -> Minimu
 
 
 def _proposal(outcome: MilpOutcome, step: Number | None, known_cost: Number | None) -> End | None:
-    """Without a step to round to, a bound that is near a known cost most likely stands for it."""
+    """Return the lower bound that is worth trying to prove, or infinity for "no solution".
+
+    Without a step to round to, a bound that is near a known cost most likely stands for that cost.
+    """
     if outcome.status == "infeasible":
         return math.inf
     if outcome.lower_bound is None:
@@ -104,7 +117,7 @@ def _proposal(outcome: MilpOutcome, step: Number | None, known_cost: Number | No
 def _with_z3(
     model: Model, board: Board, request: Request, best: Minimum, seconds: float
 ) -> tuple[Minimum, bool]:
-    """Also says whether more time would change nothing."""
+    """Give Z3 a turn. Return the improved result, and whether more time would change nothing."""
     from .z3_driver import solve_smt
 
     verdicts, deadline = [False], time.monotonic() + min(seconds, board.seconds_left())
@@ -116,7 +129,7 @@ def _with_z3(
         should_stop=lambda: verdicts[-1] or board.should_stop(),
     )
     if outcome.status != "unknown":
-        return Minimum(outcome.status, outcome.values, outcome.lower_bound, work=best.work), True
+        return Minimum(outcome.status, outcome.values, outcome.lower_bound), True
     bounds = [bound for bound in (best.bound, outcome.lower_bound) if bound is not None]
     best = replace(best, bound=max(bounds, default=None))
     is_over = time.monotonic() < deadline - 0.05
@@ -126,7 +139,7 @@ def _with_z3(
 
 
 def _is_wide(model: Model) -> bool:
-    """Whether it has numbers that HiGHS would drop, or lose among its tolerances."""
+    """Return whether the model has numbers that HiGHS would drop, or lose among its tolerances."""
     rows = [leaf.expression for c in model.constraints for leaf in leaves(c) if isinstance(leaf, Comparison)]
     numbers = {weight for row in (*rows, model.objective) for _, weight in row.terms}
     numbers |= {row.constant for row in rows} | {

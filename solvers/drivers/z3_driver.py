@@ -27,7 +27,7 @@ _DEFINITION = re.compile(r"\(define-fun v([0-9]+) \(\) \w+\s+([^d]*)\)")
 
 @dataclass(frozen=True, slots=True)
 class SmtOutcome:
-    """``values`` follow the model's variables. An "unknown" outcome may have them, and a bound."""
+    """What Z3 proved of a model. Even an "unknown" outcome may have values or a bound."""
 
     status: SmtStatus
     values: list[Number] | None = None
@@ -42,9 +42,10 @@ def solve_smt(
     on_solution: Callable[[list[Number]], object] | None = None,
     should_stop: Callable[[], bool] | None = None,
 ) -> SmtOutcome:
-    """``granularity`` promises that every solution's cost is a multiple of it.
+    """Minimise the model's objective with Z3, within the seconds.
 
-    ``on_solution`` gets each improving solution, and ``should_stop`` is polled between Z3's checks.
+    ``granularity`` promises that every solution's cost is a multiple of it. ``on_solution`` gets each
+    improving solution, and ``should_stop`` is polled between Z3's checks.
     """
     session = _Session(model, time.monotonic() + seconds)
     domains = [variable.domain for variable in model.variables]
@@ -76,7 +77,11 @@ def solve_smt(
 
 
 def _next_limit(cost: Number, stride: Number, lower_bound: Number | None, step: Number | None) -> Number:
-    """Above the lower bound, so that unsat raises it, and at most the cost, so that sat lowers that."""
+    """Return the cost to ask for next.
+
+    It is above the lower bound, so that "unsat" raises that, and at most the best cost, so that "sat" lowers
+    it.
+    """
     limit = cost - (stride if lower_bound is None else min(stride, divide(cost - lower_bound, 2)))
     return min(cost, round_up(limit, step)) if step else exact(limit)
 
@@ -96,7 +101,7 @@ class _Session:
         self.probes = 0
 
     def check(self, limit: Number | None) -> bool | None:
-        """Whether a solution costs less than the limit; None if Z3 could not tell in time."""
+        """Return whether some solution costs less than the limit, or None if Z3 cannot tell in time."""
         import z3
 
         assumptions = []
@@ -108,7 +113,7 @@ class _Session:
         return is_satisfiable(self.solver, self.deadline, *assumptions)
 
     def values(self) -> list[Number]:
-        """Z3 leaves out a variable only if no assertion depends on it, so 0 will do."""
+        """Return the last solution. Z3 leaves a variable out only if any value will do, so it gets 0."""
         values: list[Number] = [0] * len(self.model.variables)
         for index, term in _DEFINITION.findall(self.solver.model().sexpr()):
             if term != "false" and int(index) < len(values):

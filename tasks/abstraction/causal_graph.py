@@ -83,7 +83,9 @@ class CausalGraph:
     def inputs(self, variable: int) -> set[int]:
         """Return the variables that decide how some action changes this one."""
         if variable not in self._inputs:
-            actions = [self.task.actions[index] for index in self.changers[variable]]
+            changers = [self.task.actions[index] for index in self.changers[variable]]
+            is_fluent = not self.task.variables[variable].is_proposition
+            actions = [action for action in changers if is_fluent or action.conditional]
             self._inputs[variable] = set().union(*[effect_inputs(action, variable) for action in actions])
         return self._inputs[variable]
 

@@ -54,14 +54,14 @@ def test_the_strongest_relaxation_admits_every_plan(kind):
         task, steps, cost = walk(random_task(seed, **kind), rng)
         operators = Operators(task, no_bounds(task) if seed % 5 == 0 else extract_bounds(task))
         relaxation = Relaxation(operators, [operators.sharpened(task.goal)], has_facts=True, has_flows=True)
-        relaxation.checkpoints = list(operators)[:4]
+        relaxation.first_uses = list(operators)[:4]
         needs = [comparison for index in operators for comparison in operators[index].comparisons]
-        relaxation.deadlines = [c for c in needs if c.relation == ">=" and holds(c, task.initial_state)][:2]
+        relaxation.last_uses = [c for c in needs if c.relation == ">=" and holds(c, task.initial_state)][:2]
         for _ in range(3):
-            relaxation.zones |= relaxation.facts.isolated_zones({i for i in operators if rng.random() < 0.6})
-        used.update(zones=len(relaxation.zones), flows=len(relaxation.cargo))
+            relaxation.subtours |= relaxation.violated_subtours({i for i in operators if rng.random() < 0.6})
+        used.update(subtours=len(relaxation.subtours), flows=len(relaxation.cargo))
         assert admits(relaxation.build(cost if seed % 3 else None), steps, cost), seed
-    assert used["zones"] and used["flows"]
+    assert used["subtours"] and used["flows"]
 
 
 def stops_and_releases(rng):
@@ -105,15 +105,15 @@ def limits_that_break(rng):
 
 
 @pytest.mark.parametrize(
-    ("family", "rows"), [(stops_and_releases, "add_restoring"), (limits_that_break, "add_deadline")]
+    ("family", "rows"), [(stops_and_releases, "add_restoring"), (limits_that_break, "add_last_use")]
 )
 def test_prefix_rows_raise_the_bound_and_admit_every_plan(family, rows, long):
     def relaxed(task):
         operators = Operators(task, extract_bounds(task))
         relaxation = Relaxation.plain(operators)
-        relaxation.checkpoints = [i for i in operators if task.actions[i].name.startswith("(stop")]
+        relaxation.first_uses = [i for i in operators if task.actions[i].name.startswith("(stop")]
         needs = dict.fromkeys(c for index in operators for c in operators[index].comparisons)
-        relaxation.deadlines = [c for c in needs if rows == "add_deadline" and holds(c, task.initial_state)]
+        relaxation.last_uses = [c for c in needs if rows == "add_last_use" and holds(c, task.initial_state)]
         return relaxation
 
     raised = 0

@@ -20,7 +20,7 @@ def shuttle(rng):
 
 
 def rescue(rng):
-    """Checkpoints and splits: a boat with two speeds must stop in regions on both sides."""
+    """First uses and splits: a boat with two speeds must stop in regions on both sides."""
     builder = TaskBuilder("rescue")
     x, speed = builder.fluent("x", 0), builder.fluent("speed", 1)
     builder.action("east", x + speed <= 60, increase={x: speed})
@@ -45,7 +45,7 @@ def hiring(rng):
 
 
 def catalysis(rng):
-    """Facts and zones: each substance is made cheaply only where the one before it is present."""
+    """Landmarks and subtours: each substance is made cheaply only where the one before it is present."""
     builder = TaskBuilder("catalysis")
     amounts = [builder.fluent(f"amount{kind}", 0) for kind in range(3)]
     for kind, amount in enumerate(amounts):
@@ -55,7 +55,7 @@ def catalysis(rng):
 
 
 def garden(rng):
-    """Waypoints: water is carried over a grid."""
+    """Macro-operators: water is carried over a grid."""
     builder = TaskBuilder("garden")
     x, y, can = (builder.fluent(name, 0) for name in ("x", "y", "can"))
     for name, axis in (("x", x), ("y", y)):
@@ -75,7 +75,7 @@ def garden(rng):
 
 
 def pollution(rng):
-    """Deadlines: the cheap way to make parts soon stops all assembly."""
+    """Last uses: the cheap way to make parts soon stops all assembly."""
     builder = TaskBuilder("pollution")
     parts, waste, built = (builder.fluent(name, 0) for name in ("parts", "waste", "built"))
     builder.action("dirty", (parts <= 6) & (waste <= 8), increase={parts: 1, waste: 1})

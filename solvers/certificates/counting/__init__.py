@@ -1,4 +1,5 @@
-"""Certificates that follow a count proof: each row of the relaxation becomes a lemma about ghosts.
+"""Certificates by operator counting: the lemmas of ``models/counts``, and a proof that they contradict each
+other.
 
-It imports ``models``, ``checker``, the exact branch and cut of ``drivers``, and the witness of ``counts``.
+It imports ``models``, ``drafts``, the exact branch and cut of ``drivers``, and the witness of ``counts``.
 """

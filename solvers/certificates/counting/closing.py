@@ -1,4 +1,8 @@
-"""Refutes a ledger's rows by exact branch and cut, and records the proof in the ledger."""
+"""The closing proof: shows that a proof log's linear rows have no solution, and records how in the log.
+
+It first propagates bounds on single variables. Those give the big-Ms that turn implications into rows. Then
+exact branch and cut refutes the rows, and each of its steps becomes an inference.
+"""
 
 import math
 import time
@@ -6,22 +10,27 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
+from ....models.counts.proof_log import Implication, ProofLog
 from ....tasks.linear import FALSE, Comparison, Linear
 from ....tasks.numbers import Number, common_divisor, divide, round_down
 from ...drivers.exact.branching import Refuter
 from ...drivers.exact.refutations import Column, Refutation
-from .ledger import Implication, Ledger
 
 _ROUNDS = 8
+"""Of bound propagation. Later rounds seldom gain, and each gain is a step of the proof."""
+_LEAST_GAIN = Fraction(1, 20)
+"""Without a grid, a bound can shrink by ever less for ever. It must gain this share of its size."""
 
 
 class Closing:
-    """``budget`` is the fact that an expression, the cost, is below the claim's; None for unsolvability.
+    """One attempt at closing the proof, with the rows that the log has now.
 
-    ``_limits[v, True]`` is the most that v can be, with the fact that says so, and ``[v, False]`` of -v.
+    ``budget`` is the number of the statement that the cost is below the claim's, and None for unsolvability.
+    ``_limits[v, True]`` is the most that ``v`` can be, with the statement that says so, and
+    ``_limits[v, False]`` is the same for ``-v``.
     """
 
-    def __init__(self, ledger: Ledger, budget: int | None) -> None:
+    def __init__(self, ledger: ProofLog, budget: int | None) -> None:
         self._ledger, self._budget = ledger, budget
         self._limits: dict[tuple[int, bool], tuple[Number, int | None]] = {}
         for variable, declared in enumerate(ledger.task.variables):
@@ -44,6 +53,7 @@ class Closing:
         return row
 
     def _highest(self, expression: Linear, sign: int = 1) -> Number | None:
+        """Return the most that ``sign * expression`` can be within the limits, if that is finite."""
         total = sign * expression.constant
         for variable, weight in expression.terms:
             if (limit := self._limits.get((variable, sign * weight > 0))) is None:
@@ -52,9 +62,11 @@ class Closing:
         return total
 
     def _reasons(self, keys: Iterable[tuple[int, bool]]) -> list[int]:
+        """Return the statements that establish these limits."""
         return [reason for key in keys if key in self._limits and (reason := self._limits[key][1])]
 
     def _propagate(self, rows: list[int]) -> None:
+        """Tighten the limits by the rows, for a few rounds or until they contradict a row."""
         readers = defaultdict(list)
         for number in rows:
             for variable, _ in self._row(number).expression.terms:
@@ -69,7 +81,9 @@ class Closing:
             pending = sorted({number for variable in changed for number in readers[variable]})
 
     def _tighten(self, number: int, sign: int) -> list[int]:
-        """Bounds each variable by what the row's others leave, and gives those that gained."""
+        """Limit each variable by what the others leave it in ``sign`` times the row. Return those that
+        gained.
+        """
         row, limits, ledger = self._row(number), self._limits, self._ledger
         terms = [(v, sign * w > 0, w if w > 0 else -w) for v, w in row.expression.terms]
         unbounded = [term for term in terms if term[:2] not in limits]
@@ -90,7 +104,7 @@ class Closing:
             limit, side = divide(room, weight) - own, -1 if is_up else 1
             if grid := ledger.grids.get(variable):
                 limit = round_down(limit, grid.step, side * grid.offset)
-            elif old and 20 * (old[0] - limit) < max(old[0], -old[0]):  # such gains could go on for ever
+            elif old and old[0] - limit < _LEAST_GAIN * max(old[0], -old[0]):
                 continue
             needs = self._reasons(term[:2] for term in terms) if needs is None else needs
             # Scaled to the row's weight, which keeps fractions out of a long sum.
@@ -101,7 +115,9 @@ class Closing:
         return changed
 
     def _lower(self, implication: Implication) -> None:
-        """Adds each escape to the row, times as much as the row can fall short."""
+        """Infer a linear row from the implication: each escape is added, times the row's
+        greatest shortfall.
+        """
         row, escapes, sources, floor = implication
         needs: list[int] = []
         for escape in escapes:
@@ -114,17 +130,20 @@ class Closing:
             row += escape * shortfall
         self._ledger.infer(row >= 0, sources, needs=needs)
 
+    def _can_fail(self, row: Comparison) -> bool:
+        """Return whether some point within the limits violates the row."""
+        shortfall = self._highest(row.expression, -1)
+        if shortfall is None or shortfall > 0 or (row.relation == ">" and shortfall == 0):
+            return True
+        return row.relation == "=" and self._highest(row.expression) != 0
+
     def _prepare(self) -> Refuter:
-        """The columns count in steps of their grids. Fixed variables and idle rows are left out."""
+        """Return the solver for the rows, without fixed variables and without rows that cannot fail.
+
+        Its columns count in steps of their grids, so that they are integers.
+        """
         limits, grids = self._limits, self._ledger.grids
-        self._numbers = [
-            n
-            for n in self._rows
-            if (least := self._highest(self._row(n).expression, -1)) is None
-            or least > 0
-            or (self._row(n).relation == "=" and self._highest(self._row(n).expression) != 0)
-            or (self._row(n).relation == ">" and least == 0)
-        ]
+        self._numbers = [number for number in self._rows if self._can_fail(self._row(number))]
         self._numbers += filter(None, [self._budget])
         columns: list[Column] = []
         self._images: dict[int, Linear] = {}
@@ -153,8 +172,11 @@ class Closing:
         objective = -rows.pop().expression if self._budget else Linear()
         return Refuter(columns, rows, objective, derived)
 
-    def refute(self, deadline: float, with_cuts: bool, work: float = math.inf) -> list[int] | None:
-        """The facts of the proof. After a stop, another call goes on with what has been learnt."""
+    def refute(self, deadline: float, with_cuts: bool, most_pivots: float = math.inf) -> list[int] | None:
+        """Return the numbers of the statements that make up the proof, or None if none was found.
+
+        After a stop, another call goes on with what has been learnt.
+        """
         if self.contradiction is not None:
             return [self.contradiction]
         self._refuter = self._refuter or self._prepare()
@@ -162,7 +184,7 @@ class Closing:
         attempt = self._refuter.refute(
             0 if self._budget else None,
             is_strict,
-            work,
+            most_pivots,
             should_stop=lambda: time.monotonic() > deadline,
             with_cuts=with_cuts,
         )
@@ -179,6 +201,10 @@ class Closing:
         return [*range(first, len(self._ledger.facts)), *bounds]
 
     def _record(self, proof: Refutation, numbers: dict[int, int], cited: set[int]) -> int:
+        """Write the refutation into the log as inferences, and return the number of its contradiction.
+
+        ``numbers`` maps the refutation's names to statements, and ``cited`` collects those that it uses.
+        """
         for name, row, reason in proof.lemmas:
             numbers[name] = self._ledger.suppose(Comparison(-row.expression.substitute(self._originals), ">"))
             numbers[name] = self._record(reason, numbers, cited)

@@ -1,4 +1,5 @@
-"""Confirms in exact arithmetic what HiGHS proposes, and gives the proof; ``confirmation`` is the way in.
+"""Exact branch and cut: confirms in rational arithmetic what HiGHS proposes, and gives the proof.
 
-It imports ``models`` and ``translators``; ``refutations`` has the last word.
+``confirmation`` is the way in, and ``refutations`` defines and checks the proofs. It imports ``models``,
+``translators`` and the HiGHS driver.
 """

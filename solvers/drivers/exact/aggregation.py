@@ -1,7 +1,8 @@
-"""Short sums of rows to round (after Marchand and Wolsey, 2001). They only propose: the cuts are exact.
+"""Proposes short sums of rows for mixed-integer rounding cuts (after Marchand and Wolsey, 2001).
 
-A demand is met by some actions, which draw on flows, which trips of a fixed size carry. Adding those rows up
-and dividing by that size shows how many whole trips it takes.
+Say that a demand of 25 is met by deliveries, the deliveries draw on a flow, and each journey carries at most
+10 of the flow. The sum of those three rows, divided by 10 and rounded, says that it takes 3 journeys. This
+module only proposes such sums. The cuts are derived from them exactly.
 """
 
 from collections import defaultdict
@@ -14,10 +15,11 @@ Sum = list[tuple[float, WholeRow]]
 
 _TINY = 1e-6
 _MOST_SOURCES, _MOST_DIVISORS = 4, 2
+"""A demand with more sources than this gives a dense cut. Only the largest capacities divide."""
 
 
 class Aggregator:
-    """The flows are among the ``derived`` columns."""
+    """Sorts rows into demands, supplies and capacities. The flows are among the ``derived`` columns."""
 
     def __init__(self, rows: Sequence[WholeRow], derived: Collection[int]) -> None:
         self._demands = [row for row in rows if row.constant < 0 or (row.constant and row.relation == "=")]
@@ -40,7 +42,7 @@ class Aggregator:
                     self._supplies.setdefault(variable, (weight, rows[position]))
 
     def sums(self, point: Sequence[float]) -> Iterator[Sum]:
-        """Those whose rounding may cut the point off."""
+        """Yield sums of rows whose rounding may cut the point off."""
         for demand in self._demands:
             sign = 1 if demand.constant < 0 else -1
             sources = [v for v, weight in demand.terms if sign * weight > 0 and v in self._supplies]
@@ -50,6 +52,7 @@ class Aggregator:
     def _carried(
         self, sign: int, demand: WholeRow, sources: list[int], point: Sequence[float]
     ) -> Iterator[Sum]:
+        """Yield the demand plus its sources' supply and capacity rows, divided by a capacity."""
         used: dict[int, tuple[float, WholeRow]] = {}
         total: dict[int, float] = defaultdict(float)
 

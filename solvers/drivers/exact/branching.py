@@ -1,7 +1,10 @@
 """Branch and cut in which HiGHS proposes and exact arithmetic decides (Cook, Koch, Steffy and Wolter, 2013).
 
-It looks for a refutation only, so it goes depth first. A branch whose proof does not use its own case
-proves its sibling too, which keeps independent parts of a model from multiplying.
+To refute ``2x = 1`` for an integer ``x``, it branches into ``x <= 0`` and ``x >= 1``. HiGHS finds each side
+infeasible and proposes multipliers, and adding the rows up with exact ones gives a contradiction.
+
+It looks for a refutation only, so it goes depth first. A branch whose proof does not use its own case proves
+its sibling too, which keeps independent parts of a model from multiplying.
 """
 
 import math
@@ -22,14 +25,21 @@ from .refutations import Column, Lemma, Refutation, refutes
 from .relaxed_lp import LpStatus, RelaxedLp, WholeRow
 
 _DEEPEST = 300
+"""Branching stops at this depth, well within Python's limit on recursion."""
 _CUT_ROUNDS, _IDLE_ROUNDS = 60, 8
+"""The most rounds of cuts at the root, and the most in a row that do not raise the bound."""
 _HEAVY_CUT = 1000
 """Cuts with larger weights, unless the equations have them too, are dense and only breed more such."""
 _FIRST_PATIENCE, _MORE_PATIENCE = 8000, 1.5
+"""The pivots before the first restart, and the factor by which they grow with each."""
 
 
 class Attempt(NamedTuple):
-    """Without a proof, more work may help unless it ``is_stuck``, perhaps at a ``point`` that seems fit."""
+    """The result of trying to refute some rows.
+
+    Without a ``proof``, more work may help unless it ``is_stuck``. It is often stuck at a ``point`` that
+    seems to meet all the rows.
+    """
 
     proof: Refutation | None
     is_stuck: bool = False
@@ -38,7 +48,7 @@ class Attempt(NamedTuple):
 
 @dataclass
 class _Closed:
-    """A refutation whose lemmas are in reverse, and the names that it takes from outside."""
+    """The refutation of one node: its lemmas in reverse, its final sum, and the rows that it ``uses``."""
 
     lemmas: list[Lemma]
     multipliers: dict[int, Number]
@@ -49,19 +59,22 @@ class _Closed:
 
 
 class _GiveUp(Exception):
+    """The search ends without a proof."""
+
     def __init__(self, attempt: Attempt) -> None:
         self.attempt = attempt
 
 
 class _Restart(Exception):
-    pass
+    """The search has used up its patience, and starts again."""
 
 
 class Refuter:
-    """Refutes the rows together with a limit on ``objective``, which counts as the row after the last.
+    """Proves that integer and real ``columns`` cannot meet the ``rows`` and a limit on the ``objective``.
 
-    Cuts and branching statistics carry over from one limit to the next. ``derived`` columns, such as sums
-    and final values, are whole mostly because others are.
+    In a proof, the limit counts as the row after the last. Cuts and branching statistics carry over from one
+    limit to the next. ``derived`` columns, such as sums and final values, are integers mostly because others
+    are, so they are branched on last.
     """
 
     def __init__(
@@ -93,31 +106,35 @@ class Refuter:
         self._is_over: Callable[[], bool] = lambda: False
 
     @property
-    def work(self) -> int:
-        """In pivots, so it is the same in every run."""
-        return self._lp.work
+    def pivots(self) -> int:
+        """The work so far, which is the same in every run."""
+        return self._lp.pivots
 
     def root_bound(self) -> Number | None:
-        """HiGHS's value of the relaxation with the cuts so far. It is only a proposal."""
+        """Return HiGHS's optimum of the relaxation with the cuts so far. It is only a proposal."""
         if self._lp.solve() != "optimal":
             return None
         scale = divide(1 << self._direction.shift, self._direction.factor)
-        return exact(Fraction(self._lp.value()) * scale + self._objective.constant)
+        return exact(Fraction(self._lp.highs.value()) * scale + self._objective.constant)
 
     def refute(
         self,
         limit: Number | None,
         is_strict: bool = False,
-        work: float = math.inf,
+        most_pivots: float = math.inf,
         should_stop: Callable[[], bool] = lambda: False,
         with_cuts: bool = True,
     ) -> Attempt:
-        """Shows that no solution has ``objective <= limit``, or ``<``; or, for None, that none exists."""
+        """Try to prove that no solution has ``objective <= limit``, or ``<`` if it ``is_strict``.
+
+        With the limit None, try to prove that there is no solution at all. A proof is checked before it is
+        returned.
+        """
         room = Linear((), 1) if limit is None else limit - self._objective
         last = Comparison(room, ">" if is_strict else ">=")
-        self._goal, most = self._rounded(len(self._rows), last), self.work + work
+        self._goal, most = self._rounded(len(self._rows), last), self.pivots + most_pivots
         self._cutoff = self._as_lp_value(self._goal)
-        self._is_over = lambda: self.work > most or should_stop()
+        self._is_over = lambda: self.pivots > most or should_stop()
         try:
             closed = (self._root() if with_cuts else None) or self._search(0)
         except _GiveUp as stop:
@@ -135,7 +152,7 @@ class Refuter:
         return Attempt(proof)
 
     def _rounded(self, name: int, row: Comparison) -> WholeRow:
-        """Over whole variables, the constant is rounded by a lemma."""
+        """Return the row in integers. Over integer variables its constant is rounded, by a new lemma."""
         terms, constant = row.expression.terms, row.expression.constant
         if terms and all(self._columns[variable].is_whole for variable, _ in terms):
             unit = common_divisor(weight for _, weight in terms)
@@ -150,7 +167,7 @@ class Refuter:
         return WholeRow.of(name, row)
 
     def _as_lp_value(self, goal: WholeRow) -> float:
-        """The value of the LP from which on the goal seems to fail."""
+        """Return the value of the LP from which on the limit on the objective seems to fail."""
         if not goal.terms:
             return -math.inf if goal.constant <= 0 else math.inf
         ratio = Fraction(
@@ -160,15 +177,18 @@ class Refuter:
         return value + (-1e-7 if goal.relation == ">" else 1e-7) * max(1.0, abs(value) / 100)
 
     def _root(self) -> _Closed | None:
-        """Slack cuts stay until the last round, or a stalled LP would go back to where it was."""
+        """Add rounds of cuts to the root, and return a refutation if they suffice.
+
+        Slack cuts stay until the last round, or a stalled LP would go back to where it was.
+        """
         lp, before = self._lp, -math.inf
         if not self._cut_rounds:  # the basis that branching leaves gives poor cuts
-            lp.forget_basis()
+            lp.highs.forget_basis()
         while self._cut_rounds < _CUT_ROUNDS and self._idle_rounds < _IDLE_ROUNDS:
             status = self._solve()
             if (closed := self._close(status)) or status != "optimal":
                 return closed
-            value = lp.value()
+            value = lp.highs.value()
             has_risen = value > before + 1e-4 * max(1.0, abs(value) / 100)
             before, self._idle_rounds = value, 0 if has_risen else self._idle_rounds + 1
             cuts = separate(lp, self._columns, self._aggregator, self._heaviest_cut, self._names)
@@ -177,26 +197,28 @@ class Refuter:
             self._cut_rounds = self._cut_rounds + 1 if cuts else _CUT_ROUNDS
         if self._solve() == "optimal":
             names = {lemma.name for lemma in self._lemmas if lemma.proof.lemmas}
-            slack = sorted(-1 - variable for variable in lp.basic_variables() if variable < 0)
+            slack = sorted(-1 - variable for variable in lp.highs.basic_variables() if variable < 0)
             lp.remove([position for position in slack if lp.rows[position].name in names])
         return None
 
     def _solve(self, enough: float = math.inf) -> LpStatus:
+        """Solve the LP, unless the work is spent or the caller wants to stop."""
         if self._is_over():
             raise _GiveUp(Attempt(None))
         return self._lp.solve(enough=enough)
 
     def _close(self, status: LpStatus) -> _Closed | None:
+        """Return an exact refutation of the current node, if the LP's duals or its ray lead to one."""
         lp = self._lp
         if self._cutoff == -math.inf and (self._goal.constant or self._goal.relation == ">"):
             proposed = [(1.0, self._goal)]
-        elif status == "optimal" and lp.value() >= self._cutoff and self._goal.terms:
+        elif status == "optimal" and lp.highs.value() >= self._cutoff and self._goal.terms:
             ratio = Fraction(self._direction.terms[0][1] << self._goal.shift, self._goal.terms[0][1])
             proposed = [(float(ratio / (1 << self._direction.shift)), self._goal)]
-            proposed += zip(lp.duals(), lp.rows, strict=True)
+            proposed += zip(lp.highs.duals(), lp.rows, strict=True)
         elif status == "infeasible":
             empty = [(1.0 if row.constant <= 0 else -1.0, row) for row in lp.rows if _is_void(row)]
-            proposed = empty[:1] or list(zip(lp.ray() or (), lp.rows, strict=False))
+            proposed = empty[:1] or list(zip(lp.highs.ray() or (), lp.rows, strict=False))
         else:
             return None
         found = find_contradiction(proposed, *self._ends)
@@ -207,7 +229,10 @@ class Refuter:
         return _Closed([], multipliers, set(multipliers))
 
     def _needed_cases(self, weights: dict[int, Number], margin: Number) -> dict[int, Number]:
-        """The branches that a contradiction needs. Its margin pays for doing without the latest ones."""
+        """Return the branching decisions that a contradiction needs, each with its multiplier.
+
+        The contradiction's margin pays for doing without the latest ones.
+        """
         cases = [
             (name, variable, weight, before)
             for variable, weight in weights.items()
@@ -227,29 +252,32 @@ class Refuter:
         return dict(needed.values())
 
     def _search(self, depth: int) -> _Closed:
-        """Refutes all that is left. The first choices are the worst informed, so it starts again at times."""
+        """Refute the current node, with restarts, since the first choices are the worst informed."""
         while True:
-            self._restart_at = self.work + self._patience
+            self._restart_at = self.pivots + self._patience
             try:
                 return self._node(depth, is_last=True)
             except _Restart:
                 self._patience *= _MORE_PATIENCE
 
     def _node(self, depth: int, branch: Branch | None = None, is_last: bool = False) -> _Closed:
-        """It ``is_last`` if the other sides of all the branches above it are closed."""
-        if self.work > self._restart_at:
+        """Refute the current node by branching, where ``branch`` is the decision that led to it.
+
+        It ``is_last`` if the other sides of all the branches above it are closed.
+        """
+        if self.pivots > self._restart_at:
             raise _Restart
         status = self._solve(self._cutoff)
         if branch:
             self._chooser.learn(branch, status, self._cutoff)
         if closed := self._close(status):
             return closed
-        if status != "optimal" or self._lp.value() >= self._cutoff:  # HiGHS is lost, rough or cut short
+        if status != "optimal" or self._lp.highs.value() >= self._cutoff:  # HiGHS is lost, rough or cut short
             if status != "optimal":
-                self._lp.forget_basis()
+                self._lp.highs.forget_basis()
             if closed := self._close(status := self._solve()):
                 return closed
-        point = self._lp.point() if status == "optimal" else None
+        point = self._lp.highs.point() if status == "optimal" else None
         first = self._chooser.choose(point, self._cutoff) if point and depth < _DEEPEST else None
         if first is None:
             raise _GiveUp(Attempt(None, is_stuck=True, point=point if depth < _DEEPEST else None))
@@ -271,11 +299,11 @@ class Refuter:
         return up
 
     def _set_end(self, variable: int, side: int, end: Number | None) -> None:
-        """Side 0 is the lower end, and 1 the upper."""
+        """Set the variable's lower bound if ``side`` is 0, and its upper bound if it is 1."""
         self._ends[side][variable] = end
         self._lp.confine(variable, self._ends[0][variable], self._ends[1][variable])
 
 
 def _is_void(row: WholeRow) -> bool:
-    """Whether it is a false statement about constants, for which HiGHS has no ray."""
+    """Return whether the row is a false statement about constants, for which HiGHS has no ray."""
     return not row.terms and (row.constant < 0 or (row.relation == "=" and row.constant > 0))

@@ -1,4 +1,8 @@
-"""Which variable to branch on: reliability branching (Achterberg, Koch and Martin, 2005)."""
+"""Chooses the variable to branch on, by reliability branching (Achterberg, Koch and Martin, 2005).
+
+A variable's *pseudo-cost* is how much a branch on it has raised the LP's value so far, on average. Until that
+average is reliable, both sides are tried for a few pivots, which is called strong branching.
+"""
 
 import math
 from collections.abc import Collection, Sequence
@@ -12,11 +16,13 @@ Ends = tuple[list[Number | None], list[Number | None]]
 """The variables' lower and upper ends. Side 0 of a branch raises the one, and 1 lowers the other."""
 
 _WHOLE = 1e-6
+"""A value this near to an integer counts as one."""
 _TRIALS, _TRIAL_PIVOTS, _RELIABLE = 8, 60, 4
+"""Strong branching tries so many variables, for so many pivots, until each has so many samples."""
 
 
 class Branch(NamedTuple):
-    """The variable was ``at`` a fraction, and the LP had that ``value``."""
+    """One side of a branch on a variable that was ``at`` a fraction while the LP had that ``value``."""
 
     variable: int
     side: int
@@ -25,11 +31,12 @@ class Branch(NamedTuple):
 
     @property
     def end(self) -> int:
+        """The variable's new lower bound on side 0, or its new upper bound on side 1."""
         return math.floor(self.at) + 1 - self.side
 
 
 class Chooser:
-    """Learns what each side of each variable gains. The ``derived`` ones are only a last resort."""
+    """Keeps the pseudo-costs, and picks branches by them. ``derived`` variables are only a last resort."""
 
     def __init__(
         self, lp: RelaxedLp, columns: Sequence[Column], ends: Ends, derived: Collection[int]
@@ -40,8 +47,11 @@ class Chooser:
         self._usual = [[1.0] * len(columns), [1.0] * len(columns)]
 
     def choose(self, point: Sequence[float], cutoff: float) -> Branch | None:
-        """A side that seems to close comes first, and else the weaker."""
-        value, (up, down) = self._lp.value(), self._usual
+        """Return the branch to take first, or None if the point's integer variables are whole.
+
+        A side that seems to reach the ``cutoff`` comes first, and otherwise the side that gains less.
+        """
+        value, (up, down) = self._lp.highs.value(), self._usual
         candidates = [
             v for v in self._whole if _WHOLE < point[v] % 1 < 1 - _WHOLE and self._splits(v, point[v])
         ]
@@ -61,8 +71,8 @@ class Chooser:
         return Branch(best, int(scores[best][1] < scores[best][0]), point[best], value)
 
     def learn(self, branch: Branch, status: LpStatus, cutoff: float) -> float:
-        """From the LP as solved within the branch: how much that gains, or infinity if it seems to close."""
-        reached, key = self._lp.value(), (branch.variable, branch.side)
+        """Record and return how much the branch raised the LP just solved: infinity if it seems closed."""
+        reached, key = self._lp.highs.value(), (branch.variable, branch.side)
         is_closed = status == "infeasible" or (status == "optimal" and reached >= cutoff)
         gain = max(1e-6, min(cutoff - branch.value, 1e3) if is_closed else reached - branch.value)
         total, trials = self._gains.get(key, (0.0, 0))
@@ -71,10 +81,12 @@ class Chooser:
         return math.inf if is_closed else gain
 
     def _splits(self, variable: int, value: float) -> bool:
+        """Return whether the value lies strictly between the variable's bounds."""
         lower, upper = self._ends[0][variable], self._ends[1][variable]
         return (lower is None or lower < value) and (upper is None or value < upper)
 
     def _try(self, branch: Branch, cutoff: float) -> float:
+        """Solve the branch for a few pivots, undo it, and return what it gained."""
         variable = branch.variable
         lower, upper = self._ends[0][variable], self._ends[1][variable]
         self._lp.confine(variable, *((lower, branch.end) if branch.side else (branch.end, upper)))

@@ -15,9 +15,9 @@ from .refutations import Column, Refutation
 
 
 class Confirmed(NamedTuple):
-    """No solution costs less than ``bound``, which is infinite if there is none.
+    """A proof that no solution costs less than ``bound``, which is infinite if there is no solution.
 
-    ``proof`` refutes the rows, of which the last says that a solution does.
+    ``proof`` refutes the ``rows``, of which the last says that a solution does cost less.
     """
 
     bound: End
@@ -27,7 +27,11 @@ class Confirmed(NamedTuple):
 
 
 class Confirmer:
-    """Every solution's cost is a multiple of ``step``, if given. Rows without a big-M are left out."""
+    """Proves lower bounds on one model's objective, by exact branch and cut.
+
+    Every solution's cost must be a multiple of ``step``, if that is given. Conditions for which there is no
+    big-M are left out, which only weakens the model.
+    """
 
     def __init__(self, model: Model, step: Number | None) -> None:
         program = to_rows(model, relax=True)
@@ -45,13 +49,16 @@ class Confirmer:
         self.last_attempt = Attempt(None)
 
     def confirm(
-        self, bound: End, work: float = math.inf, should_stop: Callable[[], bool] = lambda: False
+        self, bound: End, most_pivots: float = math.inf, should_stop: Callable[[], bool] = lambda: False
     ) -> Confirmed | None:
-        """``work`` is in pivots. After a failure, ``last_attempt`` says whether more would help."""
+        """Return a proof that no solution costs less than the bound, or None if none was found.
+
+        After a failure, ``last_attempt`` says whether more pivots would help.
+        """
         limit = None if isinstance(bound, float) else bound
         if limit is not None and self._step:
             limit = round_up(limit, self._step) - self._step
-        self.last_attempt = self._refuter.refute(limit, not self._step, work, should_stop)
+        self.last_attempt = self._refuter.refute(limit, not self._step, most_pivots, should_stop)
         if self.last_attempt.proof is None:
             return None
         room = Linear((), 1) if limit is None else limit - self._objective
@@ -59,9 +66,9 @@ class Confirmer:
         return Confirmed(bound, self._columns, rows, self.last_attempt.proof)
 
     def confirm_root(self) -> Confirmed | None:
-        """The bound that needs no branching."""
+        """Return a proof of the bound that the LP gives without branching, a little lowered."""
         proposed = self._refuter.root_bound()
         if proposed is None:
             return None
         lowered = Fraction(math.floor(proposed * 10**5) - 1 - abs(math.floor(proposed)) // 10, 10**5)
-        return self.confirm(round_up(lowered, self._step) if self._step else exact(lowered), work=0)
+        return self.confirm(round_up(lowered, self._step) if self._step else exact(lowered), most_pivots=0)

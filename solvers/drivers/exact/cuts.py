@@ -13,18 +13,22 @@ from typing import NamedTuple
 
 from ....tasks.linear import Comparison, Linear
 from ....tasks.numbers import Number, divide
+from ....tasks.switches import is_on
 from .aggregation import Aggregator
 from .refutations import Column, Lemma, Refutation
 from .relaxed_lp import RelaxedLp, WholeRow
 
 _LARGEST_DENOMINATOR = 10**4
+"""A float is taken for a simple fraction only up to this denominator."""
 _LARGEST_WEIGHT = 10**5
+"""Cuts are rounded to weights of about this size, so that later sums stay short."""
 _LEAST_FRACTION = 0.01
+"""A value nearer than this to an integer gives a weak cut that is numerically poor."""
 _CUTS_IN_A_ROUND = 100
 
 
 class _Distance(NamedTuple):
-    """``expression`` is at least 0: by the row, or without one by the box."""
+    """One of the quantities ``t``: an ``expression`` that is at least 0, by its ``row`` or by the box."""
 
     weight: int
     expression: Linear
@@ -35,15 +39,16 @@ class _Distance(NamedTuple):
 def separate(
     lp: RelaxedLp, columns: Sequence[Column], aggregator: Aggregator, heaviest: int, names: Iterator[int]
 ) -> list[Lemma]:
-    """Cuts that the solved LP's point violates, with weights up to ``heaviest``."""
-    point, found = lp.point(), dict[Comparison, Lemma]()
-    basics = [(position, v) for position, v in enumerate(lp.basic_variables()) if v >= 0]
+    """Return proved cuts that the solved LP's point violates, with weights up to ``heaviest``."""
+    point, found = lp.highs.point(), dict[Comparison, Lemma]()
+    basics = [(position, v) for position, v in enumerate(lp.highs.basic_variables()) if v >= 0]
     halfway = sorted((abs(point[v] % 1 - 0.5), position) for position, v in basics if columns[v].is_whole)
     lines = (
         lp.tableau_row(p) for distance, p in halfway[:_CUTS_IN_A_ROUND] if distance < 0.5 - _LEAST_FRACTION
     )
-    for proposed in chain(islice(aggregator.sums(point), _CUTS_IN_A_ROUND), lines):
-        lp.work += len(proposed)
+    sums = islice(aggregator.sums(point), _CUTS_IN_A_ROUND if is_on("aggregation-cuts") else 0)
+    for proposed in chain(sums, lines):
+        lp.pivots += len(proposed)
         if proposed and (lemma := gomory_cut(columns, proposed, point, names)):
             terms, constant = lemma.row.expression.terms, lemma.row.expression.constant
             weights = [abs(int(weight)) for _, weight in terms]
@@ -59,7 +64,7 @@ def gomory_cut(
     point: Sequence[float],
     names: Iterator[int],
 ) -> Lemma | None:
-    """From the multipliers of a row of the tableau. It may fail to cut the point off."""
+    """Return the cut from the proposed sum of rows, with its proof. It may fail to cut the point off."""
     fractions = [(*_simple(math.ldexp(y, -row.shift)), row) for y, row in proposed]
     unit = math.lcm(*{bottom for _, bottom, _ in fractions})
     if unit > 10**9:
@@ -90,6 +95,7 @@ def gomory_cut(
     name, case = next(names), next(names)
 
     def side(factor: Number, sign: int) -> dict[int, Number]:
+        """Return the multipliers that refute the cut's negation on one side of the split."""
         multipliers = {name: scale, case: unit * factor}
         for distance, _, rest, weight in parts:
             if distance.row is not None and (surplus := weight - sign * rest * factor):
@@ -101,7 +107,7 @@ def gomory_cut(
 
 
 def _simple(value: float) -> tuple[int, int]:
-    """The numerator and denominator of the simple fraction that the value most likely stands for."""
+    """Return the numerator and denominator of the simple fraction that the float most likely stands for."""
     rest, (top, bottom), (old_top, old_bottom) = value, (1, 0), (0, 1)
     while bottom <= _LARGEST_DENOMINATOR:
         whole = math.floor(rest)
@@ -117,6 +123,7 @@ def _simple(value: float) -> tuple[int, int]:
 def _identity(
     columns: Sequence[Column], weighted: Sequence[tuple[int, WholeRow]], point: Sequence[float], unit: int
 ) -> tuple[list[_Distance], Number] | None:
+    """Return the terms and the right side of ``Σ g·t = g₀``, or None if a free variable prevents it."""
     distances = [
         _Distance(-y, row.expression, all(columns[v].is_whole for v, _ in row.terms), row)
         for y, row in weighted
@@ -136,6 +143,7 @@ def _identity(
 
 
 def _nearest_end(column: Column, value: float) -> tuple[int, Number | None]:
+    """Return the bound nearest to the value, with the sign 1 for the lower and -1 for the upper."""
     if column.upper is None or (column.lower is not None and 2 * value <= column.lower + column.upper):
         return 1, column.lower
     return -1, column.upper
@@ -144,7 +152,7 @@ def _nearest_end(column: Column, value: float) -> tuple[int, Number | None]:
 def _shortened(
     columns: Sequence[Column], cut: Linear, point: Sequence[float]
 ) -> tuple[Linear, Number] | None:
-    """A cut with small whole weights that follows from the given one, and the factor between the two."""
+    """Return a cut with small integer weights that follows from this one, and the factor between them."""
     if not cut.terms:
         return None
     unit, largest = (

@@ -16,6 +16,7 @@ Weighted = list[tuple[Number, WholeRow]]
 Ends = Sequence[Number | None]
 
 _BITS = 50
+"""Multipliers are rounded to this many binary digits, a little fewer than a float has."""
 _NOISE = 1e-12
 _CANCELLED = 10**7
 """A column whose terms add up to this many times less than their sizes was meant to cancel."""
@@ -32,6 +33,7 @@ class Contradiction(NamedTuple):
 def find_contradiction(
     proposed: Iterable[tuple[float, WholeRow]], lower: Ends, upper: Ends
 ) -> Contradiction | None:
+    """Return exact multipliers near the proposed ones that refute the rows in the box, or None."""
     weighted = _rounded(proposed)
     total = _sum(weighted)
     if found := _failure(weighted, total, lower, upper):
@@ -42,7 +44,7 @@ def find_contradiction(
             sizes[variable] = sizes.get(variable, 0) + (y * weight if y * weight > 0 else -y * weight)
     cancelled = [v for v, size in sizes.items() if -size < total[v] * _CANCELLED < size]
     unbounded = [v for v in cancelled if lower[v] is None or upper[v] is None]
-    for columns in [unbounded] * (0 < len(unbounded) < len(cancelled)) + [cancelled]:
+    for columns in [unbounded, cancelled] if 0 < len(unbounded) < len(cancelled) else [cancelled]:
         corrected = _corrected(weighted, total, columns)
         if found := _failure(corrected, _sum(corrected), lower, upper):
             return found
@@ -50,6 +52,7 @@ def find_contradiction(
 
 
 def _rounded(proposed: Iterable[tuple[float, WholeRow]]) -> Weighted:
+    """Return the multipliers as integers, without those that are noise or have the wrong sign."""
     signed = [(y, row) for y, row in proposed if math.isfinite(y) and (y > 0 or (y and row.relation == "="))]
     largest = max((abs(y) for y, _ in signed), default=1.0)
     kept = [(y / largest, row) for y, row in signed if abs(y) > _NOISE * largest]
@@ -58,6 +61,7 @@ def _rounded(proposed: Iterable[tuple[float, WholeRow]]) -> Weighted:
 
 
 def _sum(weighted: Weighted) -> dict[int, Number]:
+    """Return each variable's weight in the weighted sum of the rows."""
     total: dict[int, Number] = {}
     for y, row in weighted:
         for variable, weight in row.terms:
@@ -66,6 +70,7 @@ def _sum(weighted: Weighted) -> dict[int, Number]:
 
 
 def _failure(weighted: Weighted, total: dict[int, Number], lower: Ends, upper: Ends) -> Contradiction | None:
+    """Return the contradiction, if no point of the box meets the sum of the rows."""
     if any(y < 0 and row.relation != "=" for y, row in weighted):
         return None
     most: Number = sum([y * row.constant for y, row in weighted])
@@ -80,7 +85,10 @@ def _failure(weighted: Weighted, total: dict[int, Number], lower: Ends, upper: E
 
 
 def _corrected(weighted: Weighted, total: dict[int, Number], columns: Sequence[int]) -> Weighted:
-    """Gaussian elimination, in rationals, for changes to the multipliers. The key -1 is the constant."""
+    """Return multipliers that are changed so that the given columns cancel exactly.
+
+    The changes come from Gaussian elimination in rationals. In an equation, the key -1 holds the constant.
+    """
     equations: dict[int, dict[int, Number]] = {column: {-1: total[column]} for column in columns}
     for position, (_, row) in enumerate(weighted):
         for variable, weight in row.terms:

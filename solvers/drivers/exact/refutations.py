@@ -12,7 +12,7 @@ from ....tasks.numbers import Number
 
 
 class Column(NamedTuple):
-    """An end that is None is infinite."""
+    """A variable: whether it is an integer, and its bounds. A bound that is None is infinite."""
 
     is_whole: bool
     lower: Number | None
@@ -20,7 +20,9 @@ class Column(NamedTuple):
 
 
 class Lemma(NamedTuple):
-    """Within ``proof``, ``name`` stands for the negation of ``row``. After it, for the row."""
+    """A ``row`` with its ``proof``. Within the proof, ``name`` stands for the row's negation, and after it
+    for the row.
+    """
 
     name: int
     row: Comparison
@@ -28,13 +30,17 @@ class Lemma(NamedTuple):
 
 
 class Refutation(NamedTuple):
-    """``multipliers`` are keyed by the name of a lemma, or by the position of a given row."""
+    """Lemmas, and then a sum of rows that fails in the box.
+
+    ``multipliers`` are keyed by the name of a lemma, or by the position of a given row.
+    """
 
     lemmas: Sequence[Lemma]
     multipliers: Mapping[int, Number]
 
 
 def refutes(columns: Sequence[Column], rows: Sequence[Comparison], proof: Refutation) -> bool:
+    """Return whether the proof shows that no values of the columns meet all the rows."""
     return _refutes(columns, dict(enumerate(rows)), proof)
 
 
@@ -53,7 +59,7 @@ def _refutes(columns: Sequence[Column], known: dict[int, Comparison], proof: Ref
 
 
 def _negation(columns: Sequence[Column], expression: Linear) -> Comparison:
-    """Of ``expression >= 0``. A whole number that is below 0 is at most -1."""
+    """Return the negation of ``expression >= 0``. An integer that is below 0 is at most -1."""
     is_whole = all(columns[v].is_whole and weight.denominator == 1 for v, weight in expression.terms)
     if is_whole and expression.constant.denominator == 1:
         return Comparison(-expression - 1, ">=")
@@ -63,6 +69,7 @@ def _negation(columns: Sequence[Column], expression: Linear) -> Comparison:
 def _is_contradiction(
     columns: Sequence[Column], known: Mapping[int, Comparison], multipliers: Mapping[int, Number]
 ) -> bool:
+    """Return whether the rows, added up with these multipliers, fail everywhere in the box."""
     if any(name not in known or (y < 0 and known[name].relation != "=") for name, y in multipliers.items()):
         return False
     total = Linear.combine((y, known[name].expression) for name, y in multipliers.items())

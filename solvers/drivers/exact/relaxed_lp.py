@@ -2,25 +2,32 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from ....tasks.linear import Comparison, Linear, Relation
 from ....tasks.numbers import Number, common_divisor, divide
+from ..highs_solver import FloatRow, HighsSolver
 from .refutations import Column
 
 LpStatus = Literal["optimal", "infeasible", "unknown"]
 
-_OPTIONS = {"output_flag": False, "threads": 1, "presolve": "off", "solver": "simplex"}
+_OPTIONS = {"presolve": "off", "solver": "simplex"}
 _STATUSES: dict[str, LpStatus] = {
     "kOptimal": "optimal",
     "kObjectiveBound": "optimal",
     "kInfeasible": "infeasible",
 }
 _LARGEST = 10**18
+"""HiGHS takes larger numbers for infinite."""
+_PIVOTS_PER_CALL = 10
+"""What a call of HiGHS costs even if it makes no pivot."""
 
 
 class WholeRow(NamedTuple):
-    """``factor`` times the row of that name, in whole numbers. HiGHS sees it divided by ``2**shift``."""
+    """The row called ``name``, multiplied by ``factor`` so that all its numbers are integers.
+
+    HiGHS sees it divided by ``2**shift``, which brings the weights near to 1 without any rounding.
+    """
 
     name: int
     factor: Number
@@ -31,6 +38,7 @@ class WholeRow(NamedTuple):
 
     @staticmethod
     def of(name: int, row: Comparison) -> "WholeRow":
+        """Return the comparison in the smallest integers."""
         terms, constant = row.expression.terms, row.expression.constant
         unit = common_divisor([constant, *(weight for _, weight in terms)]) or 1
         whole = [(variable, weight // unit) for variable, weight in terms]
@@ -44,79 +52,56 @@ class WholeRow(NamedTuple):
 
 
 class RelaxedLp:
-    """Minimises minus the terms of ``goal``. ``work`` counts pivots, and a few for each call."""
+    """The linear relaxation of some rows, which minimises minus the terms of ``goal``.
+
+    ``highs`` has the point, the duals and the basis of the last solution. ``pivots`` counts the work so far.
+    """
 
     def __init__(self, columns: Sequence[Column], goal: WholeRow) -> None:
-        import highspy
-
         self.rows: list[WholeRow] = []
-        self.work = 0
-        highspy.Highs.resetGlobalScheduler(True)
-        self._highs: Any = highspy.Highs()
-        for name, value in _OPTIONS.items():
-            self._highs.setOptionValue(name, value)
-        lower = [_rough(column.lower, -math.inf) for column in columns]
-        self._highs.addVars(len(columns), lower, [_rough(column.upper, math.inf) for column in columns])
-        costs = [-weight / 2**goal.shift for _, weight in goal.terms]
-        self._highs.changeColsCost(len(costs), [variable for variable, _ in goal.terms], costs)
+        self.pivots = 0
+        ranges = [(_rough(column.lower, -math.inf), _rough(column.upper, math.inf)) for column in columns]
+        self.highs = HighsSolver(ranges, _OPTIONS)
+        self.highs.set_costs({variable: -weight / 2**goal.shift for variable, weight in goal.terms})
 
     def add(self, rows: Sequence[WholeRow]) -> None:
-        variables: list[int] = []
-        starts, weights, lower, upper = [], [], [], []
-        for row in rows:
-            scale = 2**row.shift
-            starts.append(len(variables))
-            variables += [variable for variable, _ in row.terms]
-            weights += [weight / scale for _, weight in row.terms]
-            lower.append(max(-_LARGEST * scale, min(-row.constant, _LARGEST * scale)) / scale)
-            upper.append(lower[-1] if row.relation == "=" else math.inf)
-        self._highs.addRows(len(rows), lower, upper, len(variables), starts, variables, weights)
+        self.highs.add_rows(map(_float_row, rows))
         self.rows += rows
 
     def remove(self, positions: Sequence[int]) -> None:
-        """The positions ascend."""
-        self._highs.deleteRows(len(positions), positions)
+        """Delete the rows at these positions, which must ascend."""
+        self.highs.remove_rows(positions)
         for position in reversed(positions):
             del self.rows[position]
 
     def confine(self, variable: int, lower: Number | None, upper: Number | None) -> None:
-        self._highs.changeColBounds(variable, _rough(lower, -math.inf), _rough(upper, math.inf))
+        """Set the variable's bounds. None stands for no bound."""
+        self.highs.set_range(variable, _rough(lower, -math.inf), _rough(upper, math.inf))
 
     def solve(self, most_pivots: int = 10**5, enough: float = math.inf) -> LpStatus:
-        """Past a value that is ``enough`` it may stop, with duals that show so much but without a point."""
+        """Run the dual simplex method, and return its status.
+
+        Once the value is past ``enough`` it may stop as "optimal", with duals that show so but without a
+        point.
+        """
         limit = math.inf if math.isinf(enough) else enough + 1e-4 * max(1, abs(enough))
-        self._highs.setOptionValue("objective_bound", limit)
-        self._highs.setOptionValue("simplex_iteration_limit", most_pivots)
-        self._highs.run()
-        self.work += 10 + max(0, self._highs.getInfoValue("simplex_iteration_count")[1])
-        status = self._highs.getModelStatus().name
+        self.highs.set_options({"objective_bound": limit, "simplex_iteration_limit": most_pivots})
+        status = self.highs.run()
+        self.pivots += _PIVOTS_PER_CALL + self.highs.pivots()
         return _STATUSES.get(status, "unknown")
 
-    def forget_basis(self) -> None:
-        self._highs.clearSolver()
-
-    def value(self) -> float:
-        return float(self._highs.getObjectiveValue())
-
-    def point(self) -> list[float]:
-        return list(self._highs.getSolution().col_value)
-
-    def duals(self) -> list[float]:
-        return list(self._highs.getSolution().row_dual)
-
-    def ray(self) -> list[float] | None:
-        _, exists, ray = self._highs.getDualRay()
-        return list(ray.tolist()) if exists else None
-
-    def basic_variables(self) -> list[int]:
-        """The column that is basic in each row of the tableau. A row's own slack is negative."""
-        return list(self._highs.getBasicVariables()[1].tolist())
-
     def tableau_row(self, position: int) -> list[tuple[float, WholeRow]]:
-        """The rows that add up to it, each with its multiplier."""
-        line = self._highs.getBasisInverseRow(position)[1]
-        return [(float(line[at]), self.rows[at]) for at in (abs(line) > 1e-11).nonzero()[0]]
+        """Return the rows that add up to that row of the simplex tableau, each with its multiplier."""
+        return [(multiplier, self.rows[row]) for multiplier, row in self.highs.tableau_row(position)]
+
+
+def _float_row(row: WholeRow) -> FloatRow:
+    scale = 2**row.shift
+    lower = max(-_LARGEST * scale, min(-row.constant, _LARGEST * scale)) / scale
+    terms = [(variable, weight / scale) for variable, weight in row.terms]
+    return FloatRow(terms, lower, lower if row.relation == "=" else math.inf)
 
 
 def _rough(end: Number | None, infinite: float) -> float:
+    """Return a variable's bound as a float, or ``infinite`` if it has none that HiGHS can take."""
     return infinite if end is None or not -_LARGEST < end < _LARGEST else float(end)

@@ -11,6 +11,7 @@ from fractions import Fraction
 
 from ....tasks.bounds.invariants.null_space import NullSpace
 from ....tasks.numbers import Number
+from ...drivers.highs_solver import FloatRow, HighsSolver
 from .features import Change, Changes, Sum, Weights
 
 _METHODS: tuple[Mapping[str, object], ...] = (
@@ -72,32 +73,9 @@ def _propose(
     rows: Sequence[Sum], columns: int, method: Mapping[str, object], seconds: float
 ) -> list[float] | None:
     """Values under which the last row is at most -1, and the others at most 0."""
-    import highspy
-
-    lp = highspy.HighsLp()
-    lp.num_col_, lp.num_row_ = columns, len(rows)
-    lp.col_cost_, lp.col_lower_, lp.col_upper_ = [0.0] * columns, [-math.inf] * columns, [math.inf] * columns
-    lp.row_lower_, lp.row_upper_ = [-math.inf] * len(rows), [0.0] * (len(rows) - 1) + [-1.0]
-    matrix, starts = lp.a_matrix_, [0]
-    for row in rows:
-        starts.append(starts[-1] + len(row))
-    matrix.format_, matrix.start_ = highspy.MatrixFormat.kRowwise, starts
-    matrix.index_ = [column for row in rows for column, _ in row]
-    matrix.value_ = [float(weight) for row in rows for _, weight in row]
-    highspy.Highs.resetGlobalScheduler(True)
-    highs = highspy.Highs()
-    for name, value in {
-        "output_flag": False,
-        "threads": 1,
-        "time_limit": max(0.0, seconds),
-        **method,
-    }.items():
-        highs.setOptionValue(name, value)
-    highs.passModel(lp)
-    highs.run()
-    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-        return None
-    return list(highs.getSolution().col_value)
+    highs = HighsSolver([(-math.inf, math.inf)] * columns, method)
+    highs.add_rows([*[FloatRow(row, -math.inf, 0) for row in rows[:-1]], FloatRow(rows[-1], -math.inf, -1)])
+    return highs.point() if highs.run(seconds) == "kOptimal" else None
 
 
 def _exact_candidates(proposal: Sequence[float], rows: Sequence[Sum]) -> Iterator[Sequence[Number]]:

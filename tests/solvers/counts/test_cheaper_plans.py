@@ -15,9 +15,10 @@ from boxplan.models.model import Model
 from boxplan.solvers.counts.cheaper_plans import refine_cheaper_plans
 from boxplan.solvers.counts.cheaper_plans.search_flows import add_flows, search_graphs
 from boxplan.solvers.drivers.z3_driver import solve_smt
-from boxplan.tasks import validate
+from boxplan.tasks import TaskBuilder, validate
 from boxplan.tasks.bounds import extract_bounds, no_bounds
 from boxplan.tasks.linear import ZERO
+from boxplan.tasks.work import WorkBudget
 from boxplan.translators.lowering.big_m import to_rows
 
 LITTLE = Fraction(1, 100)
@@ -87,8 +88,8 @@ def test_the_cheapest_flows_through_search_graphs_cost_the_optimum(long, pieces)
         chosen = solvable[first : first + pieces]
         parts = [(task, (extract_bounds if first % 4 else no_bounds)(task)) for task, _ in chosen]
         best = sum(cost for _, cost in chosen)
-        assert search_graphs(parts, best + LITTLE, effort=0.05) is None, first
-        if best and (graphs := search_graphs(parts, best, effort=0.05)):
+        assert search_graphs(parts, best + LITTLE, WorkBudget(50_000)) is None, first
+        if best and (graphs := search_graphs(parts, best, WorkBudget(50_000))):
             model, found = Model(), found + 1
             model.objective = model.real("cost")
             add_flows(model, graphs, is_whole=first % 2)
@@ -109,3 +110,25 @@ def test_no_row_is_written_twice():
     task = hiring(random.Random(0))
     rows = to_rows(refine_cheaper_plans(task, extract_bounds, optimal_cost(task)).model, relax=True).rows
     assert len(set(rows)) == len(rows) > 5
+
+
+def test_the_search_s_work_allows_for_numbers_that_grow():
+    """Both fluents have endlessly many values below the cost, but doubling makes each step slower."""
+
+    def expansions(doubles):
+        builder, polls = TaskBuilder(), []
+        x, done = builder.fluent("x", 1), builder.proposition("done")
+        builder.action("grow", increase={x: x if doubles else 1})
+        builder.action("finish", x >= 1, add=[done], cost=10**14)
+        task = builder.build(done & (x >= 2))
+        parts = [(task, extract_bounds(task))]
+        assert search_graphs(parts, 2 * 10**14, WorkBudget(100_000), lambda: polls.append(None)) is None
+        return len(polls)
+
+    assert expansions(doubles=True) < expansions(doubles=False) / 2
+
+
+def test_refining_stops_when_asked_and_still_gives_a_relaxation():
+    task = rescue(random.Random(1))
+    question = refine_cheaper_plans(task, extract_bounds, optimal_cost(task) + 1, should_stop=lambda: True)
+    assert question.rounds == 0 and question.is_infeasible is None and has_solution(question.model)

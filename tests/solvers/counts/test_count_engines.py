@@ -7,7 +7,7 @@ from support.paired_tasks import side_by_side
 from support.random_tasks import explore, optimal_cost, random_task
 
 from boxplan.solvers.counts import run_counts
-from boxplan.solvers.counts.components import run_components
+from boxplan.solvers.counts.parts import run_parts
 from boxplan.solvers.runtime.board import Board
 from boxplan.tasks.bounds import extract_bounds, no_bounds
 from boxplan.tasks.linear import all_of, any_of
@@ -59,7 +59,7 @@ def test_independent_components_agree_with_exhaustive_search():
         ]:
             task = side_by_side(one, other, join)
             board = Board(task)
-            run_components(task, extract_bounds(task), board)
+            run_parts(task, extract_bounds(task), board)
             assert agrees(board, best), seed
             settled += board.is_settled
     assert settled > 30

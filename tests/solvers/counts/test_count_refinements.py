@@ -6,10 +6,10 @@ import pytest
 from support.count_families import anchorages, catalysis, garden, hiring, pollution, rescue, shuttle
 from support.random_tasks import optimal_cost
 
+from boxplan.models.counts.macros import contract_walks
 from boxplan.models.counts.operators import Operators
 from boxplan.models.counts.relaxation import Relaxation
 from boxplan.solvers.counts import order_counts, run_counts
-from boxplan.solvers.counts.waypoints import contract_walks
 from boxplan.solvers.drivers.minimiser import minimise
 from boxplan.solvers.drivers.minimum import Request
 from boxplan.solvers.runtime.board import Board

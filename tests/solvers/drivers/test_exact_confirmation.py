@@ -42,12 +42,12 @@ def test_true_bounds_are_confirmed_and_false_ones_never(weights, least_share, lo
     for seed in seeds:
         model = random_model(seed, weights, is_mixed=False)
         best, confirmer = least_cost(model), Confirmer(model, 1)
-        if found := confirmer.confirm(best, work=10**5):
+        if found := confirmer.confirm(best, most_pivots=10**5):
             assert refutes(found.columns, found.rows, found.proof)
             confirmed += 1
         if best != float("inf"):
-            assert confirmer.confirm(best + 1, work=10**5) is None
-            assert confirmer.confirm(float("inf"), work=10**5) is None
+            assert confirmer.confirm(best + 1, most_pivots=10**5) is None
+            assert confirmer.confirm(float("inf"), most_pivots=10**5) is None
         root = confirmer.confirm_root()
         assert root is None or root.bound <= best
     assert confirmed >= least_share * len(seeds)
@@ -59,8 +59,8 @@ def test_an_optimum_over_reals_and_unbounded_columns_is_confirmed_to_the_digit(l
         model = random_model(seed, [1, 2, 3, 7, Fraction(1, 3)], is_mixed=True)
         if (outcome := solve_smt(model, 60)).status == "optimal":
             confirmer, tried = Confirmer(model, None), tried + 1
-            confirmed += confirmer.confirm(outcome.lower_bound, work=10**4) is not None
-            assert confirmer.confirm(outcome.lower_bound + Fraction(1, 10**30), work=10**4) is None
+            confirmed += confirmer.confirm(outcome.lower_bound, most_pivots=10**4) is not None
+            assert confirmer.confirm(outcome.lower_bound + Fraction(1, 10**30), most_pivots=10**4) is None
     assert confirmed >= 0.9 * tried > 10
 
 

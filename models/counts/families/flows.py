@@ -1,24 +1,30 @@
-"""Carries variables along the moves of an exactly-one group, such as a vehicle's place or a clock.
+"""Flow constraints: a variable is carried along the moves of an exactly-one group, such as a truck's place.
 
-Plain counts let a truck unload 50 crates in one visit though it holds 10. Here each move has the sum of
-the variable over its applications, which lies within the count times the box. At each place, what is
-carried in plus what is changed there equals what is carried out or left at the end. For a load this is
-the single-commodity flow of vehicle routing; for a clock it keeps the box at every tick.
+The state equation lets a truck unload 50 crates in one visit though it holds 10. Here each move has the sum
+of the load over its runs, which lies within its count times the box. At each place, what is carried in plus
+what is changed there equals what is carried out or left at the end. For a load this is the single-commodity
+flow of vehicle routing. If the group is a clock, it keeps the box at every tick.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from ...tasks.linear import Linear
-from .operators import Operators
-from .segment import Segment
+from ....tasks.linear import Linear, Literal
+from ....tasks.numbers import divide
+from ..operators import Operators
+from ..segment import Segment
+from ..tally import Tally
 
 _MOST_SUMS = 4000
+"""The flows together get at most this many variables, one for each move and carried variable."""
 
 
 @dataclass(frozen=True)
 class Places:
-    """``source`` has the place of each action that needs one, and ``target`` that of each move."""
+    """An exactly-one group.
+
+    ``source`` has the place that each action needs, and ``target`` where it moves.
+    """
 
     propositions: tuple[int, ...]
     source: Mapping[int, int]
@@ -26,7 +32,7 @@ class Places:
 
 
 def choose_cargo(operators: Operators) -> list[tuple[Places, int]]:
-    """Pairs of a group and a variable worth carrying, the most changed first, up to a limit on size."""
+    """Return pairs of a group and a variable worth carrying, the most changed first, up to a limit."""
     users: dict[int, list[int]] = {}
     for index in operators:
         for proposition, value in operators[index].literals.items():
@@ -50,7 +56,7 @@ def choose_cargo(operators: Operators) -> list[tuple[Places, int]]:
 
 
 def add_flow(segment: Segment, places: Places, variable: int, end: Sequence[Linear]) -> None:
-    """For a segment from the initial state to the state ``end``."""
+    """Add the rows that carry the variable, to a segment from the initial state to the state ``end``."""
     operators, names = segment.operators, segment.operators.task.variables
     most = {sign: operators.travel(variable, sign, segment.limits) for sign in (1, -1)}
 
@@ -58,16 +64,38 @@ def add_flow(segment: Segment, places: Places, variable: int, end: Sequence[Line
         name = f"{names[variable].name} changed at {names[place].name}"
         return segment.amount(name, variable, most[sign]) * sign
 
-    for place, left in flow_balances(segment, places, variable, share).items():
+    for place, left in _balances(segment, places, variable, share).items():
         segment.confine(left, operators.bounds.box[variable], end[place])
 
 
-def flow_balances(
+def justify_flow(tally: Tally, places: Places, variable: int) -> None:
+    """Prove those rows. What is left at the current place is the variable's value, and elsewhere it is 0."""
+    log, operators, images = tally.log, tally.operators, tally.view.images
+    names = operators.task.variables
+
+    def share(place: int, sign: int, indices: list[int]) -> Linear:
+        here, step = tally.image(Literal(place)), tally.step_of(variable)
+        addends = {i: [(amount, c & here) for amount, c in tally.addends(i, variable)] for i in indices}
+        name = f"{names[variable].name} changed at {names[place].name}"
+        ghost = tally.ghost(name, addends, divide(sign, step or 1), step is not None)
+        log.lemma(ghost >= 0)
+        return ghost * (sign * (step or 1))
+
+    for place, left in _balances(tally, places, variable, share).items():
+        here = images[place]
+        lemma = log.lemma(((here <= 0) | left.equals(images[variable])) & ((here >= 1) | left.equals(0)))
+        for end, sign in zip(operators.bounds.box[variable], (1, -1), strict=True):
+            if not isinstance(end, float):
+                log.infer((left - here * end) * sign >= 0, [lemma])
+
+
+def _balances(
     segment: Segment, places: Places, variable: int, share: Callable[[int, int, list[int]], Linear]
 ) -> dict[int, Linear]:
-    """What is left of the variable at each place.
+    """Return what is left of the variable at each place: all that came in or changed, less what went out.
 
-    Actions that need no place may run at any. ``share`` gives what those of one sign change at a place.
+    Actions that need no place may run at any. ``share`` gives a new quantity for what those among them that
+    move the variable in one direction change at one place.
     """
     operators, start = segment.operators, segment.operators.task.initial_state
     balance: dict[int, list[Linear]] = {place: [] for place in places.propositions}
@@ -94,7 +122,7 @@ def flow_balances(
 def _find_places(
     operators: Operators, group: tuple[int, ...], users: Mapping[int, list[int]]
 ) -> Places | None:
-    """None unless every action that changes the group moves from one known place to another."""
+    """Return the group as places, if every action that changes it moves from one known place to another."""
     source = {index: place for place in group for index in users.get(place, ())}
     target = {}
     for place in group:
@@ -108,7 +136,7 @@ def _find_places(
 
 
 def _worth(operators: Operators, places: Places, variable: int) -> int:
-    """How many actions change the variable at a known place, or 0 if a flow would say little."""
+    """Return how many actions change the variable at a known place, or 0 if a flow would say little."""
     if all(isinstance(end, float) for end in operators.bounds.box[variable]):
         return 0
     changers = operators.changers[variable]
