@@ -34,7 +34,10 @@ def run_every_engine(
     memory_limit: float | None = None,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> list[Run]:
-    """One run at a time, so that their times compare. Each gets an equal part of the limit."""
+    """Run each engine with and without boxes, and return the runs.
+
+    They go one at a time, so that their times compare. Each gets an equal part of the limit.
+    """
     settings = list(product([engine for engine in ENGINES if engine != "auto"], (True, False)))
     seconds = DEFAULT_SECONDS_A_RUN if time_limit is None else time_limit / len(settings)
     deadline = time.monotonic() + (float("inf") if time_limit is None else time_limit)
@@ -59,7 +62,7 @@ def run_every_engine(
 
 
 def disagreements(runs: Sequence[Run]) -> list[str]:
-    """Each claim that a replayed plan contradicts."""
+    """Return a sentence for each claim that a replayed plan contradicts."""
     found = [f"{run.label}: {w}" for run in runs for w in run.result.warnings if w.startswith("DEFECT")]
     for claimant, witness in permutations(runs, 2):
         claim, cost = claimant.result, witness.result.cost

@@ -14,7 +14,6 @@ arguments to a ``Report``, and::
 from __future__ import annotations
 
 import argparse
-import contextlib
 import io
 import json
 import math
@@ -34,6 +33,7 @@ from boxplan.tasks.inputs.errors import InputError
 from boxplan.tasks.inputs.files import FilePath
 from boxplan.tasks.inputs.install_hints import install_hint
 from boxplan.tasks.numbers import Number, as_text, exact
+from boxplan.tasks.switches import switched_off
 
 if TYPE_CHECKING:
     from boxplan.tasks.pddl.syntax import Problem
@@ -113,11 +113,18 @@ def command_parser(name: str, docstring: str | None, has_limits: bool = True) ->
 
 
 def task_parser(name: str, docstring: str | None) -> Parser:
-    """Return a command's parser that also has ``domain``, ``problem`` and ``--undefined``."""
+    """Return a command's parser that also has ``domain``, ``problem``, ``--undefined`` and ``--without``."""
     parser = command_parser(name, docstring)
     parser.add_argument("domain", metavar="DOMAIN", help="a PDDL domain file")
     parser.add_argument("problem", metavar="PROBLEM", help="a PDDL problem file")
     add_undefined(parser)
+    parser.add_argument(
+        "--without",
+        action="extend",
+        type=lambda names: names.split(","),
+        metavar="METHODS",
+        help="turn methods off, to measure what they gain",
+    )
     return parser
 
 
@@ -133,7 +140,7 @@ def add_limits(parser: argparse.ArgumentParser) -> None:
 
 
 def seconds(text: str) -> float:
-    """An argument type: a positive, finite duration."""
+    """Read an argument that is a positive, finite duration."""
     try:
         value = float(text)
     except ValueError:
@@ -144,12 +151,12 @@ def seconds(text: str) -> float:
 
 
 def positive(text: str) -> int:
-    """An argument type: a whole number from 1 up."""
+    """Read an argument that is a whole number from 1 up."""
     return _whole_number(text, least=1)
 
 
 def natural(text: str) -> int:
-    """An argument type: a whole number from 0 up."""
+    """Read an argument that is a whole number from 0 up."""
     return _whole_number(text, least=0)
 
 
@@ -252,10 +259,10 @@ def run(parser: Parser, command: Callable[[Arguments], Report], argv: Sequence[s
     arguments = Arguments(started=PROCESS_START if argv is None else time.monotonic(), guard=guard)
     try:
         parser.parse_args(words, arguments)
-        limits = (seconds_left(arguments), arguments.memory_limit) if arguments.has_limits else None
+        limits = (seconds_left(arguments), arguments.memory_limit) if arguments.has_limits else (None, None)
         if argv is None:
-            guard.stand_by(*limits or (None, None))
-        with interruptible(), guard.watching(*limits) if limits else contextlib.nullcontext():
+            guard.stand_by(*limits)
+        with interruptible(), guard.watching(*limits), switched_off(vars(arguments).get("without") or ()):
             report = command(arguments)
     except SystemExit as stop:  # --help
         show(Report("finished"), as_json=False)
@@ -288,6 +295,7 @@ def error_report(message: str) -> Report:
 
 
 def _describe(error: Exception) -> str:
+    """Return the message for bad input, a file that cannot be used, or a missing extra."""
     if isinstance(error, ModuleNotFoundError):
         hint = install_hint(error.name or "")
         if hint is None:
@@ -299,6 +307,7 @@ def _describe(error: Exception) -> str:
 
 
 def show(report: Report, as_json: bool) -> None:
+    """Print the report. As text, an error goes to standard error."""
     try:
         if as_json:
             print(json.dumps({"status": report.status, **report.fields}, default=_jsonable))

@@ -14,12 +14,12 @@ def domain() -> dict[str, str]:
 
 
 def example() -> dict[str, str]:
-    """The paper's worked example, whose optimal cost is 49."""
+    """Return the paper's worked example, whose optimal cost is 49."""
     return _shipped("example.pddl")
 
 
 def paper_suite(seed: int = 0) -> dict[str, str]:
-    """Twenty problems of the paper's sizes. The paper gives no coordinates, so they are drawn anew."""
+    """Return twenty problems of the paper's sizes. The paper gives no coordinates, so they are drawn anew."""
     suite: dict[str, str] = {}
     for customers in range(13, 18):
         for truck in (math.ceil(customers / 2), math.ceil(customers / 3)):
@@ -29,7 +29,7 @@ def paper_suite(seed: int = 0) -> dict[str, str]:
 
 
 def instance(customers: int, truck_capacity: int, worker_capacity: int, seed: int = 0) -> dict[str, str]:
-    """A depot and customers at uniformly random points of a square, with distances rounded up."""
+    """Return a problem with a depot and customers at random points of a square. Distances are rounded up."""
     name = f"n{customers:02}-q{truck_capacity}-c{worker_capacity}" + (f"-s{seed}" if seed else "")
     rng = random.Random(name)
     clients = [f"c{number}" for number in range(1, customers + 1)]

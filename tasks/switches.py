@@ -1,14 +1,62 @@
 """One switch for each method that boxplan can do without, so that what each one gains can be measured.
 
-``BOXPLAN_OFF=lmcut,stubborn-sets`` turns those methods off in a process and in its workers. Every method
-here only saves time: with any of them off, boxplan may settle fewer tasks, and its verdicts stay sound.
+``--without lmcut,stubborn-sets`` turns those methods off for a command, and ``BOXPLAN_OFF=lmcut`` for any
+process and its workers. With any of them off, boxplan may settle fewer tasks, and its verdicts stay sound.
 """
 
+import contextlib
 import os
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from .inputs.errors import InputError
 
 VARIABLE = "BOXPLAN_OFF"
+
+
+class Switch(NamedTuple):
+    """``command`` is the one that shows best what the method gains, and ``engine`` the one that uses it."""
+
+    command: str
+    engine: str
+    method: str
+
+
+def _of(command: str, engine: str, methods: dict[str, str]) -> dict[str, Switch]:
+    return {name: Switch(command, engine, method) for name, method in methods.items()}
+
+
+SWITCHES = {
+    **_of("solve", "astar", {"astar": "the engine: A* search"}),
+    **_of("solve", "parts", {"parts": "the engine: A* on each independent part of the task"}),
+    **_of("solve", "counts", {"counts": "the engine: operator counting"}),
+    **_of("solve", "smt", {"smt": "the engine: Z3 on horizon models"}),
+    **_of("solve", "loops", {"loops": "the engine: loops that improve the metric for ever"}),
+    **_of("prove", "greedy", {"greedy": "the engine: greedy search for plans"}),
+    **_of("prove", "reachability", {"reachability": "the engine: breadth-first search of all states"}),
+    **_of("prove", "counters", {"counters": "the bounds of counters, before grounding"}),
+    **_of("prove", "invariants", {"invariants": "the engine: linear invariants against the goal"}),
+    **_of("prove", "facts", {"facts": "the engine: h², dead-end potentials and parities"}),
+    **_of("prove", "projections", {"projections": "the engine: CEGAR pattern selection"}),
+    **_of("prove", "spacer", {"spacer": "the engine: Z3's Spacer"}),
+    **_of("prove", "k-induction", {"k-induction": "the engine: k-induction"}),
+}
 
 
 def is_on(name: str) -> bool:
     """Return whether the method with this name may be used."""
     return name not in os.environ.get(VARIABLE, "").split(",")
+
+
+@contextlib.contextmanager
+def switched_off(names: Sequence[str]) -> Iterator[None]:
+    """Turn these methods off for the block. Raise InputError for a name that is not in the table."""
+    for name in names:
+        if name not in SWITCHES:
+            raise InputError(f"there is no method {name!r} to do without; choose from {', '.join(SWITCHES)}")
+    before = os.environ.get(VARIABLE, "")
+    os.environ[VARIABLE] = ",".join([before, *names])
+    try:
+        yield
+    finally:
+        os.environ[VARIABLE] = before

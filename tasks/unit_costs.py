@@ -7,7 +7,7 @@ from .task import Action, Task
 
 
 def at_unit_cost(task: Task) -> Task:
-    """Every step costs 1, which keeps a search from wandering through free steps for ever."""
+    """Return the task with a cost of 1 for every step, so that no search wanders through free steps."""
     return replace(task, actions=tuple(map(_unit_action, task.actions)), metric=None)
 
 

@@ -1,7 +1,8 @@
 """Runs the manual: each page's ``python`` blocks, and the ``$ boxplan`` lines of its ``console`` blocks.
 
 A page runs from top to bottom in an empty folder, and its Python blocks share their variables. A command
-may end in an error only if the page shows one, and must print each verdict that the page shows.
+may end in an error only if the page shows one, and must print the lines that the page shows, in that order.
+In these, ``...`` stands for any text. Which engine wins a race may vary, so its name and its reason may too.
 """
 
 import os
@@ -26,16 +27,31 @@ def text_of(page):
     return page.read_text(encoding="utf-8")
 
 
+def pattern_of(shown_line):
+    line = re.sub(r"^(optimal:|engine) .*", r"\1 ...", " ".join(shown_line.split()))
+    return ".*".join(map(re.escape, line.split("...")))
+
+
+def missing_lines(shown, printed):
+    rest = (" ".join(line.split()) for line in printed.splitlines())
+    wanted = [line for line in shown.splitlines() if line.strip() not in ("", "...")]
+    return [line for line in wanted if not any(re.fullmatch(pattern_of(line), each) for each in rest)]
+
+
+def test_an_output_that_differs_from_the_page_is_noticed():
+    assert missing_lines("a ... c\n...\nd", "a b  c\nx\nd") == []
+    assert missing_lines("written: 115 rows", "written: 99 rows") == ["written: 115 rows"]
+
+
 def run_command(command, shown):
     path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
-    done = subprocess.run(
-        command, shell=True, env={**os.environ, "PATH": path}, capture_output=True, text=True, timeout=300
-    )
-    printed = done.stdout + done.stderr
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True, "timeout": 300}
+    done = subprocess.run(command, shell=True, env={**os.environ, "PATH": path}, **options)
+    printed = done.stdout
     assert "Traceback" not in printed, command
     allowed = {BAD_INPUT} if "error" in VERDICT.findall(shown) else set(EXIT_CODES.values()) - {BAD_INPUT}
     assert done.returncode in allowed, f"{command}\n{printed}"
-    assert set(VERDICT.findall(shown)) <= set(VERDICT.findall(printed)), f"{command}\n{printed}"
+    assert missing_lines(shown, printed) == [], f"{command}\n{printed}"
 
 
 @pytest.mark.parametrize(

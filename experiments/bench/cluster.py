@@ -22,7 +22,7 @@ _RESUME = "The finished runs are saved; give the same command again to go on"
 
 
 def run_on_cluster(jobs: Iterable[Job], address: str) -> Generator[Outcome, None, None]:
-    """Yields each outcome as its run ends. Waits while the cluster has no workers, as in a batch queue."""
+    """Yield each outcome as its run ends. Wait while the cluster has no workers, as in a batch queue."""
 
     # A worker that cannot unpickle its task dies. So the task is this local function, which travels by
     # value, and bytes: where boxplan is missing, that is then an ordinary failure of the run.

@@ -14,7 +14,7 @@ EXTRAS = {
 
 
 def install_hint(module: str) -> str | None:
-    """A message with the command that installs the module, or None if it belongs to no extra."""
+    """Return a message with the command that installs the module, or None if it belongs to no extra."""
     entry = EXTRAS.get(module.partition(".")[0])
     if entry is None:
         return None
