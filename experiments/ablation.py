@@ -2,8 +2,8 @@
 
     python -m boxplan.experiments.ablation RESULTS.csv FOLDER... [--per-domain N] [--time-limit SECONDS]
 
-It draws a seeded sample from each domain, and runs ``solve`` and ``prove`` on it with everything on. Then, for
-each switch, it runs again the tasks that the method's engine answered, without the method. So the table shows
+It draws a seeded sample from each domain, and runs ``solve`` and ``prove`` on it with everything on. Then,
+for each switch, it runs again the tasks that the method's engine answered, without the method. That shows
 what a method wins, and how it changes its own engine's time. With ``--everywhere`` it runs all the sampled
 tasks again, and so also shows what a method takes from other engines. Give the same command again to resume.
 """

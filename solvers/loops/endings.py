@@ -28,7 +28,7 @@ def endings(task: Task, state: State, board: Board, effort: int, seconds: float)
     if seconds > 0 and not arrivals and not all(walk.is_closed for walk in explored):
         start = zip(task.variables, state, strict=True)
         variables = tuple(replace(variable, initial=value) for variable, value in start)
-        rest = at_unit_cost(replace(task, variables=variables, rule_steps=()))
+        rest = at_unit_cost(replace(task, variables=variables, rule_steps=(), closing_steps=()))
         inner = _InnerBoard(rest, seconds, board)
         run_greedy(rest, extract_bounds(rest), inner)
         if inner.plan is not None:

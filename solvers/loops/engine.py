@@ -13,7 +13,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from ...tasks.bounds.result import Bounds, least_step_cost
-from ...tasks.derived import with_rule_steps, without_rule_steps
+from ...tasks.compilations.helper_steps import with_helper_steps, without_helper_steps
 from ...tasks.numbers import as_text
 from ...tasks.plans.replay import validate
 from ...tasks.task import Action, Plan, State, Task
@@ -94,10 +94,10 @@ class _Engine:
 
     def _in_plan(self, plan: Plan) -> Iterator[_Lasso | None]:
         """Yield the candidates that are stretches of a plan, and None as a pause."""
-        task, names = self._task, with_rule_steps(self._task, plan)
+        task, names = self._task, with_helper_steps(self._task, plan)
         # The plan may be from before irrelevant actions were dropped.
         if not all(name in task.action_index for name in names):
-            names = with_rule_steps(task, [name for name in plan if name in task.action_index])
+            names = with_helper_steps(task, [name for name in plan if name in task.action_index])
         steps = [task.actions[task.action_index[name]] for name in names]
         walk = Walk(task.initial_state)
         for done, action in enumerate(steps, 1):
@@ -162,7 +162,9 @@ class _Engine:
     def _report(self, lasso: _Lasso, run_up: int, ending: list[Action], saved: Saving) -> None:
         """Post the proved loop, and a plan that takes it."""
         board, start, loop = self._board, lasso.start, lasso.loop
-        before, turn, after = (without_rule_steps(self._task, _names(part)) for part in (start, loop, ending))
+        before, turn, after = (
+            without_helper_steps(self._task, _names(part)) for part in (start, loop, ending)
+        )
         plan = before + turn * (run_up + 1) + after
         cost = validate(board.task, plan).cost
         if cost is None:
