@@ -10,7 +10,6 @@ from ...tasks.bounds import Bounds, extract_bounds
 from ...tasks.numbers import Number, common_divisor, divide, round_down
 from ...tasks.plans.replay import validate
 from ...tasks.task import Task
-from ..checker.checking import check
 from ..counts.witness import CountWitness, PartsWitness
 from ..drafts.format import Certificate
 from ..proofs.arguments import argue_from_sums
@@ -18,6 +17,7 @@ from ..proofs.counting import count_lemmas
 from ..proofs.queries import Core, bound_lemmas, meet_goal, share_of
 from ..proofs.spacer import Invariant, ask_spacer
 from ..runtime.board import Board
+from .checking import check
 from .counting.following import Counts
 from .question import Question
 from .refutations import refutation_certificates
@@ -121,7 +121,7 @@ def _methods(
     What version 1 can state comes first, then the witness's own method, and then the others.
     """
     size, counts = len(question.task.actions), witness if isinstance(witness, CountWitness) else None
-    is_refined = isinstance(witness, PartsWitness) or (counts is not None and counts.parts["has_facts"])
+    is_refined = isinstance(witness, PartsWitness) or (counts is not None and counts.is_refined)
     is_plain = not is_refined and (counts is not None or question.cost is None)
     if question.cost is None:
         yield partial(refutation_certificates, question.task, question.bounds, witness=witness), 0.9, math.inf
@@ -134,7 +134,7 @@ def _methods(
         if question.cost is None:
             yield partial(_spacer, question), 0.1, 2
     if counts:
-        yield counting, 0.85 if counts.has_trips else 0.7, math.inf
+        yield counting, 0.85 if counts.has_macros else 0.7, math.inf
     yield partial(part_certificates, question), 0.4, math.inf
     if not counts:
         yield counting, 0.2, 5

@@ -7,19 +7,20 @@ from collections.abc import Iterable, Sequence
 from ...tasks.inputs.files import write_whole
 from ...tasks.linear import FALSE, TRUE, And, Comparison, Linear, Literal, Or
 from ...tasks.numbers import Number
-from ..checker.format import FORMAT, Certificate, Ghost, Inference, Lemma, Stage, Table, Update
-from ..checker.obligations import mentioned
+from ..checker.certificate import FORMAT
 from ..checker.reading import parse_certificate
+from ..drafts.format import Certificate, Ghost, Inference, Lemma, Stage, Table, Update, mentioned
 
 _SIDES = ("=", "<=", ">=")
 
 
 def write_certificate(path: str | os.PathLike[str], certificate: Certificate) -> None:
+    """Write the certificate's file, whole or not at all."""
     write_whole(path, certificate_text(certificate))
 
 
 def fits_the_format(certificate: Certificate) -> bool:
-    """Whether its file can be read back: the format limits the length of numbers and the nesting."""
+    """Return whether its file can be read back: the format limits the length of numbers and the nesting."""
     try:
         parse_certificate(certificate_text(certificate))
     except ValueError:
@@ -28,7 +29,10 @@ def fits_the_format(certificate: Certificate) -> bool:
 
 
 def version_of(certificate: Certificate) -> int:
+    """Return the lowest version of the format that can state the certificate."""
     c = certificate
+    if c.never is not None or c.relaxation is not None:
+        return 3
     if c.ghosts or c.stages or c.proof or c.is_bound or c.undefined_is_zero:
         return 2
     read = {variable for variable, _ in c.table.columns} | mentioned(c.table.otherwise) if c.table else set()
@@ -37,16 +41,21 @@ def version_of(certificate: Certificate) -> int:
 
 
 def _is_plain(table: Table) -> bool:
+    """Return whether the table has only the keys of version 1."""
     return table.shows is None and table.lookup is None and not table.uses and not table.symmetries
 
 
 def certificate_text(certificate: Certificate) -> str:
-    """JSON with one lemma, step or row to a line."""
+    """Return the certificate as JSON, with one lemma, step or row to a line."""
     version = version_of(certificate)
     writer, table, stages = _Writer(certificate.names, version), certificate.table, certificate.stages
     fields = [_field("format", FORMAT), _field("version", version), _field("claim", certificate.claim)]
     if certificate.undefined_is_zero:
         fields.append(_field("undefined", "zero"))
+    if certificate.never is not None:
+        fields.append(_field("condition", certificate.never))
+    if certificate.relaxation is not None:
+        fields.append(_field("relaxation", certificate.relaxation))
     if certificate.cost is not None:
         fields.append(_field("cost", str(certificate.cost)))
     if certificate.claim == "optimal":
@@ -83,6 +92,8 @@ def _numbers(values: Iterable[Number]) -> str:
 
 
 class _Writer:
+    """Has a method for each part of a certificate, which returns it as JSON data, or as lines of fields."""
+
     def __init__(self, names: Sequence[str], version: int) -> None:
         self._names, self._version = names, version
 

@@ -1,24 +1,41 @@
-"""Checks a certificate against a task."""
+"""Checks a certificate against a ground task.
 
-import math
-import os
-import time
-from dataclasses import dataclass
+The claim is that there is no counterexample: no path from the initial state to a bad state. The stages of the
+certificate are checked in order. Each proves lemmas, which hold in every state of every counterexample, and
+may rest on the earlier ones. A stage may also show outright that there is no counterexample. If none does,
+the closing proof must show that no bad state meets all the lemmas, and so none can end a counterexample.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Literal
 
-from ...tasks.inputs.errors import InputError
-from ...tasks.inputs.files import write_whole
-from ...tasks.numbers import as_text
-from ...tasks.plans.replay import validate
-from ...tasks.task import Task
-from .arithmetic import proof_obligations
-from .format import Certificate, Rejected, Stage
-from .names import Names
-from .obligations import Context, Obligation, Script, script_text
-from .smt_solvers import Cvc5Session, Z3Session
-from .tables import table_script
+from .certificate import Certificate, Table
+from .context import Context, Obligation, Options, Script
+from .failures import Clock, Malformed, Rejected, Undecided
+from .names import Argument
+from .rules.closing import closing_script
+from .rules.induction import backward_script, forward_script
+from .rules.plans import check_plan
+from .rules.tables import table_script
+from .smt_solvers import POP, PUSH, Cvc5Session, Z3Session
+from .task import Task
+from .terms import comment
 
-_SESSIONS: dict[str, type[Z3Session | Cvc5Session]] = {"z3": Z3Session, "cvc5": Cvc5Session}
+_HEADER = """\
+; Every check-sat below must answer unsat.
+;
+; The script is about the ground task, in which all that never changes has been replaced by its value.
+; It leaves these to the checker that wrote it, which has already done them:
+;   - reading and grounding the PDDL, and writing each action as the formulas below;
+;   - replaying the plan, if the claim has one, and finding that it has the stated cost;
+;   - seeing that these obligations are all that the certificate's rules ask for, and that each cites only
+;     what is proved before it;
+;   - rounding to grids, and the bounds that an inference of the closing proof assumes;
+;   - for tables: symmetries, the ranges of lookups, stubborn sets and landmarks.
+; A lemma that only says which grid a variable is on shows in that variable's declaration.
+(set-logic ALL)
+"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,80 +47,93 @@ class Verdict:
     obligation: str | None = None
 
 
+def verdict_of(failure: Rejected | Undecided) -> Verdict:
+    return Verdict(
+        "rejected" if isinstance(failure, Rejected) else "unknown", str(failure), failure.obligation
+    )
+
+
 def check(
-    task: Task,
-    certificate: Certificate,
-    *,
-    solver: str = "z3",
-    seconds: float = math.inf,
-    smtlib: str | os.PathLike[str] | None = None,
+    task: Task, certificate: Certificate, clock: Clock, solver: str = "z3", accelerated: bool = True
 ) -> Verdict:
-    """Whether the certificate proves its claim for this task. ``smtlib`` names a file for the obligations."""
-    if solver not in _SESSIONS:
-        raise InputError(f"the solver must be {' or '.join(_SESSIONS)}, not {solver!r}")
-    deadline = time.monotonic() + seconds
+    """Return whether the certificate proves its claim for the task.
+
+    cvc5 is there for a second opinion, so it is asked everything, and no acceleration is used.
+    """
+    session = Z3Session() if solver == "z3" else Cvc5Session()
+    options = Options(clock, accelerated=accelerated and solver == "z3", confirm_rows=solver != "z3")
     try:
-        if certificate.undefined_is_zero and task.undefined != "zero":
-            raise Rejected("task", "the certificate is for the task as read with --undefined zero")
-        names = Names(task, certificate)
-        _replay(task, certificate)
-        if smtlib is not None:
-            write_whole(smtlib, script_text(_script(task, certificate, names, is_thorough=True)))
-        # cvc5 is there for a second opinion, so it is also asked what arithmetic could settle.
-        script = _script(task, certificate, names, is_thorough=solver != "z3")
-        if undecided := _discharge(script, _SESSIONS[solver](), deadline):
-            cause = "the time ran out" if time.monotonic() > deadline - 0.1 else "the solver gave no answer"
-            return Verdict("unknown", f"{undecided}: {cause}", undecided)
-    except Rejected as failure:
-        return Verdict("rejected", ": ".join(failure.args), failure.args[0])
-    except ValueError as error:
-        if "integer string conversion" not in str(error):
-            raise
-        raise InputError("the certificate's numbers grow too long to be checked") from None
-    plan = "" if certificate.is_bound else f"the plan costs {certificate.cost}, and "
-    least = f"{plan}no plan costs less" + f" than {certificate.cost}" * certificate.is_bound
-    return Verdict("accepted", "the task has no plan" if certificate.cost is None else least)
-
-
-def _replay(task: Task, certificate: Certificate) -> None:
-    if certificate.claim == "optimal":
-        spelling = {action.name.lower(): action.name for action in task.actions}
-        steps = [s if s in task.action_index else spelling.get(s.lower(), s) for s in certificate.plan]
-        replayed = validate(task, steps)
-        if replayed.cost != certificate.cost:
-            detail = replayed.reason or f"it costs {as_text(replayed.cost or 0)}, not {certificate.cost}"
-            raise Rejected("plan", detail)
-
-
-def _script(task: Task, certificate: Certificate, names: Names, is_thorough: bool) -> Script:
-    context = Context(task, names, certificate.cost, is_thorough)
-    yield "".join(context.terms.declarations)
-    for stage in names.stages:
-        if (yield from context.stage(stage) if isinstance(stage, Stage) else table_script(context, stage)):
-            return
-    if names.proof:
-        yield from proof_obligations(context, names.proof)
-    else:
-        claim = (f"the invariant {context.failure}", "false")
-        yield from context.with_lemmas([Obligation("goal", context.text(context.bad), [claim])])
-
-
-def _discharge(script: Script, session: Z3Session | Cvc5Session, deadline: float) -> str | None:
-    """The name of an obligation that is left undecided, if there is one."""
-
-    def fails(obligation: Obligation) -> bool | None:
-        seconds = deadline - time.monotonic()
-        return session.is_satisfiable(obligation.counterexample(), seconds) if seconds > 0 else None
-
-    for item in script:
-        if isinstance(item, str):
-            if item:
+        for item in _script(task, certificate, options):
+            if isinstance(item, Obligation):
+                _discharge(item, session, clock)
+            else:
                 session.run(item)
-            elif time.monotonic() > deadline:
-                return "arithmetic"
-        elif (answer := fails(item)) is None:
-            return item.name
-        elif answer:
-            failed = (c[0] for c in item.claims if len(item.claims) == 1 or fails(item._replace(claims=[c])))
-            raise Rejected(item.name, next(failed, "the obligation does not hold"))
-    return None
+    except (Rejected, Undecided) as failure:
+        return verdict_of(failure)
+    return Verdict("accepted", certificate.statement)
+
+
+def smtlib_script(task: Task, certificate: Certificate, clock: Clock) -> Iterator[str]:
+    """Yield all obligations as an SMT-LIB script. Raise Rejected where a failure is seen without a solver."""
+    yield "; The obligations of a boxplan certificate.\n"
+    yield comment(f"Task: {task.description}")
+    if task.undefined_is_zero:
+        yield comment("Fluents without an initial value start at 0.")
+    yield comment(f"Claim: {certificate.statement}")
+    yield _HEADER
+    for item in _script(task, certificate, Options(clock, accelerated=False, confirm_rows=True)):
+        if isinstance(item, Obligation):
+            clock.check(item.name)
+            yield f"{comment(item.name)}{PUSH}{item.violation()}(check-sat)\n{POP}"
+        else:
+            yield item
+
+
+def _script(task: Task, certificate: Certificate, options: Options) -> Script:
+    """Yield every obligation of the certificate. If they all hold, so does its claim."""
+    if certificate.undefined_is_zero and not task.undefined_is_zero:
+        raise Rejected("task", "the certificate is for the task as read with --undefined zero")
+    if certificate.relaxation is not None:
+        raise Rejected("task", "the certificate is for a task with time")
+    try:
+        argument = Argument(task, certificate)
+        if certificate.claim == "optimal":
+            check_plan(task, certificate.plan, certificate.cost, options.clock)
+        context = Context(task, argument, certificate.cost, options)
+        yield "".join(context.terms.declarations)
+        for stage in argument.stages:
+            if isinstance(stage, Table):
+                yield from table_script(context, stage)
+            elif stage.backward:
+                yield from backward_script(context, stage)
+            else:
+                yield from forward_script(context, stage)
+            if context.is_proved:
+                return
+        yield from closing_script(context, argument.proof)
+    except ValueError as error:
+        if "integer string conversion" in str(error):  # Python refuses to print more than 4,300 digits
+            raise Malformed("the certificate's numbers grow too long to be checked") from None
+        raise
+
+
+def _discharge(obligation: Obligation, session: Z3Session | Cvc5Session, clock: Clock) -> None:
+    """Return if the solver finds the obligation's violation unsatisfiable, and otherwise raise."""
+    clock.check(obligation.name)
+    fails = session.is_satisfiable(obligation.violation(), clock.seconds_left())
+    if fails is None:
+        is_late = clock.seconds_left() < 0.1
+        raise Undecided(obligation.name, "the time ran out" if is_late else "the solver gave no answer")
+    if fails:
+        raise Rejected(obligation.name, _failing_claim(obligation, session, clock))
+
+
+def _failing_claim(obligation: Obligation, session: Z3Session | Cvc5Session, clock: Clock) -> str:
+    """Return the message of the first claim that fails. It only explains a rejection."""
+    if len(obligation.claims) == 1:
+        return obligation.claims[0][0]
+    for claim in obligation.claims:
+        alone = replace(obligation, claims=[claim])
+        if clock.seconds_left() > 0 and session.is_satisfiable(alone.violation(), clock.seconds_left()):
+            return claim[0]
+    return "the obligation does not hold"

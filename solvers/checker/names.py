@@ -1,48 +1,80 @@
-"""Ties a certificate's names to a task."""
+"""Ties the names in a certificate to a task, by renumbering the certificate's variables.
+
+The variables of the *extended state* are numbered in this order: the task's own, the cost so far, how often
+each action has run, the ghosts, and the lookups.
+"""
 
 from dataclasses import replace
 from difflib import get_close_matches
-from typing import TypeVar, cast
 
-from ...tasks.linear import And, Linear, Literal, Or
-from ...tasks.task import Task
-from .format import Certificate, Ghost, Lemma, Rejected, Stage, Table, Update, variable_names
+from .certificate import Certificate, Ghost, Stage, Table, Update
+from .failures import Rejected
+from .formulas import (
+    ONE,
+    And,
+    Comparison,
+    Condition,
+    Congruence,
+    Lemma,
+    Linear,
+    Literal,
+    Or,
+    from_weights,
+    term,
+)
+from .task import Task
 
-_L = TypeVar("_L", bound=Lemma)
 
+class Argument:
+    """A certificate's ghosts, stages and proof, over the variables of the task's extended state.
 
-class Names:
-    """Numbers the variables as ``variable_names`` does. A ghost or lookup is known once it is defined."""
+    ``names`` has the name of each such variable, and ``used`` those that the solver must know. A ghost or
+    lookup is known only once it has been defined, so that none can be defined by a later lookup.
+    """
 
     def __init__(self, task: Task, certificate: Certificate) -> None:
-        self.names, self.used = list(variable_names(task)), set(range(len(task.variables) + 1))
         self._task, self._written = task, certificate.names
+        self.names = [("proposition " if v.is_proposition else "fluent ") + v.name for v in task.variables]
+        self.names.append("cost")
+        self.used = set(range(len(self.names)))
+        self.names += [f"count {action.name}" for action in task.actions]
+        # Letter case is ignored, unless it alone tells two names apart, as it may in a task built in Python.
         self._positions = {name.lower(): position for position, name in enumerate(self.names)}
         self._positions |= {name: position for position, name in enumerate(self.names)}
+
         defined = [self._define(ghost.variable, "ghost ") for ghost in certificate.ghosts]
         self.ghosts = [
             Ghost(variable, ghost.initial, tuple(map(self._update, ghost.updates)))
             for variable, ghost in zip(defined, certificate.ghosts, strict=True)
         ]
-        self.lemmas = tuple(map(self._lemma, certificate.lemmas))
-        self.stages: list[Stage | Table] = [Stage(self.lemmas)]
-        self.stages += [
-            self._table(s) if isinstance(s, Table) else replace(s, lemmas=tuple(map(self._lemma, s.lemmas)))
-            for s in [*filter(None, [certificate.table]), *certificate.stages]
-        ]
-        self.proof = [replace(step, claim=self._lemma(step.claim)) for step in certificate.proof]
+        self.first_lemmas = tuple(map(self._lemma, certificate.lemmas))
+        self.stages: list[Stage | Table] = [Stage(self.first_lemmas)]
+        if certificate.table is not None:
+            self.stages.append(self._table(certificate.table))
+        for stage in certificate.stages:
+            if isinstance(stage, Table):
+                self.stages.append(self._table(stage))
+            else:
+                self.stages.append(replace(stage, lemmas=tuple(map(self._lemma, stage.lemmas))))
+        self.proof = [replace(step, claim=self._formula(step.claim)) for step in certificate.proof]
 
     def _find(self, name: str) -> int:
-        if (position := self._positions.get(name, self._positions.get(name.lower()))) is None:
-            hint = "".join(f" (did you mean {n}?)" for n in get_close_matches(name[:200], self.names, 1))
-            raise Rejected("variables", f"the task has no {name!r:.200}{hint}")
-        return position
+        """Return the number of the variable that has this name."""
+        for spelling in (name, name.lower()):
+            if spelling in self._positions:
+                return self._positions[spelling]
+        similar = get_close_matches(name[:200], self.names, 1)
+        hint = f" (did you mean {similar[0]}?)" if similar else ""
+        raise Rejected("variables", f"the task has no {name!r:.200}{hint}")
 
     def _variable(self, written: int) -> int:
-        self.used.add(position := self._find(self._written[written]))
+        """Return the new number of a variable of the certificate."""
+        position = self._find(self._written[written])
+        self.used.add(position)
         return position
 
     def _define(self, written: int, prefix: str) -> int:
+        """Add a ghost or lookup to the extended state, and return its number."""
         name = self._written[written].lower()
         if name in self._positions or not name.startswith(prefix):
             raise Rejected("variables", f"{name!r:.200} must be a new name that starts with {prefix!r}")
@@ -54,28 +86,42 @@ class Names:
         weights = {self._variable(variable): weight for variable, weight in expression.terms}
         if len(weights) < len(expression.terms):
             raise Rejected("variables", "a sum names one variable twice")
-        return Linear.from_weights(weights, expression.constant)
+        return from_weights(weights, expression.constant)
 
-    def _lemma(self, lemma: _L) -> _L:
-        if isinstance(lemma, And | Or):
-            return cast("_L", type(lemma)(tuple(map(self._lemma, lemma.parts))))
-        if not isinstance(lemma, Literal):
-            return replace(lemma, expression=self._sum(lemma.expression))
-        variable, variables = self._variable(lemma.variable), self._task.variables
+    def _lemma(self, lemma: Lemma) -> Lemma:
+        if isinstance(lemma, Congruence):
+            return Congruence(self._sum(lemma.expression), lemma.modulus)
+        return self._formula(lemma)
+
+    def _formula(self, formula: Condition) -> Condition:
+        if isinstance(formula, And):
+            return And(tuple(map(self._formula, formula.parts)))
+        if isinstance(formula, Or):
+            return Or(tuple(map(self._formula, formula.parts)))
+        if isinstance(formula, Comparison):
+            return Comparison(self._sum(formula.expression), formula.relation)
+        variable, variables = self._variable(formula.variable), self._task.variables
         if variable < len(variables) and variables[variable].is_proposition:
-            return cast("_L", Literal(variable, lemma.positive))
-        return cast("_L", Linear.of(variable).equals(int(lemma.positive)))
+            return Literal(variable, formula.positive)
+        # Any other variable may take more values than 0 and 1, so this is an equation.
+        return Comparison(term(variable) - ONE if formula.positive else term(variable), "=")
 
     def _update(self, update: Update) -> Update:
-        actions = [self.names[self._find(f"count {name}")].removeprefix("count ") for name in update.actions]
-        return Update(tuple(actions), self._sum(update.add), self._lemma(update.when))
+        counts = [self.names[self._find(f"count {name}")] for name in update.actions]
+        actions = tuple(count.removeprefix("count ") for count in counts)
+        return Update(actions, self._sum(update.add), self._formula(update.when))
 
     def _table(self, table: Table) -> Table:
         columns = {self._variable(variable): side for variable, side in table.columns}
         if len(columns) < len(table.columns) or any(self.names[v].startswith("lookup ") for v in columns):
             raise Rejected("variables", "a table may not repeat a column, or have a lookup as one")
-        table = replace(table, columns=tuple(columns.items()), otherwise=self._lemma(table.otherwise))
+        otherwise = self._formula(table.otherwise)
         lookup = None if table.lookup is None else self._define(table.lookup, "lookup ")
-        shows = table.shows and tuple(map(self._lemma, table.shows))
-        swaps = [[(self._variable(a), self._variable(b)) for a, b in pairs] for pairs in table.symmetries]
-        return replace(table, shows=shows, lookup=lookup, symmetries=swaps)
+        return replace(
+            table,
+            columns=tuple(columns.items()),
+            otherwise=otherwise,
+            lookup=lookup,
+            shows=None if table.shows is None else tuple(map(self._formula, table.shows)),
+            symmetries=[[(self._variable(a), self._variable(b)) for a, b in s] for s in table.symmetries],
+        )

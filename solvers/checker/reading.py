@@ -1,194 +1,246 @@
-"""Reads a certificate's JSON file, which is untrusted data."""
+"""Reads a certificate's JSON text, which is untrusted data. What it proves is for ``checking`` to say."""
 
 import json
-import os
 import re
 from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
-from statistics import mode
 from typing import Any, TypeVar
 
-from ...tasks.congruence import Congruence
-from ...tasks.inputs.errors import InputError
-from ...tasks.inputs.files import read_text
-from ...tasks.linear import And, Comparison, Condition, Linear, Literal, Or, Relation
-from ...tasks.numbers import Number, exact
-from .format import FORMAT, Certificate, Ghost, Inference, Lemma, Stage, Table, Update
+from .certificate import AT_LEAST, AT_MOST, EQUAL, FORMAT, Certificate, Ghost, Inference, Stage, Table, Update
+from .failures import Clock, Malformed
+from .formulas import (
+    FALSE,
+    TRUE,
+    And,
+    Comparison,
+    Condition,
+    Congruence,
+    Lemma,
+    Linear,
+    Literal,
+    Number,
+    Or,
+    from_weights,
+    simplest,
+)
 
 _NUMBER = re.compile(r"-?[0-9]{1,1000}(/[1-9][0-9]{0,999})?")
 _DEEPEST = 50
-_RELATIONS: dict[str, Relation] = {">=": ">=", ">": ">", "=": "="}
-_CLAIMS = {"unsolvable": "", "optimal": "cost plan", "lower-bound": "cost"}
+_CLAIMS = {
+    "unsolvable": (1, ""),
+    "optimal": (1, "cost plan"),
+    "lower-bound": (2, "cost"),
+    "never": (3, "condition"),
+}
+"""For each claim, the first version that has it, and the keys that go with it."""
+_KINDS: dict[type, str] = {dict: "an object", list: "a list", str: "a string", int: "a whole number"}
 _T = TypeVar("_T")
 
 
-def read_certificate(path: str | os.PathLike[str]) -> Certificate:
-    return parse_certificate(read_text(path), os.fspath(path))
-
-
-def parse_certificate(text: str, source: str = "certificate") -> Certificate:
-    """Raises InputError unless the text is well formed. What it proves is for ``check`` to say."""
+def parse_certificate(text: str, source: str = "certificate", clock: Clock | None = None) -> Certificate:
+    """Return the certificate that the text holds, or raise Malformed. ``source`` names it in messages."""
     try:
-        return _Reader().certificate(json.loads(text, object_pairs_hook=_unique_keys))
+        return _Reader(clock or Clock()).certificate(json.loads(text, object_pairs_hook=_unique_keys))
     except json.JSONDecodeError as error:
-        raise InputError(f"{source}:{error.lineno}:{error.colno}: not a certificate: {error.msg}") from None
+        raise Malformed(f"{source}:{error.lineno}:{error.colno}: not a certificate: {error.msg}") from None
     except RecursionError:
-        raise InputError(f"{source}: not a certificate: it is nested too deeply") from None
+        raise Malformed(f"{source}: not a certificate: it is nested too deeply") from None
     except ValueError as error:
-        raise InputError(f"{source}: {error}") from None
+        raise Malformed(f"{source}: {error}") from None
 
 
 def _unique_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
-    if len(found := dict(pairs)) < len(pairs):
-        raise InputError(f"the key {mode(key for key, _ in pairs)!r:.80} occurs twice in one object")
+    """Return the pairs as a dictionary. JSON leaves open what a repeated key means, so none is allowed."""
+    found: dict[str, object] = {}
+    for key, value in pairs:
+        if key in found:
+            raise Malformed(f"the key {key!r:.80} occurs twice in one object")
+        found[key] = value
     return found
 
 
 def _expect(value: object, kind: type[_T]) -> _T:
+    """Return the value, which must have exactly that type."""
     if type(value) is not kind:
-        wanted = {dict: "an object", list: "a list", str: "a string"}.get(kind, "a whole number")  # type: ignore[call-overload]
-        raise InputError(f"expected {wanted}, not {json.dumps(value):.80}")
+        raise Malformed(f"expected {_KINDS[kind]}, not {json.dumps(value):.80}")
     return value
 
 
 def _record(value: object, required: str, optional: str = "") -> dict[str, Any]:
-    data, keys = _expect(value, dict), required.split()
-    for key in sorted(set(keys) ^ (data.keys() - optional.split())):
-        raise InputError(f"the key {key!r:.80} is {'missing' if key in keys else 'out of place'}")
+    """Return the value, which must be an object with the required keys, and no others but optional ones."""
+    data = _expect(value, dict)
+    for key in required.split():
+        if key not in data:
+            raise Malformed(f"the key {key!r} is missing")
+    allowed = f"{required} {optional}".split()
+    for key in data:
+        if key not in allowed:
+            raise Malformed(f"the key {key!r:.80} is out of place")
     return data
 
 
-def _each(data: dict[str, Any], key: str, read: Callable[[Any], _T]) -> tuple[_T, ...]:
-    """The items of a list, which is empty if the key is absent. Errors get their place here."""
-    found: list[_T] = []
-    try:
-        for item in _expect(data.get(key, []), list):
-            found.append(read(item))
-    except InputError as error:
-        raise InputError(f"{key}, item {len(found) + 1}: {error}") from None
-    return tuple(found)
+def _string(value: object) -> str:
+    return _expect(value, str)
 
 
 @lru_cache(maxsize=1 << 16)
 def _parse_number(text: str) -> Number:
     if not _NUMBER.fullmatch(text):
-        raise InputError(f'expected a number such as "-3" or "21/10", not {text!r:.80}')
-    return exact(Fraction(text)) if "/" in text else int(text)
+        raise Malformed(f'expected a number such as "-3" or "21/10", not {text!r:.80}')
+    return simplest(Fraction(text)) if "/" in text else int(text)
 
 
 def _number(value: object) -> Number:
-    return _parse_number(_expect(value, str))
+    return _parse_number(_string(value))
 
 
 def _numbers(value: object, count: int) -> tuple[Number, ...]:
-    if len(cells := _expect(value, str).split()) != count:
-        raise InputError(f"expected {count} numbers, not {len(cells)}")
+    """Return the numbers of a string, which must hold so many, separated by spaces."""
+    cells = _string(value).split()
+    if len(cells) != count:
+        raise Malformed(f"expected {count} numbers, not {len(cells)}")
     return tuple(map(_parse_number, cells))
 
 
 def _references(value: object) -> list[int]:
-    return [_expect(number, int) for number in _expect(value, list)]
+    """Return a list of whole numbers, which refer to other parts of the certificate."""
+    return [_expect(each, int) for each in _expect(value, list)]
 
 
-def _pair(value: object) -> list[str]:
-    if len(pair := _expect(value, list)) != 2:
-        raise InputError(f"expected two strings, not {len(pair)} items")
-    return [_expect(each, str) for each in pair]
+def _pair(value: object) -> tuple[str, str]:
+    pair = _expect(value, list)
+    if len(pair) != 2:
+        raise Malformed(f"expected two strings, not {len(pair)} items")
+    return _string(pair[0]), _string(pair[1])
 
 
 def _choice(value: object, options: dict[str, _T]) -> _T:
-    if _expect(value, str) not in options:
-        raise InputError(f"expected one of {', '.join(options)}, not {value!r:.80}")
-    return options[str(value)]
+    """Return what a string stands for, which must be among the options."""
+    if _string(value) not in options:
+        raise Malformed(f"expected one of {', '.join(options)}, not {value!r:.80}")
+    return options[_string(value)]
 
 
 class _Reader:
-    def __init__(self) -> None:
+    """Has a method for each kind of object in the format, and numbers the names as it meets them."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._version = 0
         self._positions: dict[str, int] = {}
 
     def certificate(self, data: object) -> Certificate:
         if not isinstance(data, dict) or data.get("format") != FORMAT:
-            raise InputError(f'not a certificate: "format" is not "{FORMAT}"')
-        if type(version := data.get("version")) is not int or version not in (1, 2):
-            raise InputError(f"this boxplan reads certificates of versions 1 and 2, not {version!r:.80}")
-        self._is_new = version == 2
-        claimed = _choice(data.get("claim"), dict(list(_CLAIMS.items())[: version + 1]))
-        tabular = "columns rows otherwise" if "rows" in data else ""
-        extras = "undefined ghosts stages proof" if self._is_new else ""
-        _record(data, f"format version claim lemmas {claimed} {tabular}", extras)
-        lemmas, table = _each(data, "lemmas", self._lemma), self._table(data) if tabular else None
-        cost = _number(data["cost"]) if claimed else None
-        plan = _each(data, "plan", lambda step: _expect(step, str))
-        ghosts, stages = _each(data, "ghosts", self._ghost), _each(data, "stages", self._stage)
-        proof = _each(data, "proof", self._inference)
-        flags = claimed == "cost", "undefined" in data and _choice(data["undefined"], {"zero": True})
-        return Certificate(tuple(self._positions), lemmas, table, cost, plan, ghosts, stages, proof, *flags)
+            raise Malformed(f'not a certificate: "format" is not "{FORMAT}"')
+        version = data.get("version")
+        if type(version) is not int or version not in (1, 2, 3):
+            raise Malformed(f"this checker reads certificates of versions 1 to 3, not {version!r:.80}")
+        self._version = version
+        claims = {claim: keys for claim, (first, keys) in _CLAIMS.items() if first <= version}
+        claim_keys = _choice(data.get("claim"), claims)
+        table_keys = "columns rows otherwise" if "rows" in data else ""
+        optional_keys = "undefined ghosts stages proof" if version >= 2 else ""
+        if version >= 3:
+            optional_keys += " relaxation"
+        _record(data, f"format version claim lemmas {claim_keys} {table_keys}", optional_keys)
+        return Certificate(
+            lemmas=self._each(data, "lemmas", self._lemma),
+            table=self._table(data) if "rows" in data else None,
+            cost=_number(data["cost"]) if "cost" in data else None,
+            plan=self._each(data, "plan", _string),
+            ghosts=self._each(data, "ghosts", self._ghost),
+            stages=self._each(data, "stages", self._stage),
+            proof=self._each(data, "proof", self._inference),
+            is_bound=data["claim"] == "lower-bound",
+            undefined_is_zero="undefined" in data and _choice(data["undefined"], {"zero": True}),
+            never=_string(data["condition"]) if "condition" in data else None,
+            relaxation=_string(data["relaxation"]) if "relaxation" in data else None,
+            names=tuple(self._positions),  # last, as the arguments above gather them
+        )
+
+    def _each(self, data: dict[str, Any], key: str, read: Callable[[Any], _T]) -> tuple[_T, ...]:
+        """Return the items of the list under a key, or none if it is absent. Errors get their place here."""
+        found: list[_T] = []
+        try:
+            for item in _expect(data.get(key, []), list):
+                self._clock.check("reading the certificate")
+                found.append(read(item))
+        except Malformed as error:
+            raise Malformed(f"{key}, item {len(found) + 1}: {error}") from None
+        return tuple(found)
 
     def _variable(self, name: object) -> int:
-        return self._positions.setdefault(_expect(name, str), len(self._positions))
+        return self._positions.setdefault(_string(name), len(self._positions))
 
     def _sum(self, weights: object, constant: Number) -> Linear:
         terms = {self._variable(name): _number(weight) for name, weight in _expect(weights, dict).items()}
-        return Linear.from_weights(terms, constant)
+        return from_weights(terms, constant)
 
     def _lemma(self, data: object) -> Lemma:
         if not isinstance(data, dict) or set(data) != {"sum", "modulus", "value"}:
             return self._formula(data)
-        if (modulus := _number(data["modulus"])) <= 0:
-            raise InputError(f"the modulus must be positive, not {modulus}")
+        modulus = _number(data["modulus"])
+        if modulus <= 0:
+            raise Malformed(f"the modulus must be positive, not {modulus}")
         return Congruence(self._sum(data["sum"], -_number(data["value"])), modulus)
 
     def _formula(self, value: object, depth: int = 0) -> Condition:
-        if isinstance(value, str) and self._is_new:
+        if isinstance(value, str) and self._version >= 2:
             return Literal(self._variable(value.removeprefix("not ")), not value.startswith("not "))
         data = _expect(value, dict)
         if depth > _DEEPEST:
-            raise InputError(f"a formula may be nested {_DEEPEST} deep at most")
+            raise Malformed(f"a formula may be nested {_DEEPEST} deep at most")
         if set(data) == {"sum", "relation", "value"}:
-            relation = _choice(data["relation"], _RELATIONS)
+            relation = _choice(data["relation"], {">=": ">=", ">": ">", "=": "="})
             return Comparison(self._sum(data["sum"], -_number(data["value"])), relation)
-        for key, join in (("and", And), ("or", Or)):
-            if set(data) == {key}:
-                return join(tuple([self._formula(part, depth + 1) for part in _expect(data[key], list)]))
-        raise InputError(f"no formula has the keys {sorted(data)!r:.80}")
+        if set(data) == {"and"}:
+            return And(tuple([self._formula(part, depth + 1) for part in _expect(data["and"], list)]))
+        if set(data) == {"or"}:
+            return Or(tuple([self._formula(part, depth + 1) for part in _expect(data["or"], list)]))
+        raise Malformed(f"no formula has the keys {sorted(data)!r:.80}")
 
     def _ghost(self, value: object) -> Ghost:
         data = _record(value, "name initial updates")
-        updates = _each(data, "updates", self._update)
+        updates = self._each(data, "updates", self._update)
         return Ghost(self._variable(data["name"]), _number(data["initial"]), updates)
 
     def _update(self, value: object) -> Update:
         data = _record(value, "actions add", "sum when")
         add = self._sum(data.get("sum", {}), _number(data["add"]))
-        when = self._formula(data.get("when", {"and": []}))
-        return Update(_each(data, "actions", lambda name: _expect(name, str)), add, when)
+        when = self._formula(data["when"]) if "when" in data else TRUE
+        return Update(self._each(data, "actions", _string), add, when)
 
     def _stage(self, value: object) -> Stage | Table:
-        if "rows" in (keys := _expect(value, dict)):
-            lookup = "lookup values" if "lookup" in keys else ""
-            return self._table(_record(value, f"columns rows {lookup}", "otherwise uses shows symmetries"))
+        keys = _expect(value, dict).keys()
+        if "rows" in keys:
+            required = "columns rows lookup values" if "lookup" in keys else "columns rows"
+            return self._table(_record(value, required, "otherwise uses shows symmetries"))
         data = _record(value, "direction lemmas", "uses")
         backward = _choice(data["direction"], {"forward": False, "backward": True})
-        uses = _each(data, "uses", _references) if "uses" in data else None
-        return Stage(_each(data, "lemmas", self._lemma), backward, uses)
+        uses = self._each(data, "uses", _references) if "uses" in data else None
+        return Stage(self._each(data, "lemmas", self._lemma), backward, uses)
 
     def _table(self, data: dict[str, Any]) -> Table:
-        def column(value: object) -> tuple[int, int]:
-            name, relation = _pair(value)
-            return self._variable(name), _choice(relation, {"=": 0, "<=": 1, ">=": -1})
+        columns = self._each(data, "columns", self._column)
+        rows = self._each(data, "rows", lambda row: _numbers(row, len(columns)))
+        return Table(
+            columns,
+            rows,
+            otherwise=self._formula(data["otherwise"]) if "otherwise" in data else FALSE,
+            uses=_references(data.get("uses", [])),
+            shows=self._each(data, "shows", self._formula) if "shows" in data else None,
+            lookup=self._variable(data["lookup"]) if "lookup" in data else None,
+            values=_numbers(data["values"], len(rows)) if "lookup" in data else (),
+            symmetries=self._each(data, "symmetries", self._swap),
+        )
 
-        def symmetry(value: object) -> list[tuple[int, int]]:
-            return [(self._variable(a), self._variable(b)) for a, b in map(_pair, _expect(value, list))]
+    def _column(self, value: object) -> tuple[int, int]:
+        name, relation = _pair(value)
+        return self._variable(name), _choice(relation, {"=": EQUAL, "<=": AT_MOST, ">=": AT_LEAST})
 
-        columns = _each(data, "columns", column)
-        rows = _each(data, "rows", lambda row: _numbers(row, len(columns)))
-        otherwise, has_lookup = self._formula(data.get("otherwise", {"or": []})), "lookup" in data
-        uses, swaps = _references(data.get("uses", [])), _each(data, "symmetries", symmetry)
-        shows = _each(data, "shows", self._formula) if "shows" in data else None
-        lookup = self._variable(data["lookup"]) if has_lookup else None
-        values = _numbers(data["values"], len(rows)) if has_lookup else ()
-        return Table(columns, rows, otherwise, uses, shows, lookup, values, swaps)
+    def _swap(self, value: object) -> list[tuple[int, int]]:
+        return [(self._variable(a), self._variable(b)) for a, b in map(_pair, _expect(value, list))]
 
     def _inference(self, value: object) -> Inference:
         if "suppose" in _expect(value, dict):

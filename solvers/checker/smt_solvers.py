@@ -16,11 +16,16 @@ _FOR_EVER = 2**32 - 1
 
 
 def milliseconds(seconds: float) -> int:
+    """Return a duration as a time-out that both solvers take, which is never 0."""
     return max(1, math.ceil(min(seconds * 1000, _FOR_EVER)))
 
 
 def is_satisfiable(solver: z3.Solver, end: float, *given: z3.BoolRef, is_set: bool = False) -> bool | None:
-    """None if Z3 cannot tell by the ``end``, on ``time.monotonic``. It ``is_set`` if Z3 knows of it."""
+    """Return whether the solver's assertions and the given assumptions can all hold.
+
+    The answer is None if Z3 cannot tell by ``end``, a time on ``time.monotonic``. With ``is_set``, the caller
+    has already set the solver's time-out.
+    """
     import z3
 
     if (seconds := end - time.monotonic()) <= 0:
@@ -41,7 +46,7 @@ def is_satisfiable(solver: z3.Solver, end: float, *given: z3.BoolRef, is_set: bo
 
 
 class Z3Session:
-    """``run`` takes commands, PUSH and POP alone. ``is_satisfiable`` tries an assertion and forgets it."""
+    """One incremental Z3 solver, fed with SMT-LIB text."""
 
     def __init__(self) -> None:
         import z3
@@ -51,12 +56,16 @@ class Z3Session:
         self._limit = math.inf
 
     def run(self, commands: str) -> None:
-        if commands in (PUSH, POP):
-            self.solver.push() if commands == PUSH else self.solver.pop()
+        """Run declarations and assertions, or else PUSH or POP alone."""
+        if commands == PUSH:
+            self.solver.push()
+        elif commands == POP:
+            self.solver.pop()
         else:
             self.solver.from_string(commands)
 
     def is_satisfiable(self, assertion: str, seconds: float) -> bool | None:
+        """Return whether the assertion can hold as well, or None without an answer. It is not kept."""
         if not self._limit - 0.2 <= seconds <= self._limit:  # setting it takes longer than most obligations
             self.solver.set(timeout=milliseconds(seconds))
             self._limit = seconds
@@ -68,6 +77,8 @@ class Z3Session:
 
 
 class Cvc5Session:
+    """The same as ``Z3Session``, with cvc5."""
+
     def __init__(self) -> None:
         import cvc5
 
@@ -88,4 +99,6 @@ class Cvc5Session:
         self.run(f"(push 1)\n{assertion}")
         answer = self._solver.checkSat()
         self.run("(pop 1)")
-        return True if answer.isSat() else False if answer.isUnsat() else None
+        if answer.isUnsat():
+            return False
+        return True if answer.isSat() else None

@@ -1,14 +1,26 @@
-"""A symbolic state, and formulas about it as SMT-LIB 2.6 text."""
+"""Writes formulas about an unknown state as SMT-LIB 2.6 text.
+
+A variable's value is a linear expression over *terms*, which are SMT-LIB constants or ``ite`` expressions. A
+variable on a grid, such as ``x ≡ 1 (mod 2)``, is ``2 * k + 1`` for a constant ``k`` of sort Int. No text of a
+certificate reaches the solver outside a comment: numbers are printed anew, and constants are numbered.
+"""
 
 import json
-import math
 from collections.abc import Mapping, Sequence
 
-from ...tasks.congruence import Congruence
-from ...tasks.linear import And, Linear, Literal, Or
-from ...tasks.numbers import Number, divide
-from .format import Lemma
-from .steps import as_comparison
+from .formulas import (
+    And,
+    Congruence,
+    Lemma,
+    Linear,
+    Number,
+    Or,
+    as_comparison,
+    divide,
+    from_weights,
+    number,
+    term,
+)
 
 Valuation = Mapping[int, Linear]
 """Each variable's value, as a linear expression over terms."""
@@ -19,78 +31,96 @@ class Terms:
 
     def __init__(self) -> None:
         self.declarations: list[str] = []
-        self._terms: list[tuple[str, bool]] = []
+        self._texts: list[str] = []
+        self._is_int: list[bool] = []
 
     def declare(self, variable: int, name: str, is_proposition: bool, grid: Congruence | None) -> Linear:
-        """Any value of the variable that meets ``grid``, a congruence over that variable alone."""
-        symbol, is_whole = f"v{variable}", is_proposition or grid is not None
-        value, meaning = self._add(symbol, is_whole), symbol
-        if grid and not is_proposition:
-            value = (value * grid.modulus - grid.expression.constant) * divide(1, grid.expression.terms[0][1])
+        """Return an unknown value for the variable. ``grid`` is a congruence over that variable alone."""
+        symbol, is_int = f"v{variable}", is_proposition or grid is not None
+        value, meaning = self._add(symbol, is_int), symbol
+        if grid is not None and not is_proposition:
+            # weight * x + constant = modulus * k, solved for x.
+            ((_, weight),) = grid.expression.terms
+            value = (value * grid.modulus - number(grid.expression.constant)) * divide(1, weight)
             meaning = f"{value.terms[0][1]} * {symbol} + {value.constant}"
-        sort, bit = "Int" if is_whole else "Real", f"(assert (<= 0 {symbol} 1))\n" * is_proposition
-        self.declarations.append(f"(declare-const {symbol} {sort}) ; {json.dumps(name)} is {meaning}\n{bit}")
+        sort = "Int" if is_int else "Real"
+        self.declarations.append(f"(declare-const {symbol} {sort}) {comment(f'{name} is {meaning}')}")
+        if is_proposition:
+            self.declarations.append(f"(assert (<= 0 {symbol} 1))\n")
         return value
 
-    def choose(self, condition: str, value: Linear) -> Linear:
-        """The value where the condition holds, and 0 elsewhere."""
-        scale, is_whole = denominator(value), self._is_whole(value)
-        text = f"(ite {condition} {self._sum(value * scale, is_whole)} {numeral(0, is_whole)})"
-        return self._add(text, is_whole) * divide(1, scale)
+    def if_then(self, condition: str, value: Linear) -> Linear:
+        """Return what equals the value where the condition holds, and 0 elsewhere."""
+        scale, is_int = value.denominator(), self._has_only_ints(value)
+        text = f"(ite {condition} {self._sum(value * scale, is_int)} {_numeral(0, is_int)})"
+        return self._add(text, is_int) * divide(1, scale)
 
     def formula(self, lemma: Lemma, state: Valuation) -> str:
-        if isinstance(lemma, And | Or):
-            return join(type(lemma).__name__.lower(), [self.formula(part, state) for part in lemma.parts])
-        if isinstance(lemma, Literal):
-            lemma = as_comparison(lemma)
-        value = lemma.expression.substitute(state)
+        """Return the text that says that the lemma holds in the state."""
+        if isinstance(lemma, And):
+            return conjunction([self.formula(part, state) for part in lemma.parts])
+        if isinstance(lemma, Or):
+            return disjunction([self.formula(part, state) for part in lemma.parts])
         if isinstance(lemma, Congruence):
-            return self._is_integer(value * divide(1, lemma.modulus))
-        return self._compare(value, lemma.relation)
+            return self._is_whole(lemma.expression.substituted(state) * divide(1, lemma.modulus))
+        comparison = as_comparison(lemma)
+        value = comparison.expression.substituted(state)
+        value, is_int = value * value.denominator(), self._has_only_ints(value)
+        left, right = self._sum(Linear(value.terms), is_int), _numeral(-value.constant, is_int)
+        return f"({comparison.relation} {left} {right})"
 
-    def _add(self, text: str, is_whole: bool) -> Linear:
-        self._terms.append((text, is_whole))
-        return Linear.of(len(self._terms) - 1)
+    def _add(self, text: str, is_int: bool) -> Linear:
+        self._texts.append(text)
+        self._is_int.append(is_int)
+        return term(len(self._texts) - 1)
 
-    def _is_whole(self, value: Linear) -> bool:
-        return all(self._terms[term][1] for term, _ in value.terms)
+    def _has_only_ints(self, value: Linear) -> bool:
+        return all(self._is_int[each] for each, _ in value.terms)
 
-    def _compare(self, value: Linear, relation: str) -> str:
-        scale, is_whole = denominator(value), self._is_whole(value)
-        value = value if scale == 1 else value * scale
-        return f"({relation} {self._sum(Linear(value.terms), is_whole)} {numeral(-value.constant, is_whole)})"
-
-    def _is_integer(self, value: Linear) -> str:
-        if not self._is_whole(value):
-            return f"(is_int {self._sum(value, is_whole=False)})"
+    def _is_whole(self, value: Linear) -> str:
+        """Return the text that says that the value is a whole number."""
+        if not self._has_only_ints(value):
+            return f"(is_int {self._sum(value, as_int=False)})"
         # Whole multiples of whole terms make no difference, and solvers are slow to see that.
-        rest = Linear.from_weights({term: weight % 1 for term, weight in value.terms}, value.constant % 1)
-        scale = denominator(rest)
-        return f"(= (mod {self._sum(rest * scale, is_whole=True)} {scale}) 0)" if scale > 1 else "true"
+        rest = from_weights({each: weight % 1 for each, weight in value.terms}, value.constant % 1)
+        scale = rest.denominator()
+        if scale == 1:
+            return "true"
+        return f"(= (mod {self._sum(rest * scale, as_int=True)} {scale}) 0)"
 
-    def _sum(self, value: Linear, is_whole: bool) -> str:
+    def _sum(self, value: Linear, as_int: bool) -> str:
+        """Return the value as a term of sort Real, or if all its parts are whole, ``as_int``."""
         parts = []
-        for term, weight in value.terms:
-            text, term_is_whole = self._terms[term]
-            text = f"(to_real {text})" if term_is_whole and not is_whole else text
-            parts.append(text if weight == 1 else f"(* {numeral(weight, is_whole)} {text})")
-        return join("+", parts + [numeral(value.constant, is_whole)] * bool(value.constant or not parts))
+        for each, weight in value.terms:
+            text = self._texts[each]
+            if self._is_int[each] and not as_int:
+                text = f"(to_real {text})"
+            parts.append(text if weight == 1 else f"(* {_numeral(weight, as_int)} {text})")
+        if value.constant or not parts:
+            parts.append(_numeral(value.constant, as_int))
+        return _joined("+", parts)
 
 
-def join(operator: str, parts: Sequence[str]) -> str:
-    if not parts:
-        return {"and": "true", "or": "false"}[operator]
+def conjunction(parts: Sequence[str]) -> str:
+    return _joined("and", parts) if parts else "true"
+
+
+def disjunction(parts: Sequence[str]) -> str:
+    return _joined("or", parts) if parts else "false"
+
+
+def comment(text: str) -> str:
+    """Return any text as a comment of one line. Line ends and all beyond ASCII are escaped."""
+    return f"; {json.dumps(text)[1:-1]}\n"
+
+
+def _joined(operator: str, parts: Sequence[str]) -> str:
     return parts[0] if len(parts) == 1 else f"({operator} {' '.join(parts)})"
 
 
-def numeral(value: Number, is_whole: bool) -> str:
+def _numeral(value: Number, as_int: bool) -> str:
     if value < 0:
-        return f"(- {numeral(-value, is_whole)})"
+        return f"(- {_numeral(-value, as_int)})"
     if value.denominator > 1:
         return f"(/ {value.numerator}.0 {value.denominator}.0)"
-    return str(value) if is_whole else f"{value}.0"
-
-
-def denominator(value: Linear) -> int:
-    """The least factor that makes the weights and the constant whole."""
-    return math.lcm(value.constant.denominator, *[weight.denominator for _, weight in value.terms])
+    return str(value) if as_int else f"{value}.0"

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from ....tasks.abstraction.parts import connected_sets, scope
 from ....tasks.bounds.result import least_step_cost
-from ....tasks.derived import with_rule_steps
-from ....tasks.independence import connected_sets, scope
+from ....tasks.compilations.helper_steps import with_helper_steps
 from ....tasks.linear import Condition, Linear, all_of, any_of, conjuncts, holds, variables_of
 from ....tasks.numbers import Number
 from ....tasks.task import State
@@ -55,7 +55,7 @@ def _paid(question: Question, owner: Mapping[str, int]) -> dict[int, Number] | N
     if question.plan is None:
         return None
     task, state, paid = question.task, question.task.initial_state, dict[int, Number]()
-    for name in with_rule_steps(task, question.plan):
+    for name in with_helper_steps(task, question.plan):
         if name not in task.action_index:
             return None
         state, cost = task.actions[task.action_index[name]].apply(state)

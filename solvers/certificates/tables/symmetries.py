@@ -5,7 +5,8 @@ import time
 from collections import defaultdict
 
 from ....tasks.task import Task
-from ...checker.tables import Mirror
+from ...checker.rules.symmetries import SymmetryCheck
+from ...drafts.conversion import task_for_checker
 from ...drafts.format import Table
 
 _WORD = re.compile(r"[^\s()]+")
@@ -20,7 +21,11 @@ def object_swaps(task: Task, table: Table, deadline: float) -> list[list[tuple[i
         for place, word in enumerate(atom[2:]):
             occurrences[word].append((variable, (atom[:2], place, task.initial_state[variable])))
     classes: dict[object, list[object]] = defaultdict(list)
-    swaps, mirror, sides = list[list[tuple[int, int]]](), Mirror(task), dict(table.columns)
+    swaps, mirror, sides = (
+        list[list[tuple[int, int]]](),
+        SymmetryCheck(task_for_checker(task)),
+        dict(table.columns),
+    )
     for word, found in occurrences.items():
         lasts = classes[tuple(sorted(way for _, way in found))]
         for number, other in enumerate(lasts):

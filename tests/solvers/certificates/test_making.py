@@ -15,13 +15,13 @@ from boxplan.experiments.certified import main as measure
 from boxplan.scripts.main import main
 from boxplan.solvers import solve
 from boxplan.solvers.certificates import check
+from boxplan.solvers.certificates.checking import parse_certificate
 from boxplan.solvers.certificates.counting.following import Counts
 from boxplan.solvers.certificates.making import certify_bounds
 from boxplan.solvers.certificates.question import Question
 from boxplan.solvers.certificates.tables.parts import part_certificates
 from boxplan.solvers.certificates.tables.searching import Searches
 from boxplan.solvers.certificates.writing import certificate_text, version_of
-from boxplan.solvers.checker.reading import parse_certificate
 from boxplan.solvers.counts.witness import CountWitness
 from boxplan.tasks.bounds import extract_bounds
 from boxplan.tasks.pddl import parse_task
@@ -118,7 +118,7 @@ def test_trips_are_certified():
     task = parse_task(
         domain, "(define (problem p) (:domain d) (:init (= (x) 0)) (:goal (and (left) (right))))"
     )
-    witness = CountWitness(b"", {"zones": (), "checkpoints": (), "deadlines": ()}, {}, None, True, None)
+    witness = CountWitness(has_macros=True)
     found = next(
         Counts(Question(task, extract_bounds(task), 15), witness).certificates(time.monotonic() + 60)
     )

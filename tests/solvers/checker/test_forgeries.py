@@ -10,8 +10,8 @@ from support.folders import TESTS
 from support.random_tasks import optimal_cost
 
 from boxplan.solvers.certificates import Certificate, check, read_certificate
+from boxplan.solvers.certificates.checking import parse_certificate
 from boxplan.solvers.certificates.writing import certificate_text
-from boxplan.solvers.checker.reading import parse_certificate
 from boxplan.solvers.drafts.format import Ghost, Inference, Stage, Table, Update, variable_names
 from boxplan.tasks.congruence import Congruence
 from boxplan.tasks.inputs.errors import InputError

@@ -1,0 +1,101 @@
+"""Hands the stand-alone checker a task that boxplan has read or built, and reads certificates for Python."""
+
+import math
+import os
+from dataclasses import replace
+
+from ...tasks.compilations.helper_steps import with_helper_steps
+from ...tasks.inputs.errors import InputError
+from ...tasks.inputs.files import read_text, write_whole
+from ...tasks.numbers import as_text
+from ...tasks.plans.replay import validate
+from ...tasks.task import Plan, Task
+from ..checker import checking, reading
+from ..checker.certificate import Certificate as CheckersCertificate
+from ..checker.checking import Verdict, verdict_of
+from ..checker.failures import Clock, Malformed, Rejected, Undecided
+from ..checker.task import Task as CheckersTask
+from ..drafts.conversion import certificate_for_checker, certificate_from_checker, task_for_checker
+from ..drafts.format import Certificate
+
+_SOLVERS = ("z3", "cvc5")
+
+
+def read_certificate(path: str | os.PathLike[str]) -> Certificate:
+    """Return the certificate in a file. Raise InputError unless it is well formed."""
+    return parse_certificate(read_text(path), os.fspath(path))
+
+
+def parse_certificate(text: str, source: str = "certificate") -> Certificate:
+    """Return the certificate in a text. Raise InputError unless it is well formed."""
+    try:
+        return certificate_from_checker(reading.parse_certificate(text, source))
+    except Malformed as error:
+        raise InputError(str(error)) from None
+
+
+def check(
+    task: Task,
+    certificate: Certificate,
+    *,
+    solver: str = "z3",
+    time_limit: float | None = None,
+    seconds: float = math.inf,
+    smtlib: str | os.PathLike[str] | None = None,
+    accelerations: bool = True,
+) -> Verdict:
+    """Return whether the certificate proves its claim for this task.
+
+    ``time_limit`` is in seconds of wall time, and ``seconds`` is another name for it. ``smtlib`` names a file
+    for the obligations. Without ``accelerations``, only the checker's plain rules run.
+    """
+    if solver not in _SOLVERS:
+        raise InputError(f"the solver must be {' or '.join(_SOLVERS)}, not {solver!r}")
+    if time_limit is not None and not time_limit >= 0:
+        raise InputError(f"the time limit must be a number of seconds from 0 up, not {time_limit!r}")
+    clock = Clock(seconds if time_limit is None else min(seconds, time_limit))
+    if certificate.never is not None:
+        from ...tasks.notebook.what_if import reaching
+
+        task = reaching(task, certificate.never)
+    if certificate.claim == "optimal":
+        try:
+            certificate = replace(certificate, plan=_ground_plan(task, certificate))
+        except Rejected as failure:
+            return verdict_of(failure)
+    given = task_for_checker(task), certificate_for_checker(certificate)
+    return run_checker(*given, clock, solver, smtlib, accelerations)
+
+
+def _ground_plan(task: Task, certificate: Certificate) -> Plan:
+    """Return the plan with its helper steps, for the checker to replay.
+
+    First see that ``validate`` agrees.
+    """
+    spelling = {action.name.lower(): action.name for action in task.actions}
+    steps = [s if s in task.action_index else spelling.get(s.lower(), s) for s in certificate.plan]
+    replayed = validate(task, steps)
+    if replayed.cost != certificate.cost:
+        raise Rejected(
+            "plan", replayed.reason or f"it costs {as_text(replayed.cost or 0)}, not {certificate.cost}"
+        )
+    return tuple(with_helper_steps(task, steps))
+
+
+def run_checker(
+    task: CheckersTask,
+    certificate: CheckersCertificate,
+    clock: Clock,
+    solver: str,
+    smtlib: str | os.PathLike[str] | None,
+    accelerations: bool,
+) -> Verdict:
+    """Return the checker's verdict, after writing the SMT-LIB script if one is wanted."""
+    try:
+        if smtlib is not None:
+            write_whole(smtlib, checking.smtlib_script(task, certificate, clock))
+        return checking.check(task, certificate, clock, solver, accelerations)
+    except (Rejected, Undecided) as failure:
+        return verdict_of(failure)
+    except Malformed as error:
+        raise InputError(str(error)) from None
