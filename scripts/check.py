@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 def check_certificate(arguments: command_line.Arguments) -> command_line.Report:
     """Check with the checker's own reader. Only for files that it does not take, use boxplan's."""
     from boxplan.solvers.certificates.bundles import check_bundle_folder, write_bundle
-    from boxplan.solvers.certificates.checking import run_checker
+    from boxplan.solvers.certificates.running import run_checker
     from boxplan.solvers.checker.checking import verdict_of
     from boxplan.solvers.checker.failures import Clock, Malformed, Rejected, Undecided, Unsupported
     from boxplan.solvers.checker.files import task_for

@@ -6,17 +6,16 @@ from dataclasses import replace
 
 from ...tasks.compilations.helper_steps import with_helper_steps
 from ...tasks.inputs.errors import InputError
-from ...tasks.inputs.files import read_text, write_whole
+from ...tasks.inputs.files import read_text
 from ...tasks.numbers import as_text
 from ...tasks.plans.replay import validate
 from ...tasks.task import Plan, Task
-from ..checker import checking, reading
-from ..checker.certificate import Certificate as CheckersCertificate
+from ..checker import reading
 from ..checker.checking import Verdict, verdict_of
-from ..checker.failures import Clock, Malformed, Rejected, Undecided
-from ..checker.task import Task as CheckersTask
+from ..checker.failures import Clock, Malformed, Rejected
 from ..drafts.conversion import certificate_for_checker, certificate_from_checker, task_for_checker
 from ..drafts.format import Certificate
+from .running import run_checker
 
 _SOLVERS = ("z3", "cvc5")
 
@@ -80,22 +79,3 @@ def _ground_plan(task: Task, certificate: Certificate) -> Plan:
             "plan", replayed.reason or f"it costs {as_text(replayed.cost or 0)}, not {certificate.cost}"
         )
     return tuple(with_helper_steps(task, steps))
-
-
-def run_checker(
-    task: CheckersTask,
-    certificate: CheckersCertificate,
-    clock: Clock,
-    solver: str,
-    smtlib: str | os.PathLike[str] | None,
-    accelerations: bool,
-) -> Verdict:
-    """Return the checker's verdict, after writing the SMT-LIB script if one is wanted."""
-    try:
-        if smtlib is not None:
-            write_whole(smtlib, checking.smtlib_script(task, certificate, clock))
-        return checking.check(task, certificate, clock, solver, accelerations)
-    except (Rejected, Undecided) as failure:
-        return verdict_of(failure)
-    except Malformed as error:
-        raise InputError(str(error)) from None

@@ -7,31 +7,15 @@ Lemmas are numbered from 1 in the order of the file, and the steps of the proof 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ...models.ghosts import Ghost as Ghost
+from ...models.ghosts import Update as Update
 from ...tasks.congruence import Congruence
-from ...tasks.linear import FALSE, TRUE, Condition, Linear, variables_of
+from ...tasks.linear import FALSE, Condition, Linear, variables_of
 from ...tasks.numbers import Number
 from ...tasks.task import Plan, Task
 
 Lemma = Condition | Congruence
 Uses = Sequence[Sequence[int]]
-
-
-@dataclass(frozen=True, slots=True)
-class Update:
-    """Each of the actions adds ``add`` to the ghost if ``when`` holds. Both read the state before it."""
-
-    actions: tuple[str, ...]
-    add: Linear
-    when: Condition = TRUE
-
-
-@dataclass(frozen=True, slots=True)
-class Ghost:
-    """A variable that no action reads, so that it cannot change which plans there are."""
-
-    variable: int
-    initial: Number
-    updates: tuple[Update, ...]
 
 
 @dataclass(frozen=True)

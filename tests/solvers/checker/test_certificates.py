@@ -286,6 +286,6 @@ def test_check_loads_nothing_that_it_must_not_trust():
     assert code == "0"
     assert {part for part in parts if part[0] == "solvers"} <= {
         ("solvers",),
-        *[("solvers", part) for part in ("checker", "certificates", "drafts", "runtime")],
+        *[("solvers", part) for part in ("checker", "certificates", "runtime")],
     }
     assert not {part[0] for part in parts} & {"models", "translators"} and ("tasks", "bounds") not in parts
