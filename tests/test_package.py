@@ -30,7 +30,7 @@ PARTS_OF_SOLVERS = {
         *("checker", "drafts", "runtime", "drivers", "search", "counts", "stages", "horizon", "proofs")
     ],
     "explanations": ["checker", "drafts", "runtime", "drivers", "search", "counts", "proofs"],
-    "linting": ["explanations"],
+    "linting": ["explanations", "runtime"],
 }
 ON_TOP = ["questions", "temporal", "up"]
 """What each part may import of the others. The loose files and the parts ``ON_TOP`` may import them all."""

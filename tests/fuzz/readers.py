@@ -68,8 +68,8 @@ def read_answer(text):
 
 
 def read_certificate(text):
+    from boxplan.solvers.certificates.checking import parse_certificate
     from boxplan.solvers.certificates.writing import certificate_text
-    from boxplan.solvers.checker.reading import parse_certificate
 
     certificate_text(parse_certificate(text))
 

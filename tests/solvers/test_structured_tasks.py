@@ -109,7 +109,7 @@ def test_the_counts_of_any_plan_meet_every_refinement(family):
         operators = Operators(split.task, split.bounds)
         steps, cost = wandering_plan(split.task, rng)
         relaxation = Relaxation(operators, [task.goal], has_facts=True, has_flows=True)
-        relaxation.checkpoints = rng.sample(list(operators), min(3, len(operators.by_index)))
+        relaxation.first_uses = rng.sample(list(operators), min(3, len(operators.by_index)))
         built = relaxation.build(cost)
         for index, count in built.counts.items():
             built.model.require(count.equals(steps.count(index)))
