@@ -1,0 +1,1 @@
+"""Models of tasks with time. It imports ``tasks`` and the model types."""

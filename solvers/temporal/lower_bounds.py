@@ -1,0 +1,110 @@
+"""The engines that bound the cost of all timed plans from below, or show that there are none."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from ...tasks.numbers import Number, divide
+from ...tasks.temporal.clocks import tick_of
+from ...tasks.temporal.critical_path import critical_path
+from ...tasks.temporal.plans.lines import parse_step
+from ...tasks.temporal.pruning import helpful_part
+from ...tasks.temporal.relaxation import split_relaxation
+from ...tasks.temporal.restriction import find_envelopes
+from ...tasks.temporal.timed_task import TimedTask
+from ..runtime.board import Board
+from ..runtime.remote_board import Engine
+from ..runtime.scheduler import share_of
+from .compiled import RelaxationBoard, RelaxedWitness, run_on
+
+_MOST_TICKS = 30
+"""In the longest action. Each tick is a step of the search, so with more it never gets far."""
+_FIRST_SECONDS = 3.0
+"""Of wall time, for one engine on one load, of which other engines take most."""
+_LOADS_IN_A_ROUND = 2
+
+
+def has_other_costs(timed: TimedTask) -> bool:
+    """Return whether anything but the makespan has a cost."""
+    snaps = (*timed.chosen_snaps(), *[event.action for event in timed.events])
+    return any(effect.cost.terms or effect.cost.constant for snap in snaps for effect in snap.effects)
+
+
+def post_critical_path(timed: TimedTask, board: Board) -> None:
+    """Post the bound of the critical path, or that the goal is out of reach."""
+    length = critical_path(helpful_part(timed))
+    witness = RelaxedWitness(clock_for(timed))
+    if length is None:
+        reason = "the goal needs actions that cannot run, or that fit into none of their time windows"
+        board.refute("exact", reason, witness)
+    elif not has_other_costs(timed):
+        reason = "no schedule is shorter than the longest chain of actions that the goal needs"
+        board.offer_lower_bound(timed.time_weight * length, "exact", reason, witness)
+
+
+def run_on_split(engine: Engine, timed: TimedTask, board: Board) -> None:
+    """Run the engine on the split relaxation. The critical path adds to its bounds on the other costs."""
+    adds_up = timed.time_weight and has_other_costs(timed)
+    offset = timed.time_weight * (critical_path(helpful_part(timed)) or 0) if adds_up else 0
+    run_on(engine, RelaxationBoard(timed, "split", board, offset))
+
+
+def clock_for(timed: TimedTask) -> str:
+    """Return the name of the relaxation with timers.
+
+    Ticks pay only where an action may be too short for others.
+    """
+    timed = helpful_part(timed)
+    tick = tick_of(timed)
+    longest = max((activity.shortest for activity in timed.activities), default=0)
+    return "ticking" if tick and longest <= _MOST_TICKS * tick and find_envelopes(timed) else "clocked"
+
+
+def run_with_clocks(engine: Engine, timed: TimedTask, board: Board) -> None:
+    """Run the engine on the relaxation with timers."""
+    run_on(engine, RelaxationBoard(timed, clock_for(timed), board))
+
+
+def run_on_loads(engines: Sequence[Engine], timed: TimedTask, board: Board) -> None:
+    """Run the engines on the most promising load relaxations, in rounds with ever more time."""
+    solved: set[str] = set()
+    seconds = _FIRST_SECONDS
+    while not board.should_stop():
+        names = [name for name in promising_loads(timed, board.plan, board.lower_bound) if name not in solved]
+        if not names:
+            return
+        for name in names[:_LOADS_IN_A_ROUND]:
+            for engine in engines:
+                if name in solved or board.should_stop():
+                    break
+                inner = RelaxationBoard(timed, name, board)
+                inner.deadline = share_of(board.deadline, 1, seconds)
+                run_on(engine, inner)
+                solved |= {name} if inner.is_settled else set()
+        seconds *= 3
+
+
+def promising_loads(timed: TimedTask, plan: Sequence[str] | None, bound: Number | None) -> list[str]:
+    """Return the names of load relaxations, the heaviest in the plan first.
+
+    The candidates are each token, and each family of tokens whose holders are instances of the same actions.
+    A load cannot give more than it is in the plan, so those below the known bound are left out.
+    """
+    timed = helpful_part(timed)
+    holders = split_relaxation(timed).tokens.holders
+    families: defaultdict[frozenset[str], list[int]] = defaultdict(list)
+    for token, activities in enumerate(holders):
+        families[frozenset(timed.activities[a].name[1:-1].split()[0] for a in activities)].append(token)
+    spent: defaultdict[str, Number] = defaultdict(int)
+    for step in filter(None, map(parse_step, plan or ())):
+        spent[step.call] += step.duration or 0
+    if plan is None:
+        spent.update((activity.name, activity.shortest) for activity in timed.activities)
+    loads = [sum(spent.get(timed.activities[a].name, 0) for a in activities) for activities in holders]
+    # A plan may give all the work of a family to one member, whose own load then bounds nothing.
+    means = {
+        tuple(tokens): divide(sum(loads[t] for t in tokens), len(tokens)) for tokens in families.values()
+    }
+    singles = {(t,): min(loads[t], mean) for tokens, mean in means.items() for t in tokens if len(tokens) > 1}
+    ranked = sorted((means | singles).items(), key=lambda pair: (-pair[1], -len(pair[0])))
+    least = 0 if has_other_costs(timed) or plan is None else divide(bound or 0, timed.time_weight)
+    return ["load " + " ".join(map(str, tokens)) for tokens, load in ranked if load > least]

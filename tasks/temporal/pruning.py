@@ -1,0 +1,75 @@
+"""Drops the actions of a timed task that cannot help any plan.
+
+This is the argument of ``tasks/relevance.py`` with both ends of an action taken together, which that cannot
+do: to it, every end helps, as the goal needs all actions to have ended.
+"""
+
+from collections import defaultdict
+from dataclasses import replace
+
+from ..linear import Linear, variables_of
+from ..task import Action
+from .snap_actions import helpful_to, possible_changes
+from .timed_task import TimedTask
+
+
+def helpful_part(timed: TimedTask) -> TimedTask:
+    """Return a task with the same optimal cost, whose plans are plans of ``timed``. It is made once.
+
+    Working back from the goal, collect the changes that can help. An action that makes none, and never costs
+    less than 0, can be cut out of a plan: every later state is then as good, and no other step has to move.
+    """
+    cache = vars(timed)
+    if "helpful_part" not in cache:
+        cache["helpful_part"] = _pruned(timed)
+    part: TimedTask = cache["helpful_part"]
+    return part
+
+
+def _pruned(timed: TimedTask) -> TimedTask:
+    units = [(a.start, a.end) for a in timed.activities] + [(action,) for action in timed.instants]
+    makers: defaultdict[int, list[int]] = defaultdict(list)
+    pending = []
+    for index, snaps in enumerate(units):
+        for code in {code for snap in snaps for code in possible_changes(snap)}:
+            makers[code].append(index)
+        if any(e.cost.terms or e.cost.constant < 0 for snap in snaps for e in snap.effects):
+            pending.append(index)
+
+    def want(codes: set[int]) -> None:
+        for code in codes:
+            pending.extend(makers.pop(code, ()))
+
+    want(helpful_to(timed.goal) | helpful_to(timed.always))
+    for event in timed.events:
+        want(_needs(event.action))
+    kept: set[int] = set()
+    while pending:
+        if (index := pending.pop()) in kept:
+            continue
+        kept.add(index)
+        for snap in units[index]:
+            want(_needs(snap))
+        if index < len(timed.activities):
+            activity = timed.activities[index]
+            want(helpful_to(activity.invariant) | _either_way(*activity.least, *activity.most))
+    if len(kept) == len(units):
+        return timed
+    activities = tuple(activity for index, activity in enumerate(timed.activities) if index in kept)
+    instants = tuple(
+        action for index, action in enumerate(timed.instants, len(timed.activities)) if index in kept
+    )
+    return replace(timed, activities=activities, instants=instants)
+
+
+def _needs(action: Action) -> set[int]:
+    """Return the changes that help the action, and any change that alters what it does."""
+    codes = helpful_to(action.precondition)
+    for effect in action.effects:
+        codes |= {2 * variable + rises for variable in variables_of(effect.condition) for rises in (0, 1)}
+        codes |= _either_way(effect.cost, *[amount for _, amount in effect.increments])
+    return codes
+
+
+def _either_way(*amounts: Linear) -> set[int]:
+    return {2 * variable + rises for amount in amounts for variable, _ in amount.terms for rises in (0, 1)}
