@@ -7,12 +7,12 @@ constraints and preferences have all been compiled into ordinary variables and a
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from .linear import FALSE, TRUE, ZERO, Condition, Linear, holds
+from .linear import FALSE, TRUE, ZERO, Condition, Linear, Literal, holds
 from .numbers import Number, exact
 
 if TYPE_CHECKING:
@@ -144,6 +144,8 @@ class Task:
     closing_steps: tuple[str, ...] = field(default=(), repr=False)
     is_as_read: bool = field(default=False, init=False, compare=False, repr=False)
     """Whether this is exactly the task of its ``source``. ``dataclasses.replace`` clears it."""
+    before_always: tuple[Task, Condition] | None = field(default=None, init=False, compare=False, repr=False)
+    """For ``changed``: a built task before its ``always`` constraint was compiled in, and that constraint."""
 
     @cached_property
     def initial_state(self) -> State:
@@ -161,6 +163,51 @@ class Task:
 
     def is_goal(self, state: Sequence[Number]) -> bool:
         return holds(self.goal, state)
+
+    # For notebooks. These import what they use when called, since those modules import this one.
+
+    def fluent(self, name: str) -> Linear:
+        """Return the numeric variable with this name, from which expressions and conditions can be made."""
+        from .describe import find_variable
+
+        return Linear.of(find_variable(self.variables, name, is_proposition=False))
+
+    def proposition(self, name: str) -> Literal:
+        """Return the Boolean variable with this name, as a condition."""
+        from .describe import find_variable
+
+        return Literal(find_variable(self.variables, name, is_proposition=True))
+
+    def describe(self, item: Action | Condition | Linear) -> str:
+        """Return one of the task's actions, conditions or expressions as text, with the variables' names."""
+        from .describe import describe_item
+
+        return describe_item(item, self.variables)
+
+    def changed(
+        self,
+        *,
+        initial: Mapping[Any, object] | None = None,
+        goal: Condition | str | None = None,
+        without: Iterable[str] | str = (),
+    ) -> Task:
+        """Return a copy with other ``initial`` values, with another ``goal``, or ``without`` some actions.
+
+        For example: ``task.changed(initial={"(fuel t1)": 8, "(road a b)": False}, without=["refuel"])``.
+        """
+        from .notebook.what_if import changed
+
+        return changed(self, initial, goal, without)
+
+    def __str__(self) -> str:
+        from .notebook.tables import page_text, task_page
+
+        return page_text(task_page(self))
+
+    def _repr_html_(self) -> str:
+        from .notebook.tables import page_html, task_page
+
+        return page_html(task_page(self))
 
 
 def conditions_of(task: Task) -> Iterator[Condition]:

@@ -311,6 +311,8 @@ class Problem:
     undefined_is_zero: bool = False
     constraints: tuple[Constraint, ...] = ()
     preferences: tuple[Preference, ...] = ()
+    edits: tuple[str, ...] = ()
+    """What was changed after the files were read, in words. It keeps the digest apart from theirs."""
 
     def __post_init__(self) -> None:
         if self.undefined_is_zero:
@@ -322,6 +324,7 @@ class Problem:
         # Not the reader's tokeniser, which may change: a stored digest must match in every release.
         tokens = re.findall(r"[()]|[^\s()]+", re.sub(";.*", "", text).lower())
         tokens += ["undefined-is-zero"] * self.undefined_is_zero
+        tokens += self.edits
         return hashlib.sha256(" ".join(tokens).encode(errors="replace")).hexdigest()[:32]
 
     def spell(self, head: str, arguments: Key) -> str:

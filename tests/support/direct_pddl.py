@@ -172,7 +172,8 @@ class DirectTask:
             for inner in self.bindings(form[1], binding):
                 yield from self.violated(form[2], inner, states, is_constraint)
         elif form[0] == "preference":
-            if not self.meets(form[2] if is_constraint else ["at", "end", form[2]], binding, states):
+            constraint = form[2] if is_constraint else ["at", "end", form[2]]
+            if not self.meets(constraint, binding, states):
                 yield form[1]
 
     def metric(self, states, violations):

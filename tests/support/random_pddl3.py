@@ -3,6 +3,8 @@
 import random
 
 FEATURES = ("constraints", "preferences", "objects", "products", "scalings", "rules")
+RELATIONS = ("<", "<=", "=", ">=", ">")
+UPDATES = ("increase", "decrease", "assign")
 STIRRING = {  # without these, grounding folds most conditions to constants
     "": "(:action flip :parameters (?u) :precondition (and)"
     " :effect (and (when (q ?u) (not (q ?u))) (when (not (q ?u)) (q ?u))))",
@@ -69,9 +71,7 @@ class _Writer:
         return self.choose(
             lambda: "(p)",
             *[lambda: f"(q {self.term(scope)})"] * 2,
-            lambda: (
-                f"({self.pick(['<', '<=', '=', '>=', '>'])} {self.expression(scope)} {self.expression(scope)})"
-            ),
+            lambda: f"({self.pick(RELATIONS)} {self.expression(scope)} {self.expression(scope)})",
             *(compound if depth else ()),
             objects=[equation],
             products=[lambda: f"(<= {self.expression(scope)} (+ 1 {self.expression(scope)}))"],
@@ -92,9 +92,7 @@ class _Writer:
         return self.choose(
             atom,
             lambda: f"(not {atom()})",
-            lambda: (
-                f"({self.pick(['increase', 'decrease', 'assign'])} ({self.pick('xy')}) {self.expression(scope)})"
-            ),
+            lambda: f"({self.pick(UPDATES)} ({self.pick('xy')}) {self.expression(scope)})",
             *(compound if depth else ()),
             objects=[assign_object] * 2,
             scalings=[lambda: f"(scale-{self.pick(['up', 'up', 'down'])} (x) {self.factor()})"] * 4,

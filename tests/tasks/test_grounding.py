@@ -105,8 +105,13 @@ def test_ground_tasks_behave_as_the_interpreter_does():
 def test_case(case):
     expected = json.loads((case / "expected.json").read_text())
     if expected["status"] == "error":
-        with pytest.raises(InputError, match=rf"(?i)\.pddl:\d+:\d+: .*{expected['mentions']}"):
+        with pytest.raises(InputError, match=r"\.pddl:\d+:\d+: ") as error:
             load_task(case / "domain.pddl", case / "problem.pddl")
+        message, mentions = str(error.value).partition(".pddl:")[2].lower(), expected["mentions"]
+        assert all(
+            word.lower() in message for word in ([mentions] if isinstance(mentions, str) else mentions)
+        )
+        assert not any(word in message for word in expected.get("not_mentions", ()))
         return
     task = load_task(case / "domain.pddl", case / "problem.pddl", undefined=expected.get("flags", [None])[-1])
     if "plan_valid" in expected:

@@ -105,6 +105,7 @@ def with_goal(problem: Problem, text: str) -> Problem:
         preferences=(),
         constraints=tuple([c for c in problem.constraints if c.operator in _SAFETY_OPERATORS]),
         warnings=(*problem.warnings, *warnings),
+        edits=(*problem.edits, f"goal {text}"),
     )
 
 
