@@ -1,7 +1,6 @@
 """Runs an ordinary engine on a compilation of a timed task, and passes on what follows for that task."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 from ...tasks.bounds import extract_bounds
 from ...tasks.bounds.budget import QUICK
@@ -15,6 +14,7 @@ from ...tasks.temporal.plans.scheduling import Scheduler
 from ...tasks.temporal.pruning import helpful_part
 from ...tasks.temporal.restriction import sequential_restriction
 from ...tasks.temporal.timed_task import Snap, TimedTask
+from ..certificates.timed import RelaxedWitness
 from ..runtime.board import Board, Evidence, Statistic, Witness
 from ..runtime.remote_board import Engine
 
@@ -24,18 +24,11 @@ _OWN_NAMES = ("(running ", "(timed literals", "(duration ", "(unused ", ") at st
 """A reason that has one of these speaks of the compilation, and would mean little to the user."""
 _ARGUMENTS = {
     "split": "however the actions are timed",
+    "critical": "adding the longest chain of actions to the least of the other costs",
     "load": "adding up the durations of actions that cannot overlap",
     "clocked": "with a timer for each running action",
     "ticking": "with a timer for each running action",
 }
-
-
-@dataclass(frozen=True)
-class RelaxedWitness(Witness):
-    """The relaxation on which a claim was proved, and the engine's own witness there."""
-
-    relaxation: str
-    inner: Witness | None = None
 
 
 def offer_sequence(board: Board, scheduler: Scheduler, sequence: Sequence[Snap]) -> bool:
@@ -84,12 +77,12 @@ class RestrictionBoard(_InnerBoard):
 
 
 class RelaxationBoard(_InnerBoard):
-    """Every plan of the relaxation counts here. Its bounds, raised by ``offset``, hold for the timed task."""
+    """Every plan of the relaxation counts here. Its bounds hold for the timed task."""
 
-    def __init__(self, timed: TimedTask, name: str, outer: Board, offset: Number = 0) -> None:
+    def __init__(self, timed: TimedTask, name: str, outer: Board) -> None:
         relaxation = relaxation_named(timed, name)
         super().__init__(relaxation.task, helpful_part(timed), relaxation.sequence, outer)
-        self._name, self._offset = name, offset
+        self._name = name
         self.wants_witnesses = outer.wants_witnesses
         self.should_stop()
 
@@ -104,11 +97,9 @@ class RelaxationBoard(_InnerBoard):
     ) -> None:
         super().offer_lower_bound(bound, evidence, reason, witness)
         known = self._outer.lower_bound
-        if known is None or bound + self._offset > known:
+        if known is None or bound > known or (bound == known and witness is not None):
             reason = f"no schedule costs less, {_ARGUMENTS[self._name.split()[0]]}"
-            self._outer.offer_lower_bound(
-                bound + self._offset, evidence, reason, RelaxedWitness(self._name, witness)
-            )
+            self._outer.offer_lower_bound(bound, evidence, reason, RelaxedWitness(self._name, witness))
 
     def refute(self, evidence: Evidence, reason: str, witness: Witness | None = None) -> None:
         super().refute(evidence, reason, witness)
@@ -123,8 +114,7 @@ class RelaxationBoard(_InnerBoard):
 
     def should_stop(self) -> bool:
         is_over = self._outer.should_stop()
-        if self._outer.cost is not None:
-            self.cheaper_than = self._outer.cost - self._offset
+        self.cheaper_than = self._outer.cost
         return is_over or Board.should_stop(self)
 
 

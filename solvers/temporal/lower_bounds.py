@@ -4,59 +4,39 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from ...tasks.numbers import Number, divide
-from ...tasks.temporal.clocks import tick_of
+from ...tasks.temporal.clocks import clock_for
 from ...tasks.temporal.critical_path import critical_path
 from ...tasks.temporal.plans.lines import parse_step
 from ...tasks.temporal.pruning import helpful_part
 from ...tasks.temporal.relaxation import split_relaxation
-from ...tasks.temporal.restriction import find_envelopes
 from ...tasks.temporal.timed_task import TimedTask
+from ..certificates.timed import RelaxedWitness
 from ..runtime.board import Board
 from ..runtime.remote_board import Engine
 from ..runtime.scheduler import share_of
-from .compiled import RelaxationBoard, RelaxedWitness, run_on
+from .compiled import RelaxationBoard, run_on
 
-_MOST_TICKS = 30
-"""In the longest action. Each tick is a step of the search, so with more it never gets far."""
 _FIRST_SECONDS = 3.0
 """Of wall time, for one engine on one load, of which other engines take most."""
 _LOADS_IN_A_ROUND = 2
 
 
-def has_other_costs(timed: TimedTask) -> bool:
-    """Return whether anything but the makespan has a cost."""
-    snaps = (*timed.chosen_snaps(), *[event.action for event in timed.events])
-    return any(effect.cost.terms or effect.cost.constant for snap in snaps for effect in snap.effects)
-
-
 def post_critical_path(timed: TimedTask, board: Board) -> None:
     """Post the bound of the critical path, or that the goal is out of reach."""
     length = critical_path(helpful_part(timed))
-    witness = RelaxedWitness(clock_for(timed))
+    witness = RelaxedWitness("critical path")
     if length is None:
         reason = "the goal needs actions that cannot run, or that fit into none of their time windows"
         board.refute("exact", reason, witness)
-    elif not has_other_costs(timed):
+    elif not helpful_part(timed).has_other_costs:
         reason = "no schedule is shorter than the longest chain of actions that the goal needs"
         board.offer_lower_bound(timed.time_weight * length, "exact", reason, witness)
 
 
 def run_on_split(engine: Engine, timed: TimedTask, board: Board) -> None:
     """Run the engine on the split relaxation. The critical path adds to its bounds on the other costs."""
-    adds_up = timed.time_weight and has_other_costs(timed)
-    offset = timed.time_weight * (critical_path(helpful_part(timed)) or 0) if adds_up else 0
-    run_on(engine, RelaxationBoard(timed, "split", board, offset))
-
-
-def clock_for(timed: TimedTask) -> str:
-    """Return the name of the relaxation with timers.
-
-    Ticks pay only where an action may be too short for others.
-    """
-    timed = helpful_part(timed)
-    tick = tick_of(timed)
-    longest = max((activity.shortest for activity in timed.activities), default=0)
-    return "ticking" if tick and longest <= _MOST_TICKS * tick and find_envelopes(timed) else "clocked"
+    adds_up = timed.time_weight and helpful_part(timed).has_other_costs
+    run_on(engine, RelaxationBoard(timed, "critical path" if adds_up else "split", board))
 
 
 def run_with_clocks(engine: Engine, timed: TimedTask, board: Board) -> None:
@@ -106,5 +86,7 @@ def promising_loads(timed: TimedTask, plan: Sequence[str] | None, bound: Number 
     }
     singles = {(t,): min(loads[t], mean) for tokens, mean in means.items() for t in tokens if len(tokens) > 1}
     ranked = sorted((means | singles).items(), key=lambda pair: (-pair[1], -len(pair[0])))
-    least = 0 if has_other_costs(timed) or plan is None else divide(bound or 0, timed.time_weight)
+    least = (
+        0 if helpful_part(timed).has_other_costs or plan is None else divide(bound or 0, timed.time_weight)
+    )
     return ["load " + " ".join(map(str, tokens)) for tokens, load in ranked if load > least]

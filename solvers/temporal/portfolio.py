@@ -18,7 +18,6 @@ from ..runtime.board import Board
 from ..runtime.remote_board import Engine
 from ..runtime.shares import EngineClaim as Claim
 from ..runtime.supervisor import Entry
-from .lower_bounds import has_other_costs
 
 _SMALL, _MEDIUM = 300, 3000
 """Ground actions, beyond which Z3, and any proof by search or counting, get nowhere."""
@@ -162,7 +161,7 @@ def _entries(timed: TimedTask, claim_of: Callable[[_Row], Claim | None]) -> list
     size = len(part.activities) + len(part.instants)
     has_few_timers = size <= _MEDIUM and count_timers(timed) <= _MOST_TIMERS
     has_deadlines = bool(part.events) or (has_few_timers and bool(find_envelopes(part)))
-    traits = _Traits(size, bool(part.time_weight), has_other_costs(part), has_deadlines, has_few_timers)
+    traits = _Traits(size, bool(part.time_weight), part.has_other_costs, has_deadlines, has_few_timers)
     return [
         Entry(name, row.call, row.ends_with_a_plan, **asdict(claim))
         for name, row in _PORTFOLIO.items()

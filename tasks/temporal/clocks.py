@@ -4,6 +4,9 @@ All are the split relaxation with something added, and each has a name by which 
 
 ``split``
     Nothing is added, so the makespan counts as 0.
+``critical path``
+    One more action must run, which costs what the critical path adds. Without other costs, it is the only
+    one.
 ``load T ...``
     The holders of one token never overlap, so the makespan is at least the sum of their durations. With
     several tokens it is at least the mean of those sums. Each start pays its share.
@@ -24,13 +27,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..inputs.errors import InputError
-from ..linear import TRUE, ZERO, Condition, Linear, Literal, any_of
+from ..linear import FALSE, TRUE, ZERO, Condition, Linear, Literal, any_of
 from ..numbers import Number, common_divisor, divide
-from ..task import Action, Effect, Variable
+from ..task import Action, Effect, Task, Variable
+from .critical_path import critical_path
 from .pruning import helpful_part
 from .relaxation import Relaxation, split_relaxation
+from .restriction import find_envelopes
 from .snap_actions import extended
 from .timed_task import TimedTask
+
+_MOST_TICKS = 30
+"""In the longest action. Each tick is a step of the search, so with more it never gets far."""
 
 
 def relaxation_named(timed: TimedTask, name: str) -> Relaxation:
@@ -40,12 +48,25 @@ def relaxation_named(timed: TimedTask, name: str) -> Relaxation:
     kind, *numbers = name.split() or [""]
     if name == "split":
         return split
+    if name == "critical path":
+        return _with_critical_path(timed, split)
     if name == "clocked" or (name == "ticking" and tick_of(timed)):
         return _Clocks(timed, split, tick_of(timed) if name == "ticking" else None).relaxation()
     known = {str(token) for token in range(len(split.tokens.holders))}
     if kind == "load" and numbers and known.issuperset(numbers):
         return _with_load(timed, split, list(map(int, numbers)))
     raise InputError(f"the task has no relaxation {name!r}")
+
+
+def clock_for(timed: TimedTask) -> str:
+    """Return the name of the relaxation with timers.
+
+    Ticks pay only where an action may be too short for others.
+    """
+    timed = helpful_part(timed)
+    tick = tick_of(timed)
+    longest = max((activity.shortest for activity in timed.activities), default=0)
+    return "ticking" if tick and longest <= _MOST_TICKS * tick and find_envelopes(timed) else "clocked"
 
 
 def tick_of(timed: TimedTask) -> Number | None:
@@ -67,6 +88,21 @@ def _known_floor(timed: TimedTask, split: Relaxation, index: int) -> Linear:
     activity = timed.activities[index]
     is_known = split.forgotten.isdisjoint(variable for variable, _ in activity.floor.terms)
     return activity.floor if is_known else ZERO + activity.shortest
+
+
+def _with_critical_path(timed: TimedTask, split: Relaxation) -> Relaxation:
+    length = critical_path(timed)
+    if length is None:
+        return replace(split, task=Task(split.task.name, (), (), FALSE))
+    task = split.task if timed.has_other_costs else Task(split.task.name, (), (), TRUE)
+    paid = Literal(len(task.variables))
+    payment = Action(
+        "the critical path", ~paid, Effect(adds=(paid.variable,), cost=ZERO + timed.time_weight * length)
+    )
+    # It is paid first, so that a search counts it from the start.
+    actions = (payment, *[extended(action, action.name, [paid]) for action in task.actions])
+    variables = (*task.variables, Variable("(the critical path is paid)", True, 0))
+    return replace(split, task=Task(task.name, variables, actions, task.goal & paid))
 
 
 def _with_load(timed: TimedTask, split: Relaxation, tokens: Sequence[int]) -> Relaxation:

@@ -120,6 +120,12 @@ class TimedTask:
     def initial_state(self) -> tuple[Number, ...]:
         return tuple(variable.initial for variable in self.variables)
 
+    @cached_property
+    def has_other_costs(self) -> bool:
+        """Whether anything but the makespan has a cost."""
+        snaps = (*self.chosen_snaps(), *[event.action for event in self.events])
+        return any(effect.cost != ZERO for snap in snaps for effect in snap.effects)
+
     def set_epsilon(self, epsilon: Number | float | str) -> None:
         """Change the separation of a task that has just been read."""
         try:
