@@ -1,12 +1,12 @@
 """Searches a task that falls into independent ones by solving each alone. Their optimal costs add up."""
 
+from ...tasks.abstraction.parts import independent_tasks
 from ...tasks.bounds import extract_bounds, no_bounds
 from ...tasks.bounds.budget import QUICK
 from ...tasks.bounds.result import Bounds
-from ...tasks.independence import independent_tasks
 from ...tasks.numbers import Number
 from ...tasks.task import Task
-from ..runtime.board import Board, Evidence
+from ..runtime.board import Board, Evidence, Witness
 from .engines import run_astar
 
 _REASON = "search ruled out every cheaper plan in each of the task's independent parts"
@@ -20,7 +20,7 @@ class _PartBoard(Board):
         self._whole, self._spent = whole, spent
 
     def offer_lower_bound(
-        self, bound: Number, evidence: Evidence, reason: str, witness: object = None
+        self, bound: Number, evidence: Evidence, reason: str, witness: Witness | None = None
     ) -> None:
         super().offer_lower_bound(bound, evidence, reason)
         self._whole.offer_lower_bound(self._spent + bound, evidence, _REASON)

@@ -1,11 +1,13 @@
 """A task as search sees it. Each table is built when first needed, and serves every search on its backend."""
 
 import enum
+import itertools
 from functools import cached_property, partial
 
 from ...tasks.linear import TRUE, Condition
 from ...tasks.numbers import Number
 from ...tasks.relevance import Direction
+from ...tasks.switches import is_on
 from .pauses import Pausing
 from .pruning.automorphisms import find_swaps
 from .pruning.dead_ends import hopeful_condition
@@ -30,13 +32,24 @@ class Pruning(enum.Flag):
     ALL = SYMMETRIC | DOMINATED | DEAD | REORDERED
 
 
+def _switched_on() -> Pruning:
+    """Return the kinds of pruning that have not been switched off."""
+    is_used = {
+        Pruning.SYMMETRIC: is_on("symmetry"),
+        Pruning.DOMINATED: is_on("dominance"),
+        Pruning.DEAD: is_on("dead-ends"),
+        Pruning.REORDERED: is_on("stubborn-sets"),
+    }
+    return Pruning(sum(kind.value for kind in is_used if is_used[kind]))
+
+
 class Space:
     """``resources`` and ``swaps`` are empty until ``compare_states`` has run."""
 
     def __init__(self, scaled: ScaledTask, pruning: Pruning = Pruning.ALL) -> None:
         self.scaled = scaled
         self.task = scaled.task
-        self.pruning = pruning
+        self.pruning = pruning & _switched_on()
         self.resources: list[Direction] = []
         self.swaps: list[Swap] = []
         self._compared_by: set[bool] = set()
@@ -65,6 +78,24 @@ class Space:
         if Pruning.SYMMETRIC in self.pruning:
             self.swaps = yield from find_swaps(self.scaled, backend)
         self._compared_by.add(backend.is_compiled)
+
+    def lasting_mutex_groups(self) -> list[tuple[int, ...]]:
+        """Return the mutex groups that hold in the mirror images of reachable states too.
+
+        These are the largest family in which every swap takes each group into some group of the family.
+        """
+        exchanges = [dict(swap.variables) | {y: x for x, y in swap.variables} for swap in self.swaps]
+        groups = set(map(frozenset, self.scaled.mutex_groups))
+        while True:
+            lost = set()
+            for exchange, group in itertools.product(exchanges, groups):
+                if not group.isdisjoint(exchange):
+                    mirrored = frozenset([exchange.get(member, member) for member in group])
+                    if mirrored not in groups and not any(mirrored <= other for other in groups):
+                        lost.add(group)
+            if not lost:
+                return sorted(tuple(sorted(group)) for group in groups)
+            groups -= lost
 
     def stubborn_sets(self, backend: Backend) -> Pausing[StubbornSets | None]:
         if Pruning.REORDERED not in self.pruning:

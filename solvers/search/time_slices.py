@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 
 from ...tasks.numbers import Number, divide, exact
-from ..runtime.board import Board
+from ..runtime.board import Board, Witness
 from .kernels import MachineCodeError
 from .kernels.bundles import Exact
 from .pruning.symmetry import real_plan
@@ -121,9 +121,9 @@ def require_memory(board: Board, more_bytes: int) -> None:
             raise MemoryError
 
 
-def make_room(tree: Tree, board: Board, more: int) -> None:
-    """Besides the new states, a hash table may double."""
-    require_memory(board, more * (tree.bytes_per_state + 48) + 12 * tree.size)
+def make_room(tree: Tree, board: Board, more: int, other_bytes: int) -> None:
+    """Raise MemoryError unless so many more states fit. Besides them, a hash table may double."""
+    require_memory(board, more * (tree.bytes_per_state + 48) + 12 * tree.size + other_bytes)
 
 
 def cutoff_for(cost: Number | None, space: Space, backend: Backend) -> Exact:
@@ -147,13 +147,13 @@ def post_plan(tree: Tree, space: Space, board: Board) -> None:
         tree.best_goal = NO_NODE
 
 
-def post_bound(bound: Exact, space: Space, backend: Backend, board: Board) -> None:
-    """Posts that no plan costs less than ``bound``, which is in the space's units and may be infinite."""
+def post_bound(bound: Exact, space: Space, backend: Backend, board: Board, witness: Witness | None) -> None:
+    """Post that no plan costs less than ``bound``, which is in the space's units and may be infinite."""
     if bound == backend.infinity:
-        board.refute("exact", "search exhausted the reachable states, and none meets the goal")
+        board.refute("exact", "search exhausted the reachable states, and none meets the goal", witness)
         return
     least = exact((math.ceil(bound) if space.scaled.has_whole_costs else bound) * space.scaled.unit)
-    if board.cost is not None and not space.scaled.has_whole_costs:
-        least = min(least, board.cost)  # a cutoff may be rounded up, but then the plans below it were offered
-    if board.lower_bound is None or least > board.lower_bound or least == board.cost:
-        board.offer_lower_bound(least, "exact", "search ruled out every cheaper plan")
+    if board.cutoff is not None and not space.scaled.has_whole_costs:
+        least = min(least, board.cutoff)  # a cutoff may be rounded up, but the plans below it were offered
+    if board.lower_bound is None or least > board.lower_bound or least == board.cutoff:
+        board.offer_lower_bound(least, "exact", "search ruled out every cheaper plan", witness)

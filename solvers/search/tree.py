@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from .heuristics.exploration import DEAD_END
 from .kernels.bundles import Bundle, Exact, Flags, Indices, Numbers, entry, grow, kernel
 from .kernels.linear_tables import passes
 from .pruning.dominance import Dominance, enlist, is_dominated
@@ -11,6 +10,8 @@ from .pruning.symmetry import Symmetries, canonicalise
 from .states.stores import ABSENT, Store
 from .states.transitions import Transitions
 
+DEAD_END = -1
+"""A heuristic's answer for a state from which no plan exists."""
 NO_NODE = -1
 NODE_BITS = 31
 NODE_MASK = 2**NODE_BITS - 1
@@ -47,6 +48,7 @@ class Tree(Bundle):
     parent: Indices = field(default_factory=list)
     action: Indices = field(default_factory=list)
     beaten: Flags = field(default_factory=list)
+    is_mirrored: Flags = field(default_factory=list)
     foreseen: int = 0
     size: int = 0
     best_goal: int = NO_NODE
@@ -55,13 +57,13 @@ class Tree(Bundle):
     def reserve(self, more: int) -> None:
         self.store.reserve(more)
         self.dominance.reserve(self.size, more)
-        for column in (self.g, self.h, self.parent, self.action, self.beaten):
+        for column in (self.g, self.h, self.parent, self.action, self.beaten, self.is_mirrored):
             grow(column, self.size + more)
         grow(self.fraction, (self.size + more) * self.digits)
 
     @property
     def bytes_per_state(self) -> int:
-        return 25 + 8 * self.digits + self.store.bytes_per_state + self.dominance.bytes_per_state
+        return 26 + 8 * self.digits + self.store.bytes_per_state + self.dominance.bytes_per_state
 
     def steps_to(self, node: int) -> list[int]:
         steps = []
@@ -83,7 +85,7 @@ def admit(tree: Tree, parent: int, action: int, step_cost: Exact) -> int:
         tree.overflowed = True
     if g + h >= tree.cutoff or not passes(tests, tree.transitions.hopeful, child):
         return NO_NODE
-    canonicalise(tree.symmetries, child)
+    is_mirrored = canonicalise(tree.symmetries, child)
     if dominance.resources and is_dominated(dominance, child, g, tree.g, tree.beaten):
         return NO_NODE
     node = tree.store.number(child, 1)
@@ -95,7 +97,7 @@ def admit(tree: Tree, parent: int, action: int, step_cost: Exact) -> int:
         return NO_NODE
     tree.size += is_new
     tree.g[node], tree.parent[node], tree.action[node], tree.beaten[node] = g, parent, action, False
-    has_fraction = False
+    tree.is_mirrored[node], has_fraction = is_mirrored, False
     for digit in range(tree.digits):
         tree.fraction[node * tree.digits + digit] = child[tree.first_digit + digit]
         has_fraction |= child[tree.first_digit + digit] > 0

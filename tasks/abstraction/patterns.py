@@ -184,7 +184,7 @@ class BroadCover(DeepCover):
         found = set(graph.group_of[variable])
         pending = list(found)
         for member in pending:
-            for index in graph.changers[member]:
+            for index in graph.changers[member] if graph.inputs(member) - {member} else ():
                 action = graph.task.actions[index]
                 inputs = effect_inputs(action, member) - {member}
                 if inputs and (action.conditional or graph.size(inputs) > _FEW_VALUES):

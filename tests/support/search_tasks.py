@@ -6,6 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from boxplan.solvers.runtime.board import Board
+from boxplan.solvers.search.heuristics import lookups
 from boxplan.solvers.search.heuristics.admissible import HEURISTICS_BY_NAME
 from boxplan.solvers.search.pauses import finished
 from boxplan.solvers.search.space import Pruning, Space
@@ -238,6 +239,13 @@ def searched(search, task, space, backend, board=None):
     board = board or Board(task, seconds=60)
     follow(search(space, board, backend), board)
     return board
+
+
+def use_small_tables(monkeypatch, size):
+    """Lookups are built at this one size, and a fifth of it when interpreted."""
+    monkeypatch.setitem(lookups.FIRST_SIZE, True, size)
+    monkeypatch.setitem(lookups.FIRST_SIZE, False, size // 5)
+    monkeypatch.setattr(lookups, "_SIZE_PER_SECOND", {True: 0, False: 0})
 
 
 def built(name, space, backend):

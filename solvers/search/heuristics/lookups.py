@@ -1,34 +1,122 @@
-"""What the heuristics that are built ahead and then looked up have in common."""
+"""The heuristics that are built ahead and then looked up, combined into one that can be improved for ever.
 
-import math
+Each *source* builds something of a given size, which is counted in the edges that a pattern database could
+list in the same time. Abstractions of all sources are added up by cost partitioning. Progress tables do not
+share costs, so the estimate is the higher of the two.
+"""
+
+import enum
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, cached_property, partial
 
+from ....tasks.abstraction.patterns import BroadCover, DeepCover
 from ...runtime.board import Board
-from ..kernels.bundles import Bundle, Exact, Numbers, Routines, entry
+from ..kernels.bundles import Bundle, Numbers, Routines, entry
+from ..pauses import Pausing
+from ..space import Space
 from ..states.backends import Backend
-from .exploration import DEAD_END
+from ..tree import DEAD_END
+from .abstractions.box_actions import BoxActions, tabulate_box_actions
+from .abstractions.cartesian import cartesian_abstractions
+from .abstractions.collection import Collection
+from .abstractions.cost_partitioning import Abstraction
+from .abstractions.pattern_databases import pattern_databases
+from .progress.tables import progress_tables
+from .samples import Samples, rise
 
-_EDGES_PER_SECOND, _BYTES_PER_EDGE = 300_000, 400
+FIRST_SIZE = {True: 100_000, False: 1000}
+"""The size at which a source starts, compiled and interpreted: a few hundredths of a second."""
+GROWTH = 4
+"""Each size is so many times the last, so that all earlier ones together have cost a third of it."""
+
+_BYTES_PER_EDGE = 400
+"""What a source may need for each unit of size, at its peak."""
+_USUAL_MEMORY = 8 * 2**30
+"""The bytes to reckon with where no limit is given."""
+_SIZE_PER_SECOND = {True: 300_000, False: 1000}
+"""What a source may build for each second that is left, so that most of the time remains to use it."""
+_REFINEMENT_PER_EDGE = 40
+"""The work of ``refine_boxes`` that takes as long as listing one edge."""
 
 
-@dataclass(frozen=True)
-class Lookup:
-    """``initial`` is the estimate of the initial state. If it ``is_final``, a larger one is no better."""
+class Source(enum.Enum):
+    """What can be added to the lookups."""
 
-    estimate: Callable[[Numbers], int]
-    initial: Exact
-    is_final: bool = False
+    PROGRESS_TABLES = enum.auto()
+    BOXES_FOR_EACH_GOAL = enum.auto()
+    DEEP_PATTERNS = enum.auto()
+    BROAD_PATTERNS = enum.auto()
+    BOXES_FOR_ALL_GOALS = enum.auto()
+    ORDERS = enum.auto()
 
 
-def lookup_sizes(backend: Backend, board: Board) -> list[int]:
-    """Growing numbers of edges, of which the last takes a fair part of the time and the memory."""
-    if not backend.is_compiled:
-        return [1000, 2500, 5000]
-    edges = min(max(board.seconds_left(), 5), 60) * _EDGES_PER_SECOND
-    edges = min(edges, (board.memory_limit or math.inf) / _BYTES_PER_EDGE)
-    return [int(min(edges / 64, 50_000)), int(min(edges / 8, 1_000_000)), int(edges)]
+def largest_size(backend: Backend, board: Board) -> int:
+    """Return the largest size that is worth building in the time that is left, and that fits the memory."""
+    in_time = board.seconds_left() * _SIZE_PER_SECOND[backend.is_compiled]
+    return int(min(in_time, (board.memory_limit or _USUAL_MEMORY) / _BYTES_PER_EDGE))
+
+
+class Lookups:
+    """``exhausted`` has the sources of which a larger size would give nothing new."""
+
+    def __init__(self, space: Space, backend: Backend) -> None:
+        self._space, self._backend = space, backend
+        self._box_actions: BoxActions | None = None
+        self._progress: Sequence[Callable[[Numbers], int]] = ()
+        self.collection = Collection(space.scaled.whole_least_costs, backend)
+        self.estimate = self.collection.estimate()
+        self.exhausted: set[Source] = set()
+
+    @property
+    def name(self) -> str:
+        """The name of the heuristic that has the main part in the estimate."""
+        if self._progress or not self.collection.orders or not self.collection.orders[0]:
+            return "progress" if self._progress else "blind"
+        return "cegar" if next(iter(self.collection.orders[0])).pattern is None else "pdb"
+
+    def improve(self, source: Source, size: int, samples: Samples) -> Pausing[float]:
+        """Build the source at this size, keep what helps, and return the ``rise`` on the samples."""
+        before = samples.estimates(self.estimate)
+        if source is Source.PROGRESS_TABLES:
+            tables = yield from progress_tables(self._space, self._backend, size)
+            if tables is None:
+                self.exhausted.add(source)
+            elif rise(before, samples.estimates(_highest_of(tables))):
+                self._progress = tables
+        else:
+            yield from self.collection.extend((yield from self._abstractions(source, size)), samples, size)
+        sums = [self.collection.estimate()] if self.collection.orders else []
+        self.estimate = _highest_of([*self._progress, *sums])
+        return rise(before, samples.estimates(self.estimate))
+
+    def _abstractions(self, source: Source, size: int) -> Pausing[list[Abstraction]]:
+        space, backend = self._space, self._backend
+        if source is Source.ORDERS:
+            return []
+        if source in self._covers:
+            return (yield from pattern_databases(self._covers[source](), space, backend, size))
+        if self._box_actions is None:
+            groups = space.lasting_mutex_groups()
+            self._box_actions = yield from tabulate_box_actions(space.scaled, groups, backend.magnitudes)
+        actions = self._box_actions
+        goals: Sequence[int] = actions.goal_parts
+        if source is Source.BOXES_FOR_ALL_GOALS:
+            goals = [actions.whole_goal] if len(goals) > 1 else []
+        costs, work = space.scaled.whole_least_costs, _REFINEMENT_PER_EDGE * size
+        found, is_flawless = yield from cartesian_abstractions(actions, goals, costs, backend, work)
+        if is_flawless:
+            self.exhausted.add(source)
+        return found
+
+    @cached_property
+    def _covers(self) -> dict[Source, Callable[[], DeepCover]]:
+        """The ways to choose patterns. Each is made when first needed, and keeps what it has worked out."""
+        graph = self._space.scaled.causal_graph
+        return {
+            Source.DEEP_PATTERNS: cache(partial(DeepCover, graph)),
+            Source.BROAD_PATTERNS: cache(partial(BroadCover, graph)),
+        }
 
 
 @dataclass
@@ -39,6 +127,7 @@ class _Several(Bundle):
 
 @entry
 def highest(several: _Several, state: Numbers) -> int:
+    """Return the highest of several estimates, or DEAD_END if one of them is that."""
     best = 0
     for position in range(several.count):
         estimate = several.estimates[position](state)
@@ -48,5 +137,5 @@ def highest(several: _Several, state: Numbers) -> int:
     return best
 
 
-def highest_of(estimates: Sequence[Callable[[Numbers], int]]) -> Callable[[Numbers], int]:
+def _highest_of(estimates: Sequence[Callable[[Numbers], int]]) -> Callable[[Numbers], int]:
     return estimates[0] if len(estimates) == 1 else partial(highest, _Several(len(estimates), estimates))

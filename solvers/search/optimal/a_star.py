@@ -7,6 +7,7 @@ parent's. Goals are noticed when generated and lower the cutoff, so the search e
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from ..heuristics.relaxed.cut_store import CutStore
 from ..kernels.bundles import Bundle, Exact, Flags, Numbers, entry, grow, kernel
 from ..kernels.heap import Heap, pop, push
 from ..states.transitions import apply
@@ -29,6 +30,7 @@ class AStar(Bundle):
     effort: int
     left_after: Callable[[int], int]
     looks_ahead: int
+    cuts: CutStore
     newest_first: int
     frontier: Heap
     stamp: Flags = field(default_factory=list)
@@ -87,8 +89,12 @@ def advance_a_star(search: AStar, work: int) -> int:
 
 @kernel
 def _estimate(search: AStar, node: int) -> int:
-    search.last_estimated = node
-    sharpen(search.tree, node, search.estimate(search.tree.state))
+    """Raise the node's estimate by the lazy heuristic, and return the work that this counts for."""
+    tree, cuts = search.tree, search.cuts
+    search.last_estimated = cuts.node = node
+    cuts.parent, cuts.step = NO_NODE if tree.is_mirrored[node] else tree.parent[node], tree.action[node]
+    sharpen(tree, node, search.estimate(tree.state))
+    cuts.node = NO_NODE
     return search.effort
 
 

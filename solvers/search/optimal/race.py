@@ -1,74 +1,113 @@
-"""Blind search starts at once. Better means are built between its slices, and join in as they are ready.
+"""Runs A* while better means for it are being built, and races a search with LM-cut against one without.
 
-Set-up never gets far ahead of the time that search has had. LM-cut has a search of its own, which races
-against the cheap one: most of the time goes to whichever leads.
+Blind search starts at once, so a tiny task pays for no set-up. Set-up then takes turns with it: pruning,
+LM-cut, and lookups of ever larger sizes. Each joins in as soon as it is ready. LM-cut is often the better
+informed and always far the slower, and only trying tells which matters more. So it has a search of its own,
+and most of the time goes to the search whose lower bound promises more.
 """
 
 import contextlib
 import math
+import statistics
 import time
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 
+from ....tasks.switches import is_on
 from ...runtime.board import Board
+from ...runtime.scheduler import Claim, Scheduler
 from ..heuristics.admissible import HEURISTICS_BY_NAME, Estimator
-from ..heuristics.lookups import Lookup, highest_of, lookup_sizes
-from ..heuristics.pattern_databases import build_databases
-from ..heuristics.patterns import BroadChooser, PatternChooser
-from ..heuristics.progress_tables import build_progress_tables
+from ..heuristics.lookups import FIRST_SIZE, GROWTH, Lookups, Source, largest_size
+from ..heuristics.samples import Samples, draw_samples
 from ..kernels.bundles import Exact
 from ..pauses import Pausing, finished
 from ..pruning.stubborn_sets import StubbornSets
 from ..space import Space
 from ..states.backends import Backend
 from ..time_slices import post_bound
+from ..tree import DEAD_END, Tree
+from ..witness import SearchWitness
 from .runner import Runner
 
-_LEADERS_SHARE = 6
-_SET_UP_SHARE = 2
-_Builder = Callable[[Space, Backend, int], Pausing[Lookup]]
-_LOOKUPS: list[tuple[str, _Builder]] = [
-    ("progress", build_progress_tables),
-    ("pdb", partial(build_databases, PatternChooser)),
-    ("pdb", partial(build_databases, BroadChooser)),
-]
+_LEADERS_SHARE, _FOLLOWERS_SHARE = 6, 1
+_SET_UP_SHARE = 10
+"""Set-up has somewhat more time than all search while it brings gains: a gain is often exponential."""
+_CLEAR_RISE = 0.01
+"""A source that raises the samples' estimates by less than this has brought no gain."""
+_SETBACK = 4
+"""A source's share of the time is divided by this whenever it brings no gain."""
+_RELEVANCE_POWER, _LEAST_RELEVANCE = 4, 0.05
+"""Lookups with half of LM-cut's estimates get a sixteenth of the time, and none get much less."""
+_SET_UP = "set-up"
 
 
 def search_with(name: str, space: Space, board: Board, backend: Backend) -> Iterator[None]:
-    """One heuristic from the first node on, so that its statistics can be compared."""
+    """Search with one heuristic from the first node on, so that its statistics can be compared."""
     yield from space.compare_states(backend)
     estimator = yield from HEURISTICS_BY_NAME[name].build(space, backend, board)
-    race = _Race(name, estimator, space, board, backend)
+    race = Race(name, estimator, space, board, backend)
     yield from race.add_stubborn_sets()
     yield from race.run(iter(()))
 
 
 def search_blindly(space: Space, board: Board, backend: Backend, minimises: bool = True) -> Iterator[None]:
-    race = _blind_race(space, board, backend, minimises)
+    """Search with pruning but without a heuristic. Unless it ``minimises``, any plan ends the search."""
+    race = blind_race(space, board, backend, minimises)
     yield from race.run(race.add_pruning())
 
 
 def search_by_race(space: Space, board: Board, backend: Backend) -> Iterator[None]:
-    race = _blind_race(space, board, backend, minimises=True)
+    """Search with all pruning and all heuristics, as they become ready."""
+    race = blind_race(space, board, backend, minimises=True)
 
     def set_up() -> Pausing[None]:
         yield from race.add_pruning()
-        yield from race.add_lm_cut()
+        if is_on("lmcut"):
+            yield from race.add_lm_cut()
         with contextlib.suppress(OverflowError, MemoryError):
             yield from race.add_lookups()
 
     yield from race.run(set_up())
 
 
-def _blind_race(space: Space, board: Board, backend: Backend, minimises: bool) -> "_Race":
-    started = time.process_time()
+def blind_race(space: Space, board: Board, backend: Backend, minimises: bool) -> "Race":
+    """Return a race with blind search as its only runner."""
     blind = finished(HEURISTICS_BY_NAME["blind"].build(space, backend, board))
-    race = _Race("blind", blind, space, board, backend, minimises)
-    race.search_seconds = time.process_time() - started  # no search could have done without these tables
-    return race
+    return Race("blind", blind, space, board, backend, minimises)
 
 
-class _Race:
+def _sources_in_use() -> list[Source]:
+    """Return the sources of lookups that are switched on, in the order in which they are first tried."""
+    is_used = {
+        Source.PROGRESS_TABLES: is_on("progress"),
+        Source.BOXES_FOR_EACH_GOAL: is_on("cegar"),
+        Source.DEEP_PATTERNS: is_on("pdb"),
+        Source.BROAD_PATTERNS: is_on("pdb"),
+        Source.BOXES_FOR_ALL_GOALS: is_on("cegar"),
+        Source.ORDERS: is_on("more-orders"),
+    }
+    return [source for source in is_used if is_used[source]]
+
+
+def _relevance(samples: Samples, tree: Tree, lookups: Lookups) -> float:
+    """Return how near the lookups come to a tree's own estimates of the samples, as a factor up to 1.
+
+    Lookups that say half as much as LM-cut are unlikely to overtake it, however large they get.
+    """
+    pairs = zip(samples.estimates(lookups.estimate), samples.nodes, strict=True)
+    ratios = [
+        1.0
+        if estimate == math.inf
+        else 0.0
+        if tree.h[node] == DEAD_END
+        else min(1.0, (estimate + 1) / (tree.h[node] + 1))
+        for estimate, node in pairs
+    ]
+    return max(_LEAST_RELEVANCE, statistics.fmean(ratios) ** _RELEVANCE_POWER)
+
+
+class Race:
+    """One or two A* searches of the same task, and the set-up that takes turns with them."""
+
     def __init__(
         self,
         name: str,
@@ -80,107 +119,143 @@ class _Race:
     ) -> None:
         self.space, self.board, self.backend, self.minimises = space, board, backend, minimises
         self.first = first
-        self.lookups: dict[str, Lookup] = {}
+        self.lookups: Lookups | None = None
         self.stubborn_sets: StubbornSets | None = None
-        self.runners = [self._runner(name, first)]
-        self.search_seconds = self.set_up_seconds = 0.0
+        self.started = time.process_time()
+        self.scheduler = Scheduler[Runner | str]()
+        self.runners: list[Runner] = []
+        self._add_runner(name, first)
 
     def run(self, set_up: Iterator[None]) -> Iterator[None]:
-        """Ends when one runner does."""
+        """Give turns to the runners and to the set-up until one runner ends. Yield after each turn."""
+        self.scheduler.add(_SET_UP, Claim(share=_SET_UP_SHARE))
         while True:
-            started = time.process_time()
-            leader, ended = self._advance()
-            self.search_seconds += time.process_time() - started
-            self.board.report(
-                expanded=leader.search.expanded,
-                evaluated=leader.evaluated,
-                search_seconds=self.search_seconds + self.set_up_seconds,
-                heuristic=leader.name,
-            )
-            if ended:
-                return
+            with self.scheduler.turn() as contender:
+                if isinstance(contender, Runner):
+                    if not self._advance(contender):
+                        return
+                elif next(set_up, "ended"):
+                    self.scheduler.remove(_SET_UP)
             yield
-            while self.set_up_seconds < _SET_UP_SHARE * self.search_seconds:
-                started = time.process_time()
-                if next(set_up, True):
-                    break
-                self.set_up_seconds += time.process_time() - started
-                yield
 
     def add_pruning(self) -> Pausing[None]:
-        """A tree cannot take on symmetry or dominance later, so its search starts again."""
+        """Find all kinds of pruning. A tree cannot take on symmetry or dominance, so search starts again."""
         before = self.space.resources, self.space.swaps
         yield from self.space.compare_states(self.backend)
         if (self.space.resources, self.space.swaps) != before:
-            self.runners = [self._runner("blind", self.first)]
+            self._keep_only(None)
+            self._add_runner("blind", self.first)
         yield from self.add_stubborn_sets()
 
     def add_stubborn_sets(self) -> Pausing[None]:
+        """Build the tables of stubborn sets, and let the searches under way use them."""
         self.stubborn_sets = yield from self.space.stubborn_sets(self.backend)
         for runner in self.runners:
             runner.reduce_by(self.stubborn_sets)
 
     def add_lm_cut(self) -> Pausing[None]:
+        """Build LM-cut, and start its search."""
         lm_cut = yield from HEURISTICS_BY_NAME["lmcut"].build(self.space, self.backend, self.board)
-        self.runners.append(self._runner("lmcut", lm_cut))
+        self._add_runner("lmcut", lm_cut)
 
     def add_lookups(self) -> Pausing[None]:
-        """In three sizes. Only the kind that does best at the second, if it may pay, gets the third."""
-        small, medium, large = lookup_sizes(self.backend, self.board)
-        first, second = {}, {}
-        for name, build in _LOOKUPS:
-            if name not in first:
-                first[name] = yield from self._add_lookup(name, build, small)
-        for name, build in _LOOKUPS:
-            if not first[name].is_final:
-                second[name, build] = (yield from self._add_lookup(name, build, medium)).initial
-        name, build = max(second, key=second.__getitem__)
-        has_prospects = second[name, build] > first[name].initial or not self._leader().search.effort
-        rival = max([1, *[runner.search.tree.h[0] for runner in self.runners]])
-        if has_prospects and 2 * second[name, build] >= rival:
-            yield from self._add_lookup(name, build, large)
+        """Build the sources of lookups ever larger, for as long as time and memory allow.
 
-    def _add_lookup(self, name: str, build: _Builder, edges: int) -> Pausing[Lookup]:
-        """One that says under half of what another does is not worth asking."""
-        new = yield from build(self.space, self.backend, edges)
-        if new.initial >= (self.lookups[name].initial if name in self.lookups else 1):
-            self.lookups[name] = new
-            best = max(self.lookups, key=lambda name: self.lookups[name].initial)
-            useful = [
-                each for each in self.lookups.values() if 2 * each.initial >= self.lookups[best].initial
-            ]
-            for runner in self.runners if new in useful else ():
-                runner.adopt(highest_of([each.estimate for each in useful]))
-                runner.name = runner.name if runner.search.effort else best
-        return new
+        The sources share the time of the set-up, and one that disappoints gets less. The set-up's own share
+        follows that of its best source.
+        """
+        self.lookups = lookups = Lookups(self.space, self.backend)
+        sources = Scheduler[Source](clock=lambda: self.scheduler.seconds_used(_SET_UP))
+        shares = dict.fromkeys(_sources_in_use(), 1.0)
+        sizes = dict.fromkeys(shares, FIRST_SIZE[self.backend.is_compiled])
+        for source in shares:
+            sources.add(source)
+        while shares and self._leader().search.tree.size:
+            source, started = sources.ranking()[0], self.scheduler.seconds_used(_SET_UP)
+            tree = self._leader().search.tree
+            samples = draw_samples(tree, self.backend)
+            gain = yield from lookups.improve(source, sizes[source], samples)
+            for runner in self.runners if gain else ():
+                runner.adopt(lookups.estimate, lookups.name)
+            is_promising = gain >= _CLEAR_RISE
+            shares[source] = 1.0 if is_promising else shares[source] / _SETBACK
+            relevance = _relevance(samples, tree, lookups) if self._leader().search.effort else 1
+            yield
+            sources.set_share(source, shares[source])
+            sources.charge(source, self.scheduler.seconds_used(_SET_UP) - started)
+            larger = min(GROWTH * sizes[source], largest_size(self.backend, self.board))
+            if source in lookups.exhausted or larger < 2 * sizes[source]:
+                sources.remove(source)
+                del shares[source]
+            sizes[source] = larger
+            self.scheduler.set_share(_SET_UP, _SET_UP_SHARE * relevance * max(shares.values(), default=1))
 
-    def _runner(self, name: str, estimator: Estimator) -> Runner:
+    def _add_runner(self, name: str, estimator: Estimator) -> None:
         runner = Runner(name, estimator, self.space, self.backend, self.board, self.minimises)
         runner.reduce_by(self.stubborn_sets)
-        return runner
+        self.runners.append(runner)
+        self.scheduler.add(runner, Claim(share=_LEADERS_SHARE))
 
-    def _advance(self) -> tuple[Runner, bool]:
-        """The runner to report on, and whether it has ended. If memory runs short, only one stays."""
-        leader = self._leader()
-        runner = min(self.runners, key=lambda r: r.pace.seconds / (_LEADERS_SHARE if r is leader else 1))
+    def _keep_only(self, kept: Runner | None) -> None:
+        """Take all other runners out of the race."""
+        for runner in self.runners:
+            if runner is not kept:
+                self.scheduler.remove(runner)
+        self.runners = [kept] if kept else []
+
+    def _advance(self, runner: Runner) -> bool:
+        """Run one slice and post its results. Return whether the search goes on.
+
+        If memory runs short, only one runner stays.
+        """
         try:
-            ended = not runner.advance()
+            goes_on = runner.advance()
         except MemoryError:
             if len(self.runners) == 1:
                 raise
-            self.runners = [next(each for each in (leader, *self.runners) if not each.is_torn)]
-            return self.runners[0], False
+            self._keep_only(next(each for each in (self._leader(), *self.runners) if not each.is_torn))
+            return True
+        leader = self._leader() if goes_on else runner
+        for each in self.runners:
+            self.scheduler.set_share(each, _LEADERS_SHARE if each is leader else _FOLLOWERS_SHARE)
         if self.minimises or runner.bound == self.backend.infinity:
-            post_bound(runner.bound, self.space, self.backend, self.board)
-        return runner if ended else leader, ended
+            witness = self._witness(runner) if self.board.wants_witnesses else None
+            post_bound(runner.bound, self.space, self.backend, self.board, witness)
+        self.board.report(
+            expanded=leader.search.expanded,
+            evaluated=leader.evaluated,
+            search_seconds=time.process_time() - self.started,
+            heuristic=leader.name,
+        )
+        return goes_on
 
     def _leader(self) -> Runner:
-        """Whose bound, at the time that all have had, promises most if it goes on growing as it did."""
+        """Return the search with the highest extrapolated lower bound at equal CPU time.
+
+        A bound is taken to grow as much in eight times the time as it did since an eighth of the time.
+        """
         seconds = min(runner.pace.seconds for runner in self.runners)
 
-        def promise(runner: Runner) -> Exact:
+        def extrapolated_bound(runner: Runner) -> Exact:
             if not runner.bounds:
                 return math.inf
             return 2 * runner.bound_after(seconds) - runner.bound_after(seconds / 8)
 
-        return max(self.runners, key=lambda runner: (not runner.estimates_in_vain, promise(runner)))
+        return max(
+            self.runners, key=lambda runner: (not runner.estimates_in_vain, extrapolated_bound(runner))
+        )
+
+    def _witness(self, runner: Runner) -> SearchWitness:
+        """Return an account of what the runner has used."""
+        keys = [(variable.is_proposition, variable.name) for variable in self.space.task.variables]
+        tree, lookups = runner.search.tree, self.lookups
+        best_order = lookups.collection.orders[0] if lookups and lookups.collection.orders else {}
+        return SearchWitness(
+            tuple(dict.fromkeys([runner.name, *([lookups.name] if lookups and best_order else [])])),
+            runner.search.expanded,
+            tree.size,
+            tuple(frozenset([keys[v] for v in each.pattern]) for each in best_order if each.pattern),
+            tuple(tuple([(keys[x], keys[y]) for x, y in swap.variables]) for swap in tree.symmetries.swaps),
+            uses_dominance=tree.dominance.pruned > 0,
+            uses_stubborn_sets=runner.stubborn_sets is not None,
+        )

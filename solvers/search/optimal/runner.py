@@ -5,8 +5,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import cast
 
+from ....tasks.switches import is_on
 from ...runtime.board import Board
 from ..heuristics.admissible import Estimator
+from ..heuristics.relaxed.cut_store import CutStore
 from ..kernels.bundles import Exact, Numbers
 from ..kernels.heap import Heap
 from ..pruning.stubborn_sets import StubbornSets, stubborn_applicable
@@ -17,7 +19,10 @@ from ..time_slices import Pace, cutoff_for, make_room, post_plan
 from ..tree import NO_NODE, NODE_MASK, admit
 from .a_star import AStar, advance_a_star, enqueue
 
-_DOMINANCE_TRIAL = 100_000
+_DOMINANCE_TRIAL, _LEAST_DOMINATED = 100_000, 0.02
+"""From so many states on, dominance is tested only while it prunes this part of them."""
+_VERSIONS = 127
+"""A node's stamp is one byte. If a version comes round again, a node merely keeps an older estimate."""
 
 
 class Runner:
@@ -38,6 +43,7 @@ class Runner:
     ) -> None:
         self.name, self.space, self.backend, self.board = name, space, backend, board
         self.minimises = minimises
+        self.keeps_cuts = estimator.cuts is not None and is_on("incremental-lmcut")
         tree = space.new_tree(backend)
         if not estimator.effort:
             tree.estimate = estimator.estimate
@@ -49,6 +55,7 @@ class Runner:
             estimator.effort,
             estimator.left_after or cast("Callable[[int], int]", estimator.estimate),  # then never called
             estimator.left_after is not None,
+            estimator.cuts or CutStore(),
             NODE_MASK * minimises,
             Heap(),
         )
@@ -61,10 +68,12 @@ class Runner:
         self.bound: Exact = 0
         self.is_torn = False
 
-    def adopt(self, estimate: Callable[[Numbers], int]) -> None:
-        """Asks a new cheap heuristic of all that is generated, and of older nodes as they come up."""
+    def adopt(self, estimate: Callable[[Numbers], int], name: str) -> None:
+        """Ask a new cheap heuristic about every state that is generated, and older ones as they come up."""
         search = self.search
-        search.tree.estimate, search.outdated, search.version = estimate, search.tree.size, search.version + 1
+        self.name = self.name if search.effort else name
+        search.tree.estimate, search.outdated = estimate, search.tree.size
+        search.version = search.version % _VERSIONS + 1
         self.pace.seconds, self.seconds, self.bounds = 0.0, [], []
         self.pace.slow_down()
 
@@ -78,14 +87,16 @@ class Runner:
         """Runs one slice, and posts any plan that it found. Returns whether more is left."""
         search, tree = self.search, self.search.tree
         if self.minimises:
-            tree.cutoff = min(tree.cutoff, cutoff_for(self.board.cost, self.space, self.backend))
-        if tree.size > _DOMINANCE_TRIAL and tree.dominance.pruned < tree.size // 50:
+            tree.cutoff = min(tree.cutoff, cutoff_for(self.board.cutoff, self.space, self.backend))
+        if tree.size > _DOMINANCE_TRIAL and tree.dominance.pruned < _LEAST_DOMINATED * tree.size:
             tree.dominance.give_up(self.backend)
         if self.stubborn_sets and self.stubborn_sets.is_in_vain:
             self.reduce_by(None)
         more = self.pace.work + len(self.space.task.actions)
-        make_room(tree, self.board, more)
+        make_room(tree, self.board, more, search.cuts.bytes_wanted() if self.keeps_cuts else 0)
         search.reserve(more)
+        if self.keeps_cuts:
+            search.cuts.reserve(tree.size + more)
         self.is_torn = True
         unfinished = self.pace.run(advance_a_star, search)
         self.is_torn = False

@@ -37,10 +37,13 @@ def tabulate_swaps(swaps: Sequence[Swap], backend: Backend) -> Symmetries:
 
 
 @kernel
-def canonicalise(symmetries: Symmetries, values: Numbers) -> None:
+def canonicalise(symmetries: Symmetries, values: Numbers) -> bool:
+    """Apply swaps to the state until none makes it greater. Return whether any did."""
     swap = _improve(symmetries, values, 0)
+    is_changed = swap >= 0
     while swap >= 0:
         swap = _improve(symmetries, values, swap)
+    return is_changed
 
 
 @kernel

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 from ....tasks.bounds.result import Bounds, least_step_cost
-from ....tasks.derived import with_rule_steps
+from ....tasks.compilations.helper_steps import with_helper_steps
 from ....tasks.numbers import Number
 from ....tasks.task import Task
 from ...runtime.board import Board
@@ -151,7 +151,7 @@ class Engine:
         task, given = self.task, self.board.plan or ()
         if self.board.cost != self.best_cost:
             relevant = [name for name in given if name in task.action_index]
-            self.best = [task.action_index[name] for name in with_rule_steps(task, relevant)]
+            self.best = [task.action_index[name] for name in with_helper_steps(task, relevant)]
             self.best_cost = self.board.cost
             if len(relevant) < len(given):
                 self._offer(self.best)

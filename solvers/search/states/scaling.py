@@ -6,13 +6,25 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from ....tasks.bounds.interval import End, Interval, value_range
+from ....tasks.abstraction.causal_graph import CausalGraph
+from ....tasks.bounds.interval import UNBOUNDED, End, Interval, finite, value_range
 from ....tasks.bounds.narrowing import narrow
-from ....tasks.bounds.result import ActionBounds, Bounds, Grid
-from ....tasks.linear import FALSE, ZERO, Comparison, Condition, Linear, Literal, all_of, variables_of
+from ....tasks.bounds.result import ActionBounds, Bounds, Grid, MutexGroup
+from ....tasks.linear import (
+    FALSE,
+    ZERO,
+    And,
+    Comparison,
+    Condition,
+    Linear,
+    Literal,
+    all_of,
+    any_of,
+    variables_of,
+)
 from ....tasks.numbers import Number
-from ....tasks.task import Action, Effect, Task, Variable, changed_by
-from .units import Units
+from ....tasks.task import Action, Effect, Task, Variable
+from .units import Units, normal_comparison
 
 Terms = tuple[tuple[int, Number], ...]
 
@@ -84,13 +96,39 @@ class ScaledTask:
         )
 
     @functools.cached_property
+    def causal_graph(self) -> CausalGraph:
+        """The task's causal graph.
+
+        Its bounds leave out the actions' precondition boxes. A capped value may lie outside them, and so may
+        the mirror image of a reachable state.
+        """
+        grids = tuple([Grid(1, 0) if is_whole else None for is_whole in self.whole])
+        groups = tuple([MutexGroup(group, exhaustive=False) for group in self.mutex_groups])
+        unknown = ActionBounds({}, {}, {}, UNBOUNDED)
+        return CausalGraph(self.task, Bounds(self.box, grids, (unknown,) * len(self.limits), (), groups))
+
+    @property
     def changers(self) -> list[list[int]]:
         """For each variable, the actions that may change it."""
-        found: list[list[int]] = [[] for _ in self.box]
-        for index, action in enumerate(self.task.actions):
-            for variable in changed_by(action):
-                found[variable].append(index)
-        return found
+        return self.causal_graph.changers
+
+    def normalised(self, condition: Condition) -> Condition:
+        """Return the same condition, with its comparisons in the form that the tables need."""
+        if isinstance(condition, Literal):
+            return condition
+        if isinstance(condition, Comparison):
+            return normal_comparison(condition.expression, condition.relation, self.whole)
+        return (all_of if isinstance(condition, And) else any_of)(map(self.normalised, condition.parts))
+
+    def within_box(self, variables: Iterable[int]) -> Condition:
+        """Return the condition that the fluents among these variables lie in their boxes."""
+        limits = []
+        for variable in sorted(variables):
+            if not self.task.variables[variable].is_proposition:
+                lower, upper = map(finite, self.box[variable])
+                limits += [] if lower is None else [Linear.of(variable) >= lower]
+                limits += [] if upper is None else [Linear.of(variable) <= upper]
+        return all_of(limits)
 
     def gains(self, terms: Terms) -> list[Gain]:
         """The actions that may raise the weighted sum of fluents."""

@@ -9,12 +9,11 @@ from fractions import Fraction
 from functools import partial
 
 from support.random_tasks import explore, remaining_costs
-from support.search_tasks import backend_for, mirrored_task, number, searched, space_of
+from support.search_tasks import backend_for, mirrored_task, number, searched, space_of, use_small_tables
 
-from boxplan.solvers.search.heuristics import lookups
-from boxplan.solvers.search.heuristics.cells import Cells
-from boxplan.solvers.search.heuristics.progress_plans import targets_of
-from boxplan.solvers.search.heuristics.progress_tables import _build, least_budget
+from boxplan.solvers.search.heuristics.progress.cells import Cells
+from boxplan.solvers.search.heuristics.progress.tables import _build, least_budget
+from boxplan.solvers.search.heuristics.progress.targets import targets_of
 from boxplan.solvers.search.optimal.race import search_with
 from boxplan.solvers.search.pauses import finished
 from boxplan.tasks.linear import TRUE, Linear, Literal, all_of, holds
@@ -119,12 +118,12 @@ def cheapest_ratchet_plan(task):
 
 
 def test_capped_fluents_keep_the_optimal_cost_under_all_pruning(long, monkeypatch):
-    monkeypatch.setattr(lookups, "_EDGES_PER_SECOND", 200)
+    use_small_tables(monkeypatch, 2000)
     seen = Counter()
     for seed in range(400 if long else 20):
         task = mirrored_task(seed, ratchet_task) if seed % 3 == 0 else ratchet_task(seed)
         space, cost = space_of(task), cheapest_ratchet_plan(task)
-        for name in ("blind", "lmcut", "pdb"):
+        for name in ("blind", "lmcut", "pdb", "cegar"):
             board = searched(partial(search_with, name), task, space, backend_for(space, compiled=True))
             assert cost is None or board.cost == board.lower_bound == cost, (seed, name)
             assert (board.refutation is not None) == (cost is None), (seed, name)

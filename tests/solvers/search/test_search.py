@@ -8,13 +8,12 @@ from functools import partial
 
 import psutil
 import pytest
-from support.search_tasks import backend_for, built, number, searched, space_of
+from support.search_tasks import backend_for, built, number, searched, space_of, use_small_tables
 
 from boxplan.solvers.runtime.board import Board
 from boxplan.solvers.search import HEURISTICS, run_astar, warm_up
-from boxplan.solvers.search.heuristics import lookups
 from boxplan.solvers.search.optimal import a_star
-from boxplan.solvers.search.optimal.race import _blind_race, search_by_race, search_with
+from boxplan.solvers.search.optimal.race import blind_race, search_by_race, search_with
 from boxplan.solvers.search.optimal.runner import Runner
 from boxplan.solvers.search.pauses import finished
 from boxplan.solvers.search.pruning.automorphisms import find_swaps
@@ -264,7 +263,7 @@ def test_actions_that_commute_are_tried_in_one_order():
 
 
 def test_progress_tables_see_that_speed_must_be_built_and_lost(monkeypatch):
-    monkeypatch.setattr(lookups, "_EDGES_PER_SECOND", 2000)
+    use_small_tables(monkeypatch, 100_000)
     glide = [step(name, x=Y, y=(top - Y) * Fraction(1, 2)) for name, top in [("sail", 2), ("luff", 0)]]
     task = numeric_task((X >= 15) & (Fraction(1, 10) >= Y), *glide)
     informed, blind = compiled_run(task, "progress"), compiled_run(task)
@@ -289,7 +288,7 @@ def test_a_search_that_loses_a_state_for_want_of_memory_leaves_the_race(failing_
     """Interpreted, any step allocates. Had that search gone on, it would have run out of states."""
     task = numeric_task(X >= 6, step("up", x=1))
     space, board, steps = space_of(task), Board(task, seconds=60), itertools.count()
-    race = _blind_race(space, board, INTERPRETED, minimises=True)
+    race = blind_race(space, board, INTERPRETED, minimises=True)
     finished(race.add_lm_cut())
 
     def apply_or_fail(*arguments):

@@ -21,21 +21,17 @@ from support.search_tasks import (
     searched,
     small_tasks,
     space_of,
+    use_small_tables,
 )
 
 from boxplan.solvers.runtime.board import Board
 from boxplan.solvers.search import run_reachability, time_slices
-from boxplan.solvers.search.heuristics import lookups
 from boxplan.solvers.search.heuristics.admissible import HEURISTICS_BY_NAME
-from boxplan.solvers.search.heuristics.exploration import DEAD_END
-from boxplan.solvers.search.heuristics.pattern_databases import build_databases
-from boxplan.solvers.search.heuristics.patterns import BroadChooser, PatternChooser
 from boxplan.solvers.search.optimal import race
 from boxplan.solvers.search.optimal.negative_costs import search_exhaustively
 from boxplan.solvers.search.optimal.race import search_by_race, search_with
-from boxplan.solvers.search.pauses import finished
 from boxplan.solvers.search.space import Pruning
-from boxplan.solvers.search.tree import NO_NODE, admit
+from boxplan.solvers.search.tree import DEAD_END, NO_NODE, admit
 
 FAMILIES = {
     random_task: 60,
@@ -55,7 +51,7 @@ REPEATS = 1
 
 @pytest.fixture(autouse=True)
 def more_tasks_and_small_tables(long, monkeypatch):
-    monkeypatch.setattr(lookups, "_EDGES_PER_SECOND", 500)
+    use_small_tables(monkeypatch, 2000)
     monkeypatch.setitem(globals(), "REPEATS", 5 if long else 1)
 
 
@@ -73,7 +69,7 @@ def runs(family, compiled, with_bounds=True, pruning=Pruning.ALL):
 class WatchfulBoard(Board):
     """Fails at once on any bound that is too high."""
 
-    def offer_lower_bound(self, bound, evidence, reason):
+    def offer_lower_bound(self, bound, evidence, reason, witness=None):
         assert cheapest(self.task) is None or bound <= cheapest(self.task), self.task.name
         super().offer_lower_bound(bound, evidence, reason)
 
@@ -110,19 +106,17 @@ def test_no_heuristic_overestimates_in_any_reachable_state(family, compiled, wit
         known = remaining.get(space.task.initial_state)
         assert (None if known is None else known * space.scaled.unit) == cheapest(task)
         states = [state for state in remaining if is_capped(state, space)][:: 1 + len(remaining) // 12]
-        heuristics = {
-            n: built(n, space, backend).estimate for n in HEURISTICS_BY_NAME.keys() - {"blind", "pdb"}
-        }
-        for name, kind in [("pdb", PatternChooser), ("broad", BroadChooser)]:
-            heuristics[name] = finished(
-                build_databases(kind, space, backend, 5000 if compiled else 400)
-            ).estimate
+        heuristics = {n: built(n, space, backend).estimate for n in HEURISTICS_BY_NAME.keys() - {"blind"}}
         for name, heuristic in heuristics.items():
             for state, estimate in zip(states, estimates(heuristic, space, backend, states), strict=True):
                 assert estimate != DEAD_END and estimate <= remaining[state], (name, task.name, state)
                 positive[name] += estimate > min(space.scaled.least_costs, default=0)
     informed = (
-        {"progress"} if family is gliding_task else set() if family is fading_task else {"hmax", "lmcut"}
+        {"progress"}
+        if family is gliding_task
+        else set()
+        if family is fading_task
+        else {"hmax", "lmcut", "cegar"}
     )
     assert all(positive[name] > 5 for name in informed | ({"pdb"} if family is fuelled_task else set()))
 
@@ -140,7 +134,7 @@ def tiny_slices(monkeypatch):
     """Search takes one step at a time, and set-up runs between them."""
     monkeypatch.setattr(time_slices, "_FIRST_WORK", {True: 1, False: 1})
     monkeypatch.setattr(time_slices, "_MOST_WORK", 1)
-    monkeypatch.setattr(race, "_SET_UP_SHARE", 8)
+    monkeypatch.setattr(race, "_SET_UP_SHARE", 60)
 
 
 @every_family

@@ -6,8 +6,9 @@ closed, perhaps by several actions, which costs at least the lowest price among 
 
 import math
 
-from ..kernels.bundles import Numbers, entry
-from .exploration import DEAD_END, TINY, Graph, explore, measure_gaps, price, rounded
+from ...kernels.bundles import Numbers, entry
+from ...tree import DEAD_END
+from .exploration import TINY, Graph, explore, measure_gaps, price, rounded
 from .relaxation import GOAL
 
 

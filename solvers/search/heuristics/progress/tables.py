@@ -12,26 +12,36 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
 
-from ..kernels.bundles import Bundle, Exact, Indices, Numbers, entry, grow, kernel
-from ..kernels.heap import Heap, pop, push
-from ..kernels.linear_tables import Forms, Tests, magnitude, passes, value_of
-from ..pauses import Pausing
-from ..space import Space
-from ..states.backends import Backend
-from ..states.state_graph import NO_EDGE, StateGraph, list_graph
-from ..states.stores import ABSENT, Field, Store
+from .....tasks.abstraction.causal_graph import Pattern
+from .....tasks.abstraction.patterns import DeepCover
+from ...kernels.bundles import Bundle, Exact, Indices, Numbers, entry, grow, kernel
+from ...kernels.heap import Heap, pop, push
+from ...kernels.linear_tables import Forms, Tests, magnitude, passes, value_of
+from ...pauses import Pausing
+from ...space import Space
+from ...states.backends import Backend
+from ...states.state_graph import NO_EDGE, StateGraph, list_graph
+from ...states.stores import ABSENT, Field, Store
+from ...tree import DEAD_END
+from ..abstractions.pattern_databases import OVERRUN, SPARE_STATES
+from ..relaxed.exploration import above_floors
 from .cells import Cells
-from .exploration import DEAD_END, above_floors
-from .lookups import Lookup, highest_of
-from .patterns import OVERRUN, Pattern, PatternChooser
-from .progress_plans import Target, targets_of, widths_for
+from .targets import Target, targets_of, widths_for
 
 _MOST_TABLES = 4
 _STATE_BITS = 31
 _GAP_BITS, _ENDLESS = 22, 2**29
 """The first gap is about so many bits of gain. From ``_ENDLESS`` on, a gain closes every gap."""
 
-_WORK_PER_STATE, _MOST_LABELS, _SLICE = 120, 10_000, 100_000
+_WORK_PER_EDGE = 3
+"""The work of ``spread_gains`` that takes as long as listing one edge of a pattern database."""
+_WORK_PER_STATE, _FEWEST_STATES = 120, 100
+"""A guess at the work that a state's labels take, from which the number of states is chosen, and its least.
+"""
+_MOST_LABELS = 10_000
+"""For each edge. A small projection in which gains go on for ever does not use up all the work."""
+_SLICE = 100_000
+"""The work between two pauses."""
 
 
 @dataclass
@@ -114,24 +124,27 @@ def _adds_nothing(table: _Table, state: int, gain: int) -> bool:
     return table.dearest[state] > 0 and table.gain[table.dearest[state]] >= gain
 
 
-def build_progress_tables(space: Space, backend: Backend, edges: int) -> Pausing[Lookup]:
-    """The work is about that of pattern databases with so many edges."""
+def progress_tables(
+    space: Space, backend: Backend, edges: int
+) -> Pausing[list[Callable[[Numbers], int]] | None]:
+    """Return the estimates of tables that take as long to build as pattern databases with so many edges.
+
+    Return None if the task has no comparison for them.
+    """
     targets = list(itertools.islice(targets_of(space.scaled), _MOST_TABLES))
+    if not targets:
+        return None
     estimates: list[Callable[[Numbers], int]] = []
-    initial = 0
-    chooser = PatternChooser(space.scaled) if targets else None
+    cover, work = DeepCover(space.scaled.causal_graph), _WORK_PER_EDGE * edges // len(targets)
+    states = max(work / _WORK_PER_STATE, _FEWEST_STATES)
     for target in targets:
-        work = 3 * edges // len(targets)
-        states = max(work / _WORK_PER_STATE, 100)
-        if chooser is None or (widths := widths_for(target, chooser, states)) is None:
-            continue
-        most_states = 1000 + OVERRUN * min(states, chooser.size(Pattern(widths)))
-        if found := (
-            yield from _build(target, Cells(space.scaled, widths), space, backend, most_states, work)
-        ):
-            estimates.append(partial(least_budget, found[0]))
-            initial = max(initial, found[1] if found[1] != DEAD_END else backend.infinity)
-    return Lookup(highest_of(estimates), initial, is_final=not targets)
+        if (widths := widths_for(target, space.scaled, cover, states)) is not None:
+            most_states = SPARE_STATES + OVERRUN * min(states, cover.size(Pattern(widths)))
+            if found := (
+                yield from _build(target, Cells(space.scaled, widths), space, backend, most_states, work)
+            ):
+                estimates.append(partial(least_budget, found[0]))
+    return estimates
 
 
 def _build(

@@ -5,18 +5,24 @@ follows by free edges, and the *cut* holds the other edges into it. Whichever fa
 first, it does so with edges of the cut, and pays at least the lowest price among them. That price is added to
 the estimate and taken out of the actions' costs, and this repeats until the goal is free.
 
-Every plan is worth the estimate even at the costs that the cuts took. So a step leaves at least the estimate
-less what they took from its action, which is often nothing. Most successors then need no estimate of their
-own.
+Every plan pays a cut's price even at the costs that this cut took. So after a step by an action from which it
+took nothing, the cut still stands. A state therefore inherits those cuts from its parent, and only looks for
+further ones (incremental LM-cut: Pommerening and Helmert, ICAPS 2013). Before that, it has its parent's
+estimate less what all cuts took from the action.
 """
 
 import math
 from dataclasses import dataclass
 
-from ..kernels.bundles import Bundle, Flags, Floats, Indices, Lists, Numbers, entry, kernel
-from ..kernels.heap import pop
-from .exploration import DEAD_END, Graph, explore, fire, measure_gaps, price, rounded
+from ...kernels.bundles import Bundle, Flags, Floats, Indices, Lists, Numbers, entry, kernel
+from ...kernels.heap import pop
+from ...tree import DEAD_END
+from .cut_store import CutStore, inherited_from, keep_cut, keep_list
+from .exploration import Graph, explore, fire, measure_gaps, price, rounded
 from .relaxation import GOAL
+
+_NOTHING_LEFT = 1e-12
+"""What is left of a cost counts as 0 below this part of it, so that rounding errors make no further cuts."""
 
 
 @dataclass
@@ -27,6 +33,7 @@ class LandmarkCut(Bundle):
     """
 
     graph: Graph
+    store: CutStore
     edges_into: Lists
     operators_of: Lists
     in_zone: Flags
@@ -40,10 +47,12 @@ class LandmarkCut(Bundle):
 
 
 def landmark_cut(graph: Graph) -> LandmarkCut:
+    """Return the tables for LM-cut on this graph. Their store keeps nothing until it is given room."""
     edges = len(graph.target)
     users = [{action, supporter} for action, supporter in zip(graph.action, graph.supporter, strict=True)]
     return LandmarkCut(
         graph,
+        CutStore(),
         edges_into=Lists.inverse_of([(fact,) for fact in graph.target], graph.facts),
         operators_of=Lists.inverse_of(users, graph.actions),
         in_zone=[False] * graph.facts,
@@ -59,25 +68,45 @@ def landmark_cut(graph: Graph) -> LandmarkCut:
 
 @entry
 def lm_cut(cuts: LandmarkCut, state: Numbers) -> int:
+    """Return the estimate of the state, which is that of the store's ``node`` if it has one."""
     graph = cuts.graph
+    if _take_known_cuts(cuts):
+        return rounded(graph, cuts.total[0])
     measure_gaps(graph, state)
+    for action in range(graph.actions):
+        left = graph.full_cost[action] - cuts.paid[action]
+        graph.cost[action] = left if left > _NOTHING_LEFT * graph.full_cost[action] else 0.0
     explore(graph)
     if graph.distance[GOAL] == math.inf:
         return DEAD_END
-    cuts.total[0] = 0.0
-    for action in range(graph.actions):
-        cuts.paid[action] = 0.0
     while True:
         size = find_cut(cuts)
         if size == 0:
+            keep_list(cuts.store)
             return rounded(graph, cuts.total[0])
         cuts.total[0] += pay_for_cut(cuts, size)
 
 
 @entry
 def left_after(cuts: LandmarkCut, action: int) -> int:
-    """An estimate for the state that the action leads to, from the state last estimated."""
+    """Return an estimate for the state that the action leads to, from the state last estimated."""
     return rounded(cuts.graph, max(0.0, cuts.total[0] * (1 - 1e-9) - cuts.paid[action]))
+
+
+@kernel
+def _take_known_cuts(cuts: LandmarkCut) -> bool:
+    """Start ``total`` and ``paid`` from the cuts that the store has. Return whether these are all."""
+    store = cuts.store
+    is_complete = inherited_from(store)
+    cuts.total[0] = 0.0
+    for action in range(cuts.graph.actions):
+        cuts.paid[action] = 0.0
+    for position in range(store.listed + 1, store.listed + 1 + store.count):
+        cut = store.lists[position]
+        cuts.total[0] += store.worth[cut]
+        for place in range(cut + 1, cut + 1 + store.action[cut]):
+            cuts.paid[store.action[place]] += store.worth[place]
+    return is_complete
 
 
 @kernel
@@ -126,10 +155,13 @@ def pay_for_cut(cuts: LandmarkCut, size: int) -> float:
             payers = _charge(cuts, graph.supporter[operator], lowest / cuts.prices[position], payers)
     for payer in range(payers):
         action = cuts.payers[payer]
-        cuts.paid[action] += graph.cost[action] * cuts.share[action]
         left = graph.cost[action] * (1 - cuts.share[action])
-        graph.cost[action] = left if left > 1e-12 * graph.full_cost[action] else 0.0
-        cuts.share[action] = 0.0
+        cuts.share[action] *= graph.cost[action]  # from here on, it is an amount
+        cuts.paid[action] += cuts.share[action]
+        graph.cost[action] = left if left > _NOTHING_LEFT * graph.full_cost[action] else 0.0
+    keep_cut(cuts.store, lowest, cuts.payers, payers, cuts.share)
+    for payer in range(payers):
+        cuts.share[cuts.payers[payer]] = 0.0
     _shorten_distances(cuts, payers)
     return lowest
 
@@ -153,7 +185,7 @@ def _shorten_distances(cuts: LandmarkCut, payers: int) -> None:
         action = cuts.payers[payer]
         for position in range(cuts.operators_of.start[action], cuts.operators_of.start[action + 1]):
             if not graph.waiting[cuts.operators_of.item[position]]:
-                fire(graph, cuts.operators_of.item[position])
+                fire(graph, cuts.operators_of.item[position], False)
     while graph.queue.size:
         distance, item = pop(graph.queue)
         fact = int(item)
@@ -162,7 +194,7 @@ def _shorten_distances(cuts: LandmarkCut, payers: int) -> None:
         for position in range(graph.needed_by.start[fact], graph.needed_by.start[fact + 1]):
             operator = graph.needed_by.item[position]
             if graph.last[operator] == fact and not graph.waiting[operator] and _retie(graph, operator):
-                fire(graph, operator)
+                fire(graph, operator, False)
 
 
 @kernel

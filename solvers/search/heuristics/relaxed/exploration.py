@@ -8,15 +8,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ....tasks.bounds.interval import End
-from ....tasks.linear import ZERO, Linear
-from ..kernels.bundles import Bundle, Flags, Floats, Indices, Lists, Numbers, kernel, offsets
-from ..kernels.heap import FloatHeap, pop, push
-from ..kernels.linear_tables import Forms, magnitude, value_of
-from .relaxation import Relaxation
-
-DEAD_END = -1
-"""A heuristic's answer for a state from which no plan exists."""
+from .....tasks.bounds.interval import End
+from .....tasks.linear import ZERO, Linear
+from ...kernels.bundles import Bundle, Flags, Floats, Indices, Lists, Numbers, kernel, offsets
+from ...kernels.heap import FloatHeap, pop, push
+from ...kernels.linear_tables import Forms, magnitude, value_of
+from .relaxation import GOAL, Relaxation
 
 NONE = -1
 HUGE, TINY = 1e18, 1e-18
@@ -61,6 +58,8 @@ class Graph(Bundle):
     target: Indices
     slowness: Floats
     queue: FloatHeap
+    free: Indices
+    frees: int = 0
 
 
 def tabulate_graph(
@@ -112,6 +111,7 @@ def tabulate_graph(
         target=[fact for op in operators for fact in op.edges],
         slowness=[1 / _rate(rate) if rate < HUGE else 0.0 for op in operators for rate in op.edges.values()],
         queue=queue,
+        free=[0] * len(facts),
     )
 
 
@@ -146,14 +146,19 @@ def measure_gaps(graph: Graph, state: Numbers) -> None:
 
 @kernel
 def explore(graph: Graph) -> None:
-    """Finds the distance of every fact. The facts that hold come first, and need no queue."""
-    holding = 0
-    while holding < graph.facts or graph.queue.size:
-        if holding < graph.facts:
-            distance, fact = 0.0, holding
-            holding += 1
-            if graph.gap[fact] > 0:
-                continue
+    """Find the distance of every fact, or stop as soon as that of the goal is 0.
+
+    The facts at the distance 0 come first. They are listed in ``free``, and need no queue.
+    """
+    visited = graph.frees = 0
+    for fact in range(graph.facts):
+        if graph.gap[fact] == 0:
+            graph.free[graph.frees] = fact
+            graph.frees += 1
+    while (visited < graph.frees or graph.queue.size) and graph.distance[GOAL] > 0:
+        if visited < graph.frees:
+            distance, fact = 0.0, graph.free[visited]
+            visited += 1
         else:
             distance, item = pop(graph.queue)
             fact = int(item)
@@ -165,11 +170,13 @@ def explore(graph: Graph) -> None:
             if graph.waiting[operator] == 0:
                 graph.last[operator] = fact
                 graph.ready[operator] = distance
-                fire(graph, operator)
+                fire(graph, operator, True)
+    graph.queue.size = 0
 
 
 @kernel
-def fire(graph: Graph, operator: int) -> None:
+def fire(graph: Graph, operator: int, lists_free: bool) -> None:
+    """Queue the facts that the operator brings nearer. With ``lists_free``, those at 0 go to ``free``."""
     ready = graph.ready[operator]
     for edge in range(graph.first_edge[operator], graph.first_edge[operator + 1]):
         fact = graph.target[edge]
@@ -177,7 +184,11 @@ def fire(graph: Graph, operator: int) -> None:
             distance = ready + max(price(graph, operator, edge), graph.least_price[fact])
             if distance < graph.distance[fact]:
                 graph.distance[fact] = distance
-                push(graph.queue, distance, float(fact))
+                if lists_free and distance == 0:
+                    graph.free[graph.frees] = fact
+                    graph.frees += 1
+                else:
+                    push(graph.queue, distance, float(fact))
 
 
 @kernel

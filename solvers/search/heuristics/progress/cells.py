@@ -10,14 +10,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ....tasks.bounds.interval import finite, value_range
-from ....tasks.linear import TRUE, And, Comparison, Condition, Linear, Literal, all_of, any_of
-from ....tasks.numbers import divide
-from ....tasks.task import Action, Effect, changed_by
-from ..states.scaling import ScaledTask
-from ..states.transitions import Transitions, tabulate
-from ..states.units import normal_comparison
-from .projection import within_box
+from .....tasks.bounds.interval import finite, value_range
+from .....tasks.linear import TRUE, And, Comparison, Condition, Linear, Literal, all_of, any_of
+from .....tasks.numbers import divide
+from .....tasks.task import Action, Effect, changed_by
+from ...states.scaling import ScaledTask
+from ...states.transitions import Transitions, tabulate
+from ...states.units import normal_comparison
 
 _MOST_VARIANTS = 12
 
@@ -99,7 +98,7 @@ class Cells:
                 increments=tuple([(digit[v], _floored(each * base)) for v, each in updates.items()]),
             )
             actions.append(Action("", self.relaxed(action.precondition), effect))
-        alive = self.relaxed(within_box(self.scaled, self.widths.keys() - self.scaled.caps.keys()))
+        alive = self.relaxed(self.scaled.within_box(self.widths.keys() - self.scaled.caps.keys()))
         table = tabulate(variables, actions, self.relaxed(goal), alive, {})
         table.tests.forms.base, table.width = base, variables + 1 + len(targets)
         table.digits, table.digit, table.above = len(targets), list(digit.values()), targets

@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ....tasks.linear import FALSE, Comparison, Condition, Linear, Literal, any_of, conjuncts, holds
-from ....tasks.relevance import moves
-from ..kernels.linear_tables import size_of
-from ..states.scaling import ScaledTask
-from .patterns import Pattern, PatternChooser
+from .....tasks.abstraction.causal_graph import Pattern
+from .....tasks.abstraction.patterns import DeepCover
+from .....tasks.linear import FALSE, Comparison, Condition, Linear, Literal, any_of, conjuncts, holds
+from .....tasks.relevance import moves
+from ...kernels.linear_tables import size_of
+from ...states.scaling import ScaledTask
 
 _FEWEST_CELLS = 16
 
@@ -55,18 +56,20 @@ def _rates(gauge: Linear, scaled: ScaledTask) -> set[int]:
     return {v for fluent, _ in gauge.terms for by in scaled.updates.get(fluent, ()) for v, _ in by.terms}
 
 
-def widths_for(target: Target, chooser: PatternChooser, states: float) -> dict[int, int] | None:
+def widths_for(
+    target: Target, scaled: ScaledTask, chooser: DeepCover, states: float
+) -> dict[int, int] | None:
     """The rates of the gauge and what steers them, with the finest cells that leave so many states."""
-    scaled = chooser.scaled
     own = Pattern(fluent for fluent, _ in target.gauge.terms)
-    kept = Pattern().union(*map(chooser.closure, _rates(target.gauge, scaled)))
+    kept = chooser.graph.closure(_rates(target.gauge, scaled))
     cut = Pattern(v for v in kept if chooser.size(Pattern([v])) > states)
     limit = states / _FEWEST_CELLS ** min(len(cut), 8)
     if chooser.size(kept - cut) > limit:
         return None
     taken = [kept | own]
     for part in taken:
-        for support in chooser.supports(part):
+        supports = {chooser.graph.closure([v]) for v in chooser.graph.preconditions_of(part) - part}
+        for support in sorted(supports, key=lambda support: (chooser.size(support), sorted(support))):
             if (
                 not support <= kept
                 and own.isdisjoint(support)

@@ -15,13 +15,13 @@ import itertools
 import math
 from dataclasses import dataclass, field
 
-from ....tasks.bounds.interval import End, value_range
-from ....tasks.linear import And, Comparison, Condition, Linear, Literal, Or, conjuncts
-from ....tasks.task import Effect
-from ..kernels.linear_tables import inequality
-from ..pauses import ITEMS_PER_PAUSE, Pausing
-from ..states.scaling import Gain, ScaledTask
-from ..states.units import normal_comparison
+from .....tasks.bounds.interval import End, value_range
+from .....tasks.linear import And, Comparison, Condition, Linear, Literal, Or, conjuncts
+from .....tasks.task import Effect
+from ...kernels.linear_tables import inequality
+from ...pauses import ITEMS_PER_PAUSE, Pausing
+from ...states.scaling import Gain, ScaledTask
+from ...states.units import normal_comparison
 
 START, GOAL = 0, 1
 """The fact that always holds, and the one that stands for the whole goal."""

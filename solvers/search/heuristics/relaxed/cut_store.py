@@ -1,0 +1,122 @@
+"""The cuts that LM-cut has found for the nodes of one search, kept so that their children can inherit them.
+
+A cut has a price, and takes an amount from each of some actions. Most cuts come up again and again, so each
+is stored once, and a node has a list of them. Where room runs out, cuts are simply not kept.
+"""
+
+from dataclasses import dataclass, field
+
+from ...kernels.bundles import Bundle, Floats, Indices, grow, kernel, mix
+from ...tree import NO_NODE
+
+_SLOTS = 2**18
+"""Of the hash table that finds a cut again. A cut whose slot has been taken is merely stored twice."""
+_FIRST_ROOM, _MOST_ROOM = 2**16, 2**30
+
+
+@dataclass
+class CutStore(Bundle):
+    """The search sets the ``node`` to be estimated, which the action ``step`` reaches from ``parent``.
+
+    Cut ``c`` has its number of actions in ``action[c]`` and its price in ``worth[c]``. The actions and their
+    amounts follow. A node's list starts in ``lists`` at ``list_of[node]`` with its length; 0 is no list.
+    The list of the node at hand grows at ``listed``, and has ``count`` cuts. It ``is_whole`` unless one did
+    not fit.
+    """
+
+    node: int = NO_NODE
+    parent: int = NO_NODE
+    step: int = 0
+    list_of: Indices = field(default_factory=list)
+    lists: Indices = field(default_factory=list)
+    listed: int = 1
+    list_room: int = 0
+    count: int = 0
+    is_whole: int = False
+    action: Indices = field(default_factory=list)
+    worth: Floats = field(default_factory=list)
+    used: int = 1
+    cut_room: int = 0
+    slots: Indices = field(default_factory=list)
+
+    def bytes_wanted(self) -> int:
+        """Return how much more memory ``reserve`` would take for cuts and lists."""
+        return 4 * (_room_for(self.listed) - self.list_room) + 12 * (_room_for(self.used) - self.cut_room)
+
+    def reserve(self, nodes: int) -> None:
+        """Make room for so many nodes in all, and for half as many cuts and lists again as there are."""
+        self.list_room, self.cut_room = _room_for(self.listed), _room_for(self.used)
+        grow(self.list_of, nodes)
+        grow(self.lists, self.list_room)
+        grow(self.action, self.cut_room)
+        grow(self.worth, self.cut_room)
+        grow(self.slots, _SLOTS)
+
+
+def _room_for(used: int) -> int:
+    return min(used + used // 2 + _FIRST_ROOM, _MOST_ROOM)
+
+
+@kernel
+def inherited_from(store: CutStore) -> bool:
+    """Start the node's list with the cuts that are known to stand, and return whether these are all.
+
+    They are its own if it has been estimated before, and otherwise those of its parent that spare the step.
+    """
+    store.count, store.is_whole = 0, int(store.node != NO_NODE and store.listed < store.list_room)
+    if not store.is_whole:
+        return False
+    own = store.list_of[store.node]
+    start = own if own or store.parent == NO_NODE else store.list_of[store.parent]
+    for position in range(start + 1, start + 1 + store.lists[start]):
+        cut, stands = store.lists[position], True
+        for place in range(cut + 1, cut + 1 + (0 if own else store.action[cut])):
+            stands &= store.action[place] != store.step
+        if stands:
+            _append(store, cut)
+    return own != 0 and store.is_whole != 0
+
+
+@kernel
+def keep_cut(store: CutStore, price: float, actions: Indices, size: int, amounts: Floats) -> None:
+    """Add to the node's list the cut that takes ``amounts[a]`` from each of the first ``size`` actions.
+
+    The amounts of all other actions are 0.
+    """
+    if not store.is_whole:
+        return
+    digest = mix(size, int(min(price * 1024, 1e18)))
+    for position in range(size):
+        digest += mix(actions[position], 1)
+    cut = store.slots[digest % _SLOTS]
+    is_same = cut > 0 and store.action[cut] == size and store.worth[cut] == price
+    for place in range(cut + 1, cut + 1 + (size if is_same else 0)):
+        is_same &= 0 < store.worth[place] == amounts[store.action[place]]
+    if not is_same:
+        if store.used + size >= store.cut_room:
+            store.is_whole = False
+            return
+        cut = store.slots[digest % _SLOTS] = store.used
+        store.used += 1 + size
+        store.action[cut], store.worth[cut] = size, price
+        for position in range(size):
+            store.action[cut + 1 + position] = actions[position]
+            store.worth[cut + 1 + position] = amounts[actions[position]]
+    _append(store, cut)
+
+
+@kernel
+def keep_list(store: CutStore) -> None:
+    """Give the node the list that has been gathered, if nothing is missing from it."""
+    if store.is_whole:
+        store.list_of[store.node], store.lists[store.listed] = store.listed, store.count
+        store.listed += 1 + store.count
+
+
+@kernel
+def _append(store: CutStore, cut: int) -> None:
+    if store.listed + store.count + 1 < store.list_room:
+        store.count += 1
+        store.lists[store.listed + store.count] = cut
+    else:
+        store.is_whole = False
