@@ -33,7 +33,7 @@ def settle_conflicts(writes: Writes, scalings: Writes | None = None) -> tuple[Wr
     for position, (condition, write) in enumerate(assignments + (scalings or [])):
         first = [condition]  # of equal assignments that fire together, only the first may count
         for other_condition, other in assignments[:position] + increases:
-            if _exclusive(condition, other_condition):
+            if are_exclusive(condition, other_condition):
                 continue
             agree = (write.increment - other.increment).equals(0) if other.assigns else FALSE
             if agree is not FALSE:
@@ -51,7 +51,7 @@ def settle_object_conflicts(assignments: Sequence[tuple[Condition, str | None]])
         merged(any_of((negate(condition), negate(other_condition))))
         for position, (condition, value) in enumerate(assignments)
         for other_condition, other in assignments[:position]
-        if value != other and not _exclusive(condition, other_condition)
+        if value != other and not are_exclusive(condition, other_condition)
     ]
 
 
@@ -69,7 +69,7 @@ def firing_sets(
         earlier, ways = ways, []
         for case, holding in earlier:
             is_implied = set(conjuncts(condition)) <= set(conjuncts(case))
-            if not is_implied and _exclusive(case, condition):
+            if not is_implied and are_exclusive(case, condition):
                 ways.append((case, holding))
                 continue
             ways.append((merged(case & condition), (*holding, position)))
@@ -78,7 +78,7 @@ def firing_sets(
     return ways
 
 
-def _exclusive(first: Condition, second: Condition) -> bool:
+def are_exclusive(first: Condition, second: Condition) -> bool:
     """Return whether the conditions plainly never hold together."""
     return any(_contradict(one, other) for one in conjuncts(first) for other in conjuncts(second))
 

@@ -8,10 +8,14 @@ from ...inputs.places import Source
 from ..s_expressions import Form, Node, Word, as_word, error_at, operands, place_of, read_forms
 from ..syntax import (
     ALWAYS_TRUE,
+    STEP_COUNT,
+    VIOLATIONS,
     Constraint,
+    Fluent,
     Formula,
     Key,
     Objective,
+    Operation,
     Preference,
     Problem,
     Schema,
@@ -23,7 +27,7 @@ from ..syntax import (
     simple_changes,
     value_atom,
 )
-from .constraints import ConstraintReader
+from .constraints import ANONYMOUS, ConstraintReader
 from .definitions import Definition, domain_and_problem, keyword_parts, read_definitions
 from .derived_predicates import declare_derived, read_rules, stratify
 from .faults import Fault, Faults
@@ -222,6 +226,11 @@ class _Reader:
 
     def _objective(self, schemas: Iterable[Schema], defined: Container[Key]) -> Objective | None:
         metric, preferences = self._problem.only(":metric"), self._conditions.names
+        if metric is None and ANONYMOUS in preferences:
+            place = place_of(preferences[ANONYMOUS])
+            return Objective(
+                Operation("+", (Fluent(STEP_COUNT), Fluent((VIOLATIONS, ANONYMOUS))), place), False, place
+            )
         if metric is None:
             if preferences and not self._vocabulary.admits_any_object:
                 first = next(iter(preferences.values()))

@@ -1,0 +1,77 @@
+"""Adds to a task's conditions what its bounds imply, so that another planner's heuristic can use it.
+
+If ``x >= 2`` in every reachable state, the precondition ``y >= x + 1`` also gets ``x >= 2`` and ``y >= 3``.
+Each added condition holds in every reachable state in which the original does, so no plan changes.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+from ...tasks.bounds.interval import Interval, value_range
+from ...tasks.bounds.narrowing import narrow
+from ...tasks.bounds.result import Bounds
+from ...tasks.linear import (
+    FALSE,
+    Condition,
+    Linear,
+    Literal,
+    all_of,
+    conjuncts,
+    merged,
+    variables_of,
+)
+from ...tasks.task import Task, changed_by
+
+
+def with_implied_conditions(task: Task, bounds: Bounds) -> Task:
+    """Return the task's live actions and its goal, each with its box and the invariants that bear on it."""
+    rows: defaultdict[int, list[Linear]] = defaultdict(list)
+    for invariant in bounds.invariants:
+        expression = invariant.expression
+        for variable, _ in expression.terms:
+            if not task.variables[variable].is_proposition:
+                rows[variable] += (expression, -expression) if invariant.relation == "=" else (expression,)
+
+    def strengthened(condition: Condition, box: Mapping[int, Interval], fluents: Iterable[int]) -> Condition:
+        known = {part.variable: int(part.positive) for part in conjuncts(condition) if type(part) is Literal}
+        bearing = dict.fromkeys([row for fluent in sorted(fluents) for row in rows.get(fluent, ())])
+        numeric = [_without_propositions(row, known, task) for row in bearing]
+        useful = [row >= 0 for row in numeric if value_range(row, bounds.box).lower < 0]
+        return merged(all_of([condition, *_box_conditions(box), *useful]))
+
+    actions = [
+        replace(
+            action, precondition=strengthened(action.precondition, known.precondition, changed_by(action))
+        )
+        for action, known in zip(task.actions, bounds.actions, strict=True)
+        if known is not None
+    ]
+    actions = [action for action in actions if action.precondition != FALSE]
+    box = list(bounds.box)
+    if bounds.unsolvable or not narrow(task.goal, box, bounds.grids):
+        return replace(task, actions=tuple(actions), goal=FALSE)
+    fluents = [v for v in variables_of(task.goal) if not task.variables[v].is_proposition]
+    goal = strengthened(task.goal, {fluent: box[fluent] for fluent in fluents}, fluents)
+    return replace(task, actions=tuple(actions), goal=goal)
+
+
+def _box_conditions(box: Mapping[int, Interval]) -> Iterator[Condition]:
+    """Yield a comparison for each finite end of the box. An infinite end is a float."""
+    for fluent, (lower, upper) in sorted(box.items()):
+        if not isinstance(lower, float):
+            yield Linear.of(fluent) >= lower
+        if not isinstance(upper, float):
+            yield Linear.of(fluent) <= upper
+
+
+def _without_propositions(row: Linear, known: Mapping[int, int], task: Task) -> Linear:
+    """Return an expression over fluents alone that is at least the row, since PDDL cannot add up atoms.
+
+    A proposition gets its ``known`` value, or else the value that makes the row larger.
+    """
+    images = {
+        v: Linear((), known.get(v, int(weight > 0))) if task.variables[v].is_proposition else Linear.of(v)
+        for v, weight in row.terms
+    }
+    return row.substitute(images)
