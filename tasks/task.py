@@ -17,6 +17,7 @@ from .numbers import Number, exact
 
 if TYPE_CHECKING:
     from .pddl.syntax import Problem
+    from .temporal.timed_task import TimedTask
 
 State = tuple[Number, ...]
 Plan = tuple[str, ...]
@@ -130,6 +131,10 @@ class Task:
     other action, but a user's plan has none, and a horizon does not count them.
 
     ``undefined`` is ``"zero"`` if the PDDL was read with that option.
+
+    A task with durative actions or timed literals has them in ``timed``. Its own actions are then those of
+    the split relaxation (``temporal/relaxation.py``), and its plans are lines such as ``0.000: (sail a b)
+    [3.000]``.
     """
 
     name: str
@@ -142,6 +147,7 @@ class Task:
     rule_steps: tuple[str, ...] = field(default=(), repr=False)
     undefined: str | None = field(default=None, compare=False, repr=False)
     closing_steps: tuple[str, ...] = field(default=(), repr=False)
+    timed: TimedTask | None = field(default=None, compare=False, repr=False)
     is_as_read: bool = field(default=False, init=False, compare=False, repr=False)
     """Whether this is exactly the task of its ``source``. ``dataclasses.replace`` clears it."""
     before_always: tuple[Task, Condition] | None = field(default=None, init=False, compare=False, repr=False)

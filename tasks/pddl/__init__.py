@@ -10,6 +10,7 @@ from ..inputs.errors import InputError
 from ..inputs.files import FilePath, read_text, tidy
 from ..inputs.places import Source
 from ..inputs.size_limits import PDDL_SIZE
+from ..numbers import Number
 from ..task import Task
 from .grounding.grounder import ground
 from .reading.reader import read_problem
@@ -17,13 +18,18 @@ from .syntax import Problem
 
 __all__ = ["load_task", "parse_task"]
 
+Epsilon = Number | float | str | None
 
-def load_task(domain_path: FilePath, problem_path: FilePath, *, undefined: str | None = None) -> Task:
+
+def load_task(
+    domain_path: FilePath, problem_path: FilePath, *, undefined: str | None = None, epsilon: Epsilon = None
+) -> Task:
     """The ground task of two PDDL files. Raises InputError; lesser faults are in ``Task.warnings``.
 
-    With ``undefined="zero"``, a fluent that has no initial value starts at 0.
+    With ``undefined="zero"``, a fluent that has no initial value starts at 0. For a task with time,
+    ``epsilon`` is the separation between happenings that interfere; the default is 0.001.
     """
-    return load_watched(domain_path, problem_path, undefined, None)
+    return load_watched(domain_path, problem_path, undefined, None, epsilon)
 
 
 def load_watched(
@@ -31,19 +37,28 @@ def load_watched(
     problem_path: FilePath,
     undefined: str | None,
     on_read: Callable[[Problem], None] | None,
+    epsilon: Epsilon = None,
 ) -> Task:
     """Shows ``on_read`` the problem before it is ground."""
     domain, problem = (Source(str(path), read_text(path, PDDL_SIZE)) for path in (domain_path, problem_path))
-    return _task(domain, problem, undefined, on_read)
+    return _task(domain, problem, undefined, epsilon, on_read)
 
 
-def parse_task(domain_text: str, problem_text: str, *, undefined: str | None = None) -> Task:
+def parse_task(
+    domain_text: str, problem_text: str, *, undefined: str | None = None, epsilon: Epsilon = None
+) -> Task:
     """As ``load_task``, from the files' text."""
-    return _task(Source("domain", tidy(domain_text)), Source("problem", tidy(problem_text)), undefined)
+    return _task(
+        Source("domain", tidy(domain_text)), Source("problem", tidy(problem_text)), undefined, epsilon
+    )
 
 
 def _task(
-    domain: Source, problem: Source, undefined: str | None, on_read: Callable[[Problem], None] | None = None
+    domain: Source,
+    problem: Source,
+    undefined: str | None,
+    epsilon: Epsilon,
+    on_read: Callable[[Problem], None] | None = None,
 ) -> Task:
     if undefined not in (None, "zero"):
         raise InputError(f"undefined must be 'zero' or None, not {undefined!r}")
@@ -55,6 +70,8 @@ def _task(
             on_read(lifted)
         task = ground(lifted)
         object.__setattr__(task, "is_as_read", True)
+        if task.timed and epsilon is not None:
+            task.timed.set_epsilon(epsilon)
         return task
     except RecursionError:
         raise InputError(f"{domain.name}, {problem.name}: the nesting is too deep for this Python") from None

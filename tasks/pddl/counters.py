@@ -35,7 +35,7 @@ _Levels = Mapping[str, int]
 def with_counters_as_fluents(problem: Problem, least_saving: int = 1) -> Problem | None:
     """None unless some schema has ``least_saving`` combinations of values. Values come last in atoms."""
     changes = [change for schema in problem.schemas.values() for change in schema.changes]
-    if problem.rules or not all(isinstance(change, Atom | Update) for change in changes):
+    if problem.rules or problem.time or not all(isinstance(change, Atom | Update) for change in changes):
         return None
     changing = {change.key[0] for change in changes if isinstance(change, Atom)}
     facts: dict[str, list[Key]] = defaultdict(list)

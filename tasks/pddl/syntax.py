@@ -14,10 +14,14 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from ..inputs.places import Place
 from ..inputs.size_limits import Budget
 from ..numbers import Number
+
+if TYPE_CHECKING:
+    from .timed_syntax import Timeline
 
 Key = tuple[str, ...]
 """A predicate, function or action, followed by its arguments."""
@@ -292,6 +296,9 @@ class Problem:
 
     ``strata`` numbers the derived predicates. A rule reads none with a higher number than its head's, and
     negates only those with a lower one. ``definitions`` are the places of the two ``(define ...)`` forms.
+
+    ``time`` is set if there are durative actions or timed literals. ``schemas`` then has outlines of those
+    (``reading/durative.py``), on which no proof may rest.
     """
 
     name: str
@@ -313,6 +320,7 @@ class Problem:
     preferences: tuple[Preference, ...] = ()
     edits: tuple[str, ...] = ()
     """What was changed after the files were read, in words. It keeps the digest apart from theirs."""
+    time: Timeline | None = None
 
     def __post_init__(self) -> None:
         if self.undefined_is_zero:

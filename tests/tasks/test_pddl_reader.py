@@ -86,7 +86,6 @@ def test_names_keep_their_declared_spelling():
         ("(:goal", "(:constraints (preference (preference (always (and))))) (:goal", "inside another"),
         ("(:goal", "(:constraint (always (and))) (:goal", "(did you mean :constraints?)"),
         ("3))\n  (:goal (>= (level t1) 2))", "3) (:goal (and)))", ":goal stands inside :init"),
-        ("(unsealed t1)", "(at 10 (unsealed t1))", "timed initial literals are not supported"),
         ("(:action", "(:process leak) (:action", "processes are not supported"),
         ("(:action", "(:event burst) (:action", "events are not supported"),
         ("(:action", "(:axiom) (:action", "(write :derived rules instead) are not supported"),

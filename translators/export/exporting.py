@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from ...tasks.bounds.result import Bounds
 from ...tasks.compilations.plain_names import plain_action_names
+from ...tasks.inputs.errors import InputError
 from ...tasks.linear import variables_of
 from ...tasks.task import Task, action_of, conditions_of
 from .implied_conditions import with_implied_conditions
@@ -26,6 +27,8 @@ def export(task: Task, bounds: Bounds, with_bounds: bool = False) -> Export:
 
     ``with_bounds`` adds what the bounds know as further conditions, which change no plan.
     """
+    if task.timed:
+        raise InputError(f"{task.name}: a task with durative actions or timed literals cannot be exported")
     names = dict(zip([action.name for action in task.actions], plain_action_names(task), strict=True))
     if with_bounds:
         live = with_implied_conditions(task, bounds)

@@ -22,6 +22,10 @@ from .requirements import RequirementGrounder
 
 def ground(problem: Problem) -> Task:
     """Return the ground task of the problem, with everything compiled away that a ``Task`` cannot have."""
+    if problem.time:
+        from ...temporal.grounding import ground_timed
+
+        return ground_timed(problem)
     reachable = explore(problem)
     folder = Folder(problem, reachable)
     pricing = pricing_of(problem, folder)

@@ -9,12 +9,12 @@ from .slips import unfenced
 from .vocabulary import as_name
 
 _IN_BOTH = (":requirements", ":constraints", ":constraint")
+ACTION_SECTIONS = (":action", ":durative-action")
 _SECTIONS = {
-    "domain": (*_IN_BOTH, ":types", ":constants", ":predicates", ":functions", ":derived", ":action"),
+    "domain": (*_IN_BOTH, ":types", ":constants", ":predicates", ":functions", ":derived", *ACTION_SECTIONS),
     "problem": (*_IN_BOTH, ":domain", ":objects", ":init", ":goal", ":metric", ":length"),
 }
 _REFUSED_SECTIONS = {
-    ":durative-action": "durative actions",
     ":process": "processes",
     ":event": "events",
     ":axiom": "the axioms of PDDL 1.2 (write :derived rules instead)",

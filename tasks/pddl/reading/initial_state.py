@@ -102,8 +102,6 @@ class _InitialState:
                 self._read_object(fact)
             elif not self._set_aside(target, "function"):
                 self._read_value(fact)
-        elif fact.head == "at" and len(fact) == 3 and isinstance(fact[2], Form):
-            raise error_at(fact, "timed initial literals are not supported", "unsupported")
         elif not self._set_aside(fact, "predicate"):
             self._read_atom(fact)
 

@@ -30,6 +30,7 @@ from ..syntax import (
 from .constraints import ANONYMOUS, ConstraintReader
 from .definitions import Definition, domain_and_problem, keyword_parts, read_definitions
 from .derived_predicates import declare_derived, read_rules, stratify
+from .durative import read_timeline, split_timed_facts
 from .faults import Fault, Faults
 from .formulas import FormulaReader
 from .initial_state import read_initial_state
@@ -126,8 +127,11 @@ class _Reader:
         domain, problem, vocabulary = self._domain, self._problem, self._vocabulary
         self.declare_names()
         rules = read_rules(domain.all(":derived"), vocabulary)
-        schemas = self._schemas()
-        atoms, values = read_initial_state(problem.contents(":init"), vocabulary)
+        facts, timed_facts = split_timed_facts(problem.contents(":init"))
+        time, schemas = read_timeline(
+            domain.all(":durative-action"), timed_facts, self._schemas(), vocabulary
+        )
+        atoms, values = read_initial_state(facts, vocabulary)
         goal, soft_goals = self._goal()
         constraints, preferences = self._constraints()
         objective, strata = None, {}
@@ -153,6 +157,7 @@ class _Reader:
             undefined_is_zero=undefined_is_zero,
             constraints=tuple([c for c in constraints if c.operator not in ("at end", "always")]),
             preferences=(*soft_goals, *preferences),
+            time=time,
         )
 
     def declare_names(self) -> None:
@@ -168,7 +173,7 @@ class _Reader:
         each(domain.all(":functions"), lambda section: vocabulary.declare_functions(section[1:]))
         declare_derived(domain.all(":derived"), vocabulary)
         if "total-cost" not in vocabulary.functions:
-            for word in _words(domain.all(":action")):
+            for word in _words(domain.all(":action") + domain.all(":durative-action")):
                 if word == "total-cost":
                     vocabulary.warn(word, "total-cost is not declared under :functions")
                     vocabulary.functions["total-cost"] = Signature(word.spelling, ())

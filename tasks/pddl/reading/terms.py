@@ -36,8 +36,8 @@ _NOT_LINEAR = ("^", "abs", "sqrt", "exp", "log", "sin", "cos", "tan", "min", "ma
 REFUSALS = {
     "preference": "preference belongs in a goal, a precondition or :constraints, under `and` or `forall`",
     "is-violated": "is-violated can be read only in the metric",
-    "#t": "continuous change (#t) belongs to processes and durative actions, which are not supported",
-    "?duration": "durative actions are not supported",
+    "#t": "continuous effects (#t) are not supported",
+    "?duration": "?duration can be read only in a durative action",
     "oneof": "nondeterministic effects (oneof) are not supported",
     "probabilistic": "probabilistic effects are not supported",
     "total-time": "(total-time) can be read only in the metric",
