@@ -51,7 +51,7 @@ def export_task(arguments: command_line.Arguments) -> command_line.Report:
 
 
 def _check_replaceable(paths: Sequence[str]) -> None:
-    """Raise InputError for a file that is no earlier export. These are common names for people's own files."""
+    """Raise InputError for a file that is no earlier export. People's own files have these names too."""
     for path in filter(Path.is_file, map(Path, paths)):
         try:
             with path.open("rb") as file:
