@@ -60,14 +60,14 @@ class Derivation:
             self.program.at_least_zero(-ONE, "the boxes show that there is no plan")
 
     def _add_stages(self) -> None:
-        program, guards, rows = self.program, [], []
+        program, guards, rows = self.program, dict[Linear, Linear](), []
         for number, stage in enumerate(self.stages):
             first, program.point = len(program.rows), 2 * number + 1
             visited = ONE if stage.is_forced else Linear.sum(self._arrivals[number])
             counts = StageCounts(self.folder, program, self.states, stage, number, visited)
             self.counts.append(counts)
             self._add_inner_changes(counts)
-            guards.append(require_inner_conditions(counts))
+            guards |= require_inner_conditions(counts)
             require_implied_bounds(counts)
             if is_on("route-flows"):
                 self.has_routes |= add_flows(counts)
@@ -110,7 +110,7 @@ class Derivation:
         changers: dict[int, list[Firing]] = defaultdict(list)
         for firing in firings:
             if firing.part is firing.move.parts[0]:
-                self._arrivals[counts.stage.ticks[firing.move]].append(firing.count)
+                self._arrivals[counts.stage.ticks[firing.move]].append(firing.times)
             for variable in firing.part.increments:
                 changers[variable].append(firing)
         point = counts.end + 1
@@ -169,7 +169,7 @@ def _add_set_fact(counts: StageCounts, fact: int) -> None:
     before = states.value(fact, counts.start)
     after = program.decision(name, Value(counts.end, Linear.of(fact)), states.boxes[counts.end][fact])
     states.replace(fact, counts.end, after)
-    least, most = (Linear.combine((int(step[side]), f.count) for f, step in steps) for side in (0, 1))
+    least, most = (Linear.combine((int(step[side]), f.times) for f, step in steps) for side in (0, 1))
     program.at_least_zero(before + most - after, f"achievers of {name}")
     program.at_least_zero(after - before - least, f"deleters of {name}")
     is_rising, is_falling = all(s.lower >= 0 for _, s in steps), all(s.upper <= 0 for _, s in steps)
@@ -181,7 +181,7 @@ def _add_set_fact(counts: StageCounts, fact: int) -> None:
         else:
             changed = after if is_rising else 1 - after
             action = folder.task.actions[firing.move.index].name
-            program.at_least_zero(changed * firing.limit - firing.count, f"{action} decides {name}")
+            program.at_least_zero(changed * firing.limit - firing.times, f"{action} decides {name}")
 
 
 def _boxes_at_points(stages: Sequence[Stage]) -> list[Sequence[Interval]]:

@@ -7,6 +7,7 @@ from typing import overload
 from ...tasks.bounds.result import Bounds
 from ...tasks.linear import Linear
 from ...tasks.numbers import Number
+from ...tasks.plans.replay import validate
 from ...tasks.task import Plan, Task
 from ..costs import cost_granularity
 from ..encoding import Encoding, StepCounts
@@ -56,15 +57,18 @@ def encoding_of(derivation: Derivation) -> Encoding:
 def counts_by_stage(derivation: Derivation, plan: Plan) -> StepCounts | None:
     """Return how often a valid plan runs each action in each stage, or None if the model has no place for it.
 
-    Runs beyond the limits of a pruned model are left out, which keeps the plan valid.
+    The last runs beyond the limits of a pruned model are left out, if the plan stays valid without them.
     """
     counts: list[Counter[int]] = [Counter() for _ in derivation.stages]
-    number = 0
-    for index in [derivation.folder.task.action_index[name] for name in plan] if counts else ():
-        stage = derivation.stages[number]
+    task, number, kept = derivation.folder.task, 0, []
+    for name in plan if counts else ():
+        stage, index = derivation.stages[number], task.action_index[name]
         if counts[number][index] < derivation.limits.get((stage.reading, index), len(plan)):
             counts[number][index] += 1
+            kept.append(name)
         number = next((target for tick, target in stage.ticks.items() if tick.index == index), number)
+    if len(kept) < len(plan) and validate(task, kept).cost is None:
+        return None
     known = [{move.index for move in each.runs} for each in derivation.counts]
     return counts if counts and all(a.keys() <= b for a, b in zip(counts, known, strict=True)) else None
 

@@ -13,12 +13,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from ...tasks.bounds.interval import Interval, value_range
 from ...tasks.bounds.narrowing import narrow
-from ...tasks.linear import Comparison, Linear, Literal, conjuncts, variables_of
+from ...tasks.linear import And, Comparison, Linear, Literal, Or, conjuncts, variables_of
 from ...tasks.numbers import Number
 from ...tasks.task import Action, Plan, State, Task
 from ..encoding import StepCounts, spell_out
 from .analysis.folding import Move, inequalities, read_variables
-from .rows.conditions import steps_of
 from .rows.counts import StageCounts
 from .rows.program import Row
 
@@ -67,6 +66,8 @@ def inverse_pairs(task: Task, indices: Iterable[int], read: set[int]) -> Iterato
 def fixed_order(counts: StageCounts, rows: Sequence[Row], read: set[int]) -> list[Move] | None:
     """Return an order of the stage's inner moves that executes for every solution of its rows, or None."""
     moves = {move.index: move for move in counts.stage.limits}
+    if any(len(move.parts) > 1 for move in moves.values()):
+        return None
     inverses: dict[Move, set[Move]] = defaultdict(set)
     for first, second in inverse_pairs(counts.folder.task, moves, read):
         inverses[moves[first]].add(moves[second])
@@ -76,31 +77,45 @@ def fixed_order(counts: StageCounts, rows: Sequence[Row], read: set[int]) -> lis
     for move, limit in counts.stage.limits.items():
         for condition in conjuncts(move.precondition):
             if counts.is_steady(variables_of(condition)) and not isinstance(limit, float):
-                continue  # its row says just this
-            if not isinstance(condition, Literal | Comparison) or len(move.parts) > 1:
-                return None
-            if isinstance(condition, Comparison) and condition.relation == ">":
+                continue  # its row, or an implied bound, says just this
+            if isinstance(condition, And | Or) or (
+                isinstance(condition, Comparison) and condition.relation == ">"
+            ):
                 return None
             for expression in inequalities(condition):
-                steps = [(f.move, s) for f, s in steps_of(counts, expression) if f.move not in inverses[move]]
-                helpers = {other for other, step in steps if step.upper > 0}
-                harmers = {other for other, step in steps if step.lower < 0}
-                own = max([step.upper for other, step in steps if other is move], default=0)
-                at_end = counts.states.evaluate(expression, counts.end)
-                if move not in helpers and prover.shows(move, at_end - own):
-                    earlier[move] |= helpers
-                elif move not in harmers and prover.shows(
-                    move, counts.states.evaluate(expression, counts.start)
-                ):
-                    for other in harmers:
-                        earlier[other].add(move)
-                else:
+                pairs = _precedences(counts, move, expression, prover.bounds(move, propagate=False))
+                if pairs is None or any(after in earlier[before] for before, after in pairs):
+                    pairs = _precedences(counts, move, expression, prover.bounds(move, propagate=True))
+                if pairs is None:
                     return None
+                for before, after in pairs:
+                    earlier[after].add(before)
     try:
         graph = {move.index: sorted(other.index for other in others) for move, others in earlier.items()}
         return [moves[index] for index in graphlib.TopologicalSorter(graph).static_order()]
     except graphlib.CycleError:
         return None
+
+
+def _precedences(
+    counts: StageCounts, move: Move, expression: Linear, box: Mapping[int, Interval] | None
+) -> list[tuple[Move, Move]] | None:
+    """Return pairs of an earlier and a later move under which ``expression >= 0`` at each run, or None.
+
+    The box holds the columns' values if the move runs.
+    """
+    if box is None:
+        return []
+    steps = [(f.move, step) for f, step in counts.steps_of(expression) if value_range(f.times, box).upper > 0]
+    helpers = [other for other, step in steps if step.upper > 0]
+    harmers = [other for other, step in steps if step.lower < 0]
+    own = max([step.upper for other, step in steps if other is move], default=0)
+    at_start, at_end = (counts.states.evaluate(expression, point) for point in (counts.start, counts.end))
+    if move not in helpers and value_range(at_end, box).lower >= own:
+        return [(other, move) for other in helpers]
+    if move not in harmers and value_range(at_start, box).lower >= 0:
+        return [(move, other) for other in harmers]
+    return None
 
 
 class _Bounds(dict[int, Interval]):
@@ -119,6 +134,7 @@ class _Prover:
     def __init__(self, counts: StageCounts, rows: Sequence[Row], inverses: Mapping[Move, set[Move]]) -> None:
         self._counts, self._inverses = counts, inverses
         self._column = {move: counts.runs[move].terms[0][0] for move in counts.stage.limits}
+        self._runs = set(self._column.values())
         pairs = [(self._column[a], self._column[b]) for a, others in inverses.items() for b in others]
         self._cancelled = {first: Interval(0, counts.program.domains[first].upper) for first, _ in pairs}
         self._rows: dict[int, list[Row]] = defaultdict(list)
@@ -128,24 +144,22 @@ class _Prover:
                 for column in weights:
                     self._rows[column].append(row)
 
-    def shows(self, move: Move, expression: Linear) -> bool:
-        """Return whether the expression is at least 0 in every solution in which the move runs."""
+    def bounds(self, move: Move, propagate: bool) -> Mapping[int, Interval] | None:
+        """Return bounds on the columns in the solutions in which the move runs, or None if it never does."""
         program = self._counts.program
         box = _Bounds(program.domains)
         box |= self._cancelled
         box |= {self._column[other]: Interval(0, 0) for other in self._inverses.get(move, ())}
         box[self._column[move]] = box[self._column[move]].meet(Interval(1))
-        queue = list(self._rows[self._column[move]])
+        queue = list(self._rows[self._column[move]]) if propagate else []
         for row in itertools.islice(queue, _MOST_PROPAGATED_ROWS):
-            if value_range(expression, box).lower >= 0:
-                break
             before = [box[column] for column, _ in row.expression.terms]
             if not narrow(row.condition, box, program.grids):
-                return True  # the move never runs
+                return None
             for (column, _), old in zip(row.expression.terms, before, strict=True):
-                if box[column] != old:
+                if box[column] != old and column not in self._runs:
                     queue += [other for other in self._rows[column] if other is not row]
-        return value_range(expression, box).lower >= 0
+        return box
 
 
 def _fixed_changes(action: Action, read: set[int]) -> dict[int, Number] | None:

@@ -3,7 +3,7 @@
 import random
 from dataclasses import replace
 from fractions import Fraction
-from itertools import pairwise
+from itertools import pairwise, permutations
 
 from boxplan.tasks.builder import TaskBuilder
 from boxplan.tasks.linear import TRUE, Linear, Literal, all_of, any_of, implies
@@ -155,7 +155,41 @@ def sequencing(rng):
     return builder.build(all_of(done))
 
 
-OPERATIONS = (production, commitment, siting, sequencing)
+def shipping(rng):
+    """Goods that travel over links which must be built, and may be limited, sold or counted on the way."""
+    builder = TaskBuilder()
+    goods = [builder.fluent(f"goods {n}", rng.randint(2, 3) if n == 0 else 0) for n in range(3)]
+    for here, there in rng.sample(list(permutations(range(3), 2)), rng.randint(3, 5)):
+        built, size = builder.proposition(f"built {here} {there}"), rng.choice([1, 1, 1, 1, 2])
+        builder.action(f"build {here} {there}", ~built, add=[built], cost=rng.randint(0, 4))
+        needs = built & (goods[here] >= size) & rng.choice([TRUE] * 9 + [goods[there] <= 0, goods[1] >= 2])
+        moved = {goods[here]: -size, goods[there]: size}
+        builder.action(f"send {here} {there}", needs, increase=moved, cost=rng.randint(0, 2))
+    if rng.random() < 0.5:
+        return builder.build((goods[1] >= rng.randint(0, 1)) & (goods[2] >= 1))
+    stamps = [builder.proposition(f"stamped {n}") for n in range(3)]
+    for n, stamp in enumerate(stamps):
+        builder.action(f"stamp {n}", goods[n] >= 1, add=[stamp], increase={goods[n]: -rng.randint(0, 1)})
+    return builder.build(all_of(stamps[1:]) & rng.choice([TRUE, goods[0] >= 2]))
+
+
+def ordering(rng):
+    """Orders that arrive a period later, with a fixed charge, and shortages that are owed at a price."""
+    builder = TaskBuilder()
+    periods, end = _calendar(builder, rng, rng.randint(2, 3))
+    stock, coming, paid = builder.fluent("stock", 1), builder.fluent("coming"), builder.proposition("paid")
+    order = builder.action("order", increase={rng.choice([coming, stock]): rng.randint(1, 2)}, add=[paid])
+    order.when(~paid, cost=rng.randint(0, 4))
+    for t, (now, effects) in enumerate(periods):
+        demand, arriving = rng.randint(0, 3), coming * rng.choice([1, 1, 2])
+        close = builder.action(f"close {t}", now, cost=0, **effects)
+        close.when(TRUE, increase={stock: arriving - demand}, assign={coming: 0}, delete=[paid])
+        close.when(stock > demand, cost=rng.choice([stock - demand, 1]))
+        close.when(stock < demand + rng.randint(0, 1), cost=rng.choice([(demand - stock) * 3, 7]))
+    return builder.build(end & rng.choice([TRUE, stock >= 0]))
+
+
+OPERATIONS = (production, commitment, siting, sequencing, shipping, ordering)
 
 
 def operations_task(seed):

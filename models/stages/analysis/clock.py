@@ -10,7 +10,7 @@ weight never falls either, but stages for its values would gain nothing.
 
 import graphlib
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -25,6 +25,8 @@ Reading = tuple[Number, ...]
 
 _MOST_RUNS = 60_000
 """The most pairs of a stage and an action to fold. Beyond this, building the model takes many seconds."""
+_MOST_STAGES = 2000
+"""No solver copes with more, and a fluent without a grid could have readings without end."""
 _MOST_PHASES = 24
 """Phases may multiply the number of stages by this much, as hours do with days."""
 
@@ -91,11 +93,14 @@ class _Finder:
             for variable in variables_of(move.precondition) | _inputs(move):
                 self._readers[variable].add(move)
         self._two_way = {dimension for dimension in self._changers if not self._direction(dimension)}
+        self._delicate = {
+            v for v in self._two_way.union(*map(_inputs, moves)) if v < len(folder.task.variables)
+        }
         self._groups = [group.propositions for group in folder.bounds.mutex_groups]
 
     def candidates(self) -> Iterator[tuple[int, ...]]:
         """Yield the sets of variables that can only move forwards."""
-        cyclic = {p for group in self._groups if not self._is_acyclic(group) for p in group}
+        cyclic = {p for group in self._groups if not is_acyclic(group, self.ticks_of(group)) for p in group}
         compound = [group for group in self._groups if cyclic.isdisjoint(group)] + self._chains()
         yield from compound
         covered = {proposition for variables in compound for proposition in variables}
@@ -106,7 +111,7 @@ class _Finder:
                 is_carried = any(not cyclic.isdisjoint(move.changes) for move in changers)
                 is_uneven = len({move.changes[variable].step for move in changers}) > 1
                 is_finite = not any(isinstance(end, float) for end in self._folder.box[variable])
-                if is_finite and not (is_carried and is_uneven):
+                if is_finite and self._folder.grids[variable] is not None and not (is_carried and is_uneven):
                     yield (variable,)
 
     def ticks_of(self, variables: Sequence[int]) -> set[Move]:
@@ -115,27 +120,31 @@ class _Finder:
     def score(self, variables: tuple[int, ...]) -> tuple[int, int]:
         """Return how much depends on the order of the ticks: the strong signs first, and then the weak ones.
 
-        Strong signs are the variables that the ticks' effects read, and the other moves that test the clock.
-        Weak signs are the variables that ticks test and that move both ways.
+        Strong signs are the variables that the ticks' effects read, and the moves that depend on the time.
+        Weak signs are the variables that ticks test and that move both ways. The score is 0 unless the
+        candidate touches half of the task's moves, or half of its variables of those two kinds.
         """
         ticks, own = self.ticks_of(variables), set(variables)
         readers = {move for variable in variables for move in self._readers[variable]} - ticks
         inputs = {variable for move in ticks for variable in _inputs(move)}
         tested = {variable for move in ticks for variable in variables_of(move.precondition)}
-        weak = len((tested & self._two_way) - own)
-        if len(variables) > 1:
-            return len(inputs) + len(readers), weak
+        weak = (tested & self._two_way) - own
+        is_central = 2 * (len(readers) + len(ticks)) >= len(self._moves)
+        if not is_central and 2 * len((inputs | weak) - own) < len(self._delicate - own):
+            return 0, 0
         if self._folder.is_proposition(variables[0]):
-            is_central = 2 * len(readers) > len(self._moves)
-            return len(inputs - own) + (len(readers) if is_central else 0), 0
+            others = inputs - own if len(variables) > 1 or len(ticks) == 1 else ()
+            return len(others) + (len(readers) if is_central or others or weak else 0), len(weak) * (
+                len(own) > 1
+            )
         timed = [move for move in ticks if self._has_window(move, variables[0])]
         if len({move.changes[variables[0]].step for move in ticks}) > 1:
             # Uneven steps give many stages, which pay only if it matters when something happens.
             return len(readers) + len(timed) + sum(variables[0] in _inputs(move) for move in ticks), 0
-        return len(inputs) + len(readers) + len(timed), weak
+        return len(inputs) + len(readers) + len(timed), len(weak)
 
     def explore(
-        self, variables: tuple[int, ...], most: int = _MOST_RUNS, widest: int = _MOST_RUNS
+        self, variables: tuple[int, ...], most: int = _MOST_STAGES, widest: int = _MOST_STAGES
     ) -> Clock | None:
         """Return the graph of the variables' readings, or None if it is no clock or is too large.
 
@@ -175,7 +184,7 @@ class _Finder:
     def with_phases(self, clock: Clock) -> Clock:
         """Return the clock with the variables that split each of its stages into a fixed series of phases."""
         widest = max(len(set(ticks.values())) for ticks in clock.ticks)
-        most = _MOST_PHASES * len(clock.readings)
+        most = min(_MOST_STAGES, _MOST_PHASES * len(clock.readings))
         ticks = self.ticks_of(clock.variables)
         tested = {v for move in ticks for v in variables_of(move.precondition)} - set(clock.variables)
         groups = [group for group in self._groups if not tested.isdisjoint(group)]
@@ -187,7 +196,12 @@ class _Finder:
         return clock
 
     def _may_be_phase(self, extra: tuple[int, ...], clock: Clock) -> bool:
-        """Return whether most other moves test the variables, or their own changers read the state."""
+        """Return whether the variables come round again, and most other moves test them.
+
+        They also qualify if their own changers all read the state, as the passing hours of a day do.
+        """
+        if self._two_way.isdisjoint(extra):
+            return False
         ticks = self.ticks_of(clock.variables + extra)
         readers = {move for variable in extra for move in self._readers[variable]} - ticks
         fresh = ticks - self.ticks_of(clock.variables)
@@ -201,18 +215,6 @@ class _Finder:
         """Return 1 if the dimension never falls, -1 if it never rises, and else 0."""
         steps = [move.changes[dimension].step for move in self._changers[dimension]]
         return 1 if all(s.lower >= 0 for s in steps) else -1 if all(s.upper <= 0 for s in steps) else 0
-
-    def _is_acyclic(self, group: tuple[int, ...]) -> bool:
-        """Return whether no series of moves leads from one of the group's propositions back to it."""
-        successors: dict[int, set[int]] = {proposition: set() for proposition in group}
-        for move in self.ticks_of(group):
-            sources = [p for p in move.box if p in successors and move.box[p].lower == 1]
-            if not sources:
-                return False
-            successors[sources[0]] |= {
-                p for p, c in move.changes.items() if p in successors and c.step.upper > 0
-            }
-        return _forwards(successors) is not None
 
     def _chains(self) -> list[tuple[int, ...]]:
         """Return the series of lasting facts in which each one is achieved only after the one before."""
@@ -240,6 +242,17 @@ class _Finder:
                 if not all(is_consumption(e, move, box, self._folder) for e in inequalities(part)):
                     return True
         return False
+
+
+def is_acyclic(group: Sequence[int], movers: Iterable[Move]) -> bool:
+    """Return whether no series of the moves leads from one of a mutex group's propositions back to it."""
+    successors: dict[int, set[int]] = {proposition: set() for proposition in group}
+    for move in movers:
+        sources = [p for p in move.box if p in successors and move.box[p].lower == 1]
+        if not sources:
+            return False
+        successors[sources[0]] |= {p for p, c in move.changes.items() if p in successors and c.step.upper > 0}
+    return _forwards(successors) is not None
 
 
 def box_at(box: Sequence[Interval], variables: Sequence[int], reading: Reading) -> list[Interval]:

@@ -5,9 +5,10 @@ need not make more than all the demand that is still to come. Likewise, it serve
 
 The argument removes the last run of a move from a stage in which it runs more often than its limit. Let the
 move raise ``x`` by ``g``, and never cost less than 0. Then ``x`` is lower by ``g`` from there on, until it is
-reset. That harms nothing if no other variable follows ``x``, no cost rises as ``x`` falls, and the runs that
-stay keep ``x`` high enough for every later condition by themselves. So the shorter plan is valid and costs no
-more, and repeating this ends in a plan within all the limits.
+reset. That harms nothing if no cost rises as ``x`` falls, and the runs that
+stay keep ``x`` high enough for every later condition by themselves. A variable into which a tick pours ``x``
+is treated as such a condition. So the shorter plan is valid and costs no more, and repeating this ends in a
+plan within all the limits.
 
 Such a model lacks some plans, which a user's side constraint may need. So few of the limits are used.
 """
@@ -17,10 +18,20 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from ....tasks.bounds.interval import Box, End, Interval, value_range
-from ....tasks.linear import ZERO, Comparison, Condition, Linear, conjuncts, leaves, variables_of
+from ....tasks.linear import (
+    ZERO,
+    Comparison,
+    Condition,
+    Linear,
+    Literal,
+    conjuncts,
+    leaves,
+    variables_of,
+)
 from ....tasks.numbers import divide
-from .folding import COST, Folder, Move, inequalities, interval_sum
+from .folding import COST, Folder, Move, Part, inequalities, interval_sum
 from .stage_boxes import Limits, Stage, total_step
+from .transfers import transfer_limits
 
 Direction = tuple[int, int]
 """A variable and a sign, 1 or -1. It stands for the variable times the sign."""
@@ -39,6 +50,9 @@ def useful_limits(folder: Folder, stages: Sequence[Stage]) -> Limits:
     for number, stage in reversed(list(enumerate(stages))):
         later = _needs_at_end(folder, stage, needs)
         limits = dict(stage.limits)
+        for move, limit in transfer_limits(folder, stage).items():
+            limits[move] = found[stage.reading, move.index] = limit
+            is_needed |= not stage.is_forced or _has_big_m(move, folder)
         while True:
             needs[number] = _needs_at_start(folder, stage, limits, later)
             lower = {}
@@ -68,18 +82,17 @@ def _has_big_m(move: Move, folder: Folder) -> bool:
 def _useful_runs(move: Move, folder: Folder, stage: Stage, needs: Needs) -> End:
     """Return the number of runs beyond which the last one can be removed."""
     part, *conditional = move.parts
-    cost = part.increments.get(COST, ZERO)
-    if conditional or value_range(cost, move.box).lower < 0:
+    if value_range(part.increments.get(COST, ZERO), move.box).lower < 0:
         return math.inf
-    runs: End = 0
+    if not all(_fires_once(other, stage) for other in conditional):
+        return math.inf
+    runs: End = 1 if conditional else 0
     for variable, increment in part.increments.items():
         if variable not in folder.read:
             continue
         if increment.terms:
             # Setting a fact again changes nothing, unless the stage can undo it in between.
-            signs = {other.changes[variable].step for other in stage.limits if variable in other.changes}
-            is_lasting = all(step.lower >= 0 for step in signs) or all(step.upper <= 0 for step in signs)
-            if not (folder.is_proposition(variable) and is_lasting):
+            if not (folder.is_proposition(variable) and _is_lasting(variable, stage)):
                 return math.inf
             runs = max(runs, 1)
             continue
@@ -93,17 +106,35 @@ def _useful_runs(move: Move, folder: Folder, stage: Stage, needs: Needs) -> End:
     return runs
 
 
+def _is_lasting(variable: int, stage: Stage) -> bool:
+    """Return whether the stage's inner moves all change the variable in one direction."""
+    steps = {move.changes[variable].step for move in stage.limits if variable in move.changes}
+    return all(step.lower >= 0 for step in steps) or all(step.upper <= 0 for step in steps)
+
+
+def _fires_once(part: Part, stage: Stage) -> bool:
+    """Return whether a conditional effect makes its own literal false for the rest of the stage."""
+    literal = part.condition
+    if not isinstance(literal, Literal) or literal.variable not in part.increments:
+        return False
+    return _is_lasting(literal.variable, stage)
+
+
 def _needs_at_end(folder: Folder, stage: Stage, later: Mapping[int, Needs]) -> Needs:
     """Return what the goal, the stage's ticks and all later stages need of the stage's last state."""
     needs: Needs = {}
     if stage.final is not None:
         _add_thresholds(needs, folder.goal, stage.box)
     for tick, target in stage.ticks.items():
-        _add_reads(needs, tick, folder, stage.box)
+        _add_tests(needs, tick, folder, stage.box)
         for (variable, sign), need in later[target].items():
-            if tick.assigned_value(variable) is None:
-                step = tick.changes[variable].step if variable in tick.changes else Interval(0, 0)
-                _raise(needs, (variable, sign), _plus_loss(need, [step], sign))
+            sure, *conditional = [part.increments.get(variable, ZERO) for part in tick.parts]
+            after = (Linear.of(variable) + sure) * sign
+            if any(increment.terms for increment in conditional):
+                _forbid(needs, [after, *conditional])
+            else:
+                steps = [total_step(Interval(step.constant, step.constant), 1) for step in conditional]
+                _add_floor(needs, after, _plus_loss(need, steps, sign), stage.box)
     return needs
 
 
@@ -112,26 +143,32 @@ def _needs_at_start(folder: Folder, stage: Stage, limits: Mapping[Move, End], at
     needs = dict(at_end)
     steps: dict[int, list[Interval]] = defaultdict(list)
     for move, limit in limits.items():
-        _add_reads(needs, move, folder, stage.box)
+        _add_tests(needs, move, folder, stage.box)
         for variable, change in move.changes.items():
             steps[variable].append(total_step(change.step, limit))
-            if move.assigned_value(variable) is not None:  # it may wipe out the runs that stay
-                needs |= dict.fromkeys([(variable, 1), (variable, -1)], math.inf)
+        for part in move.parts:
+            _forbid(
+                needs, [amount for variable, amount in part.increments.items() if variable in folder.read]
+            )
     return {(v, sign): _plus_loss(need, steps[v], sign) for (v, sign), need in needs.items()}
 
 
-def _add_reads(needs: Needs, move: Move, folder: Folder, box: Box) -> None:
-    """Record what the move needs in order to apply, to cost no more, and to have the same effects."""
+def _add_tests(needs: Needs, move: Move, folder: Folder, box: Box) -> None:
+    """Record what the move needs in order to apply, to fire the same effects, and to cost no more."""
     _add_thresholds(needs, move.precondition, box)
-    exact: set[int] = set()
     for part in move.parts:
-        exact |= variables_of(part.condition)
-        for variable, increment in part.increments.items():
-            if variable == COST:
-                needs |= {(v, -1 if weight > 0 else 1): math.inf for v, weight in increment.terms}
-            elif variable in folder.read and move.assigned_value(variable) is None:
-                exact.update(v for v, _ in increment.terms)
-    needs |= {(variable, sign): math.inf for variable in exact for sign in (1, -1)}
+        _add_thresholds(needs, part.condition, box)
+        _add_thresholds(needs, folder.negated(part.condition), box)
+        ceilings = {
+            (variable, -1 if weight > 0 else 1)
+            for test in conjuncts(part.condition)
+            if isinstance(test, Comparison) and len(test.expression.terms) == 1
+            for variable, weight in test.expression.terms
+        }
+        for variable, weight in part.increments.get(COST, ZERO).terms:
+            # A cost that grows with a shortage is no obstacle if it is not charged beyond the threshold.
+            if (direction := (variable, -1 if weight > 0 else 1)) not in ceilings:
+                needs[direction] = math.inf
 
 
 def _add_thresholds(needs: Needs, condition: Condition, box: Box) -> None:
@@ -139,17 +176,28 @@ def _add_thresholds(needs: Needs, condition: Condition, box: Box) -> None:
     for leaf in leaves(condition):
         is_plain = not isinstance(leaf, Comparison) or leaf.relation == ">="
         for expression in inequalities(leaf):
-            for variable, weight in expression.terms:
-                rest = value_range(expression - Linear(((variable, weight),)), box).lower
-                need = divide(-rest, abs(weight)) if is_plain and not isinstance(rest, float) else math.inf
-                _raise(needs, (variable, 1 if weight > 0 else -1), need)
+            _add_floor(needs, expression, 0 if is_plain else math.inf, box)
+
+
+def _add_floor(needs: Needs, expression: Linear, floor: End, box: Box) -> None:
+    """Record for each variable the value at which it alone keeps the expression at the floor or above."""
+    for variable, weight in expression.terms:
+        rest = value_range(expression - Linear(((variable, weight),)), box).lower
+        direction = variable, 1 if weight > 0 else -1
+        need: End = math.inf
+        if not isinstance(rest, float) and not isinstance(floor, float):
+            need = divide(floor - rest, max(weight, -weight))
+        needs[direction] = max(need, needs.get(direction, need))
+
+
+def _forbid(needs: Needs, expressions: Iterable[Linear]) -> None:
+    """Record that the variables of the expressions must keep their exact values."""
+    needs |= {
+        (v, sign): math.inf for expression in expressions for v, _ in expression.terms for sign in (1, -1)
+    }
 
 
 def _plus_loss(need: End, steps: Iterable[Interval], sign: int) -> End:
     """Return the need before some steps, given the need after them."""
     worst = interval_sum(steps)[sign < 0]
     return math.inf if isinstance(need, float) or isinstance(worst, float) else need - sign * worst
-
-
-def _raise(needs: Needs, direction: Direction, need: End) -> None:
-    needs[direction] = max(need, needs.get(direction, need))

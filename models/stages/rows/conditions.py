@@ -12,30 +12,38 @@ from collections.abc import Sequence
 from ....tasks.bounds.interval import UNBOUNDED, End, Interval
 from ....tasks.describe import describe_condition, describe_expression
 from ....tasks.linear import ZERO, And, Comparison, Condition, Linear, Literal, Or, conjuncts, variables_of
-from ....tasks.numbers import Number, divide
+from ....tasks.numbers import Number, common_divisor, divide
 from ..analysis.clock import is_consumption
-from ..analysis.folding import Move, Terms, increment_of, inequalities, normalised
+from ..analysis.folding import (
+    COST,
+    Move,
+    Terms,
+    inequalities,
+    interval_sum,
+    only_value,
+)
 from .counts import Firing, StageCounts
 
 
-def require_inner_conditions(counts: StageCounts) -> list[tuple[Firing, Linear]]:
-    """Add the rows for the inner moves. Return each firing with each whole number that it needs positive."""
-    guards = []
+def require_inner_conditions(counts: StageCounts) -> dict[Linear, Linear]:
+    """Add the rows for the inner moves. Return, for each firing's count, a number that it needs positive."""
+    guards = {}
     for firing in counts.firings:
         move, part = firing.move, firing.part
         if part is move.parts[0]:
             held = [] if counts.stage.is_forced else [counts.visited]
             for visited in held:
-                _only_if(counts, firing.count, firing.limit, visited, f"{counts.name(move)} needs its stage")
-            held += _require(counts, firing.count, firing.limit, move.precondition, move)
+                _only_if(counts, firing.times, firing.limit, visited, f"{counts.name(move)} needs its stage")
+            held += _require(counts, firing.times, firing.limit, move.precondition, move)
         else:
-            held = _require(counts, firing.count, firing.limit, part.condition, move)
+            held = _require(counts, firing.times, firing.limit, part.condition, move)
             # In the move's other runs, the effect's condition is false.
-            others = counts.runs[move] - firing.count
+            others = counts.runs[move] - firing.times
             _require(counts, others, firing.limit, counts.folder.negated(part.condition), move)
             if not counts.is_steady(variables_of(part.condition)):
                 counts.program.note_gap("the condition of an effect can change within a stage")
-        guards += [(firing, guard) for guard in held]
+        if variable := [guard for guard in held if guard.terms]:
+            guards[firing.times] = variable[-1]
     _limit_consumption(counts)
     return guards
 
@@ -55,8 +63,7 @@ def require_tick_conditions(counts: StageCounts, firings: Sequence[Firing]) -> N
                 if not (
                     is_variable and is_consumption(expression, tick, states.boxes[counts.end + 1], folder)
                 ):
-                    factor = abs(normalised(expression)[1])
-                    side = expression * divide(1, factor)
+                    side = expression * divide(1, common_divisor(weight for _, weight in expression.terms))
                     known = floors[side.terms].get(tick, (taken, -side.constant))
                     floors[side.terms][tick] = taken, max(known[1], -side.constant)
     is_certain = counts.stage.is_forced and counts.stage.final is None
@@ -96,13 +103,6 @@ def require_implied_bounds(counts: StageCounts) -> None:
                 counts.program.at_least_zero((states.evaluate(form, point) - limit) * sign, f"{word} {name}")
 
 
-def steps_of(counts: StageCounts, expression: Linear) -> list[tuple[Firing, Interval]]:
-    """Return the inner firings that can change the expression, each with the range of its step."""
-    firings = {id(f): f for variable, _ in expression.terms for f in counts.changers.get(variable, ())}
-    steps = [(f, counts.folder.span(increment_of(expression, f.part), f.part.box)) for f in firings.values()]
-    return [(firing, step) for firing, step in steps if step != (0, 0)]
-
-
 def _require(
     counts: StageCounts, count: Linear, limit: End, condition: Condition, move: Move
 ) -> list[Linear]:
@@ -117,10 +117,35 @@ def _require(
                 box = counts.states.boxes[counts.end]
                 if all(is_consumption(side, move, box, folder) for side in inequalities(piece)):
                     continue
+            if count == counts.runs[move] and isinstance(piece, Literal) and _is_covered(counts, piece, move):
+                guards.append(counts.states.truth(piece, counts.end))
+                continue
             guards.append(_has_held(counts, piece))
             name = f"{counts.name(move)} needs {describe_condition(piece, folder.task.variables)}"
             _only_if(counts, count, limit, guards[-1], _step_last(name, counts))
     return guards
+
+
+def _is_covered(counts: StageCounts, literal: Literal, move: Move) -> bool:
+    """Return whether an implied bound stops the move without the literal, and its own row would add little.
+
+    A closed bin has all of its room, so ``room >= 76 * (1 - open)`` keeps every item out. A row for each item
+    tightens the relaxation only if items prefer some bins, as customers prefer near sites. So it is left out
+    if the move costs nothing, or can use up the whole room by itself.
+    """
+    otherwise = counts.folder.implied.get(Literal(literal.variable, not literal.positive), {})
+    for dimension in otherwise.keys() & move.changes.keys():
+        box, step = counts.stage.box[dimension], only_value(move.changes[dimension].step)
+        room = interval_sum([box, Interval(-box.upper, -box.lower)]).upper
+        if not step or isinstance(room, float) or only_value(otherwise[dimension]) != box[step < 0]:
+            continue
+        others = counts.steps_of(counts.folder.forms[dimension] * step)
+        is_alone = counts.stage.limits[move] * max(step, -step) >= room
+        if all(other.lower >= 0 for _, other in others) and (
+            is_alone or COST not in move.parts[0].increments
+        ):
+            return counts.states.boxes[counts.end][literal.variable] == (0, 1) and counts.stage.is_forced
+    return False
 
 
 def _has_held(counts: StageCounts, condition: Condition) -> Linear:
@@ -133,10 +158,10 @@ def _has_held(counts: StageCounts, condition: Condition) -> Linear:
         return _has_held(counts, condition.parts[0])
     if len(sides := inequalities(condition)) > 1:
         return _has_held(counts, sides[0] >= 0)
-    steps = steps_of(counts, sides[0])
+    steps = counts.steps_of(sides[0])
     if all(step.lower >= 0 for _, step in steps):  # once true, it stays true
         return counts.states.truth(condition, counts.end)
-    achievers = [firing.count for firing, step in steps if step.upper > 0]
+    achievers = [firing.times for firing, step in steps if step.upper > 0]
     return Linear.sum([counts.states.truth(condition, counts.start), *achievers])
 
 
@@ -165,7 +190,7 @@ def _limit_consumption(counts: StageCounts) -> None:
     for (dimension, sign), users in consumers.items():
         form = folder.forms[dimension] * sign
         floor = min(counts.states.span(form, counts.start).lower, *[floor for floor, _, _ in users])
-        gains = [(step.upper, firing.count) for firing, step in steps_of(counts, form) if step.upper > 0]
+        gains = [(step.upper, firing.times) for firing, step in counts.steps_of(form) if step.upper > 0]
         finite = [(gain, count) for gain, count in gains if not isinstance(gain, float)]
         if not isinstance(floor, float) and floor > sign * stage.box[dimension][sign < 0] and finite == gains:
             supply = counts.states.evaluate(form, counts.start) + Linear.combine(finite, -floor)

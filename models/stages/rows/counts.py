@@ -13,7 +13,7 @@ from ....tasks.bounds.interval import End, Interval
 from ....tasks.bounds.result import grid_of
 from ....tasks.describe import describe_expression
 from ....tasks.linear import TRUE, Condition, Linear
-from ..analysis.folding import EMPTY, Folder, Move, Part, Terms, normalised, with_constants
+from ..analysis.folding import EMPTY, Folder, Move, Part, Terms, increment_of, normalised, with_constants
 from ..analysis.stage_boxes import Stage, total_step
 from .program import ONE, Program, Total
 from .states import States
@@ -24,7 +24,7 @@ class Firing(NamedTuple):
 
     move: Move
     part: Part
-    count: Linear
+    times: Linear
     limit: End
 
 
@@ -43,6 +43,7 @@ class StageCounts:
         self.runs: dict[Move, Linear] = {}
         self.firings: list[Firing] = []
         self.changers: dict[int, list[Firing]] = defaultdict(list)
+        self._steps: dict[Linear, list[tuple[Firing, Interval]]] = {}
         self._sums: dict[tuple[tuple[int, ...], Condition, Terms], Linear] = {}
         for move, limit in stage.limits.items():
             self._add_move(move, limit)
@@ -54,10 +55,21 @@ class StageCounts:
         """Return whether none of the variables changes before the stage's tick."""
         return not any(self.changers.get(variable) for variable in variables)
 
+    def steps_of(self, expression: Linear) -> list[tuple[Firing, Interval]]:
+        """Return the inner firings that can change the expression, each with the range of its step."""
+        direction = Linear(expression.terms)
+        if direction not in self._steps:
+            firings = {id(f): f for variable, _ in direction.terms for f in self.changers.get(variable, ())}
+            steps = [
+                (f, self.folder.span(increment_of(direction, f.part), f.part.box)) for f in firings.values()
+            ]
+            self._steps[direction] = [(firing, step) for firing, step in steps if step != (0, 0)]
+        return self._steps[direction]
+
     def total(self, firing: Firing, amount: Linear) -> Linear:
         """Return the sum of an expression over the states in which an inner part fires."""
         if not amount.terms:
-            return firing.count * amount.constant
+            return firing.times * amount.constant
         if firing.limit == 1 and self.is_steady(variable for variable, _ in amount.terms):
             return self._product([firing], amount, self.start)
         self.program.note_gap(
@@ -69,9 +81,9 @@ class StageCounts:
         """Return the same sum, of which the rows say only that each of its terms is in range."""
         amount = with_constants(amount, self._box(firing, amount))
         if not amount.terms:
-            return firing.count * amount.constant
+            return firing.times * amount.constant
         terms, factor = normalised(amount)
-        return self._sum([firing], Linear(terms), text)[0] * factor + firing.count * amount.constant
+        return self._sum([firing], Linear(terms), text)[0] * factor + firing.times * amount.constant
 
     def add_ticks(self) -> list[Firing]:
         """Add a binary for each tick and for each of its conditional effects, and return their firings."""
@@ -91,7 +103,7 @@ class StageCounts:
                     for row in (taken - fired, holds - fired, fired + 1 - taken - holds):
                         program.at_least_zero(row, name)
                 firings.append(Firing(tick, part, fired, 1))
-        staying = self.visited - Linear.sum(f.count for f in firings if f.part.condition == TRUE)
+        staying = self.visited - Linear.sum(f.times for f in firings if f.part.condition == TRUE)
         if stage.final is None:
             program.equal_zero(staying, f"one tick @{self.number}")
         else:
@@ -104,7 +116,7 @@ class StageCounts:
         steps = []
         for firing in firings:
             increment = firing.part.increments[variable]
-            steps.append(firing.count * increment.constant)
+            steps.append(firing.times * increment.constant)
             if increment.terms:
                 alike[firing.part.condition, increment.terms].append(firing)
         steps += [self._product(group, Linear(terms), self.end) for (_, terms), group in alike.items()]
@@ -145,12 +157,12 @@ class StageCounts:
             meaning = Total(self.number, actions, amount, when)
             domain, grid = total_step(each, firings[0].limit), grid_of(amount, self.folder.grids)
             self._sums[key] = self.program.quantity(f"sum of {name}", meaning, domain, grid)
-            self.program.confine(self._sums[key], each, Linear.sum(f.count for f in firings), name)
+            self.program.confine(self._sums[key], each, Linear.sum(f.times for f in firings), name)
         return self._sums[key], name
 
     def _product(self, firings: Sequence[Firing], amount: Linear, point: int) -> Linear:
         """Return the amount at the point if one of the firings happens, and 0 if none does."""
-        fired = Linear.sum(firing.count for firing in firings)
+        fired = Linear.sum(firing.times for firing in firings)
         value = self.states.evaluate(amount, point)
         sure_ticks = {f.move for f in firings if f.part.condition == TRUE and f.move in self.stage.ticks}
         if self.stage.is_forced and self.stage.final is None and 0 < len(sure_ticks) == len(self.stage.ticks):
@@ -159,7 +171,12 @@ class StageCounts:
             return fired * value.constant
         terms, factor = normalised(amount)
         product, name = self._sum(firings, Linear(terms))
-        anywhere = self.states.span(Linear(terms), point)
+        anywhere, condition = self.states.span(Linear(terms), point), firings[0].part.condition
+        if self.program.span(self.runs[firings[0].move]) == (1, 1):
+            # The move is certain, so the product is 0 only where the effect's condition fails.
+            otherwise = self.folder.narrowed(self.folder.negated(condition), firings[0].move.box)
+            if otherwise is not None and len(firings) == 1:
+                anywhere = anywhere.meet(self.folder.span(Linear(terms), otherwise))
         rest = self.states.evaluate(Linear(terms), point) - product
         self.program.confine(rest, anywhere, 1 - fired, f"rest of {name}")
         if any(isinstance(end, float) for end in anywhere):

@@ -1,68 +1,112 @@
-"""Rows that bound a guarded producer by the demand that follows: the (l, S) inequalities of lot sizing.
+"""Rows that bound a guarded producer by the demand that follows: (l, S) inequalities of lot sizing.
 
-If ``make`` needs ``ready``, then what it makes in period 3 is either used up by period 5, or still in stock::
+Let ``make`` need ``ready``, and let periods 3 and 4 take 5 and 2 from the stock. Whatever is not in stock
+before period 3 needs a set-up in time::
 
-    make@3 <= (demand@3 + demand@4 + demand@5) * ready@3 + stock after period 5
+    stock before period 3 + 7 * ready@3 + 2 * ready@4 >= 7
 
-With ``ready`` false, nothing is made and the row says ``stock >= 0``. With ``ready`` true, it follows from
-the state equation. So it holds for every plan, and is much tighter than ``make <= capacity * ready``.
+Up to the first period with a set-up nothing is made, so the stock must cover the demand until then, and that
+set-up's weight covers the rest. Likewise, where several sites can ship to a customer who needs 5::
+
+    ship from a <= 5 * open a + what the customer gets beyond 5
+
+Both hold for every plan, and are much tighter than ``make <= capacity * ready``.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 
-from ....tasks.bounds.interval import End, Interval, value_range
+from ....tasks.bounds.interval import finite
+from ....tasks.describe import describe_expression
 from ....tasks.linear import Linear
-from ....tasks.numbers import divide
-from ..analysis.folding import interval_sum
-from ..analysis.stage_boxes import total_step
-from .conditions import steps_of
-from .counts import Firing, StageCounts
+from ....tasks.numbers import Number, divide
+from .counts import StageCounts
+
+Guards = Mapping[Linear, Linear]
+"""For the count of a firing, a whole number from 0 up that is positive if the count is."""
 
 _MOST_STAGES = 6
 """A row for each later stage would make the model quadratic, and those of far stages seldom bind."""
 
 
-def add_demand_rows(stages: Sequence[StageCounts], guards: Sequence[Sequence[tuple[Firing, Linear]]]) -> None:
-    """Add the rows for each stage's ``guards``: pairs of a firing and a number that it needs positive."""
-    losses: dict[tuple[int, Linear], End] = {}
-
-    def loss(counts: StageCounts, stock: Linear) -> End:
-        if (counts.number, stock) not in losses:
-            losses[counts.number, stock] = _most_loss(counts, stock)
-        return losses[counts.number, stock]
-
-    for counts, pairs in zip(stages, guards, strict=True):
-        states, program = counts.states, counts.program
-        for firing, guard in pairs:
-            if firing.limit <= 1 or not guard.terms:
-                continue
+def add_demand_rows(stages: Sequence[StageCounts], guards: Guards) -> None:
+    """Add the rows for each variable that a guarded move, which can run several times, raises or lowers."""
+    guarded: dict[Linear, list[int]] = defaultdict(list)
+    for counts in stages:
+        for firing in counts.firings:
             for variable, increment in firing.part.increments.items():
-                if increment.terms or variable not in counts.folder.read:
-                    continue
-                stock = Linear.of(variable) * (1 if increment.constant > 0 else -1)
-                gain, first = abs(increment.constant), states.span(stock, counts.start).lower
-                demand: End = 0
-                for later in stages[counts.number : counts.number + _MOST_STAGES]:
-                    demand = interval_sum([Interval(0, demand), Interval(0, loss(later, stock))]).upper
-                    if isinstance(demand, float) or isinstance(first, float):
-                        break
-                    point = min(later.end + 1, stages[-1].end)
-                    left = states.evaluate(stock, point)
-                    least = program.span(left).lower
-                    if not isinstance(least, float) and (most := least - first + demand) > 0:
-                        if divide(most, gain) >= firing.limit:
-                            break
-                        name = f"{counts.folder.task.actions[firing.move.index].name} meets demand"
-                        row = left - least + guard * most - firing.count * gain
-                        program.at_least_zero(row, f"{name} to {later.number} @{counts.number}", premises=())
+                is_plain = variable in counts.folder.read and not increment.terms
+                if is_plain and firing.limit > 1 and firing.times in guards:
+                    stock = Linear.of(variable) * (1 if increment.constant > 0 else -1)
+                    guarded[stock].append(counts.number)
+    for stock, numbers in guarded.items():
+        for first in dict.fromkeys(numbers):
+            _cover_demand(stages[first : first + _MOST_STAGES], stock, guards)
+            _limit_surplus(stages[first], stock, guards)
 
 
-def _most_loss(counts: StageCounts, stock: Linear) -> End:
-    """Return the most by which the stage's inner moves and its tick together can lower the stock."""
-    steps = [total_step(step, firing.limit) for firing, step in steps_of(counts, stock)]
+def _cover_demand(stages: Sequence[StageCounts], stock: Linear, guards: Guards) -> None:
+    """Add a row from the first of the stages to each of them."""
+    program, first = stages[0].program, stages[0]
+    unguarded: list[Linear] = []
+    set_ups: list[tuple[Linear, Number]] = []  # each guard, with the demand up to its stage
+    demand: Number = 0
+    before = first.states.evaluate(stock, first.start)
+    for counts in stages:
+        floor, gains, after = (
+            _least(counts, stock, counts.start),
+            _gains(counts, stock),
+            _after(counts, stock),
+        )
+        if floor is None or gains is None or after is None:
+            return
+        unguarded += [times * gain for times, gain in gains.items() if times not in guards]
+        set_ups += [(guard, demand + floor) for guard in {guards[t]: None for t in gains if t in guards}]
+        loss, last = after
+        demand += loss
+        needed = demand + last
+        covered = Linear.combine([(max(needed - earlier, 0), guard) for guard, earlier in set_ups])
+        name = f"demand for {describe_expression(stock, first.folder.task.variables)} to {counts.number}"
+        row = Linear.sum([before, covered, *unguarded]) - needed
+        if covered.terms:
+            program.at_least_zero(row, f"{name} @{first.number}", is_cut=True)
+
+
+def _limit_surplus(counts: StageCounts, stock: Linear, guards: Guards) -> None:
+    """Add a row for each of several producers in one stage, if nothing in the stage uses the stock up."""
+    steps, floor = counts.steps_of(stock), _least(counts, stock, counts.start)
+    gains, needed = _gains(counts, stock), _least(counts, stock, counts.end)
+    if len(steps) < 2 or gains is None or floor is None or needed is None or len(gains) < len(steps):
+        return
+    surplus = counts.states.evaluate(stock, counts.end) - needed
+    for firing, step in steps:
+        if firing.times in guards and step.lower == step.upper and needed - floor > 0:
+            gain = gains[firing.times]
+            if divide(needed - floor, gain) < firing.limit:
+                row = surplus + guards[firing.times] * (needed - floor) - firing.times * gain
+                counts.program.at_least_zero(row, f"surplus of {counts.name(firing.move)}", is_cut=True)
+
+
+def _gains(counts: StageCounts, stock: Linear) -> dict[Linear, Number] | None:
+    """Return the most that one run adds, for the count of each firing that can raise the stock."""
+    gains = {firing.times: finite(step.upper) for firing, step in counts.steps_of(stock) if step.upper > 0}
+    known = {times: gain for times, gain in gains.items() if gain is not None}
+    return known if len(known) == len(gains) else None
+
+
+def _after(counts: StageCounts, stock: Linear) -> tuple[Number, Number] | None:
+    """Return the least that the stage's tick takes from the stock, and the least that is then left."""
+    stage, ((variable, sign),) = counts.stage, stock.terms
+    steps = [tick.changes[variable].step if variable in tick.changes else (0, 0) for tick in stage.ticks]
+    if not stage.is_forced or stage.final is not None:
+        steps.append((0, 0))
+    losses = [finite(-sign * step[sign > 0]) for step in steps]
+    left = _least(counts, stock, counts.end + bool(stage.ticks))
+    return None if left is None or None in losses else (min(loss or 0 for loss in losses), left)
+
+
+def _least(counts: StageCounts, stock: Linear, point: int) -> Number | None:
+    """Return the least value that the rows allow the stock at a point."""
     ((variable, sign),) = stock.terms
-    tick = Interval(0, 0)
-    for move in counts.stage.ticks:
-        if variable in move.changes:
-            tick = tick.hull(value_range(Linear(((0, sign),)), [move.changes[variable].step]))
-    return -interval_sum([*steps, tick]).lower
+    by_rows = counts.program.span(counts.states.peek(variable, point) * sign).lower
+    return finite(max(by_rows, counts.states.span(stock, point).lower))

@@ -7,7 +7,6 @@ Each column has a *meaning*, which gives it a value for every plan, and each row
 is why the model is complete. The tests check it on random plans, and certificates turn it into lemmas.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from ....tasks.bounds.interval import Interval, value_range
@@ -52,14 +51,14 @@ class Column(NamedTuple):
 class Row(NamedTuple):
     """``expression >= 0``, or ``= 0``, which holds once a plan has reached ``point``.
 
-    A row with ``premises`` follows from those rows, given by their positions, and from the columns' bounds.
+    A row that ``is_cut`` only tightens the linear relaxation.
     """
 
     expression: Linear
     is_equation: bool
     name: str
     point: int
-    premises: Sequence[int] | None = None
+    is_cut: bool = False
 
     @property
     def condition(self) -> Condition:
@@ -103,10 +102,10 @@ class Program:
         """Return the range of the expression over the columns' domains."""
         return value_range(expression, self.domains)
 
-    def at_least_zero(self, expression: Linear, name: str, premises: Sequence[int] | None = None) -> None:
+    def at_least_zero(self, expression: Linear, name: str, is_cut: bool = False) -> None:
         """Require ``expression >= 0``, unless the domains already ensure it."""
         if self.span(expression).lower < 0:
-            self._require(Row(expression, False, name, self.point, premises))
+            self._require(Row(expression, False, name, self.point, is_cut))
 
     def equal_zero(self, expression: Linear, name: str) -> None:
         if self.span(expression) != (0, 0):

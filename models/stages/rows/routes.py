@@ -16,6 +16,7 @@ from typing import NamedTuple
 from ....tasks.bounds.interval import UNBOUNDED, Interval
 from ....tasks.describe import describe_expression
 from ....tasks.linear import TRUE, Linear, Literal, variables_of
+from ..analysis.clock import is_acyclic
 from ..analysis.folding import Move, increment_of, only_value
 from .counts import Firing, StageCounts
 from .program import Total
@@ -59,7 +60,7 @@ def _routes(counts: StageCounts) -> Iterator[Route]:
     for places, is_exhaustive in ((g.propositions, g.exhaustive) for g in counts.folder.bounds.mutex_groups):
         first = [place for place in places if counts.states.boxes[counts.start][place].lower == 1]
         movers = {firing.move for place in places for firing in counts.changers.get(place, ())}
-        if not is_exhaustive or not first or not movers or len(places) < 3:
+        if not is_exhaustive or not first or not movers or len(places) < 3 or is_acyclic(places, movers):
             continue
         members = set(places)
         source = {m: p for m in counts.stage.limits for p in members & m.box.keys() if m.box[p].lower == 1}
@@ -158,7 +159,7 @@ def _changes_by_place(
         meaning = Total(counts.number, (firing.move.index,), when=firing.part.condition & Literal(place))
         shares.append(counts.program.decision(f"runs at {name}", meaning, Interval(0, firing.limit)))
         yield place, shares[-1] * increment.constant
-    counts.program.equal_zero(Linear.sum(shares) - firing.count, f"places of {counts.name(firing.move)}")
+    counts.program.equal_zero(Linear.sum(shares) - firing.times, f"places of {counts.name(firing.move)}")
 
 
 def _split_by_condition(counts: StageCounts, main: Firing, firing: Firing, cargo: Linear) -> None:
@@ -169,5 +170,5 @@ def _split_by_condition(counts: StageCounts, main: Firing, firing: Firing, cargo
         box = folder.narrowed(folder.negated(firing.part.condition), main.part.box)
         within = Interval(0, 0) if box is None else folder.span(cargo, box)
         counts.program.confine(
-            rest, within, main.count - firing.count, f"other runs of {counts.name(main.move)}"
+            rest, within, main.times - firing.times, f"other runs of {counts.name(main.move)}"
         )

@@ -1,0 +1,8 @@
+(define (domain assignment)
+  (:requirements :adl :fluents)
+  (:types job agent)
+  (:predicates (assigned ?j - job))
+  (:functions (hours ?j - job ?a - agent) (free ?a - agent) (fee ?j - job ?a - agent) (total-cost))
+  (:action give :parameters (?j - job ?a - agent)
+    :precondition (>= (free ?a) (hours ?j ?a))
+    :effect (and (assigned ?j) (decrease (free ?a) (hours ?j ?a)) (increase (total-cost) (fee ?j ?a)))))

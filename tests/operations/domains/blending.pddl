@@ -1,0 +1,8 @@
+(define (domain blending)
+  (:requirements :adl :fluents)
+  (:types ore metal)
+  (:functions (grade ?o - ore ?m - metal) (content ?m - metal) (mass) (left ?o - ore) (price ?o - ore) (total-cost))
+  (:action add :parameters (?o - ore)
+    :precondition (> (left ?o) 0)
+    :effect (and (decrease (left ?o) 1) (increase (mass) 1) (increase (total-cost) (price ?o))
+      (forall (?m - metal) (increase (content ?m) (grade ?o ?m))))))

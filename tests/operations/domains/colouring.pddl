@@ -1,0 +1,8 @@
+(define (domain colouring)
+  (:requirements :adl :fluents)
+  (:types exam slot)
+  (:predicates (clash ?e ?f - exam) (in ?e - exam ?s - slot) (placed ?e - exam) (used ?s - slot))
+  (:functions (price ?s - slot) (total-cost))
+  (:action place :parameters (?e - exam ?s - slot)
+    :precondition (and (not (placed ?e)) (forall (?f - exam) (imply (clash ?e ?f) (not (in ?f ?s)))))
+    :effect (and (placed ?e) (in ?e ?s) (when (not (used ?s)) (and (used ?s) (increase (total-cost) (price ?s)))))))

@@ -1,0 +1,8 @@
+(define (domain cutting-stock)
+  (:requirements :adl :fluents)
+  (:types piece)
+  (:functions (left) (roll) (width ?p - piece) (made ?p - piece) (total-cost))
+  (:action new-roll :effect (and (assign (left) (roll)) (increase (total-cost) 1)))
+  (:action cut :parameters (?p - piece)
+    :precondition (>= (left) (width ?p))
+    :effect (and (decrease (left) (width ?p)) (increase (made ?p) 1))))

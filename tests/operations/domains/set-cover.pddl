@@ -1,0 +1,7 @@
+(define (domain set-cover)
+  (:requirements :adl :fluents)
+  (:types station town)
+  (:predicates (reaches ?s - station ?t - town) (covered ?t - town))
+  (:functions (price ?s - station) (total-cost))
+  (:action build :parameters (?s - station)
+    :effect (and (increase (total-cost) (price ?s)) (forall (?t - town) (when (reaches ?s ?t) (covered ?t))))))

@@ -1,0 +1,8 @@
+(define (domain shifts)
+  (:requirements :adl :fluents)
+  (:types shift hour)
+  (:predicates (covers ?s - shift ?h - hour))
+  (:functions (on-duty ?h - hour) (wage ?s - shift) (total-cost))
+  (:action roster :parameters (?s - shift)
+    :effect (and (increase (total-cost) (wage ?s))
+      (forall (?h - hour) (when (covers ?s ?h) (increase (on-duty ?h) 1))))))

@@ -1,0 +1,15 @@
+(define (domain workforce)
+  (:requirements :adl :fluents)
+  (:types month)
+  (:functions (clock) (number ?m - month) (demand ?m - month) (staff) (stock) (extra) (total-cost))
+  (:action hire :effect (and (increase (staff) 1) (increase (total-cost) 45)))
+  (:action dismiss
+    :precondition (> (staff) 0)
+    :effect (and (decrease (staff) 1) (increase (total-cost) 70)))
+  (:action buy-in
+    :precondition (< (extra) 20)
+    :effect (and (increase (extra) 1) (increase (stock) 1) (increase (total-cost) 13)))
+  (:action work :parameters (?m - month)
+    :precondition (and (= (clock) (number ?m)) (>= (+ (stock) (* 8 (staff))) (demand ?m)))
+    :effect (and (increase (clock) 1) (assign (extra) 0) (increase (stock) (- (* 8 (staff)) (demand ?m)))
+      (increase (total-cost) (+ (* 50 (staff)) (* 1.5 (stock)))))))
