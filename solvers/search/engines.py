@@ -19,14 +19,14 @@ from .pruning.stubborn_sets import stubborn_applicable
 from .space import Space
 from .states.scaling import scale
 from .states.state_graph import GRAPH_ENTRIES
-from .states.stores import load_packed, number_packed, rehash
+from .states.stores import load_packed, number_packed, number_packed_child, rehash
 from .states.transitions import all_applicable
 from .time_slices import run_search
 from .tree import admit, blind
 
 HEURISTICS = ("auto", *HEURISTICS_BY_NAME)
 
-_STORE_ENTRIES = (rehash, number_packed, load_packed)
+_STORE_ENTRIES = (rehash, number_packed, number_packed_child, load_packed)
 _TREE_ENTRIES = (*_STORE_ENTRIES, refine, blind, admit)
 _BLIND_ENTRIES = (*_TREE_ENTRIES, all_applicable, stubborn_applicable, advance_a_star)
 

@@ -113,7 +113,7 @@ class Space:
         return Tree(
             transitions,
             backend.store(backend.words_of(range(variables))),
-            tabulate_swaps(self.swaps, backend),
+            tabulate_swaps(self.swaps, variables, backend),
             tabulate_resources(self.resources, variables, backend),
             estimate=partial(blind, transitions),
             cheapest_step=min(self.scaled.whole_least_costs, default=0),

@@ -8,7 +8,7 @@ from .kernels.linear_tables import passes
 from .pruning.dominance import Dominance, enlist, is_dominated
 from .pruning.symmetry import Symmetries, canonicalise
 from .states.stores import ABSENT, Store
-from .states.transitions import Transitions
+from .states.transitions import ANYWHERE, Transitions
 
 DEAD_END = -1
 """A heuristic's answer for a state from which no plan exists."""
@@ -48,7 +48,7 @@ class Tree(Bundle):
     parent: Indices = field(default_factory=list)
     action: Indices = field(default_factory=list)
     beaten: Flags = field(default_factory=list)
-    is_mirrored: Flags = field(default_factory=list)
+    trace: Numbers = field(default_factory=list)
     foreseen: int = 0
     size: int = 0
     best_goal: int = NO_NODE
@@ -57,13 +57,20 @@ class Tree(Bundle):
     def reserve(self, more: int) -> None:
         self.store.reserve(more)
         self.dominance.reserve(self.size, more)
-        for column in (self.g, self.h, self.parent, self.action, self.beaten, self.is_mirrored):
+        for column in (self.g, self.h, self.parent, self.action, self.beaten):
             grow(column, self.size + more)
+        grow(self.trace, self.size + more if self.symmetries.count else 0)
         grow(self.fraction, (self.size + more) * self.digits)
 
     @property
     def bytes_per_state(self) -> int:
-        return 26 + 8 * self.digits + self.store.bytes_per_state + self.dominance.bytes_per_state
+        return (
+            25
+            + 8 * bool(self.symmetries.count)
+            + 8 * self.digits
+            + self.store.bytes_per_state
+            + self.dominance.bytes_per_state
+        )
 
     def steps_to(self, node: int) -> list[int]:
         steps = []
@@ -76,19 +83,23 @@ class Tree(Bundle):
 @entry
 def admit(tree: Tree, parent: int, action: int, step_cost: Exact) -> int:
     """Takes in ``tree.child``, and returns its node if that is now worth expanding, or else NO_NODE."""
-    child, tests, dominance = tree.child, tree.transitions.tests, tree.dominance
+    child, table, dominance = tree.child, tree.transitions, tree.dominance
     g, h = step_cost, step_cost
-    if parent != NO_NODE:  # a step brings the goal nearer by no more than it costs
+    if parent == NO_NODE:
+        table.first_written = ANYWHERE
+    else:  # a step brings the goal nearer by no more than it costs
         g = tree.g[parent] + step_cost + _add_fraction(tree, parent)
         h = max(tree.foreseen, tree.h[parent] - step_cost - (tree.digits > 0))
     if g >= tree.largest_cost:
         tree.overflowed = True
-    if g + h >= tree.cutoff or not passes(tests, tree.transitions.hopeful, child):
+    if g + h >= tree.cutoff or not passes(table.tests, table.hopeful, child):
         return NO_NODE
-    is_mirrored = canonicalise(tree.symmetries, child)
-    if dominance.resources and is_dominated(dominance, child, g, tree.g, tree.beaten):
-        return NO_NODE
-    node = tree.store.number(child, 1)
+    trace = canonicalise(tree.symmetries, table, child)
+    if dominance.resources:
+        dominance.key = dominance.keys.number_child(table, tree.state, child)
+        if is_dominated(dominance, child, g, tree.g, tree.beaten):
+            return NO_NODE
+    node = tree.store.number_child(table, tree.state, child)
     if node == ABSENT:
         tree.overflowed = True
         return NO_NODE
@@ -97,13 +108,15 @@ def admit(tree: Tree, parent: int, action: int, step_cost: Exact) -> int:
         return NO_NODE
     tree.size += is_new
     tree.g[node], tree.parent[node], tree.action[node], tree.beaten[node] = g, parent, action, False
-    tree.is_mirrored[node], has_fraction = is_mirrored, False
+    if tree.symmetries.count:
+        tree.trace[node] = trace
+    has_fraction = False
     for digit in range(tree.digits):
         tree.fraction[node * tree.digits + digit] = child[tree.first_digit + digit]
         has_fraction |= child[tree.first_digit + digit] > 0
     if dominance.resources:
         enlist(dominance, node, child)
-    if passes(tests, tree.transitions.goal, child):
+    if passes(table.tests, table.goal, child):
         tree.cutoff = g + has_fraction
         if tree.best_goal == NO_NODE or _is_cheaper(tree, g, tree.best_goal):
             tree.best_goal = node

@@ -11,7 +11,7 @@ from ..heuristics.relaxed.cut_store import CutStore
 from ..kernels.bundles import Bundle, Exact, Flags, Numbers, entry, grow, kernel
 from ..kernels.heap import Heap, pop, push
 from ..states.transitions import apply
-from ..tree import NO_NODE, NODE_BITS, NODE_MASK, Tree, is_promising, sharpen
+from ..tree import DEAD_END, NO_NODE, NODE_BITS, NODE_MASK, Tree, is_promising, sharpen
 
 
 @dataclass
@@ -39,6 +39,8 @@ class AStar(Bundle):
     last_estimated: int = NO_NODE
     expanded: int = 0
     evaluated: int = 0
+    lazy_calls: int = 0
+    lazy_wins: int = 0
 
     def reserve(self, more: int) -> None:
         self.tree.reserve(more)
@@ -92,8 +94,12 @@ def _estimate(search: AStar, node: int) -> int:
     """Raise the node's estimate by the lazy heuristic, and return the work that this counts for."""
     tree, cuts = search.tree, search.cuts
     search.last_estimated = cuts.node = node
-    cuts.parent, cuts.step = NO_NODE if tree.is_mirrored[node] else tree.parent[node], tree.action[node]
-    sharpen(tree, node, search.estimate(tree.state))
+    cuts.parent, cuts.step = tree.parent[node], tree.action[node]
+    cuts.trace = tree.trace[node] if tree.symmetries.count else 0
+    estimate = search.estimate(tree.state)
+    search.lazy_calls += 1
+    search.lazy_wins += estimate == DEAD_END or estimate > tree.estimate(tree.state)
+    sharpen(tree, node, estimate)
     cuts.node = NO_NODE
     return search.effort
 

@@ -215,6 +215,9 @@ class Race:
                 raise
             self._keep_only(next(each for each in (self._leader(), *self.runners) if not each.is_torn))
             return True
+        if self.lookups and runner.is_outdone_by_lookups:
+            runner.drop_lazy_heuristic(self.lookups.name)
+            self._keep_only(max(self.runners, key=lambda each: (each.bound, each is runner)))
         leader = self._leader() if goes_on else runner
         for each in self.runners:
             self.scheduler.set_share(each, _LEADERS_SHARE if each is leader else _FOLLOWERS_SHARE)

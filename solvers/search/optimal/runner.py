@@ -21,6 +21,8 @@ from .a_star import AStar, advance_a_star, enqueue
 
 _DOMINANCE_TRIAL, _LEAST_DOMINATED = 100_000, 0.02
 """From so many states on, dominance is tested only while it prunes this part of them."""
+_LAZY_TRIAL, _LEAST_WINS = 1000, 0.25
+"""A lazy heuristic is judged after so many calls. It must beat the cheap one in this part of them."""
 _VERSIONS = 127
 """A node's stamp is one byte. If a version comes round again, a node merely keeps an older estimate."""
 
@@ -59,6 +61,8 @@ class Runner:
             NODE_MASK * minimises,
             Heap(),
         )
+        if self.keeps_cuts:
+            self.search.cuts.learn_swaps(space.swaps, len(space.task.actions))
         self.search.reserve(1)
         enqueue(self.search, backend.run(admit, tree, NO_NODE, 0, 0))
         self.stubborn_sets: StubbornSets | None = None
@@ -74,6 +78,7 @@ class Runner:
         self.name = self.name if search.effort else name
         search.tree.estimate, search.outdated = estimate, search.tree.size
         search.version = search.version % _VERSIONS + 1
+        search.lazy_calls = search.lazy_wins = 0
         self.pace.seconds, self.seconds, self.bounds = 0.0, [], []
         self.pace.slow_down()
 
@@ -112,7 +117,21 @@ class Runner:
     @property
     def estimates_in_vain(self) -> bool:
         """Whether nearly all the states that it pays to estimate are then expanded all the same."""
-        return self.search.evaluated > 1000 and self.search.expanded > 0.75 * self.search.evaluated
+        return self.search.evaluated > _LAZY_TRIAL and self.search.expanded > 0.75 * self.search.evaluated
+
+    @property
+    def is_outdone_by_lookups(self) -> bool:
+        """Whether its lazy heuristic seldom says more than the cheap one that it last adopted."""
+        search = self.search
+        is_tried = search.outdated and search.lazy_calls > _LAZY_TRIAL
+        return bool(is_tried) and search.lazy_wins < _LEAST_WINS * search.lazy_calls
+
+    def drop_lazy_heuristic(self, name: str) -> None:
+        """Go on with the cheap heuristic alone, which has this name."""
+        self.name, self.keeps_cuts, search = name, False, self.search
+        search.effort = search.looks_ahead = search.lazy_calls = 0
+        search.estimate = search.tree.estimate
+        search.left_after, search.cuts = cast("Callable[[int], int]", search.estimate), CutStore()
 
     @property
     def evaluated(self) -> int:

@@ -4,6 +4,7 @@ Colour refinement proposes a swap, and an exact check on the task's graph accept
 """
 
 import itertools
+from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -166,8 +167,7 @@ class _Finder:
 
     def _one_pass(self, colours: list[int]) -> list[int]:
         self.passes_left -= 1
-        for variable, colour in enumerate(colours):
-            self.graph.colour[variable] = colour
+        self.graph.colour[: len(colours)] = array("i", colours)
         self.backend.run(refine, self.graph)
         return list(self.graph.colour[: len(colours)])
 

@@ -102,7 +102,6 @@ def tabulate_resources(resources: list[Direction], variables: int, backend: Back
 @kernel
 def is_dominated(dominance: Dominance, values: Numbers, cost: Exact, costs: Numbers, beaten: Flags) -> bool:
     """Compares a new state with its list, from which it removes the nodes that it beats, marking them."""
-    dominance.key = dominance.keys.number(values, 1)
     previous, node = -1, dominance.head[dominance.key] - 1 if dominance.key >= 0 else -1
     length = 0
     while node >= 0:

@@ -71,7 +71,7 @@ def extend_graph(graph: StateGraph, work: int) -> int:
             cost = apply(table, action, graph.state, graph.child)
             if not passes(table.tests, table.hopeful, graph.child):
                 continue
-            target = graph.store.number(graph.child, 1)
+            target = graph.store.number_child(table, graph.state, graph.child)
             if target == ABSENT:
                 return OVERFLOWED
             if target == graph.states:

@@ -8,6 +8,7 @@ from typing import Annotated, NamedTuple
 
 from ....tasks.task import State
 from ..kernels.bundles import PYTHON_ONLY, Bundle, Indices, Numbers, entry, grow, kernel, mix
+from .transitions import ANYWHERE, Transitions
 
 ABSENT = -1
 _WORD_BITS = 62
@@ -18,11 +19,14 @@ _MOST_STATES = 2**30
 class Store(Bundle):
     """A store looks only at the variables that it was made for.
 
-    ``number(values, add)`` is the state's number. It is ABSENT if the state is new and ``add`` is 0, or if
-    a value does not fit. ``load(number, values)`` writes a state back. ``reserve(more)`` makes room.
+    ``number(values, add)`` is the state's number. It is ABSENT if the state is new and ``add`` is 0, or if a
+    value does not fit. ``number_child(table, state, child)`` is ``number(child, 1)``, and is faster for the
+    child that the table has just made. ``load(number, values)`` writes a state back. ``reserve(more)`` makes
+    room.
     """
 
     number: Callable[[Numbers, int], int]
+    number_child: Callable[[Transitions, Numbers, Numbers], int]
     load: Callable[[int, Numbers], int]
     reserve: Annotated[Callable[[int], None], PYTHON_ONLY]
     bytes_per_state: Annotated[int, PYTHON_ONLY]
@@ -46,7 +50,13 @@ def exact_store(variables: Sequence[int]) -> Store:
             values[variable] = value
         return 0
 
-    return Store(number, load, lambda more: None, 150 + 8 * len(variables))
+    return Store(
+        number,
+        lambda table, state, child: number(child, 1),
+        load,
+        lambda more: None,
+        150 + 8 * len(variables),
+    )
 
 
 class Field(NamedTuple):
@@ -61,7 +71,8 @@ class _Packed(Bundle):
     """A state is ``width`` words. ``slots`` is a hash table with linear probing, of state numbers plus 1.
 
     The bits of a slot above ``slot_mask`` repeat the state's hash, so that a probe seldom reads a wrong
-    state.
+    state. Each variable has a *place*, with its word and its bits there. ``parent_key`` is the packed form of
+    the state whose expansion has the number ``parent``.
     """
 
     width: int
@@ -70,7 +81,11 @@ class _Packed(Bundle):
     least: Numbers
     mask: Numbers
     shift: Numbers
+    place_of: Indices
+    word_of: Indices
     key: Numbers
+    parent_key: Numbers
+    parent: int = -1
     words: Numbers = field(default_factory=list)
     slots: Indices = field(default_factory=list)
     slot_mask: int = -1
@@ -79,12 +94,15 @@ class _Packed(Bundle):
 
 def packed_store(variables: Sequence[int], fields: Sequence[Field], run: Callable[..., int]) -> Store:
     """``fields`` follows all the task's variables, and ``run`` runs entries."""
-    first_field, shifts, used = [0], [], 0
+    first_field, shifts, word_of, used = [0], [], [], 0
+    place_of = [ABSENT] * len(fields)
     for position, variable in enumerate(variables):
         if used + fields[variable].bits > _WORD_BITS:
             first_field.append(position)
             used = 0
         shifts.append(used)
+        word_of.append(len(first_field) - 1)
+        place_of[variable] = position
         used += fields[variable].bits
     width = len(first_field)
     packed = _Packed(
@@ -94,7 +112,10 @@ def packed_store(variables: Sequence[int], fields: Sequence[Field], run: Callabl
         least=[fields[variable].least for variable in variables],
         mask=[2 ** fields[variable].bits - 1 for variable in variables],
         shift=shifts,
+        place_of=place_of,
+        word_of=word_of,
         key=[0] * width,
+        parent_key=[0] * width,
     )
 
     def reserve(more: int) -> None:
@@ -109,14 +130,47 @@ def packed_store(variables: Sequence[int], fields: Sequence[Field], run: Callabl
             run(rehash, packed)
 
     reserve(1)
-    return Store(partial(number_packed, packed), partial(load_packed, packed), reserve, 8 * width + 12)
+    routines = (
+        partial(number_packed, packed),
+        partial(number_packed_child, packed),
+        partial(load_packed, packed),
+    )
+    return Store(*routines, reserve, 8 * width + 12)
 
 
 @entry
 def number_packed(packed: _Packed, values: Numbers, add: int) -> int:
-    width, key = packed.width, packed.key
+    """Pack the state, and return its number as ``Store.number`` does."""
+    return _look_up(packed, add) if _pack(packed, values, packed.key) else ABSENT
+
+
+@entry
+def number_packed_child(packed: _Packed, table: Transitions, state: Numbers, child: Numbers) -> int:
+    """Pack only what the last step has written over the parent's key, and return the child's number."""
+    key, is_near = packed.key, table.first_written != ANYWHERE
+    if not is_near or packed.parent != table.parents:
+        packed.parent = -1
+        if not _pack(packed, state if is_near else child, packed.parent_key):
+            return ABSENT
+        packed.parent = table.parents if is_near else -1
+    for word in range(packed.width):
+        key[word] = packed.parent_key[word]
+    for update in range(table.first_written, table.end_written if is_near else ANYWHERE):
+        place = packed.place_of[table.target[update]]
+        if place != ABSENT:
+            offset = child[table.target[update]] - packed.least[place]
+            word, mask, shift = packed.word_of[place], packed.mask[place], packed.shift[place]
+            if offset & ~mask:
+                return ABSENT
+            key[word] = key[word] & ~(mask << shift) | offset << shift
+    return _look_up(packed, 1)
+
+
+@kernel
+def _pack(packed: _Packed, values: Numbers, key: Numbers) -> bool:
+    """Write the packed form of the values into the key. Return whether they all fit their fields."""
     outside = 0
-    for word in range(width):
+    for word in range(packed.width):
         bits = 0
         place, end = packed.first_field[word], packed.first_field[word + 1]
         while place < end:
@@ -125,8 +179,13 @@ def number_packed(packed: _Packed, values: Numbers, add: int) -> int:
             bits |= offset << packed.shift[place]
             place += 1
         key[word] = bits
-    if outside:
-        return ABSENT
+    return outside == 0
+
+
+@kernel
+def _look_up(packed: _Packed, add: int) -> int:
+    """Return the number of the state in ``key``. A new one is added with ``add``, and is else ABSENT."""
+    width, key = packed.width, packed.key
     digest = _digest(packed, key, 0)
     slot, tag = digest & packed.slot_mask, digest & ~packed.slot_mask
     while packed.slots[slot]:

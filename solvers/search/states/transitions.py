@@ -10,6 +10,9 @@ from ....tasks.task import Action
 from ..kernels.bundles import PYTHON_ONLY, Bundle, Exact, Flags, Indices, Numbers, entry, kernel
 from ..kernels.linear_tables import ACCEPT, Forms, Tests, is_met, passes, value_of
 
+ANYWHERE = -1
+"""In the place of a first update, this says that a child may differ from its parent in any word."""
+
 _ONE = Linear((), 1)
 
 
@@ -20,6 +23,9 @@ class Transitions(Bundle):
     The target one past the last variable collects the step's cost. ``generator``, ``goal`` and ``hopeful``
     are nodes of ``tests``; a state that fails the last is a dead end. After the updates, the ``capped``
     fluents are brought back within their ends, and each ``digit`` carries into the word ``above`` it.
+
+    Successors are made in place. The child differs from its parent only in the targets of the updates from
+    ``first_written`` up to ``end_written``. ``parents`` counts the states that have been expanded.
     """
 
     tests: Tests
@@ -42,6 +48,9 @@ class Transitions(Bundle):
     digits: int = 0
     digit: Indices = field(default_factory=list)
     above: Indices = field(default_factory=list)
+    parents: int = 0
+    first_written: int = ANYWHERE
+    end_written: int = 0
 
     def fit(self, magnitudes: Sequence[int]) -> bool:
         """Whether a step from integers within the magnitudes, and the tests after it, stay below 2 ** 61."""
@@ -115,10 +124,11 @@ def all_applicable(table: Transitions, state: Numbers) -> int:
 
 @kernel
 def find_applicable(table: Transitions, state: Numbers) -> int:
-    """Fills ``table.applicable``, and returns how many actions it holds."""
+    """Begin to expand the state: fill ``table.applicable``, and return how many actions it holds."""
     tests = table.tests
-    count = 0
-    node = table.generator
+    table.parents += 1
+    table.first_written = ANYWHERE
+    count, node = 0, table.generator
     while node >= 0:
         form = tests.form[node]
         if form < 0:
@@ -130,9 +140,19 @@ def find_applicable(table: Transitions, state: Numbers) -> int:
 
 @kernel
 def apply(table: Transitions, action: int, state: Numbers, child: Numbers) -> Exact:
-    """Writes the next state into ``child``, and returns the step's cost. That word is 0 in ``state``."""
-    for word in range(table.width):
-        child[word] = state[word]
+    """Make ``child`` the successor of the state that is being expanded, and return the step's cost.
+
+    The word for the cost is 0 in ``state``. Whoever else writes to ``child`` sets ``first_written`` to
+    ANYWHERE.
+    """
+    if table.first_written == ANYWHERE:
+        for word in range(table.width):
+            child[word] = state[word]
+    else:
+        for update in range(table.first_written, table.end_written):
+            child[table.target[update]] = state[table.target[update]]
+    table.first_written = ANYWHERE if table.digits else table.start[action]
+    table.end_written = table.start[action + 1]
     for update in range(table.start[action], table.start[action + 1]):
         if table.guard[update] == ACCEPT or passes(table.tests, table.guard[update], state):
             target = table.target[update]

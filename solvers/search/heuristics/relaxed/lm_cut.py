@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from ...kernels.bundles import Bundle, Flags, Floats, Indices, Lists, Numbers, entry, kernel
 from ...kernels.heap import pop
 from ...tree import DEAD_END
-from .cut_store import CutStore, inherited_from, keep_cut, keep_list
+from .cut_store import CutStore, inherit_cuts, keep_cut, keep_list
 from .exploration import Graph, explore, fire, measure_gaps, price, rounded
 from .relaxation import GOAL
 
@@ -97,7 +97,7 @@ def left_after(cuts: LandmarkCut, action: int) -> int:
 def _take_known_cuts(cuts: LandmarkCut) -> bool:
     """Start ``total`` and ``paid`` from the cuts that the store has. Return whether these are all."""
     store = cuts.store
-    is_complete = inherited_from(store)
+    is_complete = inherit_cuts(store, cuts.payers, cuts.share)
     cuts.total[0] = 0.0
     for action in range(cuts.graph.actions):
         cuts.paid[action] = 0.0
@@ -160,8 +160,6 @@ def pay_for_cut(cuts: LandmarkCut, size: int) -> float:
         cuts.paid[action] += cuts.share[action]
         graph.cost[action] = left if left > _NOTHING_LEFT * graph.full_cost[action] else 0.0
     keep_cut(cuts.store, lowest, cuts.payers, payers, cuts.share)
-    for payer in range(payers):
-        cuts.share[cuts.payers[payer]] = 0.0
     _shorten_distances(cuts, payers)
     return lowest
 
