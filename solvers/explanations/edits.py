@@ -3,8 +3,20 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
+from ...tasks.inputs.places import Place, excerpt
 from ...tasks.numbers import Number, exact
-from ...tasks.pddl.syntax import Atom, Compare, Junction, Key, Parameter, Problem, conjuncts_of, fluents_in
+from ...tasks.pddl.syntax import (
+    Atom,
+    Compare,
+    Junction,
+    Key,
+    Parameter,
+    Problem,
+    assignment_by,
+    conjuncts_of,
+    defined_atom,
+    fluents_in,
+)
 from .causes import listing, magnitude, numeral
 from .lifted import nodes, rewritten
 from .locations import Location, Locations
@@ -60,8 +72,15 @@ class DropCondition:
     conjunct: Atom
 
 
+@dataclass(frozen=True, slots=True)
+class DropConstraint:
+    """Takes out the trajectory constraint that stands at this place."""
+
+    place: Place
+
+
 NumericEdit = ShiftValues | MoveBound
-Edit = Atom | Define | Retype | AllowEquality | DropCondition | NumericEdit
+Edit = Atom | Define | Retype | AllowEquality | DropCondition | DropConstraint | NumericEdit
 """An ``Atom`` stands for putting a fact into the initial state, or if it is negative for taking it out."""
 
 
@@ -106,7 +125,10 @@ def are_independent(edits: Sequence[Edit]) -> bool:
             return [edit.test]
         if isinstance(edit, Retype):
             return [edit.item]
-        return [Atom(edit.key) if isinstance(edit, Atom) else edit]
+        if isinstance(edit, Atom):
+            assignment = assignment_by(edit.key, True)
+            return [assignment[0] if assignment else Atom(edit.key)]
+        return [edit]
 
     changed = [subject for edit in edits for subject in subjects(edit)]
     return len(set(changed)) == len(changed)
@@ -129,6 +151,11 @@ def edited(locations: Locations, edits: Iterable[Edit]) -> Problem:
 
 def _apply(locations: Locations, problem: Problem, edit: Edit) -> Problem:
     """Return the problem with one edit made."""
+    if isinstance(edit, DropConstraint):
+        return replace(problem, constraints=tuple(c for c in problem.constraints if c.place != edit.place))
+    if isinstance(edit, Atom) and edit.positive and (assignment := assignment_by(edit.key, True)):
+        others = {key for key in problem.atoms if key[:-1] != edit.key[:-1]}  # an object fluent has one value
+        return replace(problem, atoms=frozenset({*others, edit.key, defined_atom(assignment[0])}))
     if isinstance(edit, Atom):
         return replace(
             problem, atoms=problem.atoms | {edit.key} if edit.positive else problem.atoms - {edit.key}
@@ -204,6 +231,12 @@ def describe(locations: Locations, edit: Edit) -> tuple[str, Location]:
             return f"{listing(names, 3)} each {setting(problem, edit)} in {init}{location.tag}", location
         values = [f"{name} = {setting(problem, edit)}" for name in names]
         return f"{listing(values, 3, 'more like them')} in {init}{location.tag}", location
+    if isinstance(edit, DropConstraint):
+        location, text = locations.location(edit.place), edit.place.source.text
+        return (
+            f"the constraint {excerpt(text[edit.place.start : edit.place.end])}{location.tag} taken out",
+            location,
+        )
     if isinstance(edit, DropCondition):
         schema = problem.schemas[edit.action]
         location = locations.location(schema.place)

@@ -15,7 +15,6 @@ from dataclasses import replace
 from ...tasks.bounds import Bounds, extract_bounds
 from ...tasks.bounds.budget import QUICK
 from ...tasks.linear import FALSE
-from ...tasks.pddl.grounding.grounder import ground
 from ...tasks.pddl.interpreter import World
 from ...tasks.pddl.syntax import Atom, Compare, Junction, conjuncts_of
 from ...tasks.task import Task
@@ -23,6 +22,7 @@ from .causes import Cause, of_proof
 from .edits import (
     AllowEquality,
     Candidate,
+    DropConstraint,
     Edit,
     NumericEdit,
     Repair,
@@ -31,7 +31,7 @@ from .edits import (
     penalty_of,
 )
 from .goal_conflicts import Conflict, GoalConflicts
-from .lifted import lift
+from .lifted import with_source
 from .locations import Locations
 from .obstacle_graph import Link, ObstacleGraph
 from .ranking import LIKELY, ORDINARY, UNLIKELY
@@ -60,15 +60,13 @@ _WORTH_A_GUESS = LIKELY + 0.4
 
 def drafts(task: Task, reason: str, trials: Trials, bounds: Bounds | None = None) -> Iterator[Draft]:
     """Yield ever better explanations of a task that is proved unsolvable. ``reason`` is the proof's own."""
-    problem = task.source
-    if problem is None or not (task.is_as_read or ground(problem) == task):
-        # There are no files, or they no longer say what the task is.
-        if task.rule_steps or (problem := lift(task)) is None:
-            return
-        task, bounds = ground(problem), None
+    sourced = with_source(task)
+    if sourced is None or sourced.source is None:
+        return
+    task, problem, bounds = sourced, sourced.source, bounds if sourced is task else None
     locations = Locations(problem)
     if failure := World(problem).failure(problem.always, {}):
-        location = locations.find((), ":constraints")
+        location = locations.find((), ":constraints", ":constraint")
         yield [
             location.cause(
                 "broken-constraint",
@@ -85,7 +83,7 @@ def drafts(task: Task, reason: str, trials: Trials, bounds: Bounds | None = None
     explainer = _Explainer(locations, reach, trials)
     if obstacles := list(dict.fromkeys(reach.unmet(problem.goal, {}))):
         yield from explainer.of_blocked_goals(obstacles, reason)
-    elif conjuncts_of(problem.goal):
+    elif conjuncts_of(problem.goal) or problem.constraints:
         yield from explainer.of_reachable_goals(reason)
 
 
@@ -193,14 +191,16 @@ class _Explainer:
     def _repairs_without_obstacles(self) -> list[Repair]:
         """Return single edits to try where no chain leads to one, the likeliest first.
 
-        They revive an action that never applies, mend what stands out in the problem, or ease a guard.
+        They revive an action that never applies, mend what stands out in the problem, drop a trajectory
+        constraint, or ease a guard.
         """
         graph = self._graph
         reviving = dict(graph.of_dead_actions(self._trials.after(0.2)))
         self._dead_action_chains = {candidate.edit: links for candidate, links in reviving.items()}
         anomalies = [candidate for candidate in graph.ranking.anomalies() if candidate.penalty < _STANDS_OUT]
         anomalies.sort(key=lambda candidate: candidate.penalty)
-        candidates = [*reviving, *anomalies[:_MOST_ANOMALIES], *graph.numeric_edits.of_task()]
+        drops = [Candidate(DropConstraint(each.place), ORDINARY) for each in self._reach.problem.constraints]
+        candidates = [*reviving, *drops, *anomalies[:_MOST_ANOMALIES], *graph.numeric_edits.of_task()]
         return _ranked([(candidate,) for candidate in candidates])
 
     def _slip_mended_by(self, edit: Edit) -> Draft:

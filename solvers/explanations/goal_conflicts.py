@@ -83,8 +83,9 @@ class GoalConflicts:
                     found.setdefault(condition, Goal(part, binding, condition))
         except NoLinearForm:
             return ()
+        problem = self._locations.problem
         is_same = set(conjuncts(all_of(found))) == set(conjuncts(self._reach.task.goal))
-        return tuple(found.values()) if is_same and not self._locations.problem.rules else ()
+        return tuple(found.values()) if is_same and not (problem.rules or problem.constraints) else ()
 
     def task(self, goals: Sequence[Goal]) -> Task | None:
         """Return the task with only these goals, or None if it cannot be ground."""
@@ -106,7 +107,7 @@ class GoalConflicts:
             return Outcome(refutation=refute_goal(task, bounds) if task and bounds else None)
 
         methods: list[Callable[[Task | None], Outcome]] = [by_bounds, run, partial(run, share=_ENGINE_SHARE)]
-        can_reuse_bounds = bounds and bounds.unsolvable and self.goals[0].condition is not None
+        can_reuse_bounds = bounds and bounds.unsolvable and all(g.condition is not None for g in self.goals)
         for decide in methods if can_reuse_bounds else methods[1:]:
             size, patience = (
                 len(conflict.goals) // 2,
@@ -133,12 +134,17 @@ class GoalConflicts:
 
     def describe(self, conflict: Conflict) -> list[Cause]:
         """Return the headline that names the conflict's goals, and the lines that say why they conflict."""
+        if not conflict.goals:
+            location = self._locations.find((), ":constraints")
+            headline = location.cause("broken-constraint", f"no plan meets the constraints{location.tag}")
+            return [headline, of_proof(conflict.reason)]
+        within = " within the constraints" if self._locations.problem.constraints else ""
         names, location = [self._written(goal) for goal in conflict.goals], self._location(conflict.goals[0])
         headline = location.cause(
-            "unreachable-goal", f"no plan meets the goal {names[0]}{location.tag}", None, names[0]
+            "unreachable-goal", f"no plan meets the goal {names[0]}{location.tag}{within}", None, names[0]
         )
         if len(names) > 1:
-            text = f"the goals {listing(names, _MOST_NAMED)}{location.tag} cannot hold together"
+            text = f"the goals {listing(names, _MOST_NAMED)}{location.tag} cannot hold together{within}"
             if conflict.is_minimal:
                 text += ", although each can alone" if len(names) == 2 else ", although all but any one can"
             headline = location.cause("conflicting-goals", text, None, f"(and {' '.join(names)})")

@@ -1,13 +1,16 @@
 """Walks and rewrites a lifted problem, and makes one for a task that was built without PDDL."""
 
 import copy
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass, replace
+from itertools import product
 from typing import Any, TypeVar, cast
 
 from ...tasks.inputs.places import Place, Source
 from ...tasks.linear import And, Comparison, Condition, Linear, Literal
 from ...tasks.numbers import Number
+from ...tasks.pddl.grounding.grounder import ground
 from ...tasks.pddl.interpreter import evaluate
 from ...tasks.pddl.syntax import (
     ALWAYS_TRUE,
@@ -21,19 +24,25 @@ from ...tasks.pddl.syntax import (
     Junction,
     Key,
     Operation,
+    Parameter,
     Problem,
+    Quantified,
+    Same,
     Schema,
     Update,
     When,
     bound,
     fluents_in,
+    simple_changes,
 )
 from ...tasks.task import Action, Effect, Task
 
 T = TypeVar("T")
 NOWHERE = Place(Source("", ""), 0, 0)
-_PLAIN = ("key", "objects", "atoms", "values", "predicates", "functions", "strata")
-"""Fields that hold only names and numbers."""
+_PLAIN = ("key", "objects", "atoms", "values", "predicates", "functions", "strata", "place", "types")
+"""Fields that hold only names, numbers and places."""
+MOST_BINDINGS = 10_000
+"""A check that would evaluate a condition for more arguments than this is left out, to keep it quick."""
 
 
 def _parts(node: Any) -> Mapping[Any, Any]:
@@ -70,6 +79,66 @@ def rewritten(node: T, change: Callable[[object], object]) -> T:
         merged = {**parts, **changed}
         return cast(T, tuple(merged.values()) if isinstance(node, tuple) else merged)
     return cast(T, replace(cast(Any, node), **changed))
+
+
+def free_terms(formula: Formula) -> frozenset[str]:
+    """Return the names in the formula, apart from the parameters that its quantifiers bind."""
+    if isinstance(formula, Junction):
+        return frozenset().union(*map(free_terms, formula.parts))
+    if isinstance(formula, Quantified):
+        return free_terms(formula.body) - {parameter.name for parameter in formula.parameters}
+    if isinstance(formula, Same):
+        return frozenset((formula.left, formula.right))
+    return frozenset(formula.key if isinstance(formula, Atom) else formula.parameters)
+
+
+def bindings(
+    parameters: Sequence[Parameter], terms: Collection[str], instances: int = 0
+) -> Iterator[Binding] | None:
+    """Return every binding of those parameters that are among the terms, or None if there are too many.
+
+    ``instances`` is how many instances the quantifiers have in the condition that each will be tried on.
+    """
+    used = [parameter for parameter in parameters if parameter.name in terms]
+    if math.prod(len(parameter.objects) for parameter in used) * (1 + instances) > MOST_BINDINGS:
+        return None
+    names = [parameter.name for parameter in used]
+    return (dict(zip(names, row, strict=True)) for row in product(*[p.objects for p in used]))
+
+
+def all_schemas(problem: Problem) -> list[Schema]:
+    """Return whatever can change the state: the problem's actions."""
+    return list(problem.schemas.values())
+
+
+def all_conditions(problem: Problem) -> tuple[object, ...]:
+    """Return every piece of the problem's syntax whose atoms are tests, and not effects."""
+    of_actions = [(schema.precondition, schema.preferences) for schema in problem.schemas.values()]
+    of_effects = [when.condition for when in nodes(problem.schemas, When)]
+    return (
+        *of_actions,
+        *of_effects,
+        problem.rules,
+        problem.goal,
+        problem.always,
+        problem.constraints,
+        problem.preferences,
+    )
+
+
+def changing_predicates(problem: Problem) -> set[str]:
+    """Return the predicates that an effect or a rule can change. All others are static."""
+    effects = [change for schema in all_schemas(problem) for change in simple_changes(schema.changes)]
+    return {effect.key[0] for effect in effects if isinstance(effect, Atom)} | set(problem.strata)
+
+
+def call_of(problem: Problem, step: str) -> Key:
+    """Return the action's name and the arguments in a ground action's name, in lower case.
+
+    The name of an action that ``lift`` made may have spaces in it.
+    """
+    inner = step.lower().removeprefix("(").removesuffix(")")
+    return (inner,) if inner in problem.schemas else tuple(inner.split())
 
 
 def unify(pattern: Key, key: Key) -> Binding | None:
@@ -118,6 +187,17 @@ def without_files(task: Task) -> Task:
     unnamed = copy.copy(task)  # unlike ``replace``, this keeps it the task of its source
     object.__setattr__(unnamed, "source", replace(task.source, definitions=(first, second)))
     return unnamed
+
+
+def with_source(task: Task) -> Task | None:
+    """Return a task with the same plans whose ``source`` says what it is, or None if there is none.
+
+    That is the task itself, unless it was built in code or was changed after it was read.
+    """
+    if task.source and (task.is_as_read or ground(task.source) == task):
+        return task
+    problem = None if task.helper_steps else lift(task)
+    return ground(problem) if problem else None
 
 
 def lift(task: Task) -> Problem | None:

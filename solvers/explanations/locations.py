@@ -61,18 +61,21 @@ class Locations:
         return Location(name, line, f" ({excerpt(shown, 200)}:{line})")
 
     def find(self, key: Key, *sections: str) -> Location:
-        """Return the line that has the key's words in a row, in one of these sections; or else
-        the section's.
-        """
+        """Return the file and line of what ``place`` finds."""
+        place = self.place(key, *sections)
+        return self.location(place) if place else Location()
+
+    def place(self, key: Key, *sections: str) -> Place | None:
+        """Return where the key's words stand in a row in one of these sections, or else the first section."""
         words = re.compile(r"(?<![^\s(,])" + r"\s+".join(map(re.escape, key)) + r"(?![^\s),])", re.IGNORECASE)
-        found = [part for section in sections for part in self._sections[section]]
+        found = [part for section in sections for part in self.sections[section]]
         for place, text in found if key else ():
             if match := words.search(text):
-                return self.location(Place(place.source, place.start + match.start(), place.end))
-        return self.location(found[0][0]) if found else Location()
+                return Place(place.source, place.start + match.start(), place.end)
+        return found[0][0] if found else None
 
     @cached_property
-    def _sections(self) -> defaultdict[str, list[tuple[Place, str]]]:
+    def sections(self) -> defaultdict[str, list[tuple[Place, str]]]:
         """For each keyword, its sections' places and text, with blanks for the comments."""
         sections = defaultdict(list)
         for place in self.problem.definitions:
@@ -85,30 +88,30 @@ class Locations:
                 sections[head[1].lower()].append((where, text[head.start() : end]))
         return sections
 
-    def _declarations(self, *sections: str) -> list[tuple[Node, list[Word]]]:
+    def declarations(self, *sections: str) -> list[tuple[Node, list[Word]]]:
         """Return each name that the sections declare, with its types."""
-        forms = [read_forms(Source("", text))[0] for name in sections for _, text in self._sections[name]]
+        forms = [read_forms(Source("", text))[0] for name in sections for _, text in self.sections[name]]
         return [pair for form in forms if not isinstance(form, Word) for pair in typed_list(form[1:])]
 
     @cached_property
     def types(self) -> dict[str, Key]:
         """The types that each object is declared with."""
         declared: dict[str, Key] = {}
-        for name, types in self._declarations(":constants", ":objects"):
+        for name, types in self.declarations(":constants", ":objects"):
             declared[str(name)] = tuple(dict.fromkeys([*declared.get(str(name), ()), *map(str, types)]))
         return {name: types or ("object",) for name, types in declared.items()}
 
     @cached_property
     def spellings(self) -> dict[str, str]:
         """The user's spelling of each type."""
-        words = [word for name, parents in self._declarations(":types") for word in (name, *parents)]
+        words = [word for name, parents in self.declarations(":types") for word in (name, *parents)]
         return {"object": "object"} | {str(w): w.spelling for w in reversed(words) if isinstance(w, Word)}
 
     @cached_property
     def ancestors(self) -> dict[str, set[str]]:
         """For each type, itself and the types above it."""
         parents: defaultdict[str, list[str]] = defaultdict(list)
-        for child, types in self._declarations(":types"):
+        for child, types in self.declarations(":types"):
             parents[str(child)] += map(str, types)
         found = {}
         for name in self.spellings:

@@ -23,7 +23,6 @@ from ...tasks.pddl.syntax import (
     Key,
     Parameter,
     Quantified,
-    Same,
     Schema,
     Update,
     When,
@@ -32,7 +31,7 @@ from ...tasks.pddl.syntax import (
     conjuncts_of,
     simple_changes,
 )
-from .lifted import is_decrease, nodes, slopes, unify
+from .lifted import free_terms, is_decrease, nodes, slopes, unify
 from .reachability import FalseCondition, Obstacle, Reachability, WrongType
 
 _BEAM = 24
@@ -85,36 +84,16 @@ class NearMisses:
         self.actions: list[Achiever] = []
         self._achievers: defaultdict[tuple[type, str], list[Achiever]] = defaultdict(list)
         for schema in reach.problem.schemas.values():
-            conditions = (*conjuncts_of(schema.precondition), *_definedness(schema.changes))
-            self.actions.append(Achiever(schema, schema.parameters, conditions, None))
-            self._collect(self.actions[-1], schema.changes)
-        for clause in clauses_of(reach.problem):
-            self._collect(
-                Achiever(clause, clause.parameters, conjuncts_of(clause.precondition), None), clause.changes
-            )
+            self.actions.append(achievers_of(schema)[0])
+        for schema in (*reach.problem.schemas.values(), *clauses_of(reach.problem)):
+            for achiever in achievers_of(schema):
+                if achiever.effect:
+                    self._achievers[type(achiever.effect), achiever.effect.key[0]].append(achiever)
         self._facts: defaultdict[str, list[Key]] = defaultdict(list)
         for key in reach.problem.atoms | set(filter(reach.may_be, reach.propositions)):
             self._facts[key[0]].append(key)
         self._projections: dict[tuple[str, tuple[int, ...]], set[Key]] = {}
         self._terms: dict[int, frozenset[str]] = {}
-
-    def _collect(self, outer: Achiever, changes: tuple[Change, ...]) -> None:
-        """Record an achiever for each effect in ``changes``, with the conditions and quantifiers
-        around it.
-        """
-        schema, parameters, conditions = outer.schema, outer.parameters, outer.conditions
-        for change in changes:
-            if isinstance(change, When):
-                more = (*conjuncts_of(change.condition), *_definedness(change.changes))
-                self._collect(Achiever(schema, parameters, conditions + more, None), change.changes)
-            elif isinstance(change, ForEach):
-                names = {parameter.name for parameter in change.parameters}
-                visible = tuple(p for p in parameters if p.name not in names) + change.parameters
-                kept = tuple(part for part in conditions if names.isdisjoint(_free_terms(part)))
-                self._collect(Achiever(schema, visible, kept, None), change.changes)
-            else:
-                achiever = Achiever(schema, parameters, conditions, change)
-                self._achievers[type(change), change.key[0]].append(achiever)
 
     def achievers(self, obstacle: Obstacle) -> list[tuple[Achiever, Binding]]:
         """Return the effects that work towards clearing the obstacle, with the parameters that it fixes."""
@@ -219,7 +198,7 @@ class NearMisses:
         split: tuple[list[Formula], list[Formula]] = ([], [])
         for part in parts:
             if id(part) not in self._terms:
-                self._terms[id(part)] = _free_terms(part)
+                self._terms[id(part)] = free_terms(part)
             split[not self._terms[id(part)].isdisjoint(names)].append(part)
         return split
 
@@ -289,6 +268,29 @@ class NearMisses:
         return self._miss(miss.achiever, binding, [obstacle])
 
 
+def achievers_of(schema: Schema) -> list[Achiever]:
+    """Return an achiever for the action as a whole, followed by one for each of its effects."""
+    conditions = (*conjuncts_of(schema.precondition), *_definedness(schema.changes))
+    action = Achiever(schema, schema.parameters, conditions, None)
+    return [action, *_effects(action, schema.changes)]
+
+
+def _effects(outer: Achiever, changes: tuple[Change, ...]) -> Iterator[Achiever]:
+    """Yield an achiever for each effect in ``changes``, with the conditions and quantifiers around it."""
+    schema, parameters, conditions = outer.schema, outer.parameters, outer.conditions
+    for change in changes:
+        if isinstance(change, When):
+            more = (*conjuncts_of(change.condition), *_definedness(change.changes))
+            yield from _effects(Achiever(schema, parameters, conditions + more, None), change.changes)
+        elif isinstance(change, ForEach):
+            names = {parameter.name for parameter in change.parameters}
+            visible = tuple(p for p in parameters if p.name not in names) + change.parameters
+            kept = tuple(part for part in conditions if names.isdisjoint(free_terms(part)))
+            yield from _effects(Achiever(schema, visible, kept, None), change.changes)
+        else:
+            yield Achiever(schema, parameters, conditions, change)
+
+
 def needs_its_own_effect(achiever: Achiever) -> bool:
     """Return whether the action has this very effect as a precondition, and has no effect that undoes it."""
     effect, schema = achiever.effect, achiever.schema
@@ -313,7 +315,7 @@ def _definedness(changes: tuple[Change, ...]) -> Iterator[Formula]:
             for read in (change.value, *([] if change.assigns else [Fluent(change.key)])):
                 terms = [term for fluent in nodes(read, Fluent) for term in fluent.key if term[0] == "?"]
                 if any(nodes(read, Fluent)):
-                    yield Compare("=", read, read, tuple(dict.fromkeys(terms)))
+                    yield Compare("=", read, read, tuple(dict.fromkeys(terms)), change.place)
         elif isinstance(change, ForEach) and (inner := tuple(_definedness(change.changes))):
             yield Quantified(True, change.parameters, Junction(True, inner), change.place)
 
@@ -321,14 +323,3 @@ def _definedness(changes: tuple[Change, ...]) -> Iterator[Formula]:
 def _read(update: Update, binding: Binding) -> set[Key]:
     """Return the ground fluents that the update's value reads."""
     return {bound(fluent.key, binding) for fluent in nodes(update.value, Fluent)}
-
-
-def _free_terms(formula: Formula) -> frozenset[str]:
-    """Return the names in the formula, apart from the parameters that its quantifiers bind."""
-    if isinstance(formula, Junction):
-        return frozenset().union(*map(_free_terms, formula.parts))
-    if isinstance(formula, Quantified):
-        return _free_terms(formula.body) - {parameter.name for parameter in formula.parameters}
-    if isinstance(formula, Same):
-        return frozenset((formula.left, formula.right))
-    return frozenset(formula.key if isinstance(formula, Atom) else formula.parameters)

@@ -47,14 +47,11 @@ class NumericEdits:
         self._goal_directions = {
             (key[0], slope > 0) for test in self._goals for key, slope in slopes(test, {}, {}).items()
         }
-        self._live = {name[1:-1].split()[0].lower() for name in reach.live_names} | {
-            name[1:-1].lower() for name in reach.live_names
-        }
         self._scales: dict[Compare, tuple[Number, Number]] = {}
 
     def is_dead(self, schema: Schema | None) -> bool:
         """Return whether the action is proved never to apply, with any arguments."""
-        return schema is not None and schema.name.lower() not in self._live
+        return schema is not None and not self._reach.live_calls[schema.name.lower()]
 
     def of_test(self, test: Compare, binding: Binding, gap: Number) -> Iterator[Candidate]:
         """Yield edits that would add ``gap`` to the comparison's margin, or a little if the gap is 0."""

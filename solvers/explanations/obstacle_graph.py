@@ -279,7 +279,9 @@ class ObstacleGraph:
         """
         links: list[Link] = [(None, root)]
         seen = {root}
-        while len(links) < _LONGEST_CHAIN and (len(links) == 1 or not self._is_likely(links[-1][1])):
+        while len(links) < _LONGEST_CHAIN and not self._is_circular(links[-1][1]):
+            if len(links) > 1 and self.is_likely_slip(links[-1][1]):
+                break
             onward = [
                 (m, obstacle)
                 for m in self._expand(links[-1][1])
@@ -288,13 +290,22 @@ class ObstacleGraph:
             ]
             if not onward:
                 break
-            links.append(max(onward, key=lambda link: link[0] is onward[0][0] and self._is_likely(link[1])))
+            links.append(
+                max(onward, key=lambda link: link[0] is onward[0][0] and self.is_likely_slip(link[1]))
+            )
             seen.add(links[-1][1])
-        if len(links) == 1:  # whatever achieves the root needs it too
-            links += [(miss, root) for miss in self._expand(root) if root in miss.unmet][:1]
+        last = links[-1][1]
+        if len(links) == 1 or self._is_circular(last):  # it may be needed by the very actions that achieve it
+            links += [(miss, last) for miss in self._expand(last) if last in miss.unmet][:1]
         return links
 
-    def _is_likely(self, obstacle: Obstacle) -> bool:
+    def _is_circular(self, obstacle: Obstacle) -> bool:
+        """Return whether the likely slip is that an action needs this, its own effect."""
+        return any(
+            isinstance(c.edit, DropCondition) and c.penalty <= LIKELY for c in self.candidates(obstacle)
+        )
+
+    def is_likely_slip(self, obstacle: Obstacle) -> bool:
         """Return whether the obstacle looks like a slip itself."""
         return any(candidate.penalty <= LIKELY for candidate in self.candidates(obstacle))
 

@@ -12,7 +12,17 @@ from functools import cached_property
 from itertools import islice, product
 
 from ...tasks.numbers import Number
-from ...tasks.pddl.syntax import Atom, Fluent, Key, Parameter, Update, bound, conjuncts_of, simple_changes
+from ...tasks.pddl.syntax import (
+    Atom,
+    Fluent,
+    Key,
+    Parameter,
+    Update,
+    assignment_by,
+    bound,
+    conjuncts_of,
+    simple_changes,
+)
 from .causes import magnitude
 from .edits import Candidate, Define, Retype
 from .lifted import nodes, unify
@@ -83,6 +93,8 @@ class Ranking:
         key, head = fact.key, fact.key[0]
         if head in self._problem.strata or any(term[0] == "?" for term in key[1:]):
             return []
+        if assignment_by(key, False) or (assignment_by(key, True) and not fact.positive):
+            return []  # an object fluent is changed only by giving it a value
         if not fact.positive:
             return [Candidate(fact, UNLIKELY - 0.5)]
         is_symmetric, is_single = self._regularities(head)

@@ -8,6 +8,7 @@ that no proof was found. Explanations and ``lint`` both rest on this.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from ...tasks.bounds.interval import Interval, value_range
 from ...tasks.bounds.narrowing import narrow, sharpen_all
@@ -39,10 +40,12 @@ from ...tasks.pddl.syntax import (
     Same,
     bound,
     cases,
+    defined_atom,
     fluents_in,
+    value_atom,
 )
-from ...tasks.task import Task
-from .lifted import NOWHERE
+from ...tasks.task import Task, Variable
+from .lifted import NOWHERE, call_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,10 +113,7 @@ class Reachability:
         self.propositions: dict[Key, int] = {}
         self.fluents: dict[Key, int] = {}
         for v, variable in enumerate(task.variables):
-            inner = variable.name[1:-1].lower()
-            heads = problem.predicates if variable.is_proposition else problem.functions
-            key = (inner,) if inner in heads else tuple(inner.split())
-            (self.propositions if variable.is_proposition else self.fluents)[key] = v
+            (self.propositions if variable.is_proposition else self.fluents)[_key_of(problem, variable)] = v
             if variable.is_proposition:
                 lower, upper = (variable.initial and v not in deleted), (variable.initial or v in added)
                 # Where only a sum keeps an action from its sure effect, no chain would lead to the cause.
@@ -124,6 +124,16 @@ class Reachability:
         }
         self._comparisons: dict[tuple[Compare, Key], list[Obstacle]] = {}
         self._possible, self._certain = Derivation(problem), Derivation(problem)
+
+    @cached_property
+    def live_calls(self) -> dict[str, list[Key]]:
+        """For each action of the domain, by its name in lower case, the arguments with which it may apply."""
+        calls: dict[str, list[Key]] = {name: [] for name in self.problem.schemas}
+        for action in self.live:
+            name, *arguments = call_of(self.problem, action.name)
+            if name in calls:
+                calls[name].append(tuple(arguments))
+        return calls
 
     def may_be(self, key: Key, truth: bool = True) -> bool:
         """Return whether the ground fact may have this truth value in some reachable state."""
@@ -144,7 +154,7 @@ class Reachability:
             keys = [bound(key, binding) for key in fluents_in(formula.left, formula.right)]
             try:
                 is_defined = all(key in self.problem.values for key in keys)
-                return is_defined and not self._admits(negate(self.fold(formula, binding)))
+                return is_defined and not self.admits(negate(self.fold(formula, binding)))
             except NoLinearForm:
                 return False
         each = (self.is_certain(part, inner) for part, inner in cases(formula, binding))
@@ -193,13 +203,22 @@ class Reachability:
         return [] if self.may_hold(test, binding) else [FalseCondition(test, tuple(binding.items()))]
 
     def may_hold(self, formula: Formula, binding: Binding) -> bool:
-        """Return whether the formula's conjuncts may hold together, by the box and the mutex groups."""
+        """Return whether the formula's conjuncts may hold together, as far as ``admits`` knows."""
         try:
-            return self._admits(self.fold(formula, binding))
+            return self.admits(self.fold(formula, binding))
         except NoLinearForm:
             return True
 
-    def _admits(self, condition: Condition) -> bool:
+    def fits_the_box(self, formula: Formula, binding: Binding) -> bool:
+        """Return whether the box and the mutex groups alone, whatever else a subclass knows,
+        allow the formula.
+        """
+        try:
+            return Reachability.admits(self, self.fold(formula, binding))
+        except NoLinearForm:
+            return True
+
+    def admits(self, condition: Condition) -> bool:
         """Return False if the box or a mutex group shows that no reachable state meets the condition."""
         condition = sharpen_all(condition, self._grids)
         box = {variable: self.box[variable] for variable in variables_of(condition)}
@@ -282,3 +301,17 @@ class Reachability:
             else:
                 raise NoLinearForm
         return total
+
+
+def _key_of(problem: Problem, variable: Variable) -> Key:
+    """Return the ground fact or fluent that a variable stands for, by undoing the spelling of its name."""
+    inner = variable.name[1:-1].lower()
+    if inner in (problem.predicates if variable.is_proposition else problem.functions):
+        return (inner,)  # one that ``lift`` made may have spaces in it
+    head, *rest = inner.replace("(", " ").replace(")", " ").split() or [""]
+    if "(" in inner and rest and problem.is_object_fluent((rest[0],)):
+        if head == "=":
+            return value_atom(tuple(rest[:-1]), rest[-1])
+        if head == "defined":
+            return defined_atom(tuple(rest))
+    return tuple(inner.split())

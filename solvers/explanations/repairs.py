@@ -13,6 +13,7 @@ from ...tasks.pddl.s_expressions import counted
 from ...tasks.task import Plan, Task
 from .causes import Cause, listing
 from .edits import Edit, NumericEdit, Repair, ShiftValues, describe, edited, penalty_of, setting
+from .lifted import call_of
 from .locations import Locations
 from .trials import Outcome, Trials
 
@@ -205,11 +206,10 @@ class RepairSearch:
         try:
             starts_well = world.holds(problem.always, {})
             for step in plan:
-                name = step[1:-1]
-                world.step([name] if name.lower() in problem.schemas else name.split())
+                world.step(list(call_of(problem, step)))
         except Inapplicable:
             return False
-        return starts_well and world.holds(problem.goal, {})
+        return starts_well and world.why_no_plan_ends_here() is None
 
     def describe(self, attempt: Attempt) -> Cause:
         """Return the line "With EDITS, there is a plan of N steps", or what else the attempt has shown."""

@@ -111,6 +111,17 @@ class Wording:
         rule = f"the rule for {self._problem.predicates[schema.name]}{location.tag}"
         return location.cause(kind, f"{aim}{rule} needs {condition}{tail}", None, condition)
 
+    def in_one_line(self, obstacle: Obstacle, schema: Schema | None = None) -> str:
+        """Return an obstacle of this action, or of the goal, with why it stands. No further link follows."""
+        condition, achievers = self._condition(obstacle), self._graph.finder.achievers(obstacle)
+        if not isinstance(obstacle, Atom) or not achievers or obstacle.key[0] in self._problem.strata:
+            return condition + self._root_cause(obstacle)[1]
+        if all(achiever.schema is schema and needs_its_own_effect(achiever) for achiever, _ in achievers):
+            return f"{condition}, which is its own effect, and no other action has that effect"
+        if not self._graph.is_likely_slip(obstacle) or needs_its_own_effect(achievers[0][0]):
+            return f"{condition}{self._onward(obstacle)}, and that can never happen"
+        return condition + self._root_cause(obstacle)[1]
+
     def _is_action(self, schema: Schema) -> bool:
         """Return whether the schema is one of the user's actions, and not a rule for a derived predicate."""
         return self._problem.schemas.get(schema.name.lower()) is schema
@@ -224,6 +235,8 @@ class Wording:
         """Return text on the fluents of a false comparison: their values, or the bounds that matter."""
         test, values = obstacle.formula, self._problem.values
         assert isinstance(test, Compare)
+        if self._reach.fits_the_box(test, obstacle.binding):  # so the ranges would not say why
+            return "no reachable state meets that"
         gap, rates = self._reach.shortfall(test, obstacle.binding), slopes(test, obstacle.binding, values)
         readings = []
         for key in _read(obstacle):

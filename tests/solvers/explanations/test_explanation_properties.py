@@ -1,13 +1,14 @@
 """On seeded random tasks, each claim that an explanation can make agrees with exhaustive search."""
 
-import itertools
 import time
 from collections import Counter
 from dataclasses import replace
 
 import pytest
 from support.random_pddl import random_pddl
+from support.random_pddl3 import FEATURES, random_pddl3
 from support.random_tasks import explore, random_task
+from support.worlds import calls, explore_worlds
 
 from boxplan.solvers.explanations.edits import edited
 from boxplan.solvers.explanations.explainer import drafts
@@ -18,9 +19,10 @@ from boxplan.solvers.explanations.repairs import RepairSearch
 from boxplan.solvers.explanations.trials import Outcome, Trials
 from boxplan.tasks import parse_task
 from boxplan.tasks.bounds import extract_bounds
+from boxplan.tasks.compilations.helper_steps import with_helper_steps
 from boxplan.tasks.linear import holds
 from boxplan.tasks.pddl.grounding.grounder import ground
-from boxplan.tasks.pddl.interpreter import Inapplicable, World
+from boxplan.tasks.pddl.interpreter import World
 from boxplan.tasks.pddl.syntax import conjuncts_of
 
 
@@ -30,29 +32,8 @@ def has_plan(task, limit=300):
     return any(map(task.is_goal, graph)) or (False if is_complete else None)
 
 
-def calls(problem):
-    for schema in problem.schemas.values():
-        yield from ((schema, row) for row in itertools.product(*[p.objects for p in schema.parameters]))
-
-
-def worlds(problem, limit=12):
-    """Some reachable states, by the interpreter alone."""
-    found, seen = [World(problem)], set()
-    for world in found:
-        for schema, row in calls(problem) if len(found) < limit else ():
-            after = World(problem)
-            after.atoms, after.values = set(world.atoms), dict(world.values)
-            try:
-                after.step([schema.name, *row])
-            except Inapplicable:
-                continue
-            state = (
-                frozenset(after.atoms),
-                frozenset(v for v in after.values.items() if "total" not in v[0][0]),
-            )
-            found += [after] * (state not in seen)
-            seen.add(state)
-    return found[:limit]
+def with_compilations(seed):
+    return parse_task(*random_pddl3(seed, set(FEATURES) - {"products"}))
 
 
 def test_what_is_said_never_to_hold_never_does(long):
@@ -62,7 +43,7 @@ def test_what_is_said_never_to_hold_never_does(long):
         problem = task.source
         if not World(problem).holds(problem.always, {}):
             continue
-        reach, states = Reachability(problem, task, extract_bounds(task)), worlds(problem)
+        reach, states = Reachability(problem, task, extract_bounds(task)), explore_worlds(problem)[0]
         conditions = [(p, s.bind(row)) for s, row in calls(problem) for p in conjuncts_of(s.precondition)]
         for part, binding in [*conditions, (problem.goal, {})]:
             truths = {world.holds(part, binding) for world in states}
@@ -80,7 +61,9 @@ def test_a_lifted_task_has_the_same_plans():
 
 
 @pytest.mark.parametrize(
-    "make", [lambda seed: parse_task(*random_pddl(seed)), random_task], ids=["pddl", "built"]
+    "make",
+    [lambda seed: parse_task(*random_pddl(seed)), random_task, with_compilations],
+    ids=["pddl", "built", "compiled"],
 )
 def test_repairs_thresholds_and_conflicts_are_true(make, long, monkeypatch):
     seen, faults = Counter(), []
@@ -95,10 +78,8 @@ def test_repairs_thresholds_and_conflicts_are_true(make, long, monkeypatch):
         problem = edited(repairs._locations, attempt.edits)
         if attempt.outcome.plan is not None:
             seen["plan"] += 1
-            faults.extend(
-                [(seed, "plan")]
-                * (not ground(problem).is_goal(end_of(ground(problem), attempt.outcome.plan)))
-            )
+            if not ground(problem).is_goal(end_of(ground(problem), attempt.outcome.plan)):
+                faults.append((seed, "plan"))
         elif attempt.outcome.refutation:
             check("still none", ground(problem), False)
         if attempt.too_little is not None:
@@ -126,12 +107,12 @@ def test_repairs_thresholds_and_conflicts_are_true(make, long, monkeypatch):
             told = list(drafts(task, "no plan", Trials(lambda *_: Outcome(), time.monotonic() + 600)))
             assert told and len(told[-1]) <= 12, seed
     assert faults == []
-    assert seen["plan"] and seen["too little"]
+    assert seen["plan"] and (seen["too little"] or make is with_compilations)
 
 
 def end_of(task, plan):
     state = task.initial_state
-    for step in plan:
+    for step in with_helper_steps(task, plan):
         action = task.actions[task.action_index[step]]
         assert holds(action.precondition, state)
         state = action.apply(state)[0]
