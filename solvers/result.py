@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import InitVar, dataclass, field
 from typing import TYPE_CHECKING, Literal
 
-from ..tasks.notebook.tables import Page, Table, first_rows, page_html, page_text, value_text
+from ..tasks.notebook.tables import Page, Table, first_rows, is_shown, page_html, page_text, value_text
 from ..tasks.numbers import Number, as_text
 from ..tasks.plans.replay import trajectory
 from ..tasks.task import Plan, State, Task
@@ -73,7 +73,8 @@ class Result:
         """
         task, states = self._trajectory()
         # If a fluent and a proposition share a name, the fluent comes later and so keeps the name.
-        order = sorted(enumerate(task.variables if task else ()), key=lambda pair: not pair[1].is_proposition)
+        shown = [pair for pair in enumerate(task.variables if task else ()) if is_shown(pair[1])]
+        order = sorted(shown, key=lambda pair: not pair[1].is_proposition)
         return [
             {each.name: bool(state[v]) if each.is_proposition else state[v] for v, each in order}
             for state in states
@@ -119,6 +120,6 @@ class Result:
                 for variable, old, new in zip(
                     task.variables, states[number - 1], states[number], strict=True
                 ):
-                    if old != new:
+                    if old != new and is_shown(variable):
                         changes.append(f"{variable.name} = {value_text(variable, new)}")
             yield str(number), action, ", ".join(changes)

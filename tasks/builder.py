@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .always import enforce_always
 from .conflicts import Write, Writes, settle_conflicts
@@ -105,7 +105,16 @@ class TaskBuilder:
             tuple(action for action in actions if action.precondition != FALSE),
             self._variables.condition(goal),
         )
-        return enforce_always(task, all_of(self._always))
+        return constrained(task, all_of(self._always))
+
+
+def constrained(task: Task, always: Condition) -> Task:
+    """Return the task with the constraint compiled into it. It remembers both, for ``Task.changed``."""
+    if always == TRUE:
+        return task
+    compiled = replace(enforce_always(task, always))
+    object.__setattr__(compiled, "before_always", (task, always))
+    return compiled
 
 
 class ActionBuilder:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from .inputs.errors import InputError
 from .inputs.places import excerpt, suggestion
 from .linear import ZERO, And, Comparison, Condition, Linear, Literal, NamedVariable
-from .numbers import Number, as_text
+from .numbers import Number, as_text, common_divisor, divide
 from .task import Action, Effect, Variable
 
 Names = Sequence[Variable] | Mapping[int, NamedVariable]
@@ -53,6 +53,38 @@ def describe_condition(condition: Condition, variables: Names) -> str:
         text = describe_condition(part, variables)
         parts.append(text if isinstance(part, Literal | Comparison) else f"[{text}]")
     return (" and " if isinstance(condition, And) else " or ").join(parts)
+
+
+def describe_item(item: Action | Condition | Linear, variables: Names) -> str:
+    """Return an action, a condition or an expression as text."""
+    if isinstance(item, Action):
+        lines = [
+            f"needs    {describe_condition(item.precondition, variables)}",
+            f"effects  {describe_effects(item, variables)}",
+            f"cost     {describe_expression(item.effect.cost, variables)}",
+        ]
+        return "\n  ".join([item.name, *lines])
+    return (
+        describe_expression(item, variables)
+        if isinstance(item, Linear)
+        else describe_condition(item, variables)
+    )
+
+
+def write_condition(condition: Condition, variables: Names) -> str:
+    """Return the condition as PDDL, such as ``(and (open) (>= (+ (* 2 (x)) -3) 0))``."""
+    if isinstance(condition, Literal):
+        name = variables[condition.variable].name
+        return name if condition.positive else f"(not {name})"
+    if not isinstance(condition, Comparison):
+        parts = [write_condition(part, variables) for part in condition.parts]
+        return f"({' '.join(['and' if isinstance(condition, And) else 'or', *parts])})"
+    expression = condition.expression
+    expression *= divide(
+        1, common_divisor([expression.constant, *[weight for _, weight in expression.terms]])
+    )
+    terms = [f"(* {as_text(weight)} {variables[v].name})" for v, weight in expression.terms]
+    return f"({condition.relation} (+ {' '.join(terms)} {as_text(expression.constant)}) 0)"
 
 
 def describe_effects(action: Action, variables: Names) -> str:

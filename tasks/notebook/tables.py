@@ -74,6 +74,11 @@ def _html_row(tag: str, cells: Sequence[str]) -> str:
     return "<tr>" + "".join(f"{start}{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
+def is_shown(variable: Variable) -> bool:
+    """Return whether the variable means something to a user. A compilation's own have names in brackets."""
+    return not variable.name.startswith("[")
+
+
 def value_text(variable: Variable, value: Number) -> str:
     """Return ``true`` or ``false`` for a proposition's value, and the number for a fluent's."""
     return str(bool(value)).lower() if variable.is_proposition else as_text(value)
@@ -81,9 +86,12 @@ def value_text(variable: Variable, value: Number) -> str:
 
 def task_page(task: Task) -> Page:
     """Return the task's size, its goal, and tables of its variables and its actions."""
-    variables = sorted(task.variables, key=lambda variable: (variable.is_proposition, not variable.initial))
+    variables = sorted(
+        filter(is_shown, task.variables), key=lambda variable: (variable.is_proposition, not variable.initial)
+    )
+    own = [action for action in task.actions if action.name not in task.helper_steps]
     fluents = sum(not variable.is_proposition for variable in variables)
-    size = f"fluents: {fluents:,}, propositions: {len(variables) - fluents:,}, actions: {len(task.actions):,}"
+    size = f"fluents: {fluents:,}, propositions: {len(variables) - fluents:,}, actions: {len(own):,}"
     values = ((variable.name, value_text(variable, variable.initial)) for variable in variables)
     actions = (
         (
@@ -92,10 +100,10 @@ def task_page(task: Task) -> Page:
             describe_effects(action, task.variables),
             describe_expression(action.effect.cost, task.variables),
         )
-        for action in task.actions
+        for action in own
     )
     return [
         f"task {task.name} ({size})\ngoal: {describe_condition(task.goal, task.variables)}",
         first_rows(("variable", "initial value"), values, len(variables)),
-        first_rows(("action", "precondition", "effects", "cost"), actions, len(task.actions)),
+        first_rows(("action", "precondition", "effects", "cost"), actions, len(own)),
     ]
