@@ -119,6 +119,12 @@ def task_parser(name: str, docstring: str | None) -> Parser:
     parser.add_argument("problem", metavar="PROBLEM", help="a PDDL problem file")
     add_undefined(parser)
     parser.add_argument(
+        "--epsilon",
+        type=seconds,
+        metavar="E",
+        help="with time: how far apart happenings are (default: 0.001)",
+    )
+    parser.add_argument(
         "--without",
         action="extend",
         type=lambda names: names.split(","),
@@ -204,7 +210,8 @@ def load_task(arguments: Arguments, on_read: Callable[[Problem], None] | None = 
     """Read the task that the arguments name, and pass on its warnings."""
     from boxplan.tasks import pddl
 
-    task = pddl.load_watched(arguments.domain, arguments.problem, arguments.undefined, on_read)
+    epsilon = vars(arguments).get("epsilon")
+    task = pddl.load_watched(arguments.domain, arguments.problem, arguments.undefined, on_read, epsilon)
     for warning in task.warnings:
         warn(warning)
     return task

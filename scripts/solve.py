@@ -29,7 +29,7 @@ def build_parser() -> command_line.Parser:
         "--heuristic",
         default="auto",
         metavar="NAME",
-        help="for A*: auto, blind, hmax, lmcut, pdb or progress",
+        help="for A*: auto, blind, hmax, lmcut, pdb, cegar or progress",
     )
     parser.add_argument("--no-bounds", action="store_true", help="do without the boxes")
     parser.add_argument("--plan", metavar="FILE", help="write each better plan here, as it is found")

@@ -111,6 +111,10 @@ def check_options(engine: str, horizon: int | None, heuristic: str) -> None:
 
 def solving_entries(task: Task, engine: str, horizon: int | None, heuristic: str) -> list[Entry]:
     """Return the engines that look for a cheapest plan."""
+    if task.timed:
+        from .temporal import portfolio
+
+        return portfolio.solving_entries(task.timed, engine, horizon)
     limited = {"horizon": horizon}
     options: dict[str, Mapping[str, object]] = {
         "astar": {"heuristic": heuristic},
@@ -134,12 +138,20 @@ def solving_entries(task: Task, engine: str, horizon: int | None, heuristic: str
 
 def verifying_entries(task: Task) -> list[Entry]:
     """Return the engines of ``solve``, after one that leaves steps out of the given plan."""
+    if task.timed:
+        from .temporal import portfolio
+
+        return portfolio.verifying_entries(task.timed)
     shortening = Entry("shortening", _Lazy("search.satisficing.engine", "run_shortening"), **asdict(_AT_ONCE))
     return [shortening, *solving_entries(task, "auto", None, "auto")]
 
 
 def proving_entries(task: Task) -> list[Entry]:
     """Return the engines that look for a refutation, and beside them those that look for any plan."""
+    if task.timed:
+        from .temporal import portfolio
+
+        return portfolio.proving_entries(task.timed)
     return _entries(task, lambda row: row.proving)
 
 

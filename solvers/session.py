@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 from ..tasks.bounds import extract_bounds, no_bounds
 from ..tasks.bounds.budget import QUICK
-from ..tasks.bounds.result import least_step_cost
+from ..tasks.bounds.result import Bounds, least_step_cost
 from ..tasks.inputs.errors import InputError
 from ..tasks.numbers import as_text
+from ..tasks.plans.replay import validate
 from ..tasks.relevance import relevant_part
 from ..tasks.task import Task
 from .certifying import CertificateRequest
@@ -96,16 +97,19 @@ class Session:
         board = self.board
         try:
             with enforced(self._limits):
-                if len(task.actions) <= _ACTIONS_SIFTED_PER_SECOND * self._limits.seconds_left():
-                    task = relevant_part(task)
-                bounds = extract_bounds(task, work=QUICK) if use_bounds else no_bounds(task)
+                if task.timed:  # each engine has a compilation of its own, and finds the bounds of that
+                    bounds = Bounds((), (), ())
+                else:
+                    if len(task.actions) <= _ACTIONS_SIFTED_PER_SECOND * self._limits.seconds_left():
+                        task = relevant_part(task)
+                    bounds = extract_bounds(task, work=QUICK) if use_bounds else no_bounds(task)
         except (LimitReached, KeyboardInterrupt) as stop:
             self._ending.stopped_by = describe_stop(stop)
             return
         board.engine = "bounds"
         if bounds.unsolvable:
             board.refute("exact", bounds.unsolvable)
-        elif least_step_cost(bounds) >= 0:
+        elif not task.timed and least_step_cost(bounds) >= 0:
             board.offer_lower_bound(0, "exact", "no step has a negative cost")
         if task.is_goal(task.initial_state):
             board.offer_plan(())
@@ -165,13 +169,16 @@ class Session:
         board = self.board
         proof = board.refutation or board.bound_proof
         metric = self._task.metric
+        value = metric.value(board.cost) if metric and board.cost is not None else None
+        if self._task.timed and board.plan is not None:  # the plan as written has separations
+            value = validate(self._task, board.plan).metric_value
         result = Result(
             task=self._task,
             status="unknown" if board.plan is None else "satisficing",
             reason=self._why_unsettled(),
             plan=board.plan,
             cost=board.cost,
-            metric_value=metric.value(board.cost) if metric and board.cost is not None else None,
+            metric_value=value,
             lower_bound=None if board.refutation else board.lower_bound,
             engine=board.plan_engine or (proof.engine if proof else None),
             evidence="certificate" if self._is_certified else proof.evidence if proof else None,
