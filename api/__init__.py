@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from .models import encode
     from .solvers import Cause, Result, prove, solve, verify
     from .solvers.certificates import check
+    from .solvers.linting import lint
+    from .solvers.questions import never, why_not
     from .tasks import InputError, Task, TaskBuilder, load_task, parse_task, read_plan, validate
     from .tasks.bounds import extract_bounds
     from .translators import write_model
@@ -25,13 +27,16 @@ __all__ = [
     "check",
     "encode",
     "extract_bounds",
+    "lint",
     "load_task",
+    "never",
     "parse_task",
     "prove",
     "read_plan",
     "solve",
     "validate",
     "verify",
+    "why_not",
     "write_model",
 ]
 
@@ -39,6 +44,8 @@ _HOMES = {
     "models": ["encode"],
     "solvers": ["Cause", "Result", "prove", "solve", "verify"],
     "solvers.certificates": ["check"],
+    "solvers.linting": ["lint"],
+    "solvers.questions": ["never", "why_not"],
     "tasks": ["InputError", "Task", "TaskBuilder", "load_task", "parse_task", "read_plan", "validate"],
     "tasks.bounds": ["extract_bounds"],
     "translators": ["write_model"],
