@@ -3,6 +3,7 @@
 import math
 import os
 from dataclasses import replace
+from pathlib import Path
 
 from ...tasks.compilations.helper_steps import with_helper_steps
 from ...tasks.inputs.errors import InputError
@@ -12,7 +13,8 @@ from ...tasks.plans.replay import validate
 from ...tasks.task import Plan, Task
 from ..checker import reading
 from ..checker.checking import Verdict, verdict_of
-from ..checker.failures import Clock, Malformed, Rejected
+from ..checker.failures import Clock, Malformed, Rejected, Undecided, Unsupported
+from ..checker.files import task_for
 from ..drafts.conversion import certificate_for_checker, certificate_from_checker, task_for_checker
 from ..drafts.format import Certificate
 from .running import run_checker
@@ -64,6 +66,26 @@ def check(
             return verdict_of(failure)
     given = task_for_checker(task), certificate_for_checker(certificate)
     return run_checker(*given, clock, solver, smtlib, accelerations)
+
+
+def check_files(
+    domain: str | os.PathLike[str],
+    problem: str | os.PathLike[str],
+    certificate: Certificate,
+    undefined: str | None = None,
+    seconds: float = math.inf,
+) -> Verdict:
+    """Return the verdict with the checker's own reader: ``unknown`` for files that it does not take."""
+    clock, given = Clock(seconds), certificate_for_checker(certificate)
+    try:
+        task = task_for(
+            given, Path(domain).read_bytes(), Path(problem).read_bytes(), undefined == "zero", clock
+        )
+    except (Rejected, Undecided) as failure:
+        return verdict_of(failure)
+    except Unsupported as cause:
+        return Verdict("unknown", f"task: the checker's own reader does not take {cause}", "task")
+    return run_checker(task, given, clock, "z3", None, accelerations=True)
 
 
 def _ground_plan(task: Task, certificate: Certificate) -> Plan:

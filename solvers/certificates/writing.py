@@ -31,7 +31,9 @@ def fits_the_format(certificate: Certificate) -> bool:
 def version_of(certificate: Certificate) -> int:
     """Return the lowest version of the format that can state the certificate."""
     c = certificate
-    if c.never is not None or c.relaxation is not None:
+    if c.never is not None or c.relaxation is not None or c.counters:
+        return 3
+    if any(isinstance(stage, Table) and stage.stubborn for stage in (c.table, *c.stages)):
         return 3
     if c.ghosts or c.stages or c.proof or c.is_bound or c.undefined_is_zero:
         return 2
@@ -42,7 +44,8 @@ def version_of(certificate: Certificate) -> int:
 
 def _is_plain(table: Table) -> bool:
     """Return whether the table has only the keys of version 1."""
-    return table.shows is None and table.lookup is None and not table.uses and not table.symmetries
+    has_more = table.uses or table.symmetries or table.stubborn
+    return table.shows is None and table.lookup is None and not has_more
 
 
 def certificate_text(certificate: Certificate) -> str:
@@ -56,6 +59,8 @@ def certificate_text(certificate: Certificate) -> str:
         fields.append(_field("condition", certificate.never))
     if certificate.relaxation is not None:
         fields.append(_field("relaxation", certificate.relaxation))
+    if certificate.counters:
+        fields.append(_field("counters", dict(certificate.counters)))
     if certificate.cost is not None:
         fields.append(_field("cost", str(certificate.cost)))
     if certificate.claim == "optimal":
@@ -133,6 +138,8 @@ class _Writer:
         if table.symmetries:
             swaps = [[[names[a], names[b]] for a, b in pairs] for pairs in table.symmetries]
             fields.append(_list("symmetries", swaps))
+        if table.stubborn:
+            fields.append(_field("stubborn", True))
         return fields
 
     def inference(self, step: Inference) -> object:

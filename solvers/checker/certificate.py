@@ -57,6 +57,7 @@ class Table:
     lookup: int | None
     values: Sequence[Number]
     symmetries: Sequence[Sequence[tuple[int, int]]]
+    stubborn: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +78,7 @@ class Certificate:
 
     Unless it ``is_bound``, it also claims that ``plan`` has that cost. ``never`` is a condition in PDDL that
     takes the place of the problem's goal. ``relaxation`` is for tasks with time, which only boxplan reads.
+    ``counters`` pairs predicates as ``pddl/counters.py`` describes.
     """
 
     names: tuple[str, ...]
@@ -91,6 +93,7 @@ class Certificate:
     undefined_is_zero: bool
     never: str | None
     relaxation: str | None
+    counters: tuple[tuple[str, str], ...]
 
     @property
     def claim(self) -> str:

@@ -34,7 +34,13 @@ _CLAIMS = {
     "never": (3, "condition"),
 }
 """For each claim, the first version that has it, and the keys that go with it."""
-_KINDS: dict[type, str] = {dict: "an object", list: "a list", str: "a string", int: "a whole number"}
+_KINDS: dict[type, str] = {
+    dict: "an object",
+    list: "a list",
+    str: "a string",
+    int: "a whole number",
+    bool: "true or false",
+}
 _T = TypeVar("_T")
 
 
@@ -142,8 +148,9 @@ class _Reader:
         table_keys = "columns rows otherwise" if "rows" in data else ""
         optional_keys = "undefined ghosts stages proof" if version >= 2 else ""
         if version >= 3:
-            optional_keys += " relaxation"
+            optional_keys += " relaxation counters" if data["claim"] == "unsolvable" else " relaxation"
         _record(data, f"format version claim lemmas {claim_keys} {table_keys}", optional_keys)
+        counters = _expect(data.get("counters", {}), dict)
         return Certificate(
             lemmas=self._each(data, "lemmas", self._lemma),
             table=self._table(data) if "rows" in data else None,
@@ -156,6 +163,7 @@ class _Reader:
             undefined_is_zero="undefined" in data and _choice(data["undefined"], {"zero": True}),
             never=_string(data["condition"]) if "condition" in data else None,
             relaxation=_string(data["relaxation"]) if "relaxation" in data else None,
+            counters=tuple((name, _string(order)) for name, order in counters.items()),
             names=tuple(self._positions),  # last, as the arguments above gather them
         )
 
@@ -215,7 +223,8 @@ class _Reader:
         keys = _expect(value, dict).keys()
         if "rows" in keys:
             required = "columns rows lookup values" if "lookup" in keys else "columns rows"
-            return self._table(_record(value, required, "otherwise uses shows symmetries"))
+            optional = "otherwise uses shows symmetries" + (" stubborn" if self._version >= 3 else "")
+            return self._table(_record(value, required, optional))
         data = _record(value, "direction lemmas", "uses")
         backward = _choice(data["direction"], {"forward": False, "backward": True})
         uses = self._each(data, "uses", _references) if "uses" in data else None
@@ -233,6 +242,7 @@ class _Reader:
             lookup=self._variable(data["lookup"]) if "lookup" in data else None,
             values=_numbers(data["values"], len(rows)) if "lookup" in data else (),
             symmetries=self._each(data, "symmetries", self._swap),
+            stubborn=_expect(data.get("stubborn", False), bool),
         )
 
     def _column(self, value: object) -> tuple[int, int]:

@@ -43,6 +43,7 @@ class Table:
     lookup: int | None = None
     values: Sequence[Number] = ()
     symmetries: Sequence[Sequence[tuple[int, int]]] = ()
+    stubborn: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +60,8 @@ class Certificate:
     """No plan costs less than ``cost``; without one, there is no plan. Variables index ``names``.
 
     With ``never``, a condition in PDDL, the claim is about the task that has this goal instead. For a task
-    with time, ``relaxation`` names the ordinary task that the lemmas speak of.
+    with time, ``relaxation`` names the ordinary task that the lemmas speak of. With ``counters``, pairs of a
+    counter predicate and its order, they speak of the task that has these counters as fluents.
     """
 
     names: tuple[str, ...]
@@ -74,6 +76,7 @@ class Certificate:
     undefined_is_zero: bool = False
     never: str | None = None
     relaxation: str | None = None
+    counters: tuple[tuple[str, str], ...] = ()
 
     @property
     def claim(self) -> str:

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..formulas import And, Condition, Linear, Number, Or, as_comparison, divide, leaves
+from ..formulas import And, Condition, Linear, Number, Or, as_comparison, leaves
 from ..rules.dominance import TableView
-from ..rules.evaluation import Cells, Exit
+from ..rules.evaluation import Cells
 
 _Array = NDArray[Any]
 _ROWS_AT_ONCE = 20_000
@@ -207,18 +207,21 @@ class ArrayEvaluator:
         (needs_row,), (target,) = self._locate(self._encode([state], len(state)))
         return bool(needs_row), None if target == _NONE else int(target)
 
-    def meeting(self, conditions: Sequence[Condition], rows: range) -> list[list[int]]:
+    def meeting(self, conditions: Sequence[Condition], rows: range) -> list[int]:
         states, known = self._with_lookups(self._rows[:, rows.start : rows.stop]), dict[Condition, _Array]()
-        return [
-            (np.flatnonzero(self._holds(each, states, known)) + rows.start).tolist() for each in conditions
-        ]
+        return [_as_bits(self._holds(condition, states, known)) for condition in conditions]
 
-    def exits(self, rows: range) -> Iterator[Exit]:
-        for sources, moves, after in self._successors(rows):
+    def exits(self, rows: range) -> dict[int, int]:
+        found = {}
+        for sources, moves, after in self._successors(rows):  # all of a move's transitions are in one batch
             needs_row, targets = self._locate(after)
-            for at in np.flatnonzero(needs_row & (targets == _NONE)):
-                cells = tuple(divide(cell, self._scale) for cell in after[:, at].tolist())
-                yield Exit(int(sources[at]), int(moves[at]), cells)
+            is_exit = needs_row & (targets == _NONE)
+            sources, moves = sources[is_exit], moves[is_exit]
+            for move in np.unique(moves).tolist():
+                chosen = np.zeros(len(rows), dtype=bool)
+                chosen[sources[moves == move] - rows.start] = True
+                found[move] = _as_bits(chosen)
+        return found
 
     def edges(self, rows: range) -> Iterator[tuple[int, int, int]]:
         for sources, moves, after in self._successors(rows):
@@ -227,3 +230,8 @@ class ArrayEvaluator:
             yield from zip(
                 sources[found].tolist(), moves[found].tolist(), targets[found].tolist(), strict=True
             )
+
+
+def _as_bits(truths: _Array) -> int:
+    """Return the whole number that has these bits, the lowest first."""
+    return int.from_bytes(np.packbits(truths, bitorder="little").tobytes(), "little")

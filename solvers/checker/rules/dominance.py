@@ -64,11 +64,17 @@ class TableView:
     """The steps, and the watched conditions, as far as they can be seen in a table's columns.
 
     A state that meets ``needs_row`` must match a row, and no row may meet a condition of ``unwanted``.
+    ``also_watched`` has the further conditions on columns that will be evaluated.
     A step that changes no column has no move: the state still matches the same row.
     """
 
     def __init__(
-        self, context: Context, table: Table, needs_row: Condition, unwanted: Sequence[Condition]
+        self,
+        context: Context,
+        table: Table,
+        needs_row: Condition,
+        unwanted: Sequence[Condition],
+        also_watched: Sequence[Condition],
     ) -> None:
         self.table, self.system, self.sides = table, context.system, dict(table.columns)
         self.clock, self.swaps = context.clock, column_swaps(table)
@@ -94,7 +100,12 @@ class TableView:
         self.results = {result for move in self.moves for result in move.results}
         inputs = set[int]().union(*[value.variables() for _, value in self.results])
         self.conditional_terms = {v: t for v, t in self.system.conditional_terms.items() if v in inputs}
-        conditions = [self.needs_row, *self.unwanted, *[move.precondition for move in self.moves]]
+        conditions = [
+            self.needs_row,
+            *self.unwanted,
+            *also_watched,
+            *[move.precondition for move in self.moves],
+        ]
         self.comparisons = {as_comparison(leaf) for leaf in {x for each in conditions for x in leaves(each)}}
 
     def relaxed(self, condition: Condition) -> Condition:

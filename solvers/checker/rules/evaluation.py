@@ -31,17 +31,11 @@ class Transition:
     target: int | None
 
 
-@dataclass(frozen=True, slots=True)
-class Exit:
-    """A move from a row to a state that needs a row, and matches none."""
-
-    row: int
-    move: int
-    after: Cells
-
-
 class Evaluator(Protocol):
-    """What the rules for tables ask about the rows. ``rows`` is a range of their numbers."""
+    """What the rules for tables ask about the rows. ``rows`` is a range of their numbers.
+
+    A set of these rows is a whole number, whose lowest bit stands for the first of the range.
+    """
 
     def batches(self) -> Iterator[range]:
         """Yield all rows, so many at a time as take a moment. It looks at the clock between them."""
@@ -49,11 +43,11 @@ class Evaluator(Protocol):
     def locate(self, state: Cells) -> tuple[bool, int | None]:
         """Return whether the state needs a row, and if so the first that it matches, or None."""
 
-    def meeting(self, conditions: Sequence[Condition], rows: range) -> list[list[int]]:
+    def meeting(self, conditions: Sequence[Condition], rows: range) -> list[int]:
         """Return for each condition the rows at which it holds."""
 
-    def exits(self, rows: range) -> Iterator[Exit]:
-        """Yield the moves that lead from the rows out of the table."""
+    def exits(self, rows: range) -> dict[int, int]:
+        """Return for each move the rows from which it leads to a state that needs a row and has none."""
 
     def edges(self, rows: range) -> Iterator[tuple[int, int, int]]:
         """Yield a row, a move and the row it leads to, for each move to a state that needs and has a row."""
@@ -112,15 +106,17 @@ class PlainEvaluator:
                 after = tuple(cells[column] for column in order)
                 yield Transition(index, after, order, *self.locate(after))
 
-    def meeting(self, conditions: Sequence[Condition], rows: range) -> list[list[int]]:
-        states = [(row, self.values(self._rows[row])) for row in rows]
-        return [[row for row, values in states if holds(condition, values)] for condition in conditions]
+    def meeting(self, conditions: Sequence[Condition], rows: range) -> list[int]:
+        states = [self.values(self._rows[row]) for row in rows]
+        return [sum(1 << at for at, state in enumerate(states) if holds(each, state)) for each in conditions]
 
-    def exits(self, rows: range) -> Iterator[Exit]:
-        for row in rows:
+    def exits(self, rows: range) -> dict[int, int]:
+        found: dict[int, int] = defaultdict(int)
+        for at, row in enumerate(rows):
             for transition in self.transitions(row):
                 if transition.needs_row and transition.target is None:
-                    yield Exit(row, transition.move, transition.after)
+                    found[transition.move] |= 1 << at
+        return found
 
     def edges(self, rows: range) -> Iterator[tuple[int, int, int]]:
         for row in rows:

@@ -12,7 +12,8 @@ Rule. Write T for "the state matches a row", O for the table's ``otherwise``, an
 Soundness. U holds all along a counterexample. So by 1 to 3 and induction, each of its states has T or O.
 
 What concerns T is evaluated at each row's own numbers where ``dominance`` allows it, and is otherwise put to
-the solver as one formula. ``symmetries`` relaxes 3, and ``lookups`` defines a variable by the rows.
+the solver as one formula. ``symmetries`` and ``stubborn_sets`` relax 3, and ``lookups`` defines a variable by
+the rows.
 """
 
 from collections.abc import Sequence
@@ -36,12 +37,15 @@ from .evaluation import Evaluator, PlainEvaluator
 from .induction import step_obligations
 from .lookups import check_is_function, define_lookup
 from .second_opinion import row_obligations
+from .stubborn_sets import Interference, union
 from .symmetries import check_symmetries
 
 
 def table_script(context: Context, table: Table) -> Script:
     """Yield the obligations of a table, and add what it shows to the context."""
     yield from _otherwise_script(context, table)
+    if table.stubborn and (table.shows is not None or table.lookup is not None):
+        raise Rejected("table", "with stubborn sets, it must prove the claim and can show nothing")
     if table.symmetries:
         check_symmetries(context.task, table, context.clock)
     if table.lookup is not None:
@@ -50,9 +54,10 @@ def table_script(context: Context, table: Table) -> Script:
     used = [lemma for lemma in context.cited(table.uses) if not isinstance(lemma, Congruence)]
     needs_row = all_of([*used, negation(table.otherwise)])
     unwanted = [context.bad] if table.shows is None else [negation(formula) for formula in table.shows]
-    view = TableView(context, table, needs_row, unwanted)
+    interference = Interference(context.task, table) if table.stubborn else None
+    view = TableView(context, table, needs_row, unwanted, interference.decided if interference else ())
     if view.rows_stand_for_states() and variables_of(table.otherwise) <= view.visible:
-        _evaluate(context, view)
+        _evaluate(context, view, interference)
         if context.options.confirm_rows:
             yield from row_obligations(context, view)
     elif table.symmetries or table.lookup is not None:
@@ -79,7 +84,7 @@ def _otherwise_script(context: Context, table: Table) -> Script:
         yield from context.assuming_lemmas([Obligation("goal", context.text(context.bad), [claim])])
 
 
-def _evaluate(context: Context, view: TableView) -> None:
+def _evaluate(context: Context, view: TableView, interference: Interference | None) -> None:
     """Raise Rejected unless 1, 3 and 4 hold at the rows' own numbers. Then define the table's lookup."""
     table, evaluator = view.table, _evaluator(context, view)
     needs_row, start = evaluator.locate(tuple(context.system.initial[variable] for variable in view.sides))
@@ -87,15 +92,30 @@ def _evaluate(context: Context, view: TableView) -> None:
         raise Rejected("initial state", "the table does not cover it")
     for rows in evaluator.batches():
         for position, offenders in enumerate(evaluator.meeting(view.unwanted, rows), 1):
-            if offenders and table.shows is None:
-                raise Rejected("goal", f"row {offenders[0] + 1} allows a goal state that the claim excludes")
             if offenders:
-                raise Rejected("table", f"row {offenders[0] + 1} does not show formula {position}")
-        for way_out in evaluator.exits(rows):
-            step = context.system.steps[view.moves[way_out.move].steps[0]]
-            raise Rejected(step.name, f"it leads from row {way_out.row + 1} out of the table")
+                row = _first(offenders, rows)
+                if table.shows is None:
+                    raise Rejected("goal", f"row {row} allows a goal state that the claim excludes")
+                raise Rejected("table", f"row {row} does not show formula {position}")
+        exits = evaluator.exits(rows)
+        excused = 0
+        if exits and interference is not None:
+            by_action = {step: leaving for move, leaving in exits.items() for step in view.moves[move].steps}
+            holding = evaluator.meeting(interference.decided, rows)
+            excused = interference.rows_with_a_set(union(exits.values()), holding, by_action, context.clock)
+        for move, leaving in exits.items():
+            if leaving & ~excused:
+                step = context.system.steps[view.moves[move].steps[0]]
+                raise Rejected(
+                    step.name, f"it leads from row {_first(leaving & ~excused, rows)} out of the table"
+                )
     if table.lookup is not None and start is not None:
         define_lookup(context, table.lookup, view, evaluator, start)
+
+
+def _first(chosen: int, rows: range) -> int:
+    """Return the number, counted from 1, of the first row in a set."""
+    return rows.start + (chosen & -chosen).bit_length()
 
 
 def _evaluator(context: Context, view: TableView) -> Evaluator:
