@@ -59,6 +59,8 @@ def check(
         from ...tasks.notebook.what_if import reaching
 
         task = reaching(task, certificate.never)
+    if task.timed:
+        return _check_timed(task, certificate, clock, solver, smtlib, accelerations)
     if certificate.claim == "optimal":
         try:
             certificate = replace(certificate, plan=_ground_plan(task, certificate))
@@ -86,6 +88,28 @@ def check_files(
     except Unsupported as cause:
         return Verdict("unknown", f"task: the checker's own reader does not take {cause}", "task")
     return run_checker(task, given, clock, "z3", None, accelerations=True)
+
+
+def _check_timed(
+    task: Task,
+    certificate: Certificate,
+    clock: Clock,
+    solver: str,
+    smtlib: str | os.PathLike[str] | None,
+    accelerations: bool,
+) -> Verdict:
+    """Replay the timed plan, and check the lemmas on the relaxation that the certificate names."""
+    from .timed import without_time
+
+    try:
+        relaxed, claim = without_time(task, certificate)
+    except Rejected as failure:
+        return verdict_of(failure)
+    given = task_for_checker(relaxed), certificate_for_checker(claim)
+    verdict = run_checker(*given, clock, solver, smtlib, accelerations)
+    if verdict.status == "accepted" and certificate.claim == "optimal":
+        return replace(verdict, reason=f"the plan costs {certificate.cost}, and no plan costs less")
+    return verdict
 
 
 def _ground_plan(task: Task, certificate: Certificate) -> Plan:

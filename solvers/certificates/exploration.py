@@ -11,7 +11,23 @@ from ...tasks.numbers import Number, divide
 from ...tasks.task import State
 from ..drafts.rows import Array, Projection, RowIndex, denominator
 
-_LEAST_BATCH, _HEADROOM, _MOST_RESTARTS = 300, 64, 40
+_LEAST_BATCH = 300
+"""Fewer states at a time would not repay NumPy's overhead."""
+_HEADROOM = 64
+"""The units allow for numbers so many times larger than any seen, so that restarts are rare."""
+_MOST_RESTARTS = 40
+"""Numbers that outgrow the units so often belong to a space that will not end."""
+
+
+class Pruning:
+    """Leaves out more than the wanted condition does. This one leaves out nothing."""
+
+    def allowed_moves(self, space: Projection, states: Array) -> Array | None:
+        """Return for each move and each state whether the move is to be followed there, or None for all."""
+        return None
+
+
+_NO_PRUNING = Pruning()
 
 
 class _Outgrown(Exception):
@@ -23,18 +39,23 @@ class _OutOfTime(Exception):
 
 
 def explore(
-    space: Projection, start: State, cost: int | None, most_rows: int, deadline: float
+    space: Projection,
+    start: State,
+    cost: int | None,
+    most_rows: int,
+    deadline: float,
+    pruning: Pruning = _NO_PRUNING,
 ) -> Array | None:
-    """The states that meet the first wanted condition, less those that another stands for.
+    """Return the reachable states that meet the first wanted condition, less those that another stands for.
 
-    None if one of them meets a further wanted condition, or at a limit. The cheapest come first, going by the
-    column of the variable ``cost``, so that few are expanded and then outdone.
+    The answer is None if one of them meets a further wanted condition, or at a limit. The cheapest come
+    first, going by the column of the variable ``cost``, so that few are expanded and then outdone.
     """
     numbers: list[Number] = [_HEADROOM * max([_HEADROOM, *[abs(int(value)) for value in start]])]
     for _ in range(_MOST_RESTARTS):
         space.choose_units(numbers)
         try:
-            return _search(space, start, cost, most_rows, deadline, max(numbers) * space.scale)
+            return _search(space, start, cost, most_rows, deadline, max(numbers) * space.scale, pruning)
         except _Outgrown as outgrown:
             numbers.append(outgrown.args[0])
         except _OutOfTime:
@@ -43,6 +64,7 @@ def explore(
 
 
 def decode(space: Projection, states: Array) -> list[State]:
+    """Return an array of states as rows of exact numbers."""
     lines = states.tolist()
     if space.scale > 1:
         lines = [
@@ -52,8 +74,15 @@ def decode(space: Projection, states: Array) -> list[State]:
 
 
 def _search(
-    space: Projection, start: State, cost: int | None, most_rows: int, deadline: float, limit: Number
+    space: Projection,
+    start: State,
+    cost: int | None,
+    most_rows: int,
+    deadline: float,
+    limit: Number,
+    pruning: Pruning,
 ) -> Array | None:
+    """Do the work of ``explore`` in the space's present units. Raise _Outgrown at a cell above ``limit``."""
     sides = list(space.sides.values())
     waiting = space.encode([start], len(start))
     waiting = waiting[:, space.holds(space.wanted[0], space.with_lookups(waiting), {})]
@@ -71,7 +100,7 @@ def _search(
             return None
         listed.append(batch)
         found = [waiting]
-        for _, _, after in space.successors(batch):
+        for _, _, after in space.successors(batch, pruning.allowed_moves(space, batch)):
             space.normalise(after)
             after = after[:, ~front.covers(after)]
             after = after[:, front.best(after)]
@@ -87,7 +116,7 @@ def _search(
 
 
 def _divisors(space: Projection) -> dict[int, int]:
-    """What a column's cells must be multiples of, for the next step to be exact."""
+    """Return what a column's cells must be multiples of, for the next step to be exact."""
     found: dict[int, int] = {}
     for _, changes, _ in space.moves:
         for _, amount in changes:
@@ -99,7 +128,7 @@ def _divisors(space: Projection) -> dict[int, int]:
 
 
 def _split(waiting: Array, column: int | None) -> tuple[Array, Array]:
-    """The cheapest states and the rest. Where costs are fine-grained, a share of all."""
+    """Return the cheapest states and the rest. Where costs are fine-grained, a share of all."""
     if column is None:
         return waiting, waiting[:, :0]
     rank = min(waiting.shape[1] - 1, max(_LEAST_BATCH, waiting.shape[1] // 5))
@@ -124,14 +153,16 @@ class _Front:
         return len(self._hashes)
 
     def mind_the_time(self) -> None:
-        """Where few columns are ``=``, one batch of comparisons can take very long."""
+        """Raise _OutOfTime after the deadline. With few ``=`` columns, one batch can take very long."""
         if time.monotonic() > self._deadline:
             raise _OutOfTime
 
     def _describe(self, states: Array) -> tuple[Array, Array]:
+        """Return the states' hashes, and their ordered columns signed so that more is better."""
         return self._hash(states), states[self._ordered] * self._signs
 
     def covers(self, states: Array) -> Array:
+        """Return for each state whether one that was taken in stands for it."""
         hashes, merits = self._describe(states)
         first, place = np.searchsorted(self._hashes, hashes), np.searchsorted(self._hashes, hashes, "right")
         covered, pending = np.zeros(len(hashes), dtype=bool), np.flatnonzero(first < place)
@@ -143,7 +174,7 @@ class _Front:
         return covered
 
     def best(self, states: Array) -> Array:
-        """The numbers of the states that no other of them stands for. Each round keeps each hash's leader."""
+        """Return the numbers of the states that no other stands for. Each round keeps each hash's leader."""
         hashes, merits = self._describe(states)
         pending = np.argsort(-merits.sum(axis=0), kind="stable")
         pending, kept = pending[np.argsort(hashes[pending], kind="stable")], [pending[:0]]
@@ -155,7 +186,7 @@ class _Front:
         return np.concatenate(kept)
 
     def add(self, states: Array) -> Array:
-        """Takes in the states that are new, and gives their numbers."""
+        """Take in the states that are new, and return their numbers."""
         fresh = np.flatnonzero(~self.covers(states))
         fresh = fresh[self.best(states[:, fresh])]
         hashes, merits = self._describe(states[:, fresh])

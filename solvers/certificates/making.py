@@ -14,9 +14,11 @@ from ..counts.witness import CountWitness, PartsWitness
 from ..drafts.format import Certificate
 from ..proofs.arguments import argue_from_sums
 from ..proofs.counting import count_lemmas
-from ..proofs.queries import Core, bound_lemmas, meet_goal, share_of
+from ..proofs.queries import Core, bound_lemmas, meet_goal
 from ..proofs.spacer import Invariant, ask_spacer
-from ..runtime.board import Board
+from ..runtime.board import Witness
+from ..runtime.scheduler import Slot, rounds, slots
+from ..search.witness import SearchWitness
 from .checking import check
 from .counting.following import Counts
 from .question import Question
@@ -25,18 +27,35 @@ from .tables.parts import part_certificates
 from .tables.searching import Searches
 from .writing import fits_the_format
 
-_MOST_COUNTED_ACTIONS, _FEW_ACTIONS = 1000, 300
-_FEW_CELLS, _BISECTIONS = 60_000, 6
-_FIRST_ROUND, _LAST_ROUND = 20, 2000
+_FEW_ACTIONS = 300
+"""Up to here, the methods that give the shortest certificates are worth a brief try whatever the witness."""
+_FEW_CELLS = 60_000
+"""A table of this size is made in a moment, and needs no lookups."""
+_MOST_COUNTED_ACTIONS = 1000
+"""With more, Z3 rarely finishes the integer reasoning on the state equation."""
+_BISECTIONS = 6
+"""Attempts at a lower bound. Each has half of the time that is left."""
+_FIRST_ROUND_SECONDS, _GROWTH = 30, 10
+"""With much time, or no limit, one method must not use it all where another would be quick."""
+_MOST_SECONDS = 6000
+"""Without a time limit, the search for a certificate ends after this."""
+_IDLE_SHARE = 1 / 20
+"""If a round takes less of its time than this, no method ran out of time, and a longer round is useless."""
+
 _Method = Callable[[float], Iterator[Certificate]]
+"""Yields candidates until a deadline."""
 
 
 def certify(
-    task: Task, bounds: Bounds, plan: Sequence[str] | None, seconds: float = math.inf, witness: object = None
+    task: Task,
+    bounds: Bounds,
+    plan: Sequence[str] | None,
+    seconds: float = math.inf,
+    witness: Witness | None = None,
 ) -> Certificate | None:
-    """A checked certificate that the plan is optimal, or without a plan, that the task is unsolvable.
+    """Return a checked certificate that the plan is optimal, or without a plan, that the task is unsolvable.
 
-    ``witness`` is an engine's account of its proof.
+    The answer is None if none is found in time. ``witness`` is an engine's account of its proof.
     """
     cost = None if plan is None else validate(task, plan).cost
     if plan is not None and cost is None:
@@ -45,9 +64,9 @@ def certify(
 
 
 def certify_bounds(
-    task: Task, bounds: Bounds, bound: Number, seconds: float = math.inf, witness: object = None
+    task: Task, bounds: Bounds, bound: Number, seconds: float = math.inf, witness: Witness | None = None
 ) -> Iterator[Certificate]:
-    """Checked certificates of ever higher lower bounds, up to ``bound``, which is tried first."""
+    """Yield checked certificates of ever higher lower bounds, by bisection. ``bound`` is tried first."""
     deadline, low, high = time.monotonic() + seconds, min(bound, 0), bound
     step = common_divisor([bound, *[effect.cost.constant for a in task.actions for effect in a.effects]]) or 1
     guess, is_low_certified = bound, False
@@ -62,25 +81,10 @@ def certify_bounds(
             return
 
 
-def run_certify(
-    task: Task,
-    _: Bounds,
-    board: Board,
-    plan: Sequence[str] | None,
-    bound: Number | None,
-    witness: object,
-    is_settled: bool,
-) -> None:
-    """Attaches a certificate of the settled verdict, or failing that, of lower bounds up to ``bound``."""
-    bounds, share = extract_bounds(task), 1 if bound is None else 0.7
-    if is_settled and (found := certify(task, bounds, plan, share * board.seconds_left(), witness)):
-        board.attach(found)
-    elif bound is not None:
-        for found in certify_bounds(task, bounds, bound, board.seconds_left(), witness):
-            board.attach(found)
-
-
-def _answer(question: Question, seconds: float, witness: object) -> Certificate | None:
+def _answer(question: Question, seconds: float, witness: Witness | None) -> Certificate | None:
+    """Return the first candidate that the checker accepts, and whose file can be read back."""
+    if question.task.timed:
+        return _answer_timed(question, seconds, witness)
     task, deadline = question.task, time.monotonic() + seconds
     for candidate in _candidates(question, witness, deadline):
         certificate = replace(
@@ -98,60 +102,77 @@ def _answer(question: Question, seconds: float, witness: object) -> Certificate 
     return None
 
 
-def _candidates(question: Question, witness: object, deadline: float) -> Iterator[Certificate]:
-    """With much time, every method first gets a short try."""
-    searches, seconds = Searches(question), _FIRST_ROUND
-    counting = Counts(question, witness if isinstance(witness, CountWitness) else None).certificates
-    while (now := time.monotonic()) < deadline:
-        is_last = deadline - now < 3 * seconds or seconds >= _LAST_ROUND
-        end = min(deadline, now + seconds * (3 if is_last else 1))
-        for method, share, most in _methods(question, witness, searches, counting):
-            if time.monotonic() < end:
-                yield from method(share_of(end, share, most))
-        if is_last or time.monotonic() - now < seconds / 20:  # no method ran out of time
+def _answer_timed(question: Question, seconds: float, witness: Witness | None) -> Certificate | None:
+    """Return a certificate about a relaxation of the task with time, if one is found."""
+    from .timed import relaxations_to_try, relaxed_task
+
+    deadline, options = time.monotonic() + seconds, relaxations_to_try(question.task, witness)
+    for position, (name, inner) in enumerate(options):
+        relaxed = relaxed_task(question.task, name)
+        share = (deadline - time.monotonic()) / (len(options) - position)
+        if found := _answer(Question(relaxed, extract_bounds(relaxed), question.cost), share, inner):
+            is_bound = found.is_bound and question.plan is None
+            return replace(found, relaxation=name, plan=question.plan or (), is_bound=is_bound)
+    return None
+
+
+def _candidates(question: Question, witness: Witness | None, deadline: float) -> Iterator[Certificate]:
+    """Yield candidate certificates in rounds, with ten times the time in each."""
+    if deadline == math.inf:
+        deadline = time.monotonic() + _MOST_SECONDS
+    table = list(_methods(question, witness))
+    for end in rounds(deadline, _FIRST_ROUND_SECONDS, _GROWTH):
+        started = time.monotonic()
+        for method, its_deadline in slots(table, end):
+            yield from method(its_deadline)
+        if time.monotonic() - started < _IDLE_SHARE * (end - started):
             return
-        seconds *= 10
 
 
-def _methods(
-    question: Question, witness: object, searches: Searches, counting: _Method
-) -> Iterator[tuple[_Method, float, float]]:
-    """Each with its share of the time that is left, and the most seconds that it is worth.
+def _methods(question: Question, witness: Witness | None) -> Iterator[Slot[_Method]]:
+    """Yield the methods in their order, each with its share of the time that is then left.
 
-    What version 1 can state comes first, then the witness's own method, and then the others.
+    Those that give short certificates of version 1 come first, then the witness's own, and then the others.
     """
-    size, counts = len(question.task.actions), witness if isinstance(witness, CountWitness) else None
+    counts = witness if isinstance(witness, CountWitness) else None
+    search = witness if isinstance(witness, SearchWitness) else None
+    searches, counting = Searches(question, search), Counts(question, counts).certificates
+    is_small = len(question.task.actions) <= _FEW_ACTIONS
     is_refined = isinstance(witness, PartsWitness) or (counts is not None and counts.is_refined)
     is_plain = not is_refined and (counts is not None or question.cost is None)
+
     if question.cost is None:
-        yield partial(refutation_certificates, question.task, question.bounds, witness=witness), 0.9, math.inf
-    if is_plain or size <= _FEW_ACTIONS:
-        yield partial(_sums, question), 0.2, 10 if is_plain else 0.5
-    if not is_refined and size <= _MOST_COUNTED_ACTIONS:
-        yield partial(_balances, question), 0.35, 60
-    if size <= _FEW_ACTIONS:
-        yield partial(searches.plain, most_cells=_FEW_CELLS), 0.1, 1
+        yield Slot(partial(refutation_certificates, question.task, question.bounds, witness=witness), 0.9)
+    if is_plain or is_small:
+        yield Slot(partial(_sums, question), 0.2, 10 if is_plain else 0.5)
+    if not is_refined and len(question.task.actions) <= _MOST_COUNTED_ACTIONS:
+        # Where search found the proof, the state equation alone seldom has one.
+        yield Slot(partial(_balances, question), 0.35, 1 if search else 60)
+    if is_small:
+        yield Slot(partial(searches.plain, most_cells=_FEW_CELLS), 0.1, 1)
         if question.cost is None:
-            yield partial(_spacer, question), 0.1, 2
+            yield Slot(partial(_spacer, question), 0.1, 2)
+
     if counts:
-        yield counting, 0.85 if counts.has_macros else 0.7, math.inf
-    yield partial(part_certificates, question), 0.4, math.inf
+        yield Slot(counting, 0.85 if counts.has_macros else 0.7)
+    yield Slot(partial(part_certificates, question), 0.4)
+    if not counts and not search:
+        yield Slot(counting, 0.2, 5)
+    yield Slot(searches.guided, 0.55)
     if not counts:
-        yield counting, 0.2, 5
-    yield searches.guided, 0.55, math.inf
-    if not counts:
-        yield counting, 0.6, math.inf
-    yield searches.plain, 0.5, math.inf
-    yield partial(_spacer, question), 0.9, math.inf
+        yield Slot(counting, 0.6)
+    yield Slot(searches.plain, 0.5)
+    yield Slot(partial(_spacer, question), 0.9)
 
 
 def _sums(question: Question, deadline: float) -> Iterator[Certificate]:
+    """Yield invariants made of bounds, congruences and sums that no step lowers."""
     if argument := argue_from_sums(*question.as_unsolvability, deadline):
         yield from question.with_bounds(argument.core.lemmas, lemmas=argument.lemmas)
 
 
 def _balances(question: Question, deadline: float) -> Iterator[Certificate]:
-    """Equations between the state and the counts. The solver does the integer reasoning."""
+    """Yield the state equation, between the state and the counts, if Z3 finds that it excludes the goal."""
     task, bounds = question.as_unsolvability
     counted = [*bound_lemmas(task, bounds), *count_lemmas(task, bounds)]
     if isinstance(meet_goal(task, counted, deadline, trim=False), Core):
@@ -159,6 +180,7 @@ def _balances(question: Question, deadline: float) -> Iterator[Certificate]:
 
 
 def _spacer(question: Question, deadline: float) -> Iterator[Certificate]:
+    """Yield the invariant that Z3's Spacer finds, if any."""
     answer = ask_spacer(*question.as_unsolvability, deadline)
     if isinstance(answer, Invariant) and answer.lemmas is not None:
         yield question.invariant(answer.lemmas)

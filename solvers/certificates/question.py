@@ -28,17 +28,19 @@ class Question:
 
     @cached_property
     def bad(self) -> Condition:
+        """The condition that a state refutes the claim."""
         return bad_states(self.task, self.cost)
 
     @cached_property
     def as_unsolvability(self) -> tuple[Task, Bounds]:
+        """The task that has no plan exactly if the claim holds, and its bounds."""
         if self.cost is None:
             return self.task, self.bounds
         cheaper = cheaper_task(self.task, self.cost)
         return cheaper, extract_bounds(cheaper)
 
     def discounted(self, amounts: Sequence[Number]) -> tuple[Task, Bounds]:
-        """As ``as_unsolvability``, with each action cheaper by its amount.
+        """Return the same as ``as_unsolvability``, with each action cheaper by its amount.
 
         The bounds are silent on the cost, as what holds of the discounted one is false of the real one.
         """
@@ -57,7 +59,7 @@ class Question:
         return task, replace(bounds, box=box, grids=grids, invariants=invariants)
 
     def invariant(self, lemmas: Sequence[Lemma], table: Table | None = None) -> Certificate:
-        """From lemmas about the task of ``as_unsolvability``."""
+        """Return a certificate made of lemmas about the task of ``as_unsolvability``."""
         names = list(variable_names(self.task))
         if self.cost is not None:
             names.insert(len(self.task.variables), "cost")  # the fluent that the cheaper task adds
@@ -66,7 +68,10 @@ class Question:
     def with_bounds(
         self, needed: Sequence[Lemma], table: Table | None = None, lemmas: Sequence[Lemma] | None = None
     ) -> Iterator[Certificate]:
-        """With ever more lemmas, of which only all are sure to be inductive. Fewer are checked faster."""
+        """Yield certificates with the ``needed`` lemmas and ever more of the bounds, or of ``lemmas``.
+
+        Only the last is sure to be inductive, but fewer lemmas are checked faster.
+        """
         lemmas = bound_lemmas(*self.as_unsolvability) if lemmas is None else lemmas
         propositions = {v for v, variable in enumerate(self.task.variables) if variable.is_proposition}
         kept = set(needed)
@@ -77,7 +82,7 @@ class Question:
 
 
 def cheaper_task(task: Task, cost: Number) -> Task:
-    """The task whose plans are those that cost less than ``cost``."""
+    """Return the task whose plans are those that cost less than ``cost``."""
     spent = len(task.variables)
 
     def charge(effect: Effect) -> Effect:

@@ -51,6 +51,14 @@ def lemma_for_checker(lemma: drafted.Lemma) -> formulas.Lemma:
     return cast("formulas.Lemma", _copy(lemma, _TO_CHECKER))
 
 
+def condition_from_checker(condition: formulas.Condition) -> linear.Condition:
+    return cast("linear.Condition", _copy(condition, _FROM_CHECKER))
+
+
+def table_for_checker(table: drafted.Table) -> checked.Table:
+    return cast("checked.Table", _copy(table, _TO_CHECKER))
+
+
 def certificate_for_checker(certificate: drafted.Certificate) -> checked.Certificate:
     return cast("checked.Certificate", _copy(certificate, _TO_CHECKER))
 

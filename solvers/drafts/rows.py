@@ -164,11 +164,15 @@ class Projection:
                 total += int(weight * factor) * self._multiple(amount, states) * self.holds(test, states, {})
         return total
 
-    def successors(self, states: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """Yield batches of transitions: the number of the state, that of the move, and the state after it."""
+    def successors(self, states: Array, allowed: Array | None = None) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield batches of transitions: the number of the state, that of the move, and the state after it.
+
+        ``allowed`` says for each move and each state whether to try it.
+        """
         known, batch, size = dict[Condition, Array](), [], 0
         for number, (precondition, changes, _) in enumerate(self.moves):
-            if len(parents := np.flatnonzero(self.holds(precondition, states, known))):
+            applies = self.holds(precondition, states, known)
+            if len(parents := np.flatnonzero(applies if allowed is None else applies & allowed[number])):
                 before = states[:, parents]
                 after = before.copy()
                 for variable, amount in changes:

@@ -12,7 +12,7 @@ from ....tasks.task import Task
 from ...drafts.format import Table
 from ...drafts.rows import Projection
 from ...drafts.steps import System
-from ..exploration import decode, explore
+from ..exploration import Pruning, decode, explore
 
 MOST_CELLS = 12_000_000
 """Keeps the memory, and the certificate's file, within bounds."""
@@ -25,20 +25,25 @@ def filled(
     deadline: float,
     lookups: Mapping[int, Table] | None = None,
     most_cells: int = MOST_CELLS,
+    pruning: Pruning | None = None,
 ) -> Table | None:
-    """The table with rows for the states that meet the first condition; None if one meets another.
+    """Return the table with a row for each reachable state that meets the first condition.
 
-    A cost, if there is one, is the last column.
+    The answer is None if one of them meets another condition, or at a limit. A cost, if there is one, is the
+    last column.
     """
     space = Projection(system, table, lookups or {}, wanted)
     start = tuple(system.initial[variable] for variable, _ in table.columns)
     cost = table.columns[-1][0] if table.columns and table.columns[-1][1] < 0 else None
-    rows = explore(space, start, cost, most_cells // max(1, len(start)), deadline)
+    rows = explore(space, start, cost, most_cells // max(1, len(start)), deadline, pruning or Pruning())
     return None if rows is None else replace(table, rows=decode(space, rows))
 
 
-def too_dear(task: Task, bounds: Bounds, cost: Number | None) -> Condition:
-    """States that need no row, because no step makes a plan cheaper: too dear now, or after one more step."""
+def exceeds_bound(task: Task, bounds: Bounds, cost: Number | None) -> Condition:
+    """Return the condition that a state has used up the claimed cost, or will with the step that it needs.
+
+    Such states need no row. If a step can make a plan cheaper, there are none.
+    """
     cheapest = finite(min((ranges.cost.lower for ranges in bounds.actions if ranges), default=0))
     if cost is None or cheapest is None or cheapest < 0:
         return FALSE
@@ -49,7 +54,10 @@ def too_dear(task: Task, bounds: Bounds, cost: Number | None) -> Condition:
 def ordered_columns(
     system: System, variables: Iterable[int], wanted: Sequence[Condition], unordered: Iterable[int] = ()
 ) -> tuple[tuple[int, int], ...]:
-    """A fluent gets a side if all conditions want it high, or all want it low."""
+    """Return the variables as columns. A fluent gets a side if all conditions want it high, or all low.
+
+    Those in ``unordered``, and those for which dominance would not be sound, are ``=`` columns.
+    """
     wishes = defaultdict(set)
     for condition in (*wanted, *[step.precondition for step in system.steps]):
         for leaf in leaves(condition):
@@ -64,7 +72,10 @@ def ordered_columns(
 
 
 def relevant_variables(task: Task, bad: Condition) -> set[int]:
-    """What the bad states depend on. An action that only adds to the cost needs no precondition."""
+    """Return the variables that the bad states depend on.
+
+    An action that only adds to the cost needs no precondition.
+    """
     cost = len(task.variables)
     inputs: dict[int, set[int]] = defaultdict(set)
     for action in task.actions:

@@ -17,7 +17,10 @@ from .enumeration import MOST_CELLS, filled, ordered_columns, relevant_variables
 
 
 def part_certificates(question: Question, deadline: float) -> Iterator[Certificate]:
-    """A ghost has each part's share of the cost. A solver shows that no endings together are cheap enough."""
+    """Yield a certificate, if the task has independent parts whose tables fit.
+
+    A ghost has each part's share of the cost. A solver shows that no endings together are cheap enough.
+    """
     task, relevant = question.task, relevant_variables(question.task, question.bad)
     scopes = [scope(action) & relevant for action in task.actions]
     parts = [part for part in connected_sets(scopes) if part & variables_of(task.goal)]
@@ -52,6 +55,7 @@ def part_certificates(question: Question, deadline: float) -> Iterator[Certifica
 
 
 def _paid(question: Question, owner: Mapping[str, int]) -> dict[int, Number] | None:
+    """Return what the question's plan pays in each part, or None without a plan."""
     if question.plan is None:
         return None
     task, state, paid = question.task, question.task.initial_state, dict[int, Number]()
@@ -64,7 +68,10 @@ def _paid(question: Question, owner: Mapping[str, int]) -> dict[int, Number] | N
 
 
 def _endings(table: Table, goal: Condition, watched: Sequence[int], share: Linear) -> Iterator[Condition]:
-    """The cheapest way to each ending, and what follows for each threshold, which solvers propagate well."""
+    """Yield what the part's goal implies: the least cost of each ending in the ``watched`` variables.
+
+    Then comes what follows from that for each threshold of one variable, which solvers propagate well.
+    """
     cheapest: dict[State, Number] = {}
     for row in table.rows:
         values = {variable: value for (variable, _), value in zip(table.columns, row, strict=True)}

@@ -6,35 +6,51 @@ from functools import cached_property
 
 from ....tasks.bounds.invariants.flows import distinct_flows
 from ....tasks.bounds.result import least_step_cost
-from ....tasks.linear import Comparison, Condition, Linear, all_of, conjuncts
+from ....tasks.linear import Comparison, Condition, Linear, all_of
 from ....tasks.numbers import Number
 from ...drafts.format import Certificate, Stage, Table, variable_names
 from ...drafts.steps import System
 from ...proofs.potentials import Potentials
-from ...proofs.queries import bound_lemmas, share_of
+from ...proofs.queries import bound_lemmas
+from ...runtime.scheduler import share_of
+from ...search.witness import SearchWitness
 from ..question import Question
-from .enumeration import MOST_CELLS, filled, ordered_columns, relevant_variables, too_dear
+from .enumeration import MOST_CELLS, exceeds_bound, filled, ordered_columns, relevant_variables
 from .estimates import Databases
+from .stubborn_sets import StubbornSets
 from .symmetries import object_swaps
 
-_POTENTIAL_SECONDS, _ROWS_PER_SECOND, _MOST_PATTERN_ROWS = 10, 700, 20_000
+_POTENTIAL_SECONDS = 10
+"""Z3 finds a potential quickly or not at all."""
+_ROWS_PER_SECOND, _MOST_PATTERN_ROWS = 700, 20_000
+"""The size of a pattern database, by the time at hand.
+
+Many are built, and each must be written and checked.
+"""
+_MOST_LOOKUPS = 10_000
+"""Variable numbers that are kept free for them."""
 
 
 class Searches:
-    def __init__(self, question: Question) -> None:
-        self._question, self._task = question, question.task
-        self._system = System(
-            self._task, (), len(variable_names(self._task)) + len(conjuncts(self._task.goal))
-        )
-        self._too_dear = too_dear(self._task, question.bounds, question.cost)
+    """Has a method for each kind of search. ``witness`` says what A* used, if A* found the proof."""
+
+    def __init__(self, question: Question, witness: SearchWitness | None = None) -> None:
+        self._question, self._task, self._witness = question, question.task, witness
+        self._exceeds_bound = exceeds_bound(self._task, question.bounds, question.cost)
+
+    @cached_property
+    def _system(self) -> System:
+        """The steps, with room for the lookups."""
+        return System(self._task, (), len(variable_names(self._task)) + _MOST_LOOKUPS)
 
     @cached_property
     def _columns(self) -> tuple[tuple[int, int], ...]:
+        """The variables that matter, each with a side where dominance allows one."""
         bad = self._question.bad
-        return ordered_columns(self._system, relevant_variables(self._task, bad), [bad, ~self._too_dear])
+        return ordered_columns(self._system, relevant_variables(self._task, bad), [bad, ~self._exceeds_bound])
 
     def _hopeless(self, charged: Sequence[Number], deadline: float) -> Condition:
-        """Where a potential shows that the goal is out of reach."""
+        """Return where a potential puts the goal out of reach, with each action cheaper by ``charged``."""
         question = self._question
         task, bounds = question.discounted(charged)
         resources = [v for v, _ in self._columns] if question.cost is None else [len(self._task.variables)]
@@ -44,14 +60,17 @@ class Searches:
         )
 
     def plain(self, deadline: float, most_cells: int = MOST_CELLS) -> Iterator[Certificate]:
-        """With dominance and a potential, as version 1 can state it."""
+        """Yield a table of the states that dominance and a potential leave, as version 1 can state it."""
         question = self._question
-        table = Table(self._columns, (), self._too_dear | self._hopeless((), deadline))
+        table = Table(self._columns, (), self._exceeds_bound | self._hopeless((), deadline))
         if found := filled(self._system, table, [~table.otherwise, question.bad], deadline, None, most_cells):
             yield from question.with_bounds([], found)
 
     def guided(self, deadline: float) -> Iterator[Certificate]:
-        """A state needs no row if its cost, its lookups and a potential of the other costs are too much."""
+        """Yield a table of the states that pattern databases, symmetry and stubborn sets leave.
+
+        A state needs no row if its cost, its lookups and a potential of the other costs are too much.
+        """
         question, task, bounds = self._question, self._task, self._question.bounds
         names, lemmas, spent = (
             variable_names(task),
@@ -78,11 +97,24 @@ class Searches:
         patterns.update(*[pair for pairs in swaps for pair in pairs if patterns.intersection(pair)])
         for _ in swaps:
             patterns.update(*[pair for pairs in swaps for pair in pairs if patterns.intersection(pair)])
-        wanted = [~self._too_dear, *hopes]
+        wanted = [~self._exceeds_bound, *hopes]
+        is_stubborn = self._witness is not None and self._witness.uses_stubborn_sets
+        if is_stubborn:  # they can only use conditions on "=" columns
+            patterns.update(variable for variable in variables if variable < len(task.variables))
         columns = ordered_columns(self._system, variables, [question.bad, *wanted], patterns)
         first = len(lemmas) + len(tables) + 1
-        table = Table(columns, (), self._too_dear, range(first, first + len(hopes)), symmetries=swaps)
-        if found := filled(self._system, table, [all_of(wanted), question.bad], deadline, lookups):
+        table = Table(
+            columns,
+            (),
+            self._exceeds_bound,
+            range(first, first + len(hopes)),
+            symmetries=swaps,
+            stubborn=is_stubborn,
+        )
+        pruning = StubbornSets(task, table) if is_stubborn else None
+        if found := filled(
+            self._system, table, [all_of(wanted), question.bad], deadline, lookups, pruning=pruning
+        ):
             names += tuple(f"lookup {number}" for number in range(1, len(tables) + 1))
             stages = [Stage((hope,), backward=True) for hope in hopes]
             yield Certificate(names, tuple(lemmas), stages=(*tables, *stages, found))

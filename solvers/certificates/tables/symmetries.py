@@ -13,7 +13,11 @@ _WORD = re.compile(r"[^\s()]+")
 
 
 def object_swaps(task: Task, table: Table, deadline: float) -> list[list[tuple[int, int]]]:
-    """Each object is tried against the last one of every class so far that occurs in the same ways."""
+    """Return the swaps of two objects that the checker will accept for the table, as pairs of variables.
+
+    Each object is tried against the last one of every class so far that occurs in the same ways. The swaps
+    of search would not do: they need not fix the initial state, and leave out the variables that it ignores.
+    """
     atoms = [(variable.is_proposition, *_WORD.findall(variable.name)) for variable in task.variables]
     position = {atom: variable for variable, atom in enumerate(atoms)}
     occurrences = defaultdict(list)
@@ -21,7 +25,7 @@ def object_swaps(task: Task, table: Table, deadline: float) -> list[list[tuple[i
         for place, word in enumerate(atom[2:]):
             occurrences[word].append((variable, (atom[:2], place, task.initial_state[variable])))
     classes: dict[object, list[object]] = defaultdict(list)
-    swaps, mirror, sides = (
+    swaps, symmetry_check, sides = (
         list[list[tuple[int, int]]](),
         SymmetryCheck(task_for_checker(task)),
         dict(table.columns),
@@ -37,7 +41,7 @@ def object_swaps(task: Task, table: Table, deadline: float) -> list[list[tuple[i
                 for v, _ in found
             }
             pairs = sorted({(min(pair), max(pair)) for pair in images.items() if pair[0] != pair[1]})
-            if pairs and pairs[0][0] >= 0 and mirror.fault(pairs, sides) is None:
+            if pairs and pairs[0][0] >= 0 and symmetry_check.fault(pairs, sides) is None:
                 swaps += [pairs] if any(variable in sides for variable, _ in pairs) else []
                 lasts[number] = word
                 break

@@ -69,7 +69,7 @@ def with_counters_as_fluents(problem: Problem, counters: Sequence[tuple[str, str
         _require(order not in written and order not in orders, f"{order} may change")
     levels = {counter: _levels(problem, order) for counter, order in orders.items()}
 
-    true_atoms, values = {}, dict(problem.values)
+    true_atoms, values = dict[Atom, None](), dict(problem.values)
     for atom in problem.true_atoms:
         if atom[0] in levels:
             place, value = atom[:-1], atom[-1]

@@ -60,7 +60,9 @@ class Interference:
         self.conjuncts: dict[Condition, int] = {}
         self.goal, _ = self._numbered(task.goal)
         self.profiles = [self._profile(task, action) for action in task.actions]
-        self.helpers = [{("move", *wish) for wish in _wishes(conjunct)} for conjunct in self.conjuncts]
+        self.helpers: list[set[Group]] = [
+            {("move", *wish) for wish in _wishes(conjunct)} for conjunct in self.conjuncts
+        ]
         self.decided = [conjunct for conjunct in self.conjuncts if variables_of(conjunct) <= self._fixed]
 
     def _numbered(self, condition: Condition) -> tuple[list[int], list[int]]:
@@ -136,7 +138,7 @@ def union(sets: Iterable[int]) -> int:
 
 def _wishes(condition: Condition) -> set[tuple[int, int]]:
     """Return each variable with the sign of the changes to it that may make the condition true."""
-    wishes = set()
+    wishes: set[tuple[int, int]] = set()
     for comparison in map(as_comparison, leaves(condition)):
         for variable, weight in comparison.expression.terms:
             wishes.update(

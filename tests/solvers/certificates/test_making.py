@@ -3,6 +3,7 @@
 import json
 import math
 import random
+import shutil
 import time
 from dataclasses import replace
 
@@ -80,8 +81,10 @@ def test_what_is_made_for_random_tasks_is_accepted_exactly_if_true(method, long)
         task = random_task(seed, negative_costs=seed % 5 == 0)
         if (best := optimal_cost(task)) != -math.inf and (certificate := made(method, task, best, 1)):
             verdict = check(task, certificate, seconds=10)
-            assert verdict.status == "accepted" or not certificate.proof, (seed, verdict)
             accepted += verdict.status == "accepted"
+            # Counts may also offer lemmas without a proof, as a guess. All else must be right as it is made.
+            is_guess = method == "counts" and not certificate.proof
+            assert verdict.status == "accepted" or is_guess, (seed, verdict)
             if best is not None:
                 assert check(task, replace(certificate, cost=best + 1), seconds=10).status != "accepted"
     assert accepted >= 6
@@ -145,8 +148,12 @@ def test_a_gap_gives_a_file_only_on_request(tmp_path, capsys):
 
 
 def test_the_measurement_goes_on_where_it_stopped(tmp_path, capsys):
-    (tmp_path / "known.csv").write_text("task,length\na/1.pddl,1\na/2.pddl,2\nb/1.pddl,1\n")
-    rows = [{"task": "a/1.pddl", "check": "accepted"}, {"task": "a/2.pddl"}, {"task": "b/1.pddl"}]
+    (tmp_path / "known.csv").write_text("task,best_cost,length\na/1.pddl,3,1\na/2.pddl,4,2\nb/1.pddl,49,1\n")
+    for name in ("a/1.pddl", "a/2.pddl", "b/1.pddl"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        shutil.copy(PICKUP / "example.pddl", tmp_path / name)
+    shutil.copy(PICKUP / "domain.pddl", tmp_path / "b")
+    rows = [{"task": "a/1.pddl", "cost": "3", "bundle": "accepted"}, {"task": "a/2.pddl"}]
     (tmp_path / "done.jsonl").write_text("".join(json.dumps(row) + "\n" for row in rows))
     measure([str(tmp_path / "known.csv"), str(tmp_path / "done.jsonl")])
-    assert capsys.readouterr().out.endswith("mean over 2 domains: 25%\n")
+    assert capsys.readouterr().out.endswith("mean over 2 domains: 75%\n")

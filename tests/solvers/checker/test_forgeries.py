@@ -1,12 +1,12 @@
 """Each rule of version 2, forged: no certificate with a false claim is accepted."""
 
-import json
 import random
 from dataclasses import replace
 
 import pytest
 import z3
 from support.folders import TESTS
+from support.forging import forgeries
 from support.random_tasks import optimal_cost
 
 from boxplan.solvers.certificates import Certificate, check, read_certificate
@@ -95,39 +95,12 @@ def reread(certificate):
     return parse_certificate(certificate_text(certificate))
 
 
-def forgeries(certificate):
-    """Each with one number, relation, name or direction changed, or one item left out."""
-    data = json.loads(certificate_text(certificate))
-    pending = [data[key] for key in ("lemmas", "ghosts", "stages", "proof") if key in data]
-    words = {">=": ["=", "<="], "=": [">=", "<="], ">": [">="], "(y)": ["(x)"], "backward": ["forward"]}
-    words |= {"forward": ["backward"], "fluent y": ["fluent x"]}
-    for node in pending:
-        for key in list(node) if isinstance(node, dict) else range(len(node)):
-            old = node[key]
-            pending += [old] if isinstance(old, dict | list) else []
-            others = [old - 1, old + 1] if isinstance(old, int) else []
-            if isinstance(old, str):
-                cells = old.split() if old.replace(" ", "").replace("-", "").isdigit() else []
-                changed = [
-                    (at, new) for at, c in enumerate(cells) for new in (int(c) - 1, int(c) + 1, -int(c))
-                ]
-                others = words.get(old) or [
-                    " ".join([*cells[:a], str(n), *cells[a + 1 :]]) for a, n in changed
-                ]
-            for node[key] in others:
-                yield json.dumps(data)
-            node[key] = old
-            if isinstance(node, list):
-                del node[key]
-                yield json.dumps(data)
-                node.insert(key, old)
-
-
 @pytest.mark.parametrize("rule", RULES)
 def test_each_rule_proves_a_true_claim_to_every_solver(rule, tmp_path):
     certificate, script = reread(RULES[rule]), tmp_path / "obligations.smt2"
     assert check(climb(), certificate, smtlib=script).reason == "no plan costs less than 4"
     assert check(climb(), certificate, solver="cvc5").status == "accepted"
+    assert check(climb(), certificate, accelerations=False).status == "accepted"
     context = z3.Context()
     answers = z3.Z3_eval_smtlib2_string(context.ref(), script.read_text()).split()
     assert answers == ["unsat"] * script.read_text().count("(check-sat)")
@@ -141,12 +114,13 @@ def test_no_forgery_with_a_false_claim_is_accepted(rule, long):
         for solver in ("z3", "cvc5"):
             assert check(task, replace(RULES[rule], cost=cost), solver=solver).status == "rejected"
     tries = [(text, *claim) for text in forgeries(RULES[rule]) for claim in false_claims]
-    for text, task, cost in tries if long else random.Random(0).sample(tries, 60):
+    for text, task, cost in tries if long else random.Random(0).sample(tries, 30):
         try:
             forged = replace(parse_certificate(text), cost=cost)
         except InputError:
             continue
-        assert check(task, forged).status == "rejected", text
+        for accelerations in (True, False):
+            assert check(task, forged, accelerations=accelerations).status == "rejected", text
 
 
 @pytest.mark.parametrize(
@@ -174,7 +148,9 @@ def test_no_forgery_with_a_false_claim_is_accepted(rule, long):
         ({"ghosts": (Ghost(2, 9, ()),)}, "variables"),
         ({"stages": (Table(((0, 0), (1, 0)), [], shows=(), symmetries=[[(0, 1)]]),)}, "symmetry"),
         ({"stages": (Table(((0, 0),), [], symmetries=[[(0, 1)]]),)}, "symmetry"),
+        ({"stages": (Table(((0, 0),), LEVELS, shows=(), stubborn=True),)}, "table"),
         ({"undefined_is_zero": True}, "task"),
+        ({"relaxation": "split"}, "task"),
     ],
 )
 def test_circular_and_ill_formed_arguments_are_named(parts, obligation):
