@@ -35,7 +35,13 @@ def read_plan(path: FilePath, task: Task) -> Plan:
 
 
 def parse_plan(text: str, task: Task, name: str = "plan") -> Plan:
-    return _PlanReader(task).read(split_output(Source(name, tidy(text))))
+    """Return the plan in the text, as ``read_plan`` does. ``name`` stands for the file in messages."""
+    source = Source(name, tidy(text))
+    if task.timed:
+        from ..temporal.plans.lines import parse_timed_plan
+
+        return parse_timed_plan(source, task.timed)
+    return _PlanReader(task).read(split_output(source))
 
 
 def format_plan(plan: Sequence[str], cost: Number | None = None) -> str:

@@ -32,9 +32,16 @@ class Validation:
     def is_valid(self) -> bool:
         return self.cost is not None
 
+    def __bool__(self) -> bool:
+        return self.is_valid
+
 
 def validate(task: Task, plan: Sequence[str]) -> Validation:
     """Replays the plan, and says which step and condition fail, with the values."""
+    if task.timed:
+        from ..temporal.plans.replay import validate_timed
+
+        return validate_timed(task.timed, plan)
     verdict = _replay(task, respell(task, without_helper_steps(task, plan)))
     if verdict.is_valid or task.source is None:
         return verdict
