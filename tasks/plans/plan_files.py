@@ -8,9 +8,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from itertools import pairwise
 
 from ..compilations.helper_steps import close, settle
+from ..compilations.plain_names import plain_action_names
 from ..inputs.files import FilePath, read_text, tidy
 from ..inputs.places import Place, Source, near_names
 from ..inputs.size_limits import PDDL_SIZE
@@ -55,11 +57,12 @@ def words_of(step: str) -> list[str]:
 
 
 def respell(task: Task, plan: Sequence[str]) -> Plan:
-    """The plan with the task's letter case and spacing, wherever the task has the action."""
+    """The plan with the task's letter case and spacing, wherever it or its export has the action."""
     known = task.action_index
     if all(step in known for step in plan):
         return tuple(plan)
-    names = {tuple(words_of(name.lower())): name for name in known}
+    names = {(word.lower(),): name for word, name in zip(plain_action_names(task), known, strict=True)}
+    names |= {tuple(words_of(name.lower())): name for name in known}
     return tuple(step if step in known else names.get(tuple(words_of(step.lower())), step) for step in plan)
 
 
@@ -97,6 +100,14 @@ class _PlanReader:
             self._actions = {word for words in names for word in words[:1]}
             self._objects = {word for words in names for word in words[1:]}
 
+    def _is_action(self, name: str) -> bool:
+        """Return whether a word in lower case names an action of the task, or one of its export."""
+        return name in self._actions or name in self._exported
+
+    @cached_property
+    def _exported(self) -> set[str]:
+        return set(map(str.lower, plain_action_names(self._task)))
+
     def read(self, output: Output) -> Plan:
         """The last plan announced: an anytime planner prints its best plan last."""
         sections = output.sections
@@ -122,7 +133,7 @@ class _PlanReader:
 
     def _unannounced(self, output: Output) -> Plan:
         reading = self._read_lines(output.preamble)
-        has_plan = any(step.is_decorated and step.words[0].lower() in self._actions for step in reading.steps)
+        has_plan = any(step.is_decorated and self._is_action(step.words[0].lower()) for step in reading.steps)
         if output.style and output.preamble and not has_plan:
             cause = "it lists one only with -v" if output.style is VAL else "it found none, or was stopped"
             raise output.preamble[-1].error(f"found no plan in {output.style.planner}'s output: {cause}")
@@ -167,7 +178,7 @@ class _PlanReader:
             return False
         if decorated or (arguments and self._objects.issuperset(arguments)):
             return True
-        return name in self._actions and not (arguments and self._objects.isdisjoint(arguments))
+        return self._is_action(name) and not (arguments and self._objects.isdisjoint(arguments))
 
     def _may_be_step(self, line: str) -> bool:
         """Whether a line that is no step looks like a damaged one, rather than like a planner's log."""

@@ -42,7 +42,7 @@ def validate(task: Task, plan: Sequence[str]) -> Validation:
         from ..temporal.plans.replay import validate_timed
 
         return validate_timed(task.timed, plan)
-    verdict = _replay(task, respell(task, without_helper_steps(task, plan)))
+    verdict = _replay(task, without_helper_steps(task, respell(task, plan)))
     if verdict.is_valid or task.source is None:
         return verdict
     try:
