@@ -8,6 +8,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from decimal import Context
 from itertools import cycle
 from pathlib import Path
@@ -24,8 +25,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from ..tasks.temporal.plans.lines import TimedStep
+
 _FORMATS = (".png", ".svg", ".pdf")
 _MOST_PANELS = 12
+_MOST_TIMELINES = 6
+_MOST_NAMED_ROWS, _ROW_INCHES = 80, 0.19
 _LONGEST_NAME = 56
 _TITLE_LETTERS, _TITLE_INCHES, _TITLE_POINTS = 32, 2.6, 10
 _FARTHEST_BOUND = 20  # in multiples of the range of a plan's values
@@ -46,14 +51,18 @@ _STYLE: dict[Any, Any] = {
 
 
 def check_plot_path(path: FilePath) -> None:
-    """Raises now what drawing would raise later: an unknown format, or the missing extra."""
+    """Raise now what drawing would raise later: an unknown format, or the missing extra."""
     if Path(path).suffix.lower() not in _FORMATS:
         raise InputError(f"{path}: a plot's name must end in one of {', '.join(_FORMATS)}")
     import matplotlib  # noqa: F401
 
 
 def plot_narrowing(task: Task, boxes: Sequence[Sequence[Interval]], path: FilePath) -> None:
-    """Draws each fluent's interval after each iteration. Fluents whose interval moves most come first."""
+    """Draw each fluent's interval after each iteration. Fluents whose interval moves most come first."""
+    if task.timed:
+        from ..tasks.temporal.users_view import users_box
+
+        boxes, task = [users_box(task, box) for box in boxes], replace(task, variables=task.timed.variables)
     changes = {fluent: len({box[fluent] for box in boxes}) for fluent in _fluents(task)}
     with _figure(path) as figure:
         for fluent, axes in _panels(figure, task, changes, "boxes by iteration", "iteration"):
@@ -66,7 +75,13 @@ def plot_narrowing(task: Task, boxes: Sequence[Sequence[Interval]], path: FilePa
 
 
 def plot_plan(task: Task, box: Sequence[Interval], plan: Sequence[str], path: FilePath) -> None:
-    """Draws each fluent's value along a valid plan, inside its box. Fluents that change most come first."""
+    """Draw each fluent's value along a valid plan, inside its box.
+
+    A timed plan gets a Gantt chart above them.
+    """
+    if task.timed:
+        _plot_schedule(task, box, plan, path)
+        return
     states = trajectory(task, plan)
     changes = {fluent: len({state[fluent] for state in states}) for fluent in _fluents(task)}
     with _figure(path) as figure:
@@ -87,10 +102,62 @@ def plot_plan(task: Task, box: Sequence[Interval], plan: Sequence[str], path: Fi
         _add_legend(figure)
 
 
+def _plot_schedule(task: Task, box: Sequence[Interval], plan: Sequence[str], path: FilePath) -> None:
+    """Draw a bar for each step, and on the same time axis the fluents that change most."""
+    from ..tasks.temporal.plans.lines import parse_step
+    from ..tasks.temporal.plans.replay import fluent_histories
+    from ..tasks.temporal.users_view import users_box
+
+    assert task.timed
+    variables, box = task.timed.variables, users_box(task, box)
+    steps = sorted(filter(None, map(parse_step, plan)), key=lambda step: step.time)
+    histories = fluent_histories(task.timed, plan)
+    shown = sorted(sorted(histories, key=lambda fluent: -len(histories[fluent]))[:_MOST_TIMELINES])
+    makespan = max([step.time + (step.duration or 0) for step in steps], default=0)
+    right = 1.02 * _float(makespan) or 1
+    with _figure(path) as figure:
+        heights = [0.5 + _ROW_INCHES * min(len(steps), _MOST_NAMED_ROWS), *[1.2] * len(shown)]
+        figure.set_size_inches(10, 0.9 + sum(heights))
+        chart, *panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[
+            :, 0
+        ]
+        figure.suptitle(f"{_shorten(task.name)}: {len(steps)} steps, ending at {_digits(makespan)}")
+        _draw_bars(chart, steps)
+        for event in task.timed.events:
+            chart.axvline(_float(event.time), color="gray", linestyle=":", linewidth=0.8)
+        for fluent, axes in zip(shown, panels, strict=True):
+            times, values = zip(*histories[fluent], strict=True)
+            _draw_intervals(axes, [_near_ends(box[fluent], values)], values, width=math.ceil(right) + 1)
+            axes.step(
+                [*map(_float, times), right], [*map(_float, values), _float(values[-1])], _LINE, where="post"
+            )
+            axes.set_title(f"{_shorten(variables[fluent].name)}  {_describe(box[fluent])}", loc="left")
+        chart.set_xlim(-0.01 * right, right)
+        figure.axes[-1].set_xlabel("time")
+
+
+def _draw_bars(axes: Axes, steps: Sequence[TimedStep]) -> None:
+    """Draw one row for each step, in a colour for each action. A step that lasts no time is a diamond."""
+    colours = {name: f"C{n}" for n, name in enumerate(dict.fromkeys(step.words[0] for step in steps))}
+    for row, step in enumerate(steps):
+        if step.duration:
+            axes.barh(
+                row, _float(step.duration), left=_float(step.time), height=0.7, color=colours[step.words[0]]
+            )
+        else:
+            axes.plot(_float(step.time), row, "D", markersize=4, color=colours[step.words[0]])
+    if len(steps) <= _MOST_NAMED_ROWS:
+        axes.set_yticks(range(len(steps)), [_shorten(step.call) for step in steps])
+    else:
+        axes.set_ylabel("step")
+    axes.set_ylim(max(1, len(steps)) - 0.4, -0.6)
+    axes.grid(axis="x", alpha=0.25)
+
+
 def plot_coverage(
     proof_seconds: Mapping[str, Sequence[float]], time_limit: float, tasks: int, path: FilePath
 ) -> None:
-    """Draws, for each planner, how many tasks it has proved by each moment."""
+    """Draw, for each planner, how many tasks it has proved by each moment."""
     with _figure(path) as figure:
         from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
@@ -119,7 +186,10 @@ def plot_coverage(
 
 @contextmanager
 def _figure(path: FilePath) -> Iterator[Figure]:
-    """A figure that is saved on leaving. Without pyplot, no window opens and no global state changes."""
+    """Yield a figure that is saved on leaving.
+
+    Without pyplot, no window opens and no global state changes.
+    """
     check_plot_path(path)
     from matplotlib import rc_context
     from matplotlib.figure import Figure
@@ -140,7 +210,7 @@ def _fluents(task: Task) -> list[int]:
 def _panels(
     figure: Figure, task: Task, interest: Mapping[int, int], subject: str, x_label: str
 ) -> Iterator[tuple[int, Axes]]:
-    """A panel for each of the most interesting fluents."""
+    """Yield a panel for each of the fluents with the highest ``interest``."""
     from matplotlib.ticker import MaxNLocator
 
     shown = sorted(sorted(interest, key=lambda fluent: -interest[fluent])[:_MOST_PANELS])
@@ -160,7 +230,7 @@ def _panels(
 
 
 def _set_title(axes: Axes, name: str, interval: Interval) -> None:
-    """The fluent and its box, on as many lines as keep them within the panel."""
+    """Title the panel with the fluent and its box, on as many lines as keep them within the panel."""
     lines = [f"{name}  {_describe(interval)}"]
     if len(lines[0]) > _TITLE_LETTERS:
         lines = [*textwrap.wrap(_shorten(name), _TITLE_LETTERS), _describe(interval)]
@@ -172,7 +242,7 @@ def _fitting_size(lines: Sequence[str], inches: float, points: float) -> float:
 
 
 def _inches(lines: Sequence[str], points: float) -> float:
-    """The width of the widest line."""
+    """Return the width of the widest line."""
     from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import text_to_path
 
@@ -182,7 +252,7 @@ def _inches(lines: Sequence[str], points: float) -> float:
 
 
 def _near_ends(interval: Interval, values: Sequence[Number]) -> Interval:
-    """The interval without any end so far away that showing it would flatten the values."""
+    """Return the interval without any end so far away that showing it would flatten the values."""
     low, high = min(values), max(values)
     if low == high:
         return interval
@@ -194,7 +264,7 @@ def _near_ends(interval: Interval, values: Sequence[Number]) -> Interval:
 
 
 def _draw_intervals(axes: Axes, intervals: Sequence[Interval], values: Sequence[End], width: int = 1) -> None:
-    """A band with a line along each finite end. An infinite end runs off the panel."""
+    """Draw a band with a line along each finite end. An infinite end runs off the panel."""
     ends = [_float(end) for interval in intervals for end in interval if not isinstance(end, float)]
     ends += [_float(value) for value in values]
     margin = 0.2 * ((max(ends) - min(ends)) or max(5, abs(ends[0])))
@@ -234,6 +304,6 @@ def _digits(value: Number) -> str:
 
 
 def _shorten(name: str) -> str:
-    """Cuts out the middle, since names often differ only in their last argument."""
+    """Return a long name without its middle, since names often differ only in their last argument."""
     half = _LONGEST_NAME // 2
     return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"

@@ -1,6 +1,7 @@
 """Replays a plan exactly. If it fails, names the step and the condition, with the values.
 
 The plan may be in the IPC format, or the output of Fast Downward, ENHSP, Metric-FF, OPTIC or VAL.
+A timed plan may also come from POPF, TFD, LPG or TAMER. Its failure is given with its time.
 
 Examples:
   boxplan validate domain.pddl problem.pddl plan.txt
@@ -16,6 +17,7 @@ from boxplan.tasks import Task, Validation, read_plan, validate
 
 
 def validate_plan(arguments: command_line.Arguments) -> command_line.Report:
+    """Replay the plan that the arguments name, and return the report on it."""
     if arguments.plot:
         from boxplan.experiments.plots import check_plot_path
 
@@ -60,7 +62,9 @@ def _report(verdict: Validation) -> command_line.Report:
 def main(argv: Sequence[str] | None = None) -> int:
     parser = command_line.task_parser("validate", __doc__)
     parser.add_argument("plan", metavar="PLAN", help="a plan file, or a planner's output")
-    parser.add_argument("--plot", metavar="FILE", help="draw the plan's variables inside their boxes")
+    parser.add_argument(
+        "--plot", metavar="FILE", help="draw the plan's fluents, with a Gantt chart if it is timed"
+    )
     return command_line.run(parser, validate_plan, argv)
 
 

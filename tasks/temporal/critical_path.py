@@ -19,6 +19,8 @@ from .snap_actions import helpful_to, possible_changes
 from .timed_task import TimedTask
 from .windows import ALL_TIME, Allowed, earliest_fit, find_windows
 
+Time = Number | float
+"""An exact time, or infinity."""
 _Need = frozenset[int]
 """Changes, by their codes, of which one must have happened."""
 _GOAL = -1
@@ -29,19 +31,33 @@ class _Rule(NamedTuple):
 
     needs: set[_Need]
     gives: Iterable[int]
-    finish: Callable[[float], float]
+    finish: Callable[[Time], Time]
 
 
 def critical_path(timed: TimedTask) -> Number | None:
     """Return a time before which no plan ends, or None if the goal cannot be reached in time at all."""
     rules, lasts = _rules(timed)
-    for event in timed.events:
-        rules.append(_Rule(set(), possible_changes(event.action), partial(max, event.time)))
     _, finished = _earliest(rules)
     ends = [finished.get(last, math.inf) for last in lasts] + [0] * len(timed.events)
     second = [_Rule(rule.needs, rule.gives, partial(max, end)) for rule, end in zip(rules, ends, strict=True)]
     times, _ = _earliest([*second, _Rule(_needs(timed, timed.goal), [_GOAL], lambda time: time)])
     return exact(times[_GOAL]) if _GOAL in times else None
+
+
+def earliest_starts(timed: TimedTask) -> dict[int, Number]:
+    """Return for each activity when its conditions, apart from its own windows, can first hold, if ever."""
+    times, _ = _earliest(_rules(timed)[0])
+    facts, starts = find_windows(timed).facts, {}
+    for index, activity in enumerate(timed.activities):
+        needs = _needs(timed, activity.start.precondition & activity.invariant)
+        own = possible_changes(activity.start)
+        waits = [need for need in needs if need.isdisjoint(own) and not any(c >> 1 in facts for c in need)]
+        ready = max(
+            (min((times.get(c, math.inf) for c in need), default=math.inf) for need in waits), default=0
+        )
+        if ready < math.inf:
+            starts[index] = exact(ready)
+    return starts
 
 
 def _needs(timed: TimedTask, condition: Condition) -> set[_Need]:
@@ -82,15 +98,17 @@ def _rules(timed: TimedTask) -> tuple[list[_Rule], list[int]]:
         finish = partial(_fit, windows.of(action.precondition), 0, 0)
         rules.append(_Rule(_needs(timed, action.precondition), possible_changes(action), finish))
         lasts.append(len(rules) - 1)
+    for event in timed.events:
+        rules.append(_Rule(set(), possible_changes(event.action), partial(max, event.time)))
     return rules, lasts
 
 
-def _fit(allowed: Allowed, duration: Number, delay: Number, time: float) -> float:
-    is_free = allowed == Allowed()
-    return (time if is_free else earliest_fit(allowed, time, duration, 0)) + delay  # type: ignore[arg-type]
+def _fit(allowed: Allowed, duration: Number, delay: Number, time: Time) -> Time:
+    start: Time = time if allowed == Allowed() else earliest_fit(allowed, time, duration, 0)
+    return start + delay
 
 
-def _earliest(rules: list[_Rule]) -> tuple[dict[int, float], dict[int, float]]:
+def _earliest(rules: list[_Rule]) -> tuple[dict[int, Time], dict[int, Time]]:
     """Return the earliest time of each change, and that at which each rule finishes.
 
     All numbers are exact.
@@ -105,8 +123,8 @@ def _earliest(rules: list[_Rule]) -> tuple[dict[int, float], dict[int, float]]:
         for code in need:
             needs_with[code].append(need)
     queue = sorted((rule.finish(0), position) for position, rule in enumerate(rules) if not rule.needs)
-    times: dict[int, float] = {}
-    finished: dict[int, float] = {}
+    times: dict[int, Time] = {}
+    finished: dict[int, Time] = {}
     while queue and queue[0][0] < math.inf:
         time, position = heapq.heappop(queue)
         finished[position] = time

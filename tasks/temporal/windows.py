@@ -8,7 +8,7 @@ scheduler puts each action into the first window that fits.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..linear import TRUE, Condition, Literal, conjuncts, variables_of
 from ..numbers import Number
@@ -80,10 +80,11 @@ def find_windows(timed: TimedTask) -> Windows:
     return Windows(frozenset(facts), {code: tuple(found) for code, found in spans.items()})
 
 
-def earliest_fit(allowed: Allowed, start: float, duration: float, gap: float) -> float:
+def earliest_fit(allowed: Allowed, start: Any, duration: Any, gap: Any) -> Any:
     """Return the first time from ``start`` on at which an action fits its windows, or infinity.
 
-    ``gap`` is the distance that its start and its end keep from the edges. The numbers may be exact.
+    ``gap`` is the distance that its start and its end keep from the edges. The numbers are all exact, or all
+    floats.
     """
     while True:
         before = start
@@ -96,7 +97,7 @@ def earliest_fit(allowed: Allowed, start: float, duration: float, gap: float) ->
             return start
 
 
-def _first_fit(spans: Spans, time: float, length: float, gap: float) -> float:
+def _first_fit(spans: Spans, time: Any, length: Any, gap: Any) -> Any:
     for opening, closing in spans:
         fit = max(time, opening + gap)
         if fit + length + gap <= closing:

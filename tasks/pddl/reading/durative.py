@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from ...numbers import Number, as_text
 from ..interpreter import evaluate
-from ..s_expressions import Form, Node, Word, as_form, as_word, error_at, operands, place_of, read_number
+from ..s_expressions import Form, Node, Word, as_form, error_at, operands, place_of, read_number
 from ..syntax import (
     Atom,
     Change,
@@ -324,7 +324,7 @@ def _timed_changes(facts: Sequence[Form], vocabulary: Vocabulary) -> tuple[Timed
     first: dict[Number, Form] = {}
 
     def add(fact: Form) -> None:
-        time = read_number(as_word(fact[1], "a time"))
+        time = evaluate(formulas.expression(fact[1], NO_SCOPE), {}, {})
         if time is None or time < 0:
             raise error_at(fact[1], "expected a time: a number from 0 up")
         first.setdefault(time, fact)
