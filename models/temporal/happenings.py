@@ -21,6 +21,7 @@ from typing import NamedTuple
 
 from ...tasks.bounds.interval import UNBOUNDED, End, Interval, value_range
 from ...tasks.bounds.result import Bounds
+from ...tasks.inputs.errors import InputError
 from ...tasks.linear import FALSE, TRUE, ZERO, Condition, Linear, Literal, any_of, conjuncts, implies, negate
 from ...tasks.linear import substitute as substitute_all
 from ...tasks.numbers import Number, common_divisor, exact
@@ -28,7 +29,7 @@ from ...tasks.plans.plan_files import words_of
 from ...tasks.plans.replay import validate
 from ...tasks.task import Action, Effect, Plan, Task
 from ...tasks.temporal.plans.execution import Event, Execution, Item, Use
-from ...tasks.temporal.plans.lines import TimedStep
+from ...tasks.temporal.plans.lines import TimedStep, parse_step
 from ...tasks.temporal.plans.scheduling import Scheduler, sequence_of
 from ...tasks.temporal.relaxation import split_relaxation
 from ...tasks.temporal.timed_task import Activity, Snap, TimedTask
@@ -64,6 +65,31 @@ class TimedEncoding(Encoding):
             if round(values[variable])
         ]
         return plan_of_steps(self.task, steps)
+
+    def keep(self, condition: str | Condition) -> list[tuple[Condition, str]]:
+        raise InputError(
+            "for a task with time, write the condition into the problem as (:constraints (always ...))"
+        )
+
+    def run_values(self, plan: Plan) -> dict[int, int]:
+        """Return the value that a valid timed plan gives to each variable that counts a snap action."""
+        timed = self.task.timed
+        assert timed
+        sequence = sequence_of(timed, list(filter(None, map(parse_step, plan))))
+        if len(sequence) > self.horizon:
+            raise InputError(
+                f"the plan to start from needs {len(sequence)} steps, but there are {self.horizon}"
+            )
+        snaps = {move.action.name: move.snap[:2] for move in snap_moves(timed)}
+        values = {variable: 0 for runs in self.runs for variable in runs.values()}
+        for runs, snap in zip(self.runs, sequence, strict=False):
+            fitting = [v for action, v in runs.items() if snaps[self.task.actions[action].name] == snap[:2]]
+            if len(fitting) != 1:
+                raise InputError(
+                    f"the plan to start from does not fit: the model has no one step for {snap.name}"
+                )
+            values[fitting[0]] = 1
+        return values
 
 
 def snap_moves(timed: TimedTask) -> Iterator[_Move]:

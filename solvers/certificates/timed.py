@@ -4,7 +4,7 @@ The checker never takes a relaxation from the certificate. It makes the one that
 timed plan. So it trusts the reader and ``tasks/temporal``, and nothing that an engine found.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from ...tasks.inputs.errors import InputError
 from ...tasks.numbers import as_text
@@ -14,14 +14,7 @@ from ...tasks.temporal.clocks import clock_for, relaxation_named
 from ..checker.failures import Rejected
 from ..drafts.format import Certificate
 from ..runtime.board import Witness
-
-
-@dataclass(frozen=True)
-class RelaxedWitness(Witness):
-    """The relaxation on which a claim was proved, and the engine's own witness there."""
-
-    relaxation: str
-    inner: Witness | None = None
+from ..runtime.relaxed_witness import RelaxedWitness
 
 
 def relaxed_task(task: Task, name: str) -> Task:

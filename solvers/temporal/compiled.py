@@ -14,8 +14,8 @@ from ...tasks.temporal.plans.scheduling import Scheduler
 from ...tasks.temporal.pruning import helpful_part
 from ...tasks.temporal.restriction import sequential_restriction
 from ...tasks.temporal.timed_task import Snap, TimedTask
-from ..certificates.timed import RelaxedWitness
 from ..runtime.board import Board, Evidence, Statistic, Witness
+from ..runtime.relaxed_witness import RelaxedWitness
 from ..runtime.remote_board import Engine
 
 _MOST_SIFTED = 5000

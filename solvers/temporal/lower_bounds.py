@@ -10,8 +10,8 @@ from ...tasks.temporal.plans.lines import parse_step
 from ...tasks.temporal.pruning import helpful_part
 from ...tasks.temporal.relaxation import split_relaxation
 from ...tasks.temporal.timed_task import TimedTask
-from ..certificates.timed import RelaxedWitness
 from ..runtime.board import Board
+from ..runtime.relaxed_witness import RelaxedWitness
 from ..runtime.remote_board import Engine
 from ..runtime.scheduler import share_of
 from .compiled import RelaxationBoard, run_on

@@ -1,6 +1,5 @@
 """Which engines run on a task with time, on which compilation, and how they share the time."""
 
-import importlib
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
@@ -18,6 +17,7 @@ from ..runtime.board import Board
 from ..runtime.remote_board import Engine
 from ..runtime.shares import EngineClaim as Claim
 from ..runtime.supervisor import Entry
+from . import compiled, lower_bounds, rescheduling, search
 
 _SMALL, _MEDIUM = 300, 3000
 """Ground actions, beyond which Z3, and any proof by search or counting, get nowhere."""
@@ -39,12 +39,11 @@ class _Traits(NamedTuple):
 class _Call:
     """A function of this package. It is given the named ordinary engines, the task and the board."""
 
-    function: str
+    function: Callable[..., None]
     engines: str | tuple[str, ...] | None = None
 
     def __call__(self, task: Task, _: Bounds, board: Board) -> None:
-        module, name = self.function.rsplit(".", 1)
-        function = getattr(importlib.import_module(f".{module}", __package__), name)
+        function = self.function
         if self.engines is None:
             function(task.timed, board)
         elif isinstance(self.engines, str):
@@ -75,7 +74,7 @@ _EVEN = Claim(share=2)
 
 
 def _on_split(engine: str) -> _Call:
-    return _Call("lower_bounds.run_on_split", engine)
+    return _Call(lower_bounds.run_on_split, engine)
 
 
 def _happenings(task: Task, bounds: Bounds, board: Board) -> None:
@@ -109,13 +108,13 @@ def _has_loads(traits: _Traits) -> bool:
 
 
 _PORTFOLIO = {
-    "critical-path": _Row(_Call("lower_bounds.post_critical_path"), _any, _AT_ONCE, _AT_ONCE),
-    "schedules": _Row(_Call("search.search_for_schedules"), _any, _SCHEDULES, _SCHEDULES),
-    "sequential": _Row(_Call("compiled.run_until_scheduled", "greedy"), _any, _FIRST_PLAN, _FIRST_PLAN),
-    "cheapest-sequence": _Row(_Call("compiled.run_on_restriction", "astar"), _is_priced, _EVEN, None),
-    "clocks": _Row(_Call("lower_bounds.run_with_clocks", "astar"), _needs_clocks, _PROOF, None),
-    "deadlines": _Row(_Call("lower_bounds.run_with_clocks", "reachability"), _needs_clocks, None, _EVEN),
-    "loads": _Row(_Call("lower_bounds.run_on_loads", ("counts", "astar")), _has_loads, _PROOF, None),
+    "critical-path": _Row(_Call(lower_bounds.post_critical_path), _any, _AT_ONCE, _AT_ONCE),
+    "schedules": _Row(_Call(search.search_for_schedules), _any, _SCHEDULES, _SCHEDULES),
+    "sequential": _Row(_Call(compiled.run_until_scheduled, "greedy"), _any, _FIRST_PLAN, _FIRST_PLAN),
+    "cheapest-sequence": _Row(_Call(compiled.run_on_restriction, "astar"), _is_priced, _EVEN, None),
+    "clocks": _Row(_Call(lower_bounds.run_with_clocks, "astar"), _needs_clocks, _PROOF, None),
+    "deadlines": _Row(_Call(lower_bounds.run_with_clocks, "reachability"), _needs_clocks, None, _EVEN),
+    "loads": _Row(_Call(lower_bounds.run_on_loads, ("counts", "astar")), _has_loads, _PROOF, None),
     "astar": _Row(_on_split("astar"), _is_priced, _PROOF, None),
     "counts": _Row(_on_split("counts"), _is_priced, _PROOF, None),
     "reachability": _Row(_on_split("reachability"), _any, _SIDE_BET, _EVEN, True),
@@ -147,8 +146,8 @@ def solving_entries(timed: TimedTask, engine: str, horizon: int | None) -> list[
 
 def verifying_entries(timed: TimedTask) -> list[Entry]:
     """Return the engines of ``solve``, after one that schedules the given plan afresh."""
-    rescheduling = Entry("rescheduling", _Call("rescheduling.reschedule"), **asdict(_AT_ONCE))
-    return [rescheduling, *solving_entries(timed, "auto", None)]
+    first = Entry("rescheduling", _Call(rescheduling.reschedule), **asdict(_AT_ONCE))
+    return [first, *solving_entries(timed, "auto", None)]
 
 
 def proving_entries(timed: TimedTask) -> list[Entry]:

@@ -1,4 +1,4 @@
-"""Replay, boxes, relaxations, models, verdicts and certificates against an exhaustive search over schedules."""
+"""Replay, boxes, models, verdicts and certificates against an exhaustive search over schedules."""
 
 import functools
 import heapq
@@ -57,7 +57,11 @@ def test_replay_agrees_on_random_schedules(long):
                 for a in actions
             ]
             verdict = validate(task, oracle.as_lines(steps))
-            assert verdict.metric_value == oracle.replay(known, steps), (seed, oracle.as_lines(steps), verdict)
+            assert verdict.metric_value == oracle.replay(known, steps), (
+                seed,
+                oracle.as_lines(steps),
+                verdict,
+            )
             assert not verdict or verdict.cost <= verdict.metric_value
             valid += verdict.is_valid
     assert valid > 100
@@ -69,7 +73,8 @@ def test_boxes_and_relaxations_hold_for_every_schedule(long):
         cost, steps, values = searched(seed)
         bounds = extract_bounds(task)
         for variable, interval in zip(task.timed.variables, users_box(task, bounds.box), strict=True):
-            assert variable.name != "(x)" or interval.lower <= min(values) <= max(values) <= interval.upper, seed
+            if variable.name == "(x)":
+                assert interval.lower <= min(values) <= max(values) <= interval.upper, seed
         if cost is None:
             continue
         assert not bounds.unsolvable, seed
@@ -109,7 +114,9 @@ def test_verdicts_and_certificates_agree_with_the_search(long, certify):
     for seed, known, task in tasks((150 if certify else 500) if long else 4 if certify else 10):
         cost = searched(seed)[0]
         result = solve(task, time_limit=3, jobs=1, explain=False, certify=certify)
-        assert not [warning for warning in result.warnings if "DEFECT" in warning or "failed" in warning], seed
+        assert not [warning for warning in result.warnings if "DEFECT" in warning or "failed" in warning], (
+            seed
+        )
         if result.plan is not None:
             assert oracle.replay(known, oracle.from_lines(known, result.plan)) == result.metric_value, seed
         if cost is not None:
