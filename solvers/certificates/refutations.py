@@ -1,35 +1,43 @@
-"""Certificates that there is no plan, made the way that a witness says the proof was."""
+"""Certificates that there is no plan, made by the method that the engine's witness names."""
 
+import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from ...tasks.abstraction.causal_graph import CausalGraph
 from ...tasks.bounds import Bounds
 from ...tasks.bounds.facts import group_fact
+from ...tasks.bounds.interval import UNBOUNDED
 from ...tasks.bounds.invariants.chains import Chain
 from ...tasks.bounds.invariants.mutexes import literals
-from ...tasks.linear import ZERO, Linear, any_of, negate
+from ...tasks.bounds.result import ActionBounds
+from ...tasks.linear import ZERO, Linear, any_of, negate, substitute
 from ...tasks.numbers import Number
 from ...tasks.task import Task
 from ..drafts.format import Certificate, Ghost, Table, Update, variable_names
 from ..drafts.rows import Projection
 from ..drafts.steps import System
+from ..proofs.backward.engine import BackwardWitness, search_backward
+from ..proofs.cegar import PatternWitness
 from ..proofs.finite.certificates import fact_certificates
 from ..proofs.finite.engine import FactWitness
-from ..proofs.projections import Patterns
-from ..proofs.refinement import PatternWitness
+from ..proofs.queries import bound_lemmas
 from ..proofs.resources import falling_chains, spare_amounts
 from .exploration import decode, explore
 
 _MOST_CELLS = 30_000_000
+"""In a table of states. That is about as much as a check can hold in memory."""
 
 
 def refutation_certificates(
     task: Task, bounds: Bounds, deadline: float, witness: object
 ) -> Iterator[Certificate]:
-    """Candidates, which the caller checks."""
+    """Yield candidates that follow the witness's method, for the caller to check."""
     if isinstance(witness, FactWitness):
         yield from fact_certificates(task, bounds, deadline)
+    elif isinstance(witness, BackwardWitness):
+        yield from _backward_certificates(task, bounds, deadline, witness)
     elif isinstance(witness, PatternWitness):
         pattern = {v for v, variable in enumerate(task.variables) if variable in witness.variables}
         # The search left out the actions that the bounds rule out. Other variables may be what stops them.
@@ -37,10 +45,35 @@ def refutation_certificates(
             yield from _pattern_certificates(task, bounds, deadline, columns)
 
 
+def _backward_certificates(
+    task: Task, bounds: Bounds, deadline: float, witness: BackwardWitness
+) -> Iterator[Certificate]:
+    """Yield the engine's own invariant, and then that of a new search.
+
+    The engine saw only the relevant part of the task, and the other actions may break what it found.
+    """
+    position = {variable: Linear.of(index) for index, variable in enumerate(task.variables)}
+
+    def certificate(found: BackwardWitness) -> Certificate:
+        images = [position[variable] for variable in found.variables]
+        lemmas = [substitute(lemma, images) for lemma in found.lemmas]
+        return Certificate(variable_names(task), (*bound_lemmas(task, bounds), *lemmas))
+
+    if position.keys() >= set(witness.variables):
+        yield certificate(witness)
+    if isinstance(
+        found := search_backward(task, bounds, lambda: time.monotonic() > deadline), BackwardWitness
+    ):
+        yield certificate(found)
+
+
 def _pattern_certificates(
     task: Task, bounds: Bounds, deadline: float, columns: Iterable[int]
 ) -> Iterator[Certificate]:
-    """A table of the projection's states. A chain is a ghost that is never below its level."""
+    """Yield a table of the states of the projection onto the columns, unless there are too many.
+
+    Each chain is replaced by a ghost that is never below its level.
+    """
     chains, names = falling_chains(task, bounds), variable_names(task)
     ghosts = tuple([_ghost(task, chain, variable) for variable, chain in enumerate(chains, len(names))])
     names += tuple([f"ghost level-{number}" for number in range(1, len(chains) + 1)])
@@ -50,7 +83,7 @@ def _pattern_certificates(
     levels = [Linear.of(ghost.variable) >= chain.value for ghost, chain in zip(ghosts, chains, strict=True)]
     otherwise = any_of([Linear.of(ghost.variable) < 0 for ghost in ghosts])
     resources = [*spare_amounts(task), *[ghost.variable for ghost in ghosts]]
-    pattern = Patterns(task, bounds).closed(columns)
+    pattern = _closure(task, bounds, columns)
     sides = dict.fromkeys(sorted(pattern.difference(*[chain.levels for chain in chains])), 0)
     sides |= dict.fromkeys(resources, 1)
     system = System(task, ghosts, len(names))
@@ -66,7 +99,14 @@ def _pattern_certificates(
         yield Certificate(names, (*lemmas, *levels), replace(table, rows=decode(space, rows)), ghosts=ghosts)
 
 
+def _closure(task: Task, bounds: Bounds, variables: Iterable[int]) -> frozenset[int]:
+    """Return the variables with their inputs. A table must be closed even under actions that never apply."""
+    actions = (ActionBounds({}, {}, {}, UNBOUNDED),) * len(task.actions)
+    return CausalGraph(task, replace(bounds, actions=actions)).closure(variables, with_groups=False)
+
+
 def _ghost(task: Task, chain: Chain, variable: int) -> Ghost:
+    """Return the ghost for a chain: each action takes off the least by which it lowers the level."""
     spenders: dict[Number, list[str]] = defaultdict(list)
     for action in task.actions:
         before, after = (

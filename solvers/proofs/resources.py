@@ -1,13 +1,22 @@
-"""Resources: fluents that only run down, and chains of objects that do, which become fluents here."""
+"""Resources: quantities that only run down, so that no plan can use more of them than there is at the start.
+
+A resource is a fluent such as fuel, or a *chain* of propositions such as ``(fuel level9)`` down to
+``(fuel level0)``, which becomes a fluent here. If each step costs what it takes from the resources, then a
+lower bound on cost above their total proves that there is no plan.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from ...tasks.abstraction.causal_graph import CausalGraph
+from ...tasks.bounds.interval import UNBOUNDED
 from ...tasks.bounds.invariants.chains import Chain, find_chains
-from ...tasks.bounds.result import Bounds
+from ...tasks.bounds.invariants.mutexes import groups_by_member
+from ...tasks.bounds.result import ActionBounds, Bounds
 from ...tasks.linear import ZERO, Comparison, Linear, Literal, all_of, conjuncts, variables_of
 from ...tasks.numbers import Number, divide
+from ...tasks.switches import is_on
 from ...tasks.task import Action, State, Task, Variable
 
 _Levels = dict[int, Number]
@@ -15,9 +24,10 @@ _Levels = dict[int, Number]
 
 @dataclass(frozen=True)
 class Budgeted:
-    """In ``task`` a step costs what it takes from the ``resources``, and no plan costs more than the budget.
+    """A ``task`` in which a step costs what it takes from the resources. No plan costs more than the budget.
 
-    ``resources`` gives what each fluent has to spare, and ``originals`` the actions that each stands for.
+    ``resources`` gives what each fluent has to spare. ``originals`` has the actions for which each action
+    stands, and ``start`` is their initial state.
     """
 
     task: Task
@@ -29,8 +39,24 @@ class Budgeted:
     def budget(self) -> Number | None:
         return sum(self.resources.values()) if self.resources else None
 
+    def causal_graph(self, bounds: Bounds) -> CausalGraph:
+        """Return the causal graph of ``task``, given the bounds of the original.
+
+        Of those it takes only the mutex groups, and for each proposition the smallest that holds it.
+        """
+        variables, unknown = len(self.task.variables), ActionBounds({}, {}, {}, UNBOUNDED)
+        by_member = groups_by_member(bounds.mutex_groups).values()
+        smallest = {
+            min(numbers, key=lambda n: len(bounds.mutex_groups[n].propositions)) for numbers in by_member
+        }
+        groups = tuple(bounds.mutex_groups[number] for number in sorted(smallest))
+        actions = (unknown,) * len(self.task.actions)
+        return CausalGraph(
+            self.task, Bounds((UNBOUNDED,) * variables, (None,) * variables, actions, (), groups)
+        )
+
     def original_plan(self, steps: Sequence[Action]) -> list[str]:
-        """A candidate, which may not replay."""
+        """Return original actions for these steps. That is only a candidate, which may fail its replay."""
         state, plan = self.start, []
         for step in steps:
             action = max(self.originals[step.name], key=lambda each: each.is_applicable(state))
@@ -40,9 +66,12 @@ class Budgeted:
 
 
 def budgeted(task: Task, bounds: Bounds) -> Budgeted:
+    """Return the task with its chains as fluents, and with the use of resources as its cost."""
     alive = [action for action, known in zip(task.actions, bounds.actions, strict=True) if known]
-    numeric, originals = _with_fluents(task, alive, falling_chains(task, bounds))
-    resources = spare_amounts(numeric)
+    numeric, originals = _with_fluents(
+        task, alive, falling_chains(task, bounds) if is_on("resources") else []
+    )
+    resources = spare_amounts(numeric) if is_on("resources") else {}
 
     def priced(action: Action) -> Action:
         taken = ZERO - sum(amount.constant for v, amount in action.effect.increments if v in resources)
@@ -54,7 +83,7 @@ def budgeted(task: Task, bounds: Bounds) -> Budgeted:
 
 
 def spare_amounts(task: Task) -> dict[int, Number]:
-    """How far each fluent can fall whose changes are sure, constant losses that a precondition limits."""
+    """Return how far each fluent can fall that only ever loses constant amounts, above some limit."""
     floors: dict[int, Number] = {}
     unfit = {v for action in task.actions for effect in action.conditional for v, _ in effect.increments}
     for action in task.actions:
@@ -75,7 +104,7 @@ def spare_amounts(task: Task) -> dict[int, Number]:
 
 
 def falling_chains(task: Task, bounds: Bounds) -> list[Chain]:
-    """The chains that no action raises, and that are read only by the actions that lower them."""
+    """Return the chains that no action raises, and that only the actions which lower them read."""
     alive = [action for action, known in zip(task.actions, bounds.actions, strict=True) if known]
     chains = find_chains(task, alive, bounds.mutex_groups)
     read = variables_of(task.goal)
@@ -95,7 +124,7 @@ def _runs_down(chain: Chain) -> bool:
 def _with_fluents(
     task: Task, actions: Iterable[Action], resources: Sequence[Chain]
 ) -> tuple[Task, dict[str, list[Action]]]:
-    """The task with these actions, and a further fluent in place of each resource.
+    """Return the task with these actions and a new fluent for each chain, and each action's originals.
 
     Actions that differ only in their levels become one, which needs and spends the least that any of them
     does. So the fluent is never below the level of the true proposition, and every plan has an image here.
@@ -125,7 +154,10 @@ def _with_fluents(
 
 
 def _spending(action: Action, moves: Sequence[tuple[_Levels, _Levels]]) -> Action:
-    """Where a move leaves no proposition of the chain true, any amount will do."""
+    """Return the action with the fluents' part added, given each original's levels before and after.
+
+    Where a move leaves no proposition of the chain true, any amount will do.
+    """
     needs = {fluent: min(before[fluent] for before, _ in moves) for fluent in sorted(moves[0][0])}
     increments = list(action.effect.increments)
     for fluent, least in needs.items():

@@ -10,7 +10,7 @@ from ....tasks.bounds.result import Bounds
 from ....tasks.describe import describe_expression
 from ....tasks.linear import Linear
 from ....tasks.task import Task
-from ...runtime.board import Board
+from ...runtime.board import Board, Witness
 from ..queries import step_back
 from .dead_ends import find_potential
 from .domains import FiniteTask, Operator, finite_task
@@ -34,7 +34,7 @@ class Weighting(NamedTuple):
 
 
 @dataclass(frozen=True)
-class FactWitness:
+class FactWitness(Witness):
     """Tells certificate making that these arguments are worth a try."""
 
 

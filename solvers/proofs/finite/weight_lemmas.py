@@ -11,7 +11,7 @@ from ....tasks.congruence import Congruence
 from ....tasks.linear import Comparison, Condition, Linear, Literal, Or
 from ....tasks.task import Task
 from ...drafts.format import Certificate, Ghost, Lemma, Stage, Update
-from ...drafts.steps import Box, System
+from ...drafts.steps import System, change_in
 from .domains import Domains, FiniteTask
 from .engine import Weighting
 
@@ -67,10 +67,10 @@ def _zero_ghost(
 
     That spares the solver all reasoning modulo 2.
     """
-    domains, steps, box = finite.domains, System(task, ghosts, variable).steps, Box()
+    domains, steps = finite.domains, System(task, ghosts, variable).steps
     actions: dict[Linear, list[str]] = defaultdict(list)
     for operator in finite.operators:
-        change, possible = box.change(total, steps[operator.action].changes), finite.around(operator)[0]
+        change, possible = change_in(total, steps[operator.action].changes), finite.around(operator)[0]
         odd = Linear.from_weights({v: weight % 2 for v, weight in change.terms})
         sample = {domains.proposition[(possible & mask).bit_length() - 1] for mask in domains.masks}
         actions[odd - sum(v in sample for v, _ in odd.terms)].append(task.actions[operator.action].name)

@@ -22,14 +22,15 @@ from support.random_tasks import explore, optimal_cost, random_task, remaining_c
 
 from boxplan.solvers.certificates import check
 from boxplan.solvers.certificates.refutations import refutation_certificates
+from boxplan.solvers.proofs.cegar import run_projections
 from boxplan.solvers.proofs.finite.domains import as_set, finite_task
 from boxplan.solvers.proofs.finite.engine import run_fact_arguments, sweeps_of, weigh_facts, weigh_pairs
 from boxplan.solvers.proofs.finite.pairs import is_refuted, sharpened
-from boxplan.solvers.proofs.projections import project
-from boxplan.solvers.proofs.refinement import run_projections
 from boxplan.solvers.proofs.resources import budgeted
 from boxplan.solvers.runtime.board import Board
 from boxplan.tasks import TaskBuilder
+from boxplan.tasks.abstraction.causal_graph import CausalGraph
+from boxplan.tasks.abstraction.projection import project
 from boxplan.tasks.bounds import extract_bounds, no_bounds
 from boxplan.tasks.bounds.result import MutexGroup
 from boxplan.tasks.linear import all_of
@@ -215,4 +216,4 @@ def test_without_time_nothing_is_claimed(engine):
 
 def test_a_projection_has_no_rule_steps_that_a_replay_would_wait_for():
     task = replace(tour(8, ROADS), rule_steps=("(a0)",))
-    assert project(task, range(4))[0].rule_steps == ()
+    assert project(CausalGraph(task, extract_bounds(task)), range(4)).task.rule_steps == ()
