@@ -1,6 +1,12 @@
-"""Engines that prove that a task has no plan.
+"""Unsolvability: engines that prove that a task has no plan.
 
-Of ``solvers`` it imports ``checker``, ``runtime``, ``drivers`` and ``search``.
+- ``arguments``: linear invariants, from ``potentials`` and the state equation in ``counting``.
+- ``finite/``: h², potentials and parities over propositions.
+- ``cegar``: projections, with the ``resources`` as their cost.
+- ``backward/``: backward search over boxes.
+- ``spacer`` and ``k_induction``: model checking with Z3.
+
+Of ``solvers`` it imports ``checker``, ``drafts``, ``runtime``, ``drivers`` and ``search``.
 """
 
 from .arguments import run_arguments

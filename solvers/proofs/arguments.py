@@ -1,4 +1,8 @@
-"""The cheap arguments for unsolvability. Each adds invariants, and Z3 holds the goal against all of them."""
+"""The engine ``invariants``: linear invariants that together exclude every goal state.
+
+If every move changes ``x + y`` by 2, a goal with an odd sum is out of reach. Each argument adds invariants to
+those of the bounds, and Z3 then looks for a goal state that meets them all.
+"""
 
 import math
 from dataclasses import replace
@@ -11,16 +15,21 @@ from ...tasks.bounds.invariants.flows import distinct_flows
 from ...tasks.congruence import Congruence
 from ...tasks.describe import describe_expression
 from ...tasks.linear import Linear, Or, all_of, conjuncts
+from ...tasks.switches import is_on
 from ...tasks.task import Task
 from ..drafts.format import Lemma, mentioned
 from ..runtime.board import Board
+from ..runtime.scheduler import share_of
 from .counting import count_lemmas
 from .potentials import Potentials
-from .queries import Core, bound_lemmas, is_classical, is_grid, meet_goal, share_of, step_back
+from .queries import Core, bound_lemmas, is_classical, is_grid, meet_goal, step_back
 
 _MOST_SUMS = 20
+"""A disjunctive goal may need a monotone sum for each of its cases. This many are tried."""
 _MOST_CLASSICAL_ACTIONS = 300
+"""On a larger task without fluents, Z3 is too slow for what little it adds."""
 _STAGE_SECONDS = 20
+"""Z3 answers these questions soon or never. Without a time limit, this ends each of them."""
 
 
 class Argument(NamedTuple):
@@ -31,7 +40,7 @@ class Argument(NamedTuple):
 
 
 def run_arguments(task: Task, bounds: Bounds, board: Board) -> None:
-    """Tries Corollary 1, congruences, monotone sums and action counts."""
+    """Try the bounds, then congruences, monotone sums, and the state equation over whole counts."""
     if is_classical(task):
         if len(task.actions) > _MOST_CLASSICAL_ACTIONS:
             return
@@ -40,22 +49,25 @@ def run_arguments(task: Task, bounds: Bounds, board: Board) -> None:
         board.refute("exact", bounds.unsolvable)
     elif argument := argue_from_sums(task, bounds, board.deadline):
         board.refute("exact", describe_core(task, argument))
-    elif not board.should_stop() and board.plan is None:
+    elif not board.should_stop() and board.plan is None and is_on("state-equation"):
         lemmas = [*bound_lemmas(task, bounds), *count_lemmas(task, bounds)]
         if isinstance(core := meet_goal(task, lemmas, share_of(board.deadline, 1, _STAGE_SECONDS)), Core):
             board.refute("exact", describe_core(task, Argument(lemmas, core)))
 
 
 def argue_from_sums(task: Task, bounds: Bounds, deadline: float = math.inf) -> Argument | None:
-    """Adds congruences to the bounds, then monotone sums that cut off goal states, until none is left."""
+    """Return an invariant that excludes the goal, made of the bounds, congruences and monotone sums.
+
+    Each sum is chosen to cut off a goal state that the lemmas so far allow.
+    """
     flows = distinct_flows(task, bounds)
     lemmas = bound_lemmas(task, bounds)
-    congruences = find_congruences(task, flows, bounds.grids)
+    congruences = find_congruences(task, flows, bounds.grids) if is_on("congruences") else []
     deadline = share_of(deadline, 1, _STAGE_SECONDS)
     answer = meet_goal(task, [*lemmas, *congruences], share_of(deadline, 0.5, _STAGE_SECONDS))
     lemmas += congruences if answer is not None else []
     has_cases = any(isinstance(part, Or) for part in conjuncts(task.goal))
-    for attempt in range(_MOST_SUMS):
+    for attempt in range(_MOST_SUMS if is_on("monotone-sums") else 0):
         if isinstance(answer, Core):
             break
         # A sum that does without the goal's disjunctions settles all their cases at once.
@@ -70,6 +82,7 @@ def argue_from_sums(task: Task, bounds: Bounds, deadline: float = math.inf) -> A
 
 
 def describe_core(task: Task, argument: Argument) -> str:
+    """Return the argument's core as a sentence, in the user's names."""
     lemmas, goal_parts = argument.core
     size = len(task.variables)
     of_states = [lemma for lemma in lemmas if max(mentioned(lemma), default=0) < size]
@@ -92,6 +105,7 @@ def describe_core(task: Task, argument: Argument) -> str:
 
 
 def _needs_grids(task: Task, argument: Argument) -> bool:
+    """Return whether the core excludes the goal only because fluents keep to their grids."""
     needed = replace(task, goal=all_of(argument.core.goal_parts))
     return not isinstance(meet_goal(needed, argument.core.lemmas, share_of(math.inf, 1, 1), trim=False), Core)
 

@@ -1,4 +1,8 @@
-"""Invariants that tie the state to how often each action has run."""
+"""The state equation as an invariant: each variable has changed by what the actions' counts add up to.
+
+With coins of 6, 10 and 15, the amount paid is ``6a + 10b + 15c`` for natural numbers, and so never 29. Unlike
+the lemmas of ``models/counts``, these need no ghost, so version 1 of the certificates can state them.
+"""
 
 from collections import defaultdict
 
@@ -12,9 +16,9 @@ from ..drafts.format import Lemma
 
 
 def count_lemmas(task: Task, bounds: Bounds) -> list[Lemma]:
-    """Counts are natural numbers, and each variable has changed by an amount that they allow.
+    """Return lemmas that the counts are natural numbers, and bound each variable's change by them.
 
-    The counts are numbered as by ``variable_names``.
+    The counts are numbered as in ``variable_names``.
     """
     lemmas: list[Lemma] = []
     changes: dict[int, dict[int, Interval]] = defaultdict(dict)
@@ -35,7 +39,7 @@ def count_lemmas(task: Task, bounds: Bounds) -> list[Lemma]:
 
 
 def _increments(task: Task, bounds: Bounds) -> dict[int, dict[int, Interval]]:
-    """For each action that can apply, how much it changes each variable."""
+    """Return, for each action that can apply, the range of its change to each variable."""
     found = {}
     for index, flows in action_flows(task, bounds):
         ranges = bounds.actions[index]
@@ -53,6 +57,9 @@ def _increments(task: Task, bounds: Bounds) -> dict[int, dict[int, Interval]]:
 
 
 def _total(by_count: dict[int, Interval], side: int) -> Linear | None:
+    """Return the sum of the counts times their least changes (``side`` 0) or greatest (1), if all
+    are finite.
+    """
     weights = {
         count: end for count, interval in by_count.items() if (end := finite(interval[side])) is not None
     }

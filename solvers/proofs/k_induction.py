@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def run_k_induction(task: Task, bounds: Bounds, board: Board) -> None:
-    """Raises ``k`` until there is a proof or a plan."""
+    """Raise ``k`` until there is a proof or a plan, and post that."""
     if is_classical(task):
         step_back(board)
     import z3
@@ -63,7 +63,7 @@ def _reason(task: Task, depth: int) -> str:
 
 
 class _Unrolling:
-    """Copies of the transition system for any point in time."""
+    """Copies of the transition system for any point in time, which may be negative."""
 
     def __init__(self, clauses: HornClauses, context: z3.Context) -> None:
         conditions = (clauses.initial, clauses.known, clauses.step, clauses.goal)
@@ -80,6 +80,7 @@ class _Unrolling:
         return z3.Const(f"v{position}@{time}", self._symbols[position].sort())
 
     def at(self, formula: z3.BoolRef, time: int) -> z3.BoolRef:
+        """Return the formula with its state at this time, and its next state one later."""
         import z3
 
         return z3.substitute(
@@ -87,9 +88,11 @@ class _Unrolling:
         )
 
     def differ(self, one: int, other: int) -> z3.BoolRef:
+        """Return the formula that the states at the two times differ."""
         import z3
 
         return z3.Or([self._copy(v, one) != self._copy(v, other) for v in range(self._size)], self._context)
 
     def action(self, model: z3.ModelRef, time: int) -> int:
+        """Return the position of the action that the model takes at this time."""
         return int(number_of(model.eval(self._copy(2 * self._size, time), model_completion=True)))

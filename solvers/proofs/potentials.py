@@ -1,8 +1,9 @@
-"""Goal-directed monotone sums: a linear function that no action raises, but that the goal needs higher.
+"""Monotone sums, or numeric potentials: a linear function that no action raises, but the goal needs higher.
 
-By Farkas' lemma the search for one is a linear program, the dual of the one over action counts. Where the
-cost is a fluent, the function is a potential heuristic (Pommerening et al., AAAI 2015). Z3 solves the program
-in rationals, so the weights are exact.
+With the moves ``(x + 2, y - 1)`` and ``(x - 3, y + 1)``, the sum ``x + 2y`` never rises. By Farkas' lemma,
+finding such a sum is a linear program, the dual of the state equation. Where the cost is a fluent, it is a
+potential heuristic (Pommerening et al., AAAI 2015). Z3 solves the program in rationals, so the weights are
+exact.
 """
 
 from collections import defaultdict
@@ -22,9 +23,10 @@ from .queries import number_of, to_z3
 
 
 class Potentials:
-    """The linear program. In the goal ``w·x + constant >= 0``, and no action raises ``w·x``.
+    """The linear program for weights ``w``: no action raises ``w·x``, and in the goal
+    ``w·x + constant >= 0``.
 
-    Of the goal's disjunctions it takes the cases that ``witness`` falls under, and without one, none.
+    Of the goal's disjunctions it takes the cases that hold in the state ``witness``, and without one, none.
     """
 
     def __init__(
@@ -48,7 +50,10 @@ class Potentials:
         self._shortfall = -(initial + self._constant)
 
     def separating_sum(self, deadline: float) -> Comparison | None:
-        """A monotone sum that starts too low for the goal, if one is found in time."""
+        """Return the invariant that some sum never exceeds its first value, which is too low for the goal.
+
+        Return None if there is none, or if the time runs out.
+        """
         wanted = (self._shortfall >= 0) & (self._shortfall + self._strictness >= 1)
         function = self._solve([wanted], None, deadline)
         return at_most_initial(self._task, Linear(function.terms)) if function and function.terms else None
@@ -56,10 +61,11 @@ class Potentials:
     def hopeless_states(
         self, sides: Mapping[int, int], resources: Iterable[int], deadline: float
     ) -> Condition:
-        """Where a monotone sum has fallen too low for the goal; the sum starts as near to that as it can.
+        """Return the condition that a monotone sum has fallen too low for the goal, or FALSE.
 
-        It reads only the variables in ``sides``, and prefers each to be on its side. Its unit is the
-        ``resources``, whose weights add up to 1.
+        The sum starts as near to that as it can. It reads only the variables in ``sides``, and a variable
+        with the side 1 or -1 gets a weight of that sign. The weights of the ``resources`` add up to 1, which
+        fixes the scale.
         """
         leanings = {v: weight * sides[v] for v, weight in self._weights.items() if sides.get(v)}
         unit = Linear.sum(leanings[v] for v in resources if v in leanings)
@@ -71,7 +77,7 @@ class Potentials:
         return function * divide(1, common_divisor(weight for _, weight in function.terms)) < 0
 
     def _solve(self, wanted: Sequence[Condition], maximize: Linear | None, deadline: float) -> Linear | None:
-        """``w·x + constant`` in a solution that also meets ``wanted``."""
+        """Return ``w·x + constant`` for a solution that also meets ``wanted``, if there is one."""
         import z3
 
         context = z3.Context()
@@ -95,6 +101,7 @@ class Potentials:
 
 
 def _convex_part(condition: Condition, witness: State | None) -> list[Comparison]:
+    """Return comparisons that hold wherever the condition does, within the witness's case of it."""
     if isinstance(condition, And):
         return [row for part in condition.parts for row in _convex_part(part, witness)]
     if isinstance(condition, Or):
@@ -104,7 +111,7 @@ def _convex_part(condition: Condition, witness: State | None) -> list[Comparison
 
 
 def _combination(model: Model, rows: Sequence[Comparison]) -> tuple[dict[int, Linear], Linear, Linear]:
-    """An unknown consequence of the rows: its weights, its constant, and how much of it is strict."""
+    """Return an unknown consequence of the rows: its weights, its constant, and how much of it is strict."""
     weights: dict[int, list[tuple[Number, Linear]]] = defaultdict(list)
     constant, strict = [], []
     for row in rows:
@@ -124,7 +131,10 @@ def _combination(model: Model, rows: Sequence[Comparison]) -> tuple[dict[int, Li
 
 
 def _forbid_rise(model: Model, flow: Flow, weights: Mapping[int, Linear]) -> None:
-    """The rise, plus something that is not negative where the effect fires, must be a constant <= 0."""
+    """Require that the effect does not raise the sum.
+
+    The rise, plus something that is at least 0 wherever the effect fires, must be a constant of at most 0.
+    """
 
     def rise(vector: Vector) -> Linear:
         return Linear.combine((amount, weights[v]) for v, amount in vector if v in weights)

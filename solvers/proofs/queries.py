@@ -1,8 +1,7 @@
-"""Questions for Z3, each under a deadline on ``time.monotonic``."""
+"""What the unsolvability engines share: the bounds as lemmas, and questions about them for Z3."""
 
 from __future__ import annotations
 
-import time
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
@@ -19,33 +18,30 @@ from ..checker.smt_solvers import is_satisfiable
 from ..drafts.format import Lemma, variable_names
 from ..drafts.terms import Terms, symbolic_state
 from ..runtime.board import Board
+from ..runtime.scheduler import share_of as share_of
 
 if TYPE_CHECKING:
     import z3
 
 _TRIMMING_SECONDS = 1
-_DIMMINGS = 3
-
-
-def share_of(deadline: float, share: float, most: float) -> float:
-    """The deadline of a stage that gets a share of the time left, and ``most`` seconds at most."""
-    now = time.monotonic()
-    return now + min(most, (deadline - now) * share)
+"""For shortening a reason. The proof stands without it."""
+_YIELDS = 3
+"""How often an engine that steps back yields its time, each time giving up a part of its share."""
 
 
 def step_back(board: Board) -> None:
-    """Leaves most of the engine's time to the others."""
-    for _ in range(_DIMMINGS):
+    """Leave most of the engine's time to the others."""
+    for _ in range(_YIELDS):
         board.yield_time()
 
 
 def is_classical(task: Task) -> bool:
-    """On such a task Z3 seldom finds what the arguments over facts and search do not."""
+    """Return whether the task has no fluent. Z3 then seldom finds what h² and search do not."""
     return all(variable.is_proposition for variable in task.variables)
 
 
 def number_of(value: z3.ExprRef) -> Number:
-    """The value of a numeral or a truth value."""
+    """Return the value of one of Z3's numerals or truth values."""
     import z3
 
     return int(z3.is_true(value)) if z3.is_bool(value) else exact(Fraction(value.as_string()))
@@ -54,7 +50,7 @@ def number_of(value: z3.ExprRef) -> Number:
 def to_z3(
     variables: Sequence[ModelVariable], conditions: Sequence[Condition], context: z3.Context
 ) -> tuple[list[z3.ExprRef], list[z3.BoolRef]]:
-    """The variables and the conditions as Z3's objects. The variables' domains are not among them."""
+    """Return the variables and the conditions as Z3's objects. The variables' domains are not among them."""
     import z3
 
     printer = Printer(variables, [f"v{position}" for position in range(len(variables))])
@@ -67,6 +63,7 @@ def to_z3(
 
 
 def grid_lemmas(task: Task, bounds: Bounds) -> list[Lemma]:
+    """Return the lemmas that each fluent with a grid is on it."""
     return [
         Congruence(Linear.of(v) - grid.offset, grid.step) if grid.step else Linear.of(v).equals(grid.offset)
         for v, grid in enumerate(bounds.grids)
@@ -75,25 +72,26 @@ def grid_lemmas(task: Task, bounds: Bounds) -> list[Lemma]:
 
 
 def bound_lemmas(task: Task, bounds: Bounds) -> list[Lemma]:
-    """All that the bounds say. Together these are inductive."""
+    """Return all that the bounds say, as lemmas. Together they are inductive."""
     return [*grid_lemmas(task, bounds), *linear_facts(task, bounds)]
 
 
 def is_grid(lemma: Lemma) -> bool:
+    """Return whether the lemma is a congruence over a single variable."""
     return isinstance(lemma, Congruence) and len(lemma.expression.terms) == 1
 
 
 class Core(NamedTuple):
-    """Lemmas and parts of the goal that, with the grids, have no state in common."""
+    """Lemmas and conjuncts of the goal that, with the grids, have no state in common."""
 
     lemmas: list[Lemma]
     goal_parts: list[Condition]
 
 
 def meet_goal(task: Task, lemmas: Sequence[Lemma], deadline: float, trim: bool = True) -> Core | State | None:
-    """A goal state that the lemmas allow, or why there is none, or None if the time runs out.
+    """Return a goal state that meets the lemmas, or the core that shows that there is none.
 
-    Without ``trim`` the core is everything, and Z3 is free to simplify.
+    Return None if the time runs out. Without ``trim`` the core has everything, and Z3 is free to simplify.
     """
     import z3
 
@@ -121,7 +119,7 @@ def meet_goal(task: Task, lemmas: Sequence[Lemma], deadline: float, trim: bool =
 
 
 def _trim(solver: z3.Solver, deadline: float) -> list[int]:
-    """The positions of the assumptions in the core, less each that turns out not to be needed."""
+    """Return the positions of the assumptions in Z3's core, without each that turns out to be needless."""
     core = {int(str(switch).removeprefix("use")): switch for switch in solver.unsat_core()}
     deadline = share_of(deadline, 0.2, _TRIMMING_SECONDS)
     for position in sorted(core):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, NamedTuple
 
 from ...models.induction import HornClauses, horn_clauses
+from ...tasks.abstraction.state_graph import Successors, best_first
 from ...tasks.bounds import Bounds
 from ...tasks.linear import Linear
 from ...tasks.numbers import divide
@@ -13,8 +14,9 @@ from ...translators.files.horn import PREDICATE, horn_assertions
 from ..checker.smt_solvers import is_satisfiable
 from ..drafts.format import Lemma
 from ..runtime.board import Board
+from ..runtime.scheduler import share_of
 from .arguments import Argument, describe_core
-from .queries import Core, bound_lemmas, is_classical, meet_goal, number_of, share_of, step_back, to_z3
+from .queries import Core, bound_lemmas, is_classical, meet_goal, number_of, step_back, to_z3
 from .z3_lemmas import NotLinear, lemmas_of
 
 if TYPE_CHECKING:
@@ -28,15 +30,17 @@ _OPTIONS = {
     "fp.xform.slice": False,
 }
 _EXPLAINING_SECONDS = 2
+"""For finding the part of the invariant that a reason should name. The proof stands without it."""
 
 
 class Invariant(NamedTuple):
-    """Spacer's invariant was confirmed. ``lemmas`` is it, with what it rests on, unless it is not linear."""
+    """A confirmed invariant. ``lemmas`` states it with what it rests on, or is None if it is not linear."""
 
     lemmas: list[Lemma] | None
 
 
 def run_spacer(task: Task, bounds: Bounds, board: Board) -> None:
+    """Post what Spacer finds: that there is no plan, or a plan."""
     if is_classical(task):
         step_back(board)
     answer = ask_spacer(task, bounds, board.deadline)
@@ -51,6 +55,7 @@ def run_spacer(task: Task, bounds: Bounds, board: Board) -> None:
 
 
 def ask_spacer(task: Task, bounds: Bounds, deadline: float) -> Invariant | Plan | None:
+    """Return an invariant that excludes the goal, or a plan, or None if Spacer finds neither in time."""
     import z3
 
     clauses = horn_clauses(task, bounds)
@@ -68,7 +73,7 @@ def ask_spacer(task: Task, bounds: Bounds, deadline: float) -> Invariant | Plan 
 def _confirm(
     task: Task, bounds: Bounds, clauses: HornClauses, model: z3.ModelRef, deadline: float
 ) -> Invariant | None:
-    """Holds Spacer's answer against the three clauses, with Z3's ordinary engine."""
+    """Return Spacer's invariant, if Z3's ordinary solver confirms that it meets the three clauses."""
     import z3
 
     size = len(clauses.values)
@@ -92,7 +97,7 @@ def _confirm(
 
 
 def _states_in(proof: z3.ExprRef, clauses: HornClauses) -> set[State]:
-    """The states that Spacer's refutation derives to be reachable."""
+    """Return the states that Spacer's derivation of a goal state passes through."""
     import z3
 
     states, seen, pending = set(), set(), [proof]
@@ -110,12 +115,11 @@ def _states_in(proof: z3.ExprRef, clauses: HornClauses) -> set[State]:
 
 
 def _plan_through(task: Task, states: set[State]) -> Plan | None:
-    queue: list[tuple[State, Plan]] = [(task.initial_state, ())]
-    for state, plan in queue:
-        if task.is_goal(state):
-            return plan
-        for action in task.actions:
-            if action.is_applicable(state) and (after := action.apply(state)[0]) in states:
-                states.remove(after)
-                queue.append((after, (*plan, action.name)))
+    """Return a shortest plan that visits only these states, if there is one."""
+    successors = Successors(task.actions)
+    for path in best_first(
+        {task.initial_state: 0}, lambda s: ((a, t, 1) for a, t, _ in successors(s) if t in states)
+    ):
+        if task.is_goal(path.end):
+            return tuple(task.actions[index].name for index in path.actions())
     return None

@@ -27,7 +27,10 @@ class NotLinear(Exception):
 
 
 def lemmas_of(formula: z3.BoolRef, meanings: Mapping[str, Linear]) -> list[Lemma]:
-    """The formula's conjuncts. ``meanings`` gives each of its constants over the task's variables."""
+    """Return the formula's conjuncts as lemmas.
+
+    ``meanings`` has each of its constants in the task's terms.
+    """
     import z3
 
     if z3.is_and(formula):
@@ -38,6 +41,7 @@ def lemmas_of(formula: z3.BoolRef, meanings: Mapping[str, Linear]) -> list[Lemma
 
 
 def _congruence(formula: z3.BoolRef, meanings: Mapping[str, Linear]) -> Congruence | None:
+    """Return the formula as a congruence, if it has the form ``term mod m = r``."""
     import z3
 
     for remainder, value in (formula.children(), formula.children()[::-1]) if z3.is_eq(formula) else ():

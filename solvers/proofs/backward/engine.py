@@ -6,9 +6,10 @@ upwards*: with ``x = 2``, all of ``x >= 2`` can. Such a set is a union of finite
 lemma), and regression from the goal finds them all. If none holds the initial state, there is no plan, and
 "the state is in none of these boxes" is an inductive invariant.
 
-A test such as ``x = 0`` gives boxes with an upper end as well. On a side where a fluent has no bound, an end
-far beyond all the tests is dropped, which keeps the search finite wherever fluents have grids. If that brings
-in a path which is no plan, the search starts again and keeps more ends.
+Boxes are *widened* first. If 20 workers cannot hold the lock, then often 2 cannot either, and that takes far
+fewer boxes to show. So an end more than a *margin* from the initial value is moved to that distance. A test
+such as ``x = 0`` gives upper ends as well, and those far beyond all tests are dropped. Each search is then
+finite wherever fluents have grids. If it finds a path that is no plan, it starts again with twice the margin.
 """
 
 import heapq
@@ -21,33 +22,33 @@ from typing import NamedTuple
 import numpy as np
 
 from ....models.counts.operators import Operators
+from ....tasks.bounds.facts import group_fact
 from ....tasks.bounds.interval import End, Interval
+from ....tasks.bounds.narrowing import narrow
 from ....tasks.bounds.result import Bounds
 from ....tasks.linear import Comparison, Condition, Literal, any_of, leaves
 from ....tasks.numbers import Number, divide
 from ....tasks.plans.replay import validate
 from ....tasks.task import Plan, Task, Variable
 from ...runtime.board import Board, Witness
-from .pruning import Pruning
 from .regression import Box, boxes_before, covering_boxes
 
 _MOST_CELLS = 20_000_000
 """Of the table of the boxes' ends, which each new box is compared with. That is 160 MB."""
-_MARGIN_GROWTH = 4
-"""Each new search keeps the ends up to so many times further beyond the tests."""
+_MARGIN_GROWTH = 2
+"""Each new search has so many times the margin of the last."""
 _LARGEST_FLOAT = 10**300
 
 
 @dataclass(frozen=True)
 class BackwardWitness(Witness):
-    """With the bounds, these ``lemmas`` over the ``variables`` are inductive, and exclude the goal.
+    """Each of the ``lemmas`` over these ``variables`` says that the state is outside one box.
 
-    The first ones are sums, and each of the last ``boxes`` says that the state is outside one box.
+    Together with the bounds they are inductive, and exclude the goal.
     """
 
     variables: tuple[Variable, ...]
     lemmas: tuple[Condition, ...]
-    boxes: int
 
 
 def run_backward(task: Task, bounds: Bounds, board: Board) -> None:
@@ -56,9 +57,10 @@ def run_backward(task: Task, bounds: Bounds, board: Board) -> None:
         return
     found = search_backward(task, bounds, board.should_stop)
     if isinstance(found, BackwardWitness):
+        boxes = "1 box" if len(found.lemmas) == 1 else f"{len(found.lemmas)} boxes"
         reason = (
-            f"backward search finds all the states from which the goal can be reached, in {found.boxes} "
-            f"{'box' if found.boxes == 1 else 'boxes'}, and the initial state is not among them"
+            f"by backward search, every reachable state with a way to the goal lies in {boxes} of states, "
+            "and the initial state does not"
         )
         board.refute("exact", reason, found)
     elif found is not None:
@@ -70,10 +72,8 @@ def search_backward(
 ) -> BackwardWitness | Plan | None:
     """Return an invariant that excludes the goal, or a plan, or None if the search had to stop or give up."""
     operators, margin = Operators(task, bounds), 1
-    pruning = Pruning(operators)
     while True:
-        search = _Search(operators, pruning, margin)
-        found = search.run(should_stop)
+        found = _Search(operators, margin).run(should_stop)
         if not isinstance(found, _Node):
             return found
         plan = tuple(task.actions[index].name for index in found.actions())
@@ -105,11 +105,15 @@ class _Node(NamedTuple):
 
 
 class _Search:
-    """One search, which keeps the ends that are at most ``margin`` steps of a grid beyond the tests."""
+    """One search, whose boxes are widened with this margin."""
 
-    def __init__(self, operators: Operators, pruning: Pruning, margin: int) -> None:
-        self._operators, self._pruning = operators, pruning
-        self._kept = _kept_ranges(operators, margin)
+    def __init__(self, operators: Operators, margin: int) -> None:
+        self._operators, bounds = operators, operators.bounds
+        self._invariants: dict[int, list[Comparison]] = {}
+        for invariant in (*bounds.invariants, *map(group_fact, bounds.mutex_groups)):
+            for variable, _ in invariant.expression.terms:
+                self._invariants.setdefault(variable, []).append(invariant)
+        self._widenings = _widenings(operators, margin)
         self._boxes = _Antichain(len(operators.task.variables))
         self._queue: list[tuple[End, int, _Node]] = []
         self._ties = itertools.count()
@@ -128,32 +132,32 @@ class _Search:
                 return node
             if should_stop() or boxes.cells + len(self._queue) * len(node.box) > _MOST_CELLS:
                 return None
-            if not self._is_needless(node.box) and not self._pruning.contradicts_state_equation(node.box):
+            if not self._is_needless(node.box):
                 boxes.add(node.box)
                 for action, box in boxes_before(operators, node.box):
                     self._offer(box, action, node)
-        outside = [self._outside(box) for box in boxes.members]
-        return BackwardWitness(operators.task.variables, (*self._pruning.sums, *outside), len(outside))
+        return BackwardWitness(operators.task.variables, tuple(map(self._outside, boxes.members)))
 
     def _offer(self, box: Box, action: int, onward: _Node | None) -> None:
-        """Queue the box, without its far ends, unless it is needless."""
+        """Widen the box and queue it, unless it is needless."""
         if self._is_needless(box):
             return
         widened = Box(box.whole)
-        for variable, (lower, upper) in box.items():
-            kept, whole = self._kept[variable], box.whole[variable]
-            ends = Interval(
-                whole.lower if lower < kept.lower else lower, whole.upper if upper > kept.upper else upper
-            )
-            if ends != whole:
-                widened[variable] = ends
+        for variable, interval in box.items():
+            if (wider := self._widenings[variable].widened(interval)) != box.whole[variable]:
+                widened[variable] = wider
         start = self._operators.task.initial_state
         distance = sum(max(0, -limit.value(start)) for _, _, limit in widened.limits())
         node = _Node(widened, any(widened[v] != box[v] for v in box), action, onward)
         heapq.heappush(self._queue, (distance, next(self._ties), node))
 
     def _is_needless(self, box: Box) -> bool:
-        return self._boxes.covers(box) or self._pruning.contradicts_invariants(box)
+        """Return whether the box lies within a known one, or the task's invariants leave no state in it."""
+        if self._boxes.covers(box):
+            return True
+        narrowed, grids = box.copy(), self._operators.bounds.grids
+        related = {id(each): each for variable in box for each in self._invariants.get(variable, ())}
+        return not all(narrow(invariant, narrowed, grids) for invariant in related.values())
 
     def _outside(self, box: Box) -> Condition:
         """Return the condition that a state within the bounds is not in the box."""
@@ -164,10 +168,27 @@ class _Search:
         )
 
 
-def _kept_ranges(operators: Operators, margin: int) -> list[Interval]:
-    """Return for each variable the range within which the ends of boxes are kept.
+class _Widening(NamedTuple):
+    """How the ranges of one variable are widened, so that only finitely many of them occur.
 
-    Where the variable has a bound, it reaches that. Elsewhere it reaches a margin beyond the furthest test.
+    Every range must meet ``near``, an interval around the initial value. An end that lies outside ``kept``
+    on its own side, so that it rules out only far values, becomes that of the ``whole`` range.
+    """
+
+    whole: Interval
+    near: Interval
+    kept: Interval
+
+    def widened(self, interval: Interval) -> Interval:
+        lower = self.whole.lower if interval.lower < self.kept.lower else min(interval.lower, self.near.upper)
+        upper = self.whole.upper if interval.upper > self.kept.upper else max(interval.upper, self.near.lower)
+        return Interval(lower, upper)
+
+
+def _widenings(operators: Operators, margin: int) -> list[_Widening]:
+    """Return each variable's widening, for a margin in steps of its grid.
+
+    Ends are kept as far as the variable's bounds, or without one, up to the margin beyond the furthest test.
     """
     task, bounds = operators.task, operators.bounds
     conditions = [task.goal]
@@ -182,16 +203,13 @@ def _kept_ranges(operators: Operators, margin: int) -> list[Interval]:
             ((variable, weight),) = leaf.expression.terms
             for is_upper in (False, True) if leaf.relation == "=" else (weight < 0,):
                 tests.setdefault((variable, is_upper), []).append(divide(-leaf.expression.constant, weight))
-    ranges = []
-    for variable, ((lower, upper), grid) in enumerate(zip(bounds.box, bounds.grids, strict=True)):
-        room, start = margin * (grid.step if grid else 1), [task.initial_state[variable]]
-        ranges.append(
-            Interval(
-                min(tests.get((variable, False), start)) - room if isinstance(lower, float) else lower,
-                max(tests.get((variable, True), start)) + room if isinstance(upper, float) else upper,
-            )
-        )
-    return ranges
+    found = []
+    for variable, (whole, grid) in enumerate(zip(bounds.box, bounds.grids, strict=True)):
+        room, start = margin * (grid.step if grid else 1), task.initial_state[variable]
+        least = min(tests.get((variable, False), [start])) - room if whole.lower == -math.inf else whole.lower
+        most = max(tests.get((variable, True), [start])) + room if whole.upper == math.inf else whole.upper
+        found.append(_Widening(whole, Interval(start - room, start + room), Interval(least, most)))
+    return found
 
 
 class _Antichain:

@@ -1,4 +1,4 @@
-"""Arguments about the propositions of a task, read as variables with finite domains.
+"""Unsolvability arguments for classical tasks, which read the propositions as finite-domain variables.
 
-It imports what ``proofs`` may import. Importing it loads no library.
+It imports what ``proofs`` may import. Importing this file loads no library.
 """

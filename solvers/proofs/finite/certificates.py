@@ -16,8 +16,8 @@ from ..queries import bound_lemmas
 from .domains import Domains, FiniteTask, Operator, finite_task, members
 from .engine import Weighting, sweeps_of, weigh_facts, weigh_pairs
 from .features import Feature
+from .h2 import clash, is_refuted, sharpened
 from .needed_pairs import NeededPairs
-from .pairs import clash, is_refuted, sharpened
 from .weight_lemmas import with_weights
 
 _Pairs = Mapping[Feature, int]
@@ -25,7 +25,7 @@ _Pairs = Mapping[Feature, int]
 
 
 def fact_certificates(task: Task, bounds: Bounds, deadline: float) -> Iterator[Certificate]:
-    """Candidates, those that are quicker to check first."""
+    """Yield candidate certificates, those that are quicker to check first."""
 
     def is_late() -> bool:
         return time.monotonic() > deadline
@@ -63,6 +63,7 @@ def fact_certificates(task: Task, bounds: Bounds, deadline: float) -> Iterator[C
 
 
 def _keep_a_clash(needed: NeededPairs, finite: FiniteTask) -> None:
+    """Add to the needed pairs those by which the goal or the initial state is impossible."""
     ends = (finite.goal, Operator(-1, finite.initial))
     if pair := clash(finite, ends[0].needs) or clash(finite, ends[1].needs):
         needed.keep_apart(pair[:1], pair[1:])
@@ -73,6 +74,7 @@ def _keep_a_clash(needed: NeededPairs, finite: FiniteTask) -> None:
 
 
 def _all_pairs(sweeps: Sequence[FiniteTask]) -> _Pairs:
+    """Return every pair that a sweep excludes, with the number of that sweep."""
     found = {}
     for number, finite in enumerate(sweeps[1:], 1):
         for fact, row in enumerate(sweeps[number - 1].compatible):
@@ -83,7 +85,10 @@ def _all_pairs(sweeps: Sequence[FiniteTask]) -> _Pairs:
 
 
 def _pair_stages(domains: Domains, pairs: _Pairs) -> Iterator[Stage]:
-    """A fact and the values of one variable that it excludes make one lemma: at most one of them holds."""
+    """Yield a stage of lemmas for each sweep.
+
+    A fact and the values of one variable that it excludes make one lemma: at most one of them holds.
+    """
     rivals: dict[int, dict[tuple[int, int], list[int]]] = defaultdict(lambda: defaultdict(list))
     for pair, number in sorted(pairs.items()):
         fact, other = sorted(pair, key=lambda f: len(domains.facts[domains.variable[f]]))

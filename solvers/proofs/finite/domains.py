@@ -16,7 +16,11 @@ from ....tasks.task import Action, Task
 
 
 class Operator(NamedTuple):
-    """A variable with facts in ``may_set`` takes one of them or stays. The goal has -1 for its action."""
+    """An action over facts: those that it ``needs`` and ``forbids``, and those that it ``sets``.
+
+    A variable with facts in ``may_set`` takes one of them or stays as it is. The goal is an operator whose
+    ``action`` is -1.
+    """
 
     action: int
     needs: tuple[int, ...]
@@ -26,7 +30,11 @@ class Operator(NamedTuple):
 
 
 class Domains:
-    """A variable's facts are neighbours: one for each proposition, then one for "none" if that can be."""
+    """The variables and their facts.
+
+    A variable's facts have consecutive numbers: one for each proposition of its group, and then one for "none
+    of them" unless the group is exhaustive. ``masks`` has each variable's facts as a set.
+    """
 
     def __init__(self, task: Task, groups: Sequence[MutexGroup]) -> None:
         self.groups = _cover(task, groups)
@@ -46,27 +54,35 @@ class Domains:
         self._last = as_set(facts[-1] for facts in self.facts)
 
     def none_of(self, variable: int) -> int | None:
+        """Return the variable's fact "none of its propositions", if it has one."""
         return None if self.groups[variable].exhaustive else self.facts[variable][-1]
 
     def indicator(self, fact: int) -> Linear:
-        """1 where the fact holds, and else 0."""
+        """Return an expression over the task's propositions that is 1 where the fact holds, and else 0."""
         if (proposition := self.proposition[fact]) is not None:
             return Linear.of(proposition)
         return Linear(tuple([(p, -1) for p in self.groups[self.variable[fact]].propositions]), 1)
 
     def values(self, variable: int, possible: int) -> list[int]:
+        """Return the variable's facts that are in the set."""
         facts = self.facts[variable]
         return [facts.start + bit for bit in members((possible & self.masks[variable]) >> facts.start)]
 
     def leaves_each_a_value(self, possible: int) -> bool:
-        """In the sum, any earlier fact of a variable carries into its last."""
+        """Return whether the set has a fact of every variable.
+
+        In the addition, any earlier fact of a variable carries over into the bit of its last.
+        """
         earlier = self.everything ^ self._last
         return (((possible & earlier) + earlier) | possible) & self._last == self._last
 
 
 @dataclass(frozen=True)
 class FiniteTask:
-    """``compatible`` has for each fact those that may share with it a state of some plan."""
+    """A task over facts.
+
+    ``compatible`` has, for each fact, those that may share a state of a plan with it.
+    """
 
     domains: Domains
     initial: tuple[int, ...]
@@ -76,10 +92,11 @@ class FiniteTask:
 
     @cached_property
     def alive(self) -> int:
+        """The facts that some state of a plan may have."""
         return as_set(fact for fact, row in enumerate(self.compatible) if row >> fact & 1)
 
     def before(self, operator: Operator) -> int:
-        """The facts that may hold where it applies."""
+        """Return the facts that may hold where the operator applies."""
         possible = self.alive
         for fact in operator.needs:
             possible &= self.compatible[fact]
@@ -88,7 +105,7 @@ class FiniteTask:
         return possible
 
     def around(self, operator: Operator) -> tuple[int, int]:
-        """The facts that may hold before it, and after it."""
+        """Return the facts that may hold just before the operator, and those just after it."""
         domains, before = self.domains, self.before(operator)
         after, changed = before, 0
         for fact in operator.may_set:
@@ -103,6 +120,7 @@ class FiniteTask:
 
 
 def as_set(facts: Iterable[int]) -> int:
+    """Return the facts as a set of bits."""
     found = 0
     for fact in facts:
         found |= 1 << fact
@@ -110,6 +128,7 @@ def as_set(facts: Iterable[int]) -> int:
 
 
 def members(facts: int) -> Iterator[int]:
+    """Yield the facts of a set of bits, in ascending order."""
     while facts:
         lowest = facts & -facts
         yield lowest.bit_length() - 1
@@ -117,6 +136,7 @@ def members(facts: int) -> Iterator[int]:
 
 
 def finite_task(task: Task, bounds: Bounds) -> FiniteTask:
+    """Return the task over facts. At first, only the members of a mutex group are incompatible."""
     domains = Domains(task, bounds.mutex_groups)
     compatible = [domains.everything ^ domains.masks[v] | 1 << f for f, v in enumerate(domains.variable)]
     for group in bounds.mutex_groups:
@@ -138,7 +158,10 @@ def finite_task(task: Task, bounds: Bounds) -> FiniteTask:
 
 
 def _cover(task: Task, groups: Sequence[MutexGroup]) -> list[MutexGroup]:
-    """Disjoint groups, the largest first. What is left of a group is a group, but not an exhaustive one."""
+    """Return disjoint groups that cover the propositions, the largest first.
+
+    What is left of a group is a group too, but not an exhaustive one.
+    """
     free = {v for v, variable in enumerate(task.variables) if variable.is_proposition}
     chosen = []
     ranked = sorted(groups, key=lambda group: -len(group.propositions))
@@ -152,6 +175,7 @@ def _cover(task: Task, groups: Sequence[MutexGroup]) -> list[MutexGroup]:
 
 
 def _requirements(condition: Condition, domains: Domains) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """Return the facts that the condition's literals need, and those that they forbid."""
     needs, forbids = {}, []
     for part in conjuncts(condition):
         if type(part) is Literal:
@@ -166,7 +190,7 @@ def _requirements(condition: Condition, domains: Domains) -> tuple[tuple[int, ..
 
 
 def _operator(index: int, action: Action, domains: Domains) -> Operator:
-    """The groups hold after the step too, so a proposition that it adds is its variable's new value."""
+    """Return the action over facts. Groups hold after the step too, so an add is its variable's new value."""
     needs, forbids = _requirements(action.precondition, domains)
     fact_of, variable = domains.fact_of, domains.variable
     sets = {variable[fact_of[p]]: fact_of[p] for p in action.effect.adds}

@@ -1,4 +1,6 @@
-"""Tries the arguments over facts and pairs of facts, the cheap ones first, and words the one that works."""
+"""The engine ``facts``: tries h², potentials and parities, the cheap ones first, and words the one that
+works.
+"""
 
 import itertools
 import time
@@ -9,25 +11,31 @@ from typing import NamedTuple
 from ....tasks.bounds.result import Bounds
 from ....tasks.describe import describe_expression
 from ....tasks.linear import Linear
+from ....tasks.switches import is_on
 from ....tasks.task import Task
 from ...runtime.board import Board, Witness
 from ..queries import step_back
-from .dead_ends import find_potential
 from .domains import FiniteTask, Operator, finite_task
 from .features import Changes, Pair, TooLarge, Weights, linked_pairs, plain_variables
-from .pairs import clash, is_affordable, is_refuted, sharpened, swept
+from .h2 import clash, is_affordable, is_refuted, sharpened, swept
 from .parity import find_parity
+from .potentials import find_potential
 
 _MOST_SWEEPS = 12
+"""Of h², forward and backward in turns. It nearly always comes to rest sooner."""
 _MOST_FACTS = 30_000
+"""The table of compatible pairs grows with the square of this, to about 100 MB."""
 _MOST_PAIRS = 20_000
+"""Of variables, for parities over all pairs."""
 _MOST_TERMS = 2_000_000
+"""In the equations for weights, which Python builds at about a million a second."""
 _MOST_TERMS_FOR_HIGHS = 400_000
+"""A larger program over pairs takes HiGHS minutes."""
 _TERMS_IN_A_REASON = 8
 
 
 class Weighting(NamedTuple):
-    """Weights whose sum no step raises, or if it ``is_parity``, whose sum stays even or odd."""
+    """Weights on facts and pairs. No step raises their sum, or if it ``is_parity``, changes it modulo 2."""
 
     weights: Weights
     is_parity: bool
@@ -35,11 +43,11 @@ class Weighting(NamedTuple):
 
 @dataclass(frozen=True)
 class FactWitness(Witness):
-    """Tells certificate making that these arguments are worth a try."""
+    """The proof was by h², potentials or parities. A certificate finds the pairs and weights again."""
 
 
 def run_fact_arguments(task: Task, bounds: Bounds, board: Board) -> None:
-    """h², dead-end potentials and parities. They read only the propositions."""
+    """Post that there is no plan, if one of the arguments shows it. They read only the propositions."""
     if not 0 < sum(variable.is_proposition for variable in task.variables) <= _MOST_FACTS:
         return
     finite = sharpened(finite_task(task, bounds))
@@ -60,9 +68,13 @@ def run_fact_arguments(task: Task, bounds: Bounds, board: Board) -> None:
 def sweeps_of(
     finite: FiniteTask, should_stop: Callable[[], bool], sharpens: bool = True
 ) -> Iterator[FiniteTask]:
-    """The task, and then what is left after each sweep: the odd ones forward, the even ones backward."""
+    """Yield the task, and then what is left of it after each sweep of h².
+
+    Odd sweeps go forward and even ones backward. If it ``sharpens``, each also drops operators and adds
+    needs.
+    """
     yield finite
-    for number in range(1, _MOST_SWEEPS + 1) if is_affordable(finite) else ():
+    for number in range(1, _MOST_SWEEPS + 1) if is_on("h2") and is_affordable(finite) else ():
         following = None if is_refuted(finite) else swept(finite, not number % 2, should_stop)
         if following is None or (number > 1 and following.compatible == finite.compatible):
             return
@@ -71,6 +83,7 @@ def sweeps_of(
 
 
 def weigh_facts(finite: FiniteTask, deadline: float) -> Weighting | None:
+    """Return a potential or a parity over single facts that excludes the goal, if there is one."""
     changes = _changes(finite, (), _MOST_TERMS)
     return _potential(changes, deadline) or _parity(changes, deadline)
 
@@ -78,7 +91,11 @@ def weigh_facts(finite: FiniteTask, deadline: float) -> Weighting | None:
 def weigh_pairs(
     finite: FiniteTask, deadline: float, on_long_shot: Callable[[], None] = lambda: None
 ) -> Weighting | None:
-    """Parities over all pairs, or else those that actions link. Potentials get only the latter."""
+    """Return a parity or a potential over pairs of facts that excludes the goal, if one is found.
+
+    Parities get all pairs if those are few. Otherwise, and for potentials, only pairs that an action links
+    count. ``on_long_shot`` is called before that slow part.
+    """
     plain = plain_variables(finite)
     linked, changes = linked_pairs(finite, plain), None
     if len(plain) > 1 and len(plain) ** 2 <= 2 * _MOST_PAIRS:
@@ -98,16 +115,21 @@ def _changes(finite: FiniteTask, pairs: Sequence[Pair], most_terms: int) -> Chan
 
 
 def _potential(changes: Changes | None, deadline: float) -> Weighting | None:
-    weights = find_potential(changes, deadline) if changes and time.monotonic() < deadline else None
+    if changes is None or time.monotonic() >= deadline or not is_on("fact-potentials"):
+        return None
+    weights = find_potential(changes, deadline)
     return Weighting(weights, is_parity=False) if weights else None
 
 
 def _parity(changes: Changes | None, deadline: float) -> Weighting | None:
-    weights = find_parity(changes, lambda: time.monotonic() > deadline) if changes else None
+    if changes is None or not is_on("parities"):
+        return None
+    weights = find_parity(changes, lambda: time.monotonic() > deadline)
     return Weighting(weights, is_parity=True) if weights else None
 
 
 def _describe_clash(task: Task, finite: FiniteTask) -> str:
+    """Return the reason of a proof by h²."""
     for end, name in (
         (finite.goal, "the goal needs"),
         (Operator(-1, finite.initial), "the initial state has"),
@@ -129,6 +151,7 @@ def _describe_fact(task: Task, finite: FiniteTask, fact: int) -> str:
 
 
 def _describe_weights(task: Task, finite: FiniteTask, weighting: Weighting) -> str:
+    """Return the reason of a proof by a potential or a parity."""
     weights, is_parity = weighting
     if pairs := sum(one != other for one, other in weights):
         subject = f"a sum over {len(weights) - pairs} facts and {pairs} pairs of facts"

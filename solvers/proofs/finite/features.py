@@ -1,7 +1,8 @@
-"""Functions that give a weight to each fact and to some pairs of facts, and how a step changes them.
+"""How a step changes a sum of unknown weights on *features*: single facts, and some pairs of facts.
 
-The change depends on the values of other variables, but on each by itself. So it is a fixed sum of weights,
-plus one sum out of each of several choices.
+A move from A to B changes the sum by ``w(B) - w(A)``. With pairs, it also changes ``w(A, v)`` to ``w(B, v)``
+for the value ``v`` of each other variable. That value is unknown, but can be chosen for each variable by
+itself. So a change is a fixed sum of weights, plus one sum out of each of several *choices*.
 """
 
 import itertools
@@ -20,6 +21,8 @@ Weights = dict[Feature, int]
 
 
 class Change(NamedTuple):
+    """A ``fixed`` sum of weights, plus one sum out of each of the ``choices`` with these numbers."""
+
     fixed: Sum
     choices: tuple[int, ...]
 
@@ -29,9 +32,9 @@ class TooLarge(Exception):
 
 
 class Changes:
-    """What each operator adds to the function, and by how much it may ``fall`` from the start to the goal.
+    """What each of the ``steps`` adds to the sum, and by how much it may ``fall`` from the start to the goal.
 
-    ``pairs`` are of variables from ``plain_variables``.
+    ``pairs`` names the variables whose pairs of facts are features. They must come from ``plain_variables``.
     """
 
     def __init__(self, finite: FiniteTask, pairs: Sequence[Pair], most_terms: int) -> None:
@@ -47,10 +50,11 @@ class Changes:
         self.fall = self._fall(pairs)
 
     def _feature(self, one: int, other: int) -> int:
+        """Return the number of the feature, which is new on first use."""
         return self.features.setdefault((one, other) if one < other else (other, one), len(self.features))
 
     def _choice(self, sums: list[Sum]) -> Sum | int:
-        """The only sum, or the number of the choice."""
+        """Return the sum if there is only one, and otherwise the number of a new choice among them."""
         self._terms_left -= sum(map(len, sums))
         if len(sums) <= 1:  # with none, no plan has the case
             return sums[0] if sums else ()
@@ -58,6 +62,7 @@ class Changes:
         return len(self.choices) - 1
 
     def _join(self, parts: Sequence[Sum | int]) -> Change:
+        """Return the change that is made up of these sums and numbers of choices."""
         fixed = [term for part in parts if not isinstance(part, int) for term in part]
         self._terms_left -= len(fixed) + len(parts)
         if self._terms_left < 0:
@@ -90,14 +95,15 @@ class Changes:
         return self._join(parts)
 
     def _unsure(self, olds: tuple[int, ...], news: tuple[int, ...], may_stay: bool) -> Sum | int:
+        """Return the change in one variable's own weight, where its old or its new value is not known."""
         key, feature = (olds, news, may_stay), self._feature
         if key not in self._known:
             sums: list[Sum] = [((feature(n, n), 1), (feature(o, o), -1)) for o in olds for n in news]
-            self._known[key] = self._choice(sums + [()] * may_stay)
+            self._known[key] = self._choice([*sums, ()] if may_stay else sums)
         return self._known[key]
 
     def _beside(self, partner: int, possible: int, moves: tuple[Pair, ...]) -> Sum | int:
-        """The change in the pairs with a variable that stays as it is."""
+        """Return the change in the pairs between the moves and a variable that stays as it is."""
         domains, feature = self._domains, self._feature
         key = (partner, (possible & domains.masks[partner]) >> domains.facts[partner].start, moves)
         if key not in self._known:
@@ -107,6 +113,7 @@ class Changes:
         return self._known[key]
 
     def _fall(self, pairs: Sequence[Pair]) -> Change:
+        """Return the sum in the initial state less the sum in a goal state."""
         finite, feature = self._finite, self._feature
         start, possible = finite.initial, finite.before(finite.goal)
         ends = [self._domains.values(variable, possible) for variable in range(len(start))]
@@ -127,7 +134,7 @@ class Changes:
 
 
 def plain_variables(finite: FiniteTask) -> list[int]:
-    """Those that change, and only ever from one known value to another."""
+    """Return the variables that change, and only ever from one known value to another."""
     variable = finite.domains.variable
     changing, unsure = set(), set()
     for operator in finite.operators:
@@ -139,7 +146,7 @@ def plain_variables(finite: FiniteTask) -> list[int]:
 
 
 def linked_pairs(finite: FiniteTask, among: Iterable[int]) -> list[Pair]:
-    """Variables of which an operator changes one and needs the other."""
+    """Return the pairs of these variables of which some operator changes one and needs the other."""
     variable, allowed = finite.domains.variable, set(among)
     scopes = {
         (frozenset([variable[f] for f in operator.sets]), frozenset([variable[f] for f in operator.needs]))

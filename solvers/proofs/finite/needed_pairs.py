@@ -10,11 +10,13 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from .domains import FiniteTask, Operator
 from .features import Feature
-from .pairs import undoing
+from .h2 import undoing
 
 
 class NeededPairs:
-    """``sweep`` gives for each pair the number of the first sweep that excludes it."""
+    """Collects pairs with all that their exclusion rests on. ``sweep`` has the first sweep that excludes
+    each.
+    """
 
     def __init__(self, sweeps: Sequence[FiniteTask]) -> None:
         self.sweep: dict[Feature, int] = {}
@@ -31,13 +33,14 @@ class NeededPairs:
             self._givers.append(givers)
 
     def keep_apart(self, facts: Iterable[int], others: Sequence[int]) -> None:
-        """Adds, with all that it rests on, a pair for each of the facts that one of the others excludes."""
+        """Add, for each of the facts, an excluded pair of it and one of the others, with its reasons."""
         for fact in facts:
             self._need_one([(fact, other, len(self._sweeps)) for other in (fact, *others)])
         while self._pending:
             self._justify(*self._pending.pop())
 
     def _justify(self, one: int, other: int) -> None:
+        """Add the pairs that stop each operator, and in a backward sweep the goal, from giving this pair."""
         number = self.sweep[one, other]
         if not number % 2:
             goal = self._sweeps[0].goal
@@ -50,14 +53,17 @@ class NeededPairs:
     def _obstacles(
         step: Operator, end: Sequence[int], given: int, beside: int, number: int
     ) -> Iterator[tuple[int, int, int]]:
-        """Pairs that would each stop the step, if a sweep before the stated one excluded them."""
+        """Yield pairs that would each stop the step, each with the sweep before which it must be excluded."""
         yield from ((known, fact, number) for known in end for fact in (beside, given))
         if beside not in step.sets and beside not in step.may_set:
             yield from ((need, beside, number + 1) for need in step.needs)
         yield from ((*two, number + 1) for two in itertools.combinations_with_replacement(step.needs, 2))
 
     def _need_one(self, options: Iterable[tuple[int, int, int]]) -> None:
-        """Best is one that costs nothing more, then a single fact, then one from an early sweep."""
+        """Add one of the pairs that is excluded in time.
+
+        Best is one that is known already, then a single fact, and then one from an early sweep.
+        """
         found = []
         last = self._sweeps[-1].compatible
         for one, other, limit in options:
@@ -74,6 +80,7 @@ class NeededPairs:
             self._pending.append(pair)
 
     def _first_sweep(self, one: int, other: int) -> int:
+        """Return the number of the first sweep that excludes the pair, or one past the last."""
         for number, finite in enumerate(self._sweeps):
             if not finite.compatible[one] >> other & 1:
                 return number

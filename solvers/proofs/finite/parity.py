@@ -1,7 +1,8 @@
-"""Weights modulo 2 whose sum no step changes, but the goal would (Christen et al., ICAPS 2022).
+"""Parities (Christen et al., ICAPS 2022): weights modulo 2 whose sum no step changes, but the goal would.
 
-They solve linear equations over two values. An equation is an integer: bit 0 is its right side, and bit
-``i + 1`` stands for feature ``i``.
+In a sliding puzzle, the number of pairs of tiles that are out of order keeps its parity. Such weights solve
+linear equations modulo 2. An equation is an integer: bit 0 is its right side, and bit ``i + 1`` stands for
+feature ``i``.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,6 +11,7 @@ from .features import Change, Changes, Sum, Weights
 
 
 def find_parity(changes: Changes, should_stop: Callable[[], bool]) -> Weights | None:
+    """Return the features with the weight 1 in such a sum, by Gaussian elimination, if there is one."""
     pivots: dict[int, int] = {}
     for count, equation in enumerate(_equations(changes)):
         while equation > 1 and (pivot := pivots.get(top := equation.bit_length())):
@@ -25,7 +27,7 @@ def find_parity(changes: Changes, should_stop: Callable[[], bool]) -> Weights | 
 
 
 def _equations(changes: Changes) -> Iterator[int]:
-    """All the sums of a choice must be alike, so that the first can stand for them."""
+    """Yield the equations. All the sums of a choice must be equal, so that the first can stand for them."""
 
     def total(change: Change) -> int:
         return _bits(sum([changes.choices[choice][0] for choice in change.choices], change.fixed))
@@ -37,6 +39,7 @@ def _equations(changes: Changes) -> Iterator[int]:
 
 
 def _bits(terms: Sum) -> int:
+    """Return the left side of an equation for a sum of features."""
     found = 0
     for feature, _ in terms:
         found ^= 2 << feature

@@ -1,6 +1,7 @@
-"""A weighting as lemmas. Lemmas are linear, so the weights of pairs go into a ghost for each variable.
+"""A potential or a parity as lemmas. Lemmas are linear, so the weights of pairs go into a ghost for each
+variable.
 
-That ghost is the *share* of the variable's value: what it adds beside the values of the later variables.
+That ghost is the *share* of the variable's value: the weights of its pairs with the later variables' values.
 """
 
 from collections import defaultdict
@@ -17,7 +18,9 @@ from .engine import Weighting
 
 
 def with_weights(found: Certificate, task: Task, finite: FiniteTask, weighting: Weighting) -> Certificate:
-    """Adds to a certificate whose lemmas and stages say all that ``finite`` knows."""
+    """Return the certificate with the weighting's lemmas added. It must already say all that ``finite``
+    knows.
+    """
     domains, start, size = finite.domains, set(finite.initial), len(found.names)
     beside: dict[int, dict[int, int]] = defaultdict(dict)
     parts = []
@@ -63,9 +66,10 @@ def with_weights(found: Certificate, task: Task, finite: FiniteTask, weighting: 
 def _zero_ghost(
     task: Task, finite: FiniteTask, ghosts: Sequence[Ghost], total: Linear, variable: int
 ) -> Ghost:
-    """Each step adds a sum that the groups make 0, and that evens out every weight in the total's change.
+    """Return a ghost that is always 0, and that makes every weight in the total's change even.
 
-    That spares the solver all reasoning modulo 2.
+    Each step adds to it a sum that the mutex groups make 0. That spares the checker's solver all reasoning
+    modulo 2.
     """
     domains, steps = finite.domains, System(task, ghosts, variable).steps
     actions: dict[Linear, list[str]] = defaultdict(list)
@@ -78,6 +82,7 @@ def _zero_ghost(
 
 
 def _lacks(domains: Domains, fact: int) -> Condition:
+    """Return the condition that the fact does not hold."""
     proposition = domains.proposition[fact]
     return domains.indicator(fact) <= 0 if proposition is None else Literal(proposition, False)
 
@@ -89,6 +94,7 @@ def _updates(
     beside: Mapping[int, Mapping[int, int]],
     shares: Mapping[int, Linear],
 ) -> Iterator[Update]:
+    """Yield what each action adds to the ghost for the variable's share."""
     domains = finite.domains
     actions: dict[Linear, list[str]] = defaultdict(list)
     for operator in finite.operators:

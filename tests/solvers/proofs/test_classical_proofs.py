@@ -25,7 +25,7 @@ from boxplan.solvers.certificates.refutations import refutation_certificates
 from boxplan.solvers.proofs.cegar import run_projections
 from boxplan.solvers.proofs.finite.domains import as_set, finite_task
 from boxplan.solvers.proofs.finite.engine import run_fact_arguments, sweeps_of, weigh_facts, weigh_pairs
-from boxplan.solvers.proofs.finite.pairs import is_refuted, sharpened
+from boxplan.solvers.proofs.finite.h2 import is_refuted, sharpened
 from boxplan.solvers.proofs.resources import budgeted
 from boxplan.solvers.runtime.board import Board
 from boxplan.tasks import TaskBuilder

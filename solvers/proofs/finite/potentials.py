@@ -1,6 +1,8 @@
-"""Dead-end potentials (Seipp et al., 2016): weights whose sum no step raises, but the goal needs higher.
+"""Dead-end potentials (Seipp et al., 2016): weights on facts whose sum no step raises, but the goal needs
+higher.
 
-HiGHS proposes the weights. They are made whole, and count only if they pass ``_separates`` exactly.
+In peg solitaire, a jump removes two pegs and adds one, so with suitable weights on the holes no jump gains.
+HiGHS proposes the weights. They are turned into integers, and count only if they pass an exact test.
 """
 
 import math
@@ -20,12 +22,15 @@ _METHODS: tuple[Mapping[str, object], ...] = (
 )
 """A vertex has simple weights. Where they span many orders of size, only an inner point survives rounding."""
 _DENOMINATORS = (1, 1000)
+"""Proposed weights are first read as integers, and then as simple fractions."""
 _SCALE = 2**50
 _TIGHT = 1e-7
+"""A row that holds by less than this share of its terms is taken to be meant as an equation."""
 _ELIMINATION_WORK = 3_000_000
 
 
 def find_potential(changes: Changes, deadline: float) -> Weights | None:
+    """Return integer weights that show the goal to be out of reach, or None if none are found."""
     size = len(changes.features)
     # A further unknown for each choice is at least its largest sum.
     rows = [_row(each, [], size, less=i) for i, sums in enumerate(changes.choices) for each in sums]
@@ -44,6 +49,8 @@ def find_potential(changes: Changes, deadline: float) -> Weights | None:
 
 
 def _separates(changes: Changes, weights: Sequence[int]) -> bool:
+    """Return whether no step can raise the weighted sum, while every goal state has it above the start."""
+
     def value(terms: Sum) -> int:
         return sum([sign * weights[feature] for feature, sign in terms])
 
@@ -56,6 +63,7 @@ def _separates(changes: Changes, weights: Sequence[int]) -> bool:
 
 
 def _row(terms: Sum, choices: Sequence[int], size: int, less: int | None = None) -> Sum:
+    """Return the terms, plus the unknowns of the choices, less the unknown of the choice ``less``."""
     row = (
         *terms,
         *[(size + choice, 1) for choice in choices],
@@ -72,14 +80,17 @@ def _row(terms: Sum, choices: Sequence[int], size: int, less: int | None = None)
 def _propose(
     rows: Sequence[Sum], columns: int, method: Mapping[str, object], seconds: float
 ) -> list[float] | None:
-    """Values under which the last row is at most -1, and the others at most 0."""
+    """Return HiGHS's values under which the last row is at most -1 and the others at most 0, if any."""
     highs = HighsSolver([(-math.inf, math.inf)] * columns, method)
     highs.add_rows([*[FloatRow(row, -math.inf, 0) for row in rows[:-1]], FloatRow(rows[-1], -math.inf, -1)])
     return highs.point() if highs.run(seconds) == "kOptimal" else None
 
 
 def _exact_candidates(proposal: Sequence[float], rows: Sequence[Sum]) -> Iterator[Sequence[Number]]:
-    """Simple fractions nearby, the point itself, and then one at which the rows near 0 are exactly 0."""
+    """Yield exact points near the proposal.
+
+    First come simple fractions, then the point itself, and then one at which the rows near 0 are exactly 0.
+    """
     for denominator in _DENOMINATORS:
         nearest = {value: Fraction(value).limit_denominator(denominator) for value in set(proposal)}
         if math.lcm(*[fraction.denominator for fraction in nearest.values()]) < _SCALE:

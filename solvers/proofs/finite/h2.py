@@ -1,7 +1,8 @@
 """h² in both directions (Alcázar and Torralba, ICAPS 2015): pairs of facts that no state of any plan has.
 
-A sweep grows the set of pairs that can be reached, from the initial state or back from the goal, and may use
-all that earlier sweeps have ruled out. Sets of facts are rows of 64-bit words, and all operators go at once.
+A train that burns its cargo as fuel can arrive, and can keep its cargo, but never both. A *sweep* grows the
+set of pairs that can be reached, from the initial state or back from the goal. It may use all that earlier
+sweeps have ruled out. Sets of facts are rows of 64-bit words, and NumPy applies all operators at once.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -15,22 +16,26 @@ from .domains import FiniteTask, Operator, as_set
 Array = np.ndarray[Any, Any]
 
 _MOST_WORDS = 5_000_000
-"""In one matrix of facts or operators by facts."""
+"""The size of one matrix of facts or operators by facts, which is 40 MB."""
 
 
 def is_affordable(finite: FiniteTask) -> bool:
+    """Return whether the matrices of a sweep are small enough."""
     size = finite.domains.size
     return (size + len(finite.operators)) * (size // 64 + 1) <= _MOST_WORDS
 
 
 def is_refuted(finite: FiniteTask) -> bool:
-    """Whether the initial state or the goal is made of facts that are not compatible."""
+    """Return whether the initial state or every goal state has facts that are not compatible."""
     start = Operator(-1, finite.initial)
     return not all(finite.domains.leaves_each_a_value(finite.before(end)) for end in (start, finite.goal))
 
 
 def clash(finite: FiniteTask, facts: Sequence[int]) -> tuple[int, int] | None:
-    """Two of the facts that are not compatible, or best of all, one that is not so with itself."""
+    """Return two of the facts that are not compatible.
+
+    If one of them is impossible alone, return it twice.
+    """
     found, everyone = None, as_set(facts)
     for fact in facts:
         if not finite.alive >> fact & 1:
@@ -41,7 +46,11 @@ def clash(finite: FiniteTask, facts: Sequence[int]) -> tuple[int, int] | None:
 
 
 def sharpened(finite: FiniteTask) -> FiniteTask:
-    """Drops operators that no plan has. One that changes a variable with one possible value needs it."""
+    """Return the task without the operators that no plan has, and with more needs for the others.
+
+    If a variable that an operator changes has only one possible value before it, the operator needs that
+    value.
+    """
     domains, kept = finite.domains, []
     variable = domains.variable
     for operator in finite.operators:
@@ -55,6 +64,7 @@ def sharpened(finite: FiniteTask) -> FiniteTask:
 
 
 def _with_forced(finite: FiniteTask, operator: Operator, variables: Iterable[int], possible: int) -> Operator:
+    """Return the operator that also needs each of these variables' values, where only one is possible."""
     choices = [possible & finite.domains.masks[variable] for variable in variables]
     forced = [values.bit_length() - 1 for values in choices if values.bit_count() == 1]
     if not forced:
@@ -64,7 +74,9 @@ def _with_forced(finite: FiniteTask, operator: Operator, variables: Iterable[int
 
 
 def swept(finite: FiniteTask, backward: bool, should_stop: Callable[[], bool]) -> FiniteTask | None:
-    """The task with only the pairs that a sweep reaches; None if it was stopped, as then some are missing."""
+    """Return the task with only the pairs that one sweep reaches, or None if it had to stop before
+    the end.
+    """
     domains = finite.domains
     operators = finite.operators
     ends = [finite.around(operator)[0 if backward else 1] for operator in operators]
@@ -89,7 +101,7 @@ def swept(finite: FiniteTask, backward: bool, should_stop: Callable[[], bool]) -
 
 
 def undoing(finite: FiniteTask, operator: Operator, before: int) -> Operator:
-    """Leads from every state after the operator to every state that may have come before it."""
+    """Return an operator that leads from each state after this one to each that may have come before it."""
     variable = finite.domains.variable
     changed = {variable[fact] for fact in (*operator.sets, *operator.may_set)}
     kept = [fact for fact in operator.needs if variable[fact] not in changed]
@@ -116,7 +128,10 @@ class _Steps:
         self._gifts, self._givers = np.array(givers, dtype=np.int64).reshape(-1, 2).T
 
     def reached(self, rows: Array, grown: Array) -> Array:
-        """For each fact, those that may hold beside it after an operator with a need that has ``grown``."""
+        """Return, for each fact, those that may hold beside it after one more step.
+
+        Only the operators with a need whose row has ``grown`` are tried.
+        """
         known = rows.copy()
         known[self._anything] = np.bitwise_or.reduce(rows, axis=0)
         chosen = np.flatnonzero(grown[self._needs].any(axis=1) | (self._needs[:, 0] == self._anything))
@@ -141,12 +156,16 @@ class _Steps:
 
 
 def _matrix(sets: Sequence[int], words: int) -> Array:
+    """Return the sets of bits as the rows of a matrix of words."""
     data = b"".join([each.to_bytes(8 * words, "little") for each in sets])
     return np.frombuffer(data, dtype="<u8").reshape(len(sets), words)
 
 
 def _transposed(rows: Array) -> Array:
-    """Within each block of 64 by 64 bits, ever smaller corners change places. Then the blocks do."""
+    """Return the transpose of a matrix of bits.
+
+    Within each block of 64 by 64 bits, ever smaller corners change places. Then the blocks do.
+    """
     words, blocks = rows.shape[1], rows.copy()
     for half in (32, 16, 8, 4, 2, 1):
         shift, mask = np.uint64(half), np.uint64(sum(1 << bit for bit in range(64) if not bit & half))
