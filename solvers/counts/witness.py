@@ -32,14 +32,6 @@ class CountWitness(Witness):
     last_uses: tuple[Comparison, ...] = ()
     excluded: tuple[Mapping[str, int], ...] = ()
 
-    @property
-    def has_trips(self) -> bool:
-        return self.has_macros
-
-    @property
-    def parts(self) -> dict[str, bool]:
-        return {"has_facts": self.is_refined}
-
     def restore(self, relaxation: Relaxation, names: Mapping[int, str]) -> None:
         """Add the subtours and prefixes to a relaxation of the whole task, whose actions have these names."""
         operators = relaxation.operators
