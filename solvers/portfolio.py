@@ -82,8 +82,10 @@ _PORTFOLIO = {
     "invariants":   _Row(_Lazy("proofs", "run_arguments"),    math.inf, _SIDE_BET,       _ARGUMENTS, True),
     "facts":        _Row(_Lazy("proofs.finite.engine", "run_fact_arguments"),
                                                               math.inf, _SIDE_BET,       _FACTS,     True),
-    "projections":  _Row(_Lazy("proofs.refinement", "run_projections"),
+    "projections":  _Row(_Lazy("proofs.cegar", "run_projections"),
                                                               math.inf, _LONG_SHOT,      _PROJECTIONS, True),
+    "backward":     _Row(_Lazy("proofs.backward.engine", "run_backward"),
+                                                              _MEDIUM,  _LONG_SHOT,      _ARGUMENTS, True),
     "spacer":       _Row(_Lazy("proofs", "run_spacer"),       _SMALL,   _LONG_SHOT,      _EVEN,      True),
     "k-induction":  _Row(_Lazy("proofs", "run_k_induction"),  _SMALL,   _LONG_SHOT,      _EVEN,      True),
 }

@@ -38,6 +38,7 @@ SWITCHES = {
     **_of("prove", "invariants", {"invariants": "the engine: linear invariants against the goal"}),
     **_of("prove", "facts", {"facts": "the engine: h², dead-end potentials and parities"}),
     **_of("prove", "projections", {"projections": "the engine: CEGAR pattern selection"}),
+    **_of("prove", "backward", {"backward": "the engine: backward search over boxes"}),
     **_of("prove", "spacer", {"spacer": "the engine: Z3's Spacer"}),
     **_of("prove", "k-induction", {"k-induction": "the engine: k-induction"}),
 }
