@@ -5,6 +5,8 @@ Each finished run is appended to the results, and a second call goes on where th
 
   z3, scip     at `--horizon length`: Z3 finds a plan of the best cost, or SCIP proves that optimum
   z3-plain, scip-plain   the same with `--no-bounds`
+  z3-loose, scip-loose   at 1.5 times that length: Z3 finds any plan, or SCIP proves the optimum
+  z3-loose-plain, scip-loose-plain   the same with `--no-bounds`
   optimal      SCIP finds the file of `--cheaper-than best_cost` infeasible
   dearer       SCIP does not find that of `--cheaper-than best_cost + 1` infeasible
 
@@ -15,6 +17,7 @@ It needs the `z3` program and the package `pyscipopt`. Example:
 
 import argparse
 import csv
+import math
 import resource
 import signal
 import statistics
@@ -33,6 +36,7 @@ from .bench.suite import find_tasks
 
 _COLUMNS = ("task", "question", "outcome", "answer", "encode_seconds", "solve_seconds")
 _LONGEST_HORIZON = 40
+_LOOSENESS = Fraction(3, 2)
 _ENCODE_SECONDS = 120
 _TOLERANCE = Fraction(1, 10**5)
 _SCIP = """import sys, pyscipopt
@@ -46,10 +50,13 @@ print(scip.getStatus(), scip.getPrimalbound())"""
 
 
 class Question(NamedTuple):
+    """A kind of file for one solver: its suffix, the CPU seconds to solve it, and how it is written."""
+
     suffix: str
     seconds: int
     has_horizon: bool = True
     flags: tuple[str, ...] = ()
+    is_loose: bool = False
 
 
 QUESTIONS = {
@@ -57,12 +64,18 @@ QUESTIONS = {
     "z3-plain": Question("smt2", 10, flags=("--no-bounds",)),
     "scip": Question("lp", 10),
     "scip-plain": Question("lp", 10, flags=("--no-bounds",)),
+    "z3-loose": Question("smt2", 10, is_loose=True),
+    "z3-loose-plain": Question("smt2", 10, flags=("--no-bounds",), is_loose=True),
+    "scip-loose": Question("lp", 10, is_loose=True),
+    "scip-loose-plain": Question("lp", 10, flags=("--no-bounds",), is_loose=True),
     "optimal": Question("lp", 15, has_horizon=False),
     "dearer": Question("lp", 15, has_horizon=False),
 }
 
 
 class Known(NamedTuple):
+    """A row of the reference table: a problem file, its best cost, and the length of a plan of that cost."""
+
     task: str
     cost: Fraction
     length: int | None
@@ -73,6 +86,7 @@ class Known(NamedTuple):
 
 
 def read_reference(path: Path) -> list[Known]:
+    """Return the tasks of the reference table whose best cost is known."""
     with path.open(newline="", encoding="utf-8-sig") as file:
         rows = [row for row in csv.DictReader(file) if row["best_cost"]]
     return [
@@ -81,7 +95,7 @@ def read_reference(path: Path) -> list[Known]:
 
 
 def sample(tasks: Sequence[Known], question: str, size: int | None) -> list[Known]:
-    """Of each domain's tasks in order of length, the middle one of each of ``size`` equal parts."""
+    """Return ``size`` tasks of each domain: in order of length, the middle one of each of so many parts."""
     domains: dict[str, list[Known]] = {}
     for known in sorted(tasks, key=lambda known: (known.domain, known.length or 0, known.task)):
         if not QUESTIONS[question].has_horizon or (
@@ -96,10 +110,12 @@ def sample(tasks: Sequence[Known], question: str, size: int | None) -> list[Know
 
 
 def measure(problem: Path, known: Known, name: str) -> tuple[str, str, float, float]:
-    """The outcome (`settled`, `open`, `wrong` or `failed`), the solver's answer, and the two CPU times."""
+    """Write and solve one file. Return the outcome, the solver's answer, and the CPU times of both steps."""
     question = QUESTIONS[name]
-    flags = [*question.flags, *(["--horizon", str(known.length)] if question.has_horizon else [])]
-    if question.suffix == "smt2":
+    flags = list(question.flags)
+    if question.has_horizon:
+        flags += ["--horizon", str(math.ceil((known.length or 0) * (_LOOSENESS if question.is_loose else 1)))]
+    if question.suffix == "smt2" and not question.is_loose:
         flags += ["--cheaper-than", as_text(known.cost + Fraction(1, 10**9))]
     elif not question.has_horizon:
         flags += ["--cheaper-than", as_text(known.cost + (name == "dearer"))]
@@ -119,6 +135,7 @@ def measure(problem: Path, known: Known, name: str) -> tuple[str, str, float, fl
 
 
 def judge(answer: str, known: Known, name: str) -> str:
+    """Return `settled`, `open`, `wrong` or `failed` for a solver's answer to the named question."""
     status, _, value = answer.partition(" ")
     if status not in (
         "sat",
@@ -148,7 +165,7 @@ def judge(answer: str, known: Known, name: str) -> str:
 
 
 def _run(command: Sequence[str], seconds: int) -> tuple[str, float]:
-    """The output and the CPU time, which unlike the clock hardly depends on what else the machine does."""
+    """Return a command's output and its CPU time, which hardly depends on what else the machine does."""
 
     def spent() -> float:
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
@@ -161,7 +178,7 @@ def _run(command: Sequence[str], seconds: int) -> tuple[str, float]:
 
 
 def summary(name: str, tasks: Sequence[Known], outcomes: dict[tuple[str, str], str]) -> str:
-    """Each domain weighs the same in the share."""
+    """Return a line with the share of tasks that were settled, in which each domain weighs the same."""
     domains: dict[str, list[str]] = {}
     for known in tasks:
         if (known.task, name) in outcomes:
@@ -169,11 +186,11 @@ def summary(name: str, tasks: Sequence[Known], outcomes: dict[tuple[str, str], s
     every = [outcome for each in domains.values() for outcome in each]
     share = statistics.fmean([each.count("settled") / len(each) for each in domains.values()] or [0])
     counts = ", ".join(f"{every.count(word)} {word}" for word in ("settled", "open", "wrong", "failed"))
-    return f"{name:11}{share:5.0%} over {len(domains)} domains: {counts}, {len(tasks) - len(every)} not run"
+    return f"{name:17}{share:5.0%} over {len(domains)} domains: {counts}, {len(tasks) - len(every)} not run"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Returns 0 if every run is done, and 3 if some are left."""
+    """Do the runs that the results lack. Return 0 if every run is done, and 3 if some are left."""
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

@@ -77,6 +77,8 @@ class Encoding:
     arrange: Callable[[Task, StepCounts], Plan | None] | None = None
     inside_steps: Callable[["Encoding", Condition], Iterable[Condition]] | None = None
     grids: Grids = ()
+    has_steps_to_spare: bool = False
+    """Whether the step bounds of a sequential model allow a plan that is shorter than the horizon."""
     kept: tuple[Condition, ...] = ()
     """The conditions that were passed to ``always``, over the task's variables."""
     own_constraints: int = 0
@@ -190,7 +192,8 @@ class Encoding:
         """
         counts = [{action: round(values[v]) for action, v in step.items()} for step in self.runs]
         actions = self.task.actions
-        plan = spell_out((actions[action].name, times) for step in counts for action, times in step.items())
+        runs = [(actions[action].name, times) for step in counts for action, times in step.items()]
+        plan = spell_out(each for each in runs if each[0] not in self.task.helper_steps)
         if self.arrange is not None:
             plan = arranged_keeping(self.task, self.kept, counts, self.arrange, plan)
         if violation := first_violation(self.task, plan, self.kept):
@@ -208,8 +211,9 @@ class Encoding:
 
     def _action(self, name: str) -> int:
         index = self.task.action_index.get(name)
-        if index is None:
-            return _find(name, enumerate(action.name for action in self.task.actions), "action")
+        if index is None or name in self.task.helper_steps:
+            named = enumerate(action.name for action in self.task.actions)
+            return _find(name, (each for each in named if each[1] not in self.task.helper_steps), "action")
         return index
 
     def _variable(self, name: str, is_proposition: bool) -> int:

@@ -85,6 +85,9 @@ class Model:
     solver that learns clauses, and a MILP leaves them out. So do ``mutexes``, of each of which at most one
     literal holds.
 
+    ``cost_lemmas`` are lemmas that help to bound the cost, but slow down a search for just any solution. An
+    SMT file has them only if it minimises.
+
     If the model ``has_continuous_derived``, a MILP does not declare as integers those that ``may_be_real``.
 
     The three tables of names are indexed by position. A name is free text that says what a constraint means,
@@ -100,6 +103,7 @@ class Model:
     switches: list[Switch] = field(default_factory=list)
     lemmas: list[Condition] = field(default_factory=list)
     mutexes: list[Sequence[Literal]] = field(default_factory=list)
+    cost_lemmas: list[Condition] = field(default_factory=list)
     has_continuous_derived: bool = False
     constraint_names: dict[int, str] = field(default_factory=dict, compare=False)
     cut_names: dict[int, str] = field(default_factory=dict, compare=False)

@@ -8,7 +8,8 @@ adds constraints of its own (``horizon/within_steps.py``), and every decoded pla
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from ..tasks.always import enforce_always
-from ..tasks.derived.rule_steps import settle, without_rule_steps
+from ..tasks.compilations.helper_steps import without_helper_steps
+from ..tasks.derived.rule_steps import settle
 from ..tasks.describe import describe_condition
 from ..tasks.inputs.errors import InputError
 from ..tasks.linear import (
@@ -132,4 +133,4 @@ def arranged_keeping(
     if not all(name in strict.action_index for step in named for name in step):
         return otherwise
     plan = arrange(strict, [{strict.action_index[name]: n for name, n in step.items()} for step in named])
-    return otherwise if plan is None else without_rule_steps(task, plan)
+    return otherwise if plan is None else without_helper_steps(task, plan)

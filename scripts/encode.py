@@ -16,6 +16,7 @@ Examples:
 import argparse
 import gc
 import itertools
+import math
 import os
 import re
 import sys
@@ -226,11 +227,13 @@ def write_relaxation(arguments: command_line.Arguments, task: Task, limit: Numbe
             f"refining: round {latest.number}, {latest.variables} variables, {latest.constraints} constraints"
         )
 
+    def should_stop() -> bool:
+        return command_line.seconds_spent(arguments) > (arguments.time_limit or math.inf) * _SHARE_FOR_SEARCH
+
     find_bounds = no_bounds if arguments.no_bounds else extract_bounds
+    rounds = ROUNDS if arguments.refine is None else arguments.refine
     try:
-        refined = refine_cheaper_plans(
-            task, find_bounds, limit, ROUNDS if arguments.refine is None else arguments.refine, on_round
-        )
+        refined = refine_cheaper_plans(task, find_bounds, limit, rounds, on_round, should_stop=should_stop)
     finally:
         show("")
     file = write_with_legend(

@@ -23,9 +23,7 @@ _MOST_FLOW_SUMS = 300
 _ACTIONS_PER_EFFORT = 250
 
 
-def add_counts(
-    encoding: Encoding, bounds: Bounds, cap: Number | None, is_sequential: bool, effort: int
-) -> None:
+def add_counts(encoding: Encoding, bounds: Bounds, cap: Number | None, effort: int) -> None:
     """For the plans that cost at most ``cap``, if given."""
     model, runs = encoding.model, dict[int, list[int]]()
     for step in encoding.runs:
@@ -33,6 +31,8 @@ def add_counts(
             runs.setdefault(action, []).append(variable)
     if not runs:
         return
+    is_sequential = encoding.steps == "sequential"
+    is_tight = cap is not None or not encoding.has_steps_to_spare
     domains = [variable.domain for variable in model.variables]
     totals = {action: Linear.from_weights(dict.fromkeys(variables, 1)) for action, variables in runs.items()}
     most: End = max(value_range(total, domains).upper for total in totals.values())
@@ -59,7 +59,7 @@ def add_counts(
         rows.append(Linear.sum(counts.values()) <= encoding.horizon)
     for action, variables in runs.items():
         rows += _runs_at_all(model, counts[action], variables)
-    model.lemmas += conjuncts(all_of(rows))
+    (model.lemmas if is_tight else model.cost_lemmas).extend(conjuncts(all_of(rows)))
 
 
 def _runs_at_all(model: Model, count: Linear, variables: Sequence[int]) -> list[Condition]:

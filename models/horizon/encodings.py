@@ -11,15 +11,17 @@ from ...tasks.inputs.errors import InputError
 from ...tasks.inputs.size_limits import HORIZON, MODEL_SIZE
 from ...tasks.linear import FALSE
 from ...tasks.numbers import Number
+from ...tasks.switches import is_on
 from ...tasks.task import Plan, Task
 from ..costs import highest_cost_below
 from ..encoding import Encoding
 from ..encoding import cheaper_than as is_cheaper
-from .corridor.cost_boxes import cost_boxes
 from .counted import add_counts
 from .parallel import pack_parallel, parallel_model
+from .penalties import charge_penalties, without_closing_steps
 from .rolled import action_order, orders_for, pack_rolled, rolled_model
 from .sequential import sequential_model
+from .step_bounds.cost_boxes import cost_boxes
 
 QUICK, THOROUGH = 1, 30
 _MOST_LONGER_SLOTS = 20_000
@@ -70,9 +72,16 @@ def horizon_model(
     check_horizon(horizon, steps)
     MODEL_SIZE.check(horizon * (len(task.actions) + len(task.variables)), f"a model of {horizon:,} steps")
     cap = None if cheaper_than is None else highest_cost_below(task, bounds, cheaper_than)
-    encoding = STEPS[steps](Request(task, bounds, horizon, repeats, cap, effort, order))
-    if not bounds.is_baseline and encoding.least_horizon is None and not task.rule_steps:
-        add_counts(encoding, bounds, cap, steps == "sequential", effort)
+    unclosed, bounds, cap = without_closing_steps(task, bounds, cap)
+    encoding = STEPS[steps](Request(unclosed, bounds, horizon, repeats, cap, effort, order))
+    if (
+        not bounds.is_baseline
+        and encoding.least_horizon is None
+        and not task.rule_steps
+        and is_on("horizon-counts")
+    ):
+        add_counts(encoding, bounds, cap, effort)
+    charge_penalties(encoding, task)
     if cheaper_than is not None:
         is_within_limit = is_cheaper(encoding.model.objective, cheaper_than, encoding.granularity)
         encoding.model.require(is_within_limit, "cost limit")
@@ -90,6 +99,7 @@ def fit(
         return len(plan), None
     if steps == "parallel":
         return len(pack_parallel(task, plan)), None
+    task, bounds, _ = without_closing_steps(task, bounds, None)
     packings = []
     for order in orders_for(task, bounds, plan):
         packings.append((len(pack_rolled(task, order, repeats, plan)), order))
@@ -107,9 +117,9 @@ def check_horizon(horizon: int, steps: str) -> None:
 
 
 def _wide(request: Request, build: Callable[[Bounds, int], Encoding]) -> Encoding:
-    """Steps of many actions have no corridor. Their boxes go forwards, within the cost boxes."""
+    """Steps of many actions have no step bounds. Their boxes go forwards, within the cost boxes."""
     task, bounds, horizon = request[:3]
-    if request.cap is not None and not bounds.is_baseline:
+    if request.cap is not None and not bounds.is_baseline and is_on("cost-boxes"):
         affordable = cost_boxes(task, bounds, [max(0, request.cap)])[0]
         box = [known.meet(affordable.get(variable, UNBOUNDED)) for variable, known in enumerate(bounds.box)]
         bounds = replace(bounds, box=tuple(box))

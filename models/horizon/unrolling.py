@@ -22,6 +22,7 @@ from ...tasks.linear import (
     compare,
 )
 from ...tasks.numbers import Number, common_divisor, exact
+from ...tasks.switches import is_on
 from ..encoding import Encoding
 from ..model import Model
 from .derived_facts import require_least_fixed_point
@@ -143,9 +144,9 @@ class Unrolling:
     def _add_invariants(self) -> None:
         """Adds, as cuts, what the bounds know about the current state beyond its box."""
         bounds, step = self.reach.bounds, len(self._states)
-        for number, invariant in enumerate(bounds.invariants, 1):
+        for number, invariant in enumerate(bounds.invariants if is_on("horizon-invariants") else (), 1):
             self.model.cut(self._compare(invariant), f"invariant {number} @{step}")
-        for group in bounds.mutex_groups:
+        for group in bounds.mutex_groups if is_on("horizon-mutexes") else ():
             held = Linear.sum(self.values[proposition] for proposition in group.propositions)
             name = f"mutex group of {self.task.variables[group.propositions[0]].name} @{step}"
             self.model.cut(held.equals(1) if group.exhaustive else held <= 1, name)

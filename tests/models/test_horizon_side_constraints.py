@@ -14,6 +14,7 @@ from boxplan.solvers.drivers.z3_driver import solve_smt
 from boxplan.tasks import InputError, TaskBuilder, validate
 from boxplan.tasks.linear import Linear, Literal, any_of, holds
 from boxplan.tasks.plans.replay import trajectory
+from boxplan.tasks.task import Variable
 from boxplan.translators.files.milp_files import for_floats
 from boxplan.translators.lowering.big_m import to_rows
 from boxplan.translators.starts import start_values
@@ -185,3 +186,41 @@ def test_a_start_that_does_not_fit_is_explained(plan, complaint):
     encoding.always(stock <= 40)
     with pytest.raises(InputError, match=complaint):
         encoding.start(plan)
+
+
+def clocked(seed):
+    """A random task in which a tick that may have effects of its own runs twice."""
+    task = random_task(seed, simple=seed % 3 > 0)
+    clock, tick = Linear.of(len(task.variables)), task.actions[0]
+    effect = replace(tick.effect, increments=(*tick.effect.increments, (len(task.variables), Linear((), 1))))
+    tick = replace(tick, precondition=tick.precondition & (clock <= 1), effect=effect)
+    return replace(
+        task, variables=(*task.variables, Variable("(t)", False, 0)), actions=(tick, *task.actions[1:])
+    )
+
+
+def test_always_and_starts_in_stages(long):
+    exact = 0
+    for seed in range(600 if long else 24):
+        rng, task = random.Random(seed), clocked(seed) if seed % 4 else random_task(seed, simple=True)
+        condition = random_condition(task, rng)
+        task, walk = random_walk(task, rng, 6, condition)
+        encoding = encode(task, prune=False)
+        encoding.always(condition)
+        expected = cheapest_keeping(task, condition)
+        best = solve_smt(encoding.model, 60, encoding.granularity)
+        assert encoding.is_complete and best.lower_bound <= expected, seed
+        try:
+            plan = encoding.plan(best.values)
+        except InputError:
+            assert encoding.is_relaxed, seed
+        else:
+            cost = validate(task, plan).cost
+            assert encoding.is_relaxed or cost == expected == best.lower_bound, seed
+            assert cost is None or all(holds(condition, state) for state in trajectory(task, plan)), seed
+        exact += not encoding.is_relaxed
+        program = for_floats(to_rows(encoding.model, relax=True))
+        values = start_values(encoding, program, walk)
+        paid = sum(weight * values[column] for column, weight in program.objective.terms)
+        assert paid <= validate(task, walk).cost + 1e-6, seed
+    assert exact

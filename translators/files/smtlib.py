@@ -19,7 +19,7 @@ _SORTS = {Sort.BOOL: "Bool", Sort.INT: "Int", Sort.REAL: "Real"}
 
 def smtlib_lines(model: Model, *, comments: Iterable[str] = (), minimize: bool = False) -> Iterator[str]:
     """A script with one ``check-sat``. It defines ``cost``, which ``minimize`` hands to Z3's optimiser."""
-    plain = to_clauses(model)
+    plain = to_clauses(model, for_any_solution=not minimize)
     printer = Printer(plain.variables, symbols([*model.variables, *plain.variables[len(model.variables) :]]))
     is_real = printer.is_real(plain.objective)
     yield from (f"; {comment}\n" for comment in comments)

@@ -12,12 +12,13 @@ from ...tasks.linear import TRUE, ZERO, And, Condition, Linear, Literal, Or, any
 _MOST_PAIRWISE = 6
 
 
-def to_clauses(model: Model, *, keep_sorts: bool = False) -> Model:
+def to_clauses(model: Model, *, keep_sorts: bool = False, for_any_solution: bool = False) -> Model:
     """The same model with plain constraints only. Its variables come first, then auxiliary ones.
 
     If no variable needs to be an integer, all become reals, over which solvers are several times faster.
     """
-    plain = Model(list(model.variables), [*model.constraints, *model.lemmas], model.objective)
+    lemmas = model.lemmas if for_any_solution else [*model.lemmas, *model.cost_lemmas]
+    plain = Model(list(model.variables), [*model.constraints, *lemmas], model.objective)
     implied: dict[int, list[Condition]] = {}
     for switch in model.switches:
         _lower_switch(switch, implied, plain)

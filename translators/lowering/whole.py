@@ -49,7 +49,9 @@ def to_whole(model: Model) -> Model:
     }
     for index in unfit:
         plain.variables[index] = ModelVariable(plain.variables[index].name, Sort.INT, Interval(0, 0))
-    for optional in {id(condition): condition for condition in (*model.cuts, *model.lemmas)}.values():
+    for optional in {
+        id(condition): condition for condition in (*model.cuts, *model.lemmas, *model.cost_lemmas)
+    }.values():
         if unfit.isdisjoint(variables_of(optional)) and _is_small(optional, plain):
             plain.constraints.append(optional)
     _count_in_units(plain)

@@ -12,11 +12,14 @@ from ....tasks.bounds.narrowing import snap
 from ....tasks.bounds.result import Bounds, least_step_cost
 from ....tasks.numbers import Number, divide, exact
 from ....tasks.task import Task
-from .limits import Corridor
+from .result import StepBounds
 
 
 def cost_boxes(task: Task, bounds: Bounds, budgets: Sequence[Number]) -> list[dict[int, Interval]]:
-    """For each budget, where the fluents can be after steps that cost no more."""
+    """Return, for each budget, the range of each fluent after any steps that together cost no more.
+
+    If a step can cost less than 0, nothing is known and the ranges are left out.
+    """
     rates: dict[int, list[End]] = {}
     for known in filter(None, bounds.actions if least_step_cost(bounds) >= 0 else ()):
         price = known.cost.lower
@@ -38,7 +41,8 @@ def cost_boxes(task: Task, bounds: Bounds, budgets: Sequence[Number]) -> list[di
     return [boxes[budget] for budget in budgets]
 
 
-def cut_by_cost(corridor: Corridor, task: Task, bounds: Bounds, cap: Number) -> None:
-    for step, box in enumerate(cost_boxes(task, bounds, corridor.spent or [cap] * len(corridor.boxes))):
+def cut_by_cost(step_bounds: StepBounds, task: Task, bounds: Bounds, cap: Number) -> None:
+    """Narrow each box to what the steps before it can pay for, if plans cost at most ``cap``."""
+    for step, box in enumerate(cost_boxes(task, bounds, step_bounds.spent or [cap] * len(step_bounds.boxes))):
         for fluent, interval in box.items():
-            corridor.cut(step, fluent, interval)
+            step_bounds.cut(step, fluent, interval)

@@ -1,4 +1,4 @@
-"""What every plan within a horizon keeps to, and the allowance of work for finding that out."""
+"""The type of step bounds, which the other files of this folder narrow in place."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -12,30 +12,17 @@ IDLE = -1
 
 
 class NoPlan(Exception):
-    """Some box of the corridor is empty."""
+    """The step bounds have become empty, so no plan fits the horizon."""
 
 
 @dataclass
-class Work:
-    """Counts steps of about a microsecond. Unlike a clock, it gives the same model on every run."""
+class StepBounds:
+    """What every plan within a horizon keeps to, once it is filled up to the horizon with idle steps.
 
-    left: int
-
-    def spend(self, amount: int) -> bool:
-        """Whether that much was left."""
-        if amount > self.left:
-            return False
-        self.left -= amount
-        return True
-
-
-@dataclass
-class Corridor:
-    """A plan, made up to the horizon with idle steps, has its state ``t`` in ``boxes[t]``.
-
-    Bit ``t`` of ``windows[a]`` says that action ``a`` may run in step ``t``; the last entry is for IDLE.
-    ``floors`` has the least value of some linear forms in each state, and ``spent`` the most that the steps
-    up to each state can cost. ``cuts`` counts the changes so far.
+    Its state after ``t`` steps lies in ``boxes[t]``. Bit ``t`` of ``windows[a]`` says that action ``a`` may
+    run in step ``t``; the last entry is for IDLE. ``floors`` has the least value of some linear forms in each
+    state, and ``spent`` the most that the steps up to each state can cost. ``cuts`` counts the changes so
+    far.
     """
 
     boxes: list[list[Interval]]
@@ -48,20 +35,32 @@ class Corridor:
     def horizon(self) -> int:
         return len(self.boxes) - 1
 
+    @property
+    def has_steps_to_spare(self) -> bool:
+        """Whether a plan may be shorter than the horizon."""
+        return self.horizon > 0 and self.may_idle(self.horizon - 1)
+
     def actions(self, step: int) -> list[int]:
+        """Return the actions that may run in the step."""
         return [action for action, window in enumerate(self.windows[:IDLE]) if window >> step & 1]
 
     def may_idle(self, step: int) -> bool:
+        """Return whether a plan may have ended before the step."""
         return bool(self.windows[IDLE] >> step & 1)
 
+    def end_no_sooner_than(self, length: int) -> None:
+        """Rule out idle steps before that many steps have passed."""
+        self.keep([IDLE], -1 << length)
+
     def keep(self, actions: Iterable[int], steps: int) -> None:
-        """Confines the actions to the steps whose bits are set."""
+        """Confine the actions to the steps whose bits are set."""
         for action in actions:
             if self.windows[action] & ~steps:
                 self.windows[action] &= steps
                 self.cuts += 1
 
     def cut(self, step: int, variable: int, interval: Interval) -> None:
+        """Confine a variable's value after so many steps to the interval, or raise NoPlan if none is left."""
         known = self.boxes[step][variable]
         if interval.lower > known.lower or interval.upper < known.upper:
             self.boxes[step][variable] = known = known.meet(interval)

@@ -10,12 +10,12 @@ from support.paired_tasks import side_by_side
 from support.random_tasks import optimal_cost_within, random_task
 
 from boxplan.models import encode
-from boxplan.models.horizon.corridor import Corridors
+from boxplan.models.horizon.step_bounds import StepBoundFinder
 from boxplan.solvers.drivers.interface import MILP, SMT, exclude
 from boxplan.solvers.drivers.z3_driver import solve_smt
-from boxplan.tasks import TaskBuilder
+from boxplan.tasks import TaskBuilder, parse_task
 from boxplan.tasks.bounds import extract_bounds, no_bounds
-from boxplan.tasks.linear import ZERO, Linear
+from boxplan.tasks.linear import ZERO, Linear, Literal
 from boxplan.tasks.plans.replay import validate
 
 
@@ -54,26 +54,32 @@ def steps_on_plans(task, horizon, cap):
     return found
 
 
-def test_no_plan_leaves_the_corridor(long):
+def test_no_plan_leaves_the_step_bounds(long):
     refuted = removed = 0
     for seed in range(1000 if long else 40):
         task, horizon, cap = case(seed)
-        corridors = Corridors(task, extract_bounds(task), horizon, effort=[2, 20, 1, 0][seed // 2 % 4])
-        corridor, steps = corridors.within(horizon, cap), steps_on_plans(task, horizon, cap)
-        if corridor is None:
+        finder = StepBoundFinder(task, extract_bounds(task), horizon, effort=[2, 20, 1, 0][seed // 2 % 4])
+        step_bounds, steps = finder.within(horizon, cap), steps_on_plans(task, horizon, cap)
+        if step_bounds is None:
             refuted += 1
-            assert not steps_on_plans(
-                task, min(horizon + 1, corridors.least_horizon(horizon, cap) - 1), cap
-            ), seed
+            assert not steps_on_plans(task, min(horizon + 1, finder.least_horizon(horizon, cap) - 1), cap), (
+                seed
+            )
             continue
-        removed += sum(len(task.actions) - len(corridor.actions(step)) for step in range(horizon))
+        shortest = finder.shortest(horizon, cap)
+        assert finder.least_length == 0 or not steps_on_plans(task, finder.least_length - 1, cap), seed
+        for step, _, _, action in () if shortest is None else steps_on_plans(task, shortest.horizon, cap):
+            assert action is None or action in shortest.actions(step), seed
+        removed += sum(len(task.actions) - len(step_bounds.actions(step)) for step in range(horizon))
         for step, state, cost, action in steps:
-            box = corridor.boxes[step]
+            box = step_bounds.boxes[step]
             assert all(low <= value <= high for value, (low, high) in zip(state, box, strict=True)), seed
-            assert all(form.value(state) >= floors[step] for form, floors in corridor.floors.items()), seed
-            assert corridor.spent is None or cost <= corridor.spent[step], seed
+            assert all(form.value(state) >= floors[step] for form, floors in step_bounds.floors.items()), seed
+            assert step_bounds.spent is None or cost <= step_bounds.spent[step], seed
             if step < horizon:
-                assert corridor.may_idle(step) if action is None else action in corridor.actions(step), seed
+                assert (
+                    step_bounds.may_idle(step) if action is None else action in step_bounds.actions(step)
+                ), seed
     assert refuted and removed
 
 
@@ -230,3 +236,33 @@ def test_an_effect_that_cannot_fire_widens_no_earlier_domain(least, back_end):
     task = builder.build(done & (x >= least) & (x <= 5))
     found = [tuple(itertools.chain(*steps)) for steps in solutions(encode(task, 3, effort=0), back_end, 9)]
     assert sorted(found) == sorted(all_plans(task, 3, None))
+
+
+def test_a_loose_horizon_knows_its_shortest_plans():
+    """The way out and back takes 7 steps, which the step bounds of shorter horizons show."""
+    builder = TaskBuilder("errand")
+    place, carried = builder.fluent("place", 0), builder.proposition("carried")
+    builder.action("out", place <= 2, increase={place: 1})
+    builder.action("back", place >= 1, increase={place: -1})
+    builder.action("take", place.equals(3), add=[carried])
+    encoding = encode(builder.build(carried & place.equals(0)), 11)
+    model = encoding.model
+    assert [variable.name for variable in model.variables if "idle" in variable.name][0] == "idle @7"
+    # Whoever ends after 7 steps has one action left to choose in each.
+    model.require(~Literal([variable.name for variable in model.variables].index("longer than 7")))
+    assert len(solutions(encoding, SMT, 9)) == 1
+
+
+@pytest.mark.parametrize("steps", ["sequential", "parallel", "rolled"])
+def test_preferences_take_no_steps_of_the_horizon(steps):
+    task = parse_task(
+        """(define (domain d) (:functions (x) (total-cost))
+             (:action up :parameters () :effect (and (increase (x) 1) (increase (total-cost) 2))))""",
+        """(define (problem p) (:domain d) (:init (= (x) 0) (= (total-cost) 0))
+             (:goal (and (>= (x) 1) (preference far (> (x) 1))))
+             (:metric minimize (+ (total-cost) (* 4.5 (is-violated far)))))""",
+    )
+    for horizon, cost in [(1, Fraction(13, 2)), (2, 4)]:
+        encoding = encode(task, horizon, steps=steps, repeats=1, cheaper_than=7)
+        solved = MILP.solve(encoding.model, 60, encoding.granularity, None, lambda: False)
+        assert solved.floor == validate(task, encoding.plan(solved.values)).cost == cost
