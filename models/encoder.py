@@ -47,15 +47,24 @@ def encode(
     decides the order within rolled steps, where it does not fit in the usual one.
 
     ``cheaper_than`` keeps only the plans that cost less. The ``bounds`` are extracted unless they are given.
+
+    For a task with time, a step is one start, end or timed literal, and the horizon is "auto" by default.
     """
-    if getattr(task, "timed", None):
-        raise InputError("encode does not take tasks with durative actions or timed literals")
+    if task.timed and horizon is None:
+        horizon = "auto"
     _check_options(horizon, steps, repeats, effort, exact(slack))
     bounds = extract_bounds(task) if bounds is None else bounds
     limit = None if cheaper_than is None else exact(cheaper_than)
     if horizon is None:
         return _stage_model(task, bounds, limit, prune)
     steps, order = steps or "sequential", None
+    if task.timed:
+        from .temporal.encoder import horizon_for, timed_model
+
+        if isinstance(horizon, str):
+            known = _find_plan(task, limit, time_limit) if plan is None else _valid(task, plan)
+            horizon = horizon_for(task, known, exact(slack))
+        return timed_model(task, bounds, horizon, steps, limit)
     if isinstance(horizon, str):
         known = _find_plan(task, limit, time_limit) if plan is None else _valid(task, plan)
         needed, order = fit(task, bounds, known, steps, repeats)

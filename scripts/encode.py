@@ -55,6 +55,12 @@ def encode_task(arguments: command_line.Arguments) -> command_line.Report:
     check_arguments(arguments)
     task = command_line.load_task(arguments)
     limit = None if arguments.cheaper_than is None else cost_to_beat(arguments.cheaper_than, task)
+    if task.timed and arguments.horizon is None and not arguments.unsolvability:
+        if limit is not None:
+            raise InputError(
+                "for a task with time, --cheaper-than needs --horizon; `verify` covers every length"
+            )
+        arguments.horizon, arguments.minimize = "auto", True
     if arguments.horizon is None and limit is not None:
         return report(arguments, write_relaxation(arguments, task, limit), limit)
     plan = None if arguments.start is None else plan_to_start_from(arguments.start, task)
@@ -193,6 +199,8 @@ def write_horizon(
         file = write_encoding(arguments, encoding, plan)
         fields: dict[str, object] = {"horizon": encoding.horizon, "repeats": repeats}
         meaning = f"Its solutions are the plans of at most {encoding.horizon} {steps} steps{cheaper}."
+        if task.timed:
+            meaning += " A step is a start, an end or a timed literal, and has a real time."
         if plan is not None:
             meaning += f" A plan of cost {command_line.number(validate(task, plan).cost)} fits in that many."
         if repeats is not None:
@@ -200,7 +208,11 @@ def write_horizon(
         if file.is_relaxed:
             meaning += " A strict inequality had to be closed, so a solution may fail its replay."
         if encoding.least_horizon is None:
-            savings = None if arguments.no_bounds else savings_of(encoding, bounds, steps == "sequential")
+            savings = (
+                None
+                if arguments.no_bounds or task.timed
+                else savings_of(encoding, bounds, steps == "sequential")
+            )
             return Written(steps, file, meaning, fields, savings)
         least = encoding.least_horizon()
         fields |= {"infeasible": True, "least_horizon": None if isinstance(least, float) else least}
@@ -270,6 +282,8 @@ def write_unsolvability(arguments: command_line.Arguments, task: Task, bounds: B
     known = (
         f"\nThe bounds already show that there is no plan: {bounds.unsolvable}" if bounds.unsolvable else ""
     )
+    if task.timed:  # the clauses are those of the split relaxation, whose plans may have no schedule
+        return Written("horn", file, f"If it is sat, no plan exists. It ignores durations.{known}")
     return Written("horn", file, f"It is sat if no plan exists, and unsat if one does.{known}")
 
 

@@ -32,8 +32,10 @@ class _Runs(NamedTuple):
 
 def decode(task: Task, model_file: FilePath, solution_file: FilePath) -> Validation:
     """The replay of the plan in a solver's answer to a model file. Without a plan, ``reason`` says why."""
-    if getattr(task, "timed", None):
-        raise InputError("decode does not take tasks with durative actions or timed literals")
+    if task.timed:
+        from ..models.temporal import encoder as timed
+
+        task = timed.with_snap_actions(task)
     legend = read_legend(model_file)
     if legend.kind == "horn":
         raise InputError(f"{model_file}: Horn clauses have no plan to decode: sat means that none exists")
@@ -47,7 +49,11 @@ def decode(task: Task, model_file: FilePath, solution_file: FilePath) -> Validat
         raise InputError(f"{model_file}: was written for another task: this one has no action {stranger}")
     columns = partial(_columns, model_file)
     text = read_text(solution_file)
-    answer = read_answer(text, solution_file, columns, legend.locate)
+
+    def is_wanted(symbol: str) -> object:
+        return legend.locate(symbol) or (task.timed and timed.is_time_symbol(symbol))
+
+    answer = read_answer(text, solution_file, columns, is_wanted)
     _check_belongs(answer, model_file, solution_file)
     if answer.failure is not None:
         # A plan is replayed, wherever it comes from. That there is none holds only for the model's task.
@@ -64,6 +70,8 @@ def decode(task: Task, model_file: FilePath, solution_file: FilePath) -> Validat
                 return Validation((), reason=f"{symbol} is {value}, which is no number of runs of an action")
             runs.append(_Runs(place[0], position[place[1]], names[place[1]], round(value)))
     runs = sorted(each for each in runs if each.times)
+    if task.timed:
+        return validate(task, timed.plan_of_answer(task, [(r.step, r.action) for r in runs], answer.values))
     listed = spell_out((each.action, each.times) for each in runs)
     kept = [read_condition(text, task, model_file) for text in legend.always]
     plan = listed if legend.kind == "horizon" else _ordered(task, legend.kind, runs, kept, listed)

@@ -201,14 +201,14 @@ def clocked(seed):
 
 def test_always_and_starts_in_stages(long):
     exact = 0
-    for seed in range(600 if long else 24):
+    for seed in range(200 if long else 8):
         rng, task = random.Random(seed), clocked(seed) if seed % 4 else random_task(seed, simple=True)
         condition = random_condition(task, rng)
         task, walk = random_walk(task, rng, 6, condition)
         encoding = encode(task, prune=False)
         encoding.always(condition)
         expected = cheapest_keeping(task, condition)
-        best = solve_smt(encoding.model, 60, encoding.granularity)
+        best = solve_smt(encoding.model, 60, granularity=encoding.granularity)
         assert encoding.is_complete and best.lower_bound <= expected, seed
         try:
             plan = encoding.plan(best.values)

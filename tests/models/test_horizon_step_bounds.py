@@ -247,7 +247,7 @@ def test_a_loose_horizon_knows_its_shortest_plans():
     builder.action("take", place.equals(3), add=[carried])
     encoding = encode(builder.build(carried & place.equals(0)), 11)
     model = encoding.model
-    assert [variable.name for variable in model.variables if "idle" in variable.name][0] == "idle @7"
+    assert next(variable.name for variable in model.variables if "idle" in variable.name) == "idle @7"
     # Whoever ends after 7 steps has one action left to choose in each.
     model.require(~Literal([variable.name for variable in model.variables].index("longer than 7")))
     assert len(solutions(encoding, SMT, 9)) == 1

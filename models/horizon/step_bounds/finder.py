@@ -78,7 +78,7 @@ class StepBoundFinder:
         """
         work = WorkBudget(self._allowance)
         while self.least_length < horizon:
-            if not work.affords(_PROPAGATION_PER_SLOT * self.least_length * self._slots_per_step):
+            if not work.affords(_PROPAGATION_PER_SLOT * int(self.least_length) * self._slots_per_step):
                 return None
             if (step_bounds := self.within(int(self.least_length), cap, work)) is not None:
                 return step_bounds
