@@ -7,7 +7,7 @@ from ...tasks.bounds.result import Bounds
 from ...tasks.compilations.plain_names import plain_action_names
 from ...tasks.inputs.errors import InputError
 from ...tasks.linear import variables_of
-from ...tasks.task import Task, action_of, conditions_of
+from ...tasks.task import Action, Task, action_of, conditions_of
 from .implied_conditions import with_implied_conditions
 from .pddl_text import PddlWriter
 
@@ -30,22 +30,19 @@ def export(task: Task, bounds: Bounds, with_bounds: bool = False) -> Export:
     if task.timed:
         raise InputError(f"{task.name}: a task with durative actions or timed literals cannot be exported")
     names = dict(zip([action.name for action in task.actions], plain_action_names(task), strict=True))
+    pairs = zip(task.actions, bounds.actions, strict=True)
+    live = replace(task, actions=tuple([action for action, known in pairs if known is not None]))
+    read = _read_variables(live)
     if with_bounds:
-        live = with_implied_conditions(task, bounds)
-    else:
-        pairs = zip(task.actions, bounds.actions, strict=True)
-        live = replace(task, actions=tuple([action for action, known in pairs if known is not None]))
-    writer = PddlWriter(_without_unread_fluents(live))
+        live = with_implied_conditions(task, bounds, read)
+    writer = PddlWriter(replace(live, actions=tuple([_keeping(action, read) for action in live.actions])))
     return Export(
         writer.domain(names), writer.problem(), len(live.actions), len(task.actions) - len(live.actions)
     )
 
 
-def _without_unread_fluents(task: Task) -> Task:
-    """Return the task without its effects on fluents that no condition or cost depends on.
-
-    Such a fluent, as the metric's own usually is, would only keep a planner from recognising equal states.
-    """
+def _read_variables(task: Task) -> set[int]:
+    """Return the variables on which a condition or a cost depends, directly or through effects."""
     pending = [variable for condition in conditions_of(task) for variable in variables_of(condition)]
     feeding: defaultdict[int, set[int]] = defaultdict(set)
     for effect in (effect for action in task.actions for effect in action.effects):
@@ -57,14 +54,15 @@ def _without_unread_fluents(task: Task) -> Task:
         variable = pending.pop()
         read.add(variable)
         pending += feeding.pop(variable, ())
-    if not feeding:
-        return task
-    actions = [
-        action_of(
-            action.name,
-            action.precondition,
-            [replace(e, increments=tuple([p for p in e.increments if p[0] in read])) for e in action.effects],
-        )
-        for action in task.actions
+    return read
+
+
+def _keeping(action: Action, read: set[int]) -> Action:
+    """Return the action without its effects on fluents that are not read.
+
+    Such a fluent, as the metric's own usually is, would only keep a planner from recognising equal states.
+    """
+    effects = [
+        replace(e, increments=tuple([p for p in e.increments if p[0] in read])) for e in action.effects
     ]
-    return replace(task, actions=tuple(actions))
+    return action_of(action.name, action.precondition, effects)

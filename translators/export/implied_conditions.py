@@ -5,7 +5,7 @@ Each added condition holds in every reachable state in which the original does, 
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from ...tasks.bounds.interval import Interval, value_range
@@ -24,21 +24,25 @@ from ...tasks.linear import (
 from ...tasks.task import Task, changed_by
 
 
-def with_implied_conditions(task: Task, bounds: Bounds) -> Task:
-    """Return the task's live actions and its goal, each with its box and the invariants that bear on it."""
+def with_implied_conditions(task: Task, bounds: Bounds, read: Container[int]) -> Task:
+    """Return the task's live actions and its goal, each with its box and the invariants that bear on it.
+
+    The new conditions speak only of fluents that are ``read`` already.
+    """
     rows: defaultdict[int, list[Linear]] = defaultdict(list)
     for invariant in bounds.invariants:
         expression = invariant.expression
-        for variable, _ in expression.terms:
-            if not task.variables[variable].is_proposition:
-                rows[variable] += (expression, -expression) if invariant.relation == "=" else (expression,)
+        fluents = [v for v, _ in expression.terms if not task.variables[v].is_proposition]
+        if all(fluent in read for fluent in fluents):
+            for fluent in fluents:
+                rows[fluent] += (expression, -expression) if invariant.relation == "=" else (expression,)
 
     def strengthened(condition: Condition, box: Mapping[int, Interval], fluents: Iterable[int]) -> Condition:
         known = {part.variable: int(part.positive) for part in conjuncts(condition) if type(part) is Literal}
         bearing = dict.fromkeys([row for fluent in sorted(fluents) for row in rows.get(fluent, ())])
         numeric = [_without_propositions(row, known, task) for row in bearing]
         useful = [row >= 0 for row in numeric if value_range(row, bounds.box).lower < 0]
-        return merged(all_of([condition, *_box_conditions(box), *useful]))
+        return merged(all_of([condition, *_box_conditions({v: box[v] for v in box if v in read}), *useful]))
 
     actions = [
         replace(
@@ -49,7 +53,7 @@ def with_implied_conditions(task: Task, bounds: Bounds) -> Task:
     ]
     actions = [action for action in actions if action.precondition != FALSE]
     box = list(bounds.box)
-    if bounds.unsolvable or not narrow(task.goal, box, bounds.grids):
+    if bounds.unsolvable or not narrow(all_of([task.goal, *bounds.invariants, task.goal]), box, bounds.grids):
         return replace(task, actions=tuple(actions), goal=FALSE)
     fluents = [v for v in variables_of(task.goal) if not task.variables[v].is_proposition]
     goal = strengthened(task.goal, {fluent: box[fluent] for fluent in fluents}, fluents)
