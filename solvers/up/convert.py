@@ -2,11 +2,15 @@
 
 The library's own PDDL writer will not do: it rounds fractions to ten digits and leaves out the bounds of
 numeric types, either of which can change what is optimal.
+
+PDDL's parameters are objects. So each integer that a parameter can take becomes an object such as ``n3``,
+whose number a static function gives, and a Boolean parameter is an integer that is 0 or 1.
 """
 
+import math
 import re
 from collections.abc import Hashable, Iterable, Iterator
-from itertools import count
+from itertools import count, product
 from typing import Any
 
 from unified_planning.model import ProblemKind
@@ -15,7 +19,8 @@ from unified_planning.model.problem_kind_versioning import LATEST_PROBLEM_KIND_V
 from unified_planning.plans import ActionInstance, SequentialPlan
 
 from ...tasks.inputs.errors import InputError
-from ...tasks.numbers import Number, as_text
+from ...tasks.inputs.size_limits import BINDINGS, GROUND_ACTIONS
+from ...tasks.numbers import Number, as_text, exact
 from ...tasks.pddl import parse_task
 from ...tasks.task import Plan, Task
 from ..explanations.lifted import without_files
@@ -29,29 +34,38 @@ _FEATURES = """
     STATIC_FLUENTS_IN_NUMERIC_ASSIGNMENTS FLUENTS_IN_NUMERIC_ASSIGNMENTS
     ACTIONS_COST FINAL_VALUE PLAN_LENGTH STATIC_FLUENTS_IN_ACTIONS_COST FLUENTS_IN_ACTIONS_COST
     INT_NUMBERS_IN_ACTIONS_COST REAL_NUMBERS_IN_ACTIONS_COST
+    OBJECT_FLUENTS STATIC_FLUENTS_IN_OBJECT_ASSIGNMENTS FLUENTS_IN_OBJECT_ASSIGNMENTS
+    UNDEFINED_INITIAL_SYMBOLIC
+    BOOL_FLUENT_PARAMETERS BOUNDED_INT_FLUENT_PARAMETERS BOOL_ACTION_PARAMETERS BOUNDED_INT_ACTION_PARAMETERS
+    TRAJECTORY_CONSTRAINTS OVERSUBSCRIPTION INT_NUMBERS_IN_OVERSUBSCRIPTION REAL_NUMBERS_IN_OVERSUBSCRIPTION
 """
 _PDDL_WORDS = """
     and or not imply exists forall when either object number assign increase decrease scale-up scale-down
-    always sometime preference is-violated total-time
+    always sometime at-most-once sometime-before sometime-after preference is-violated total-time undefined
 """
 _OPERATORS = {
     **{"AND": "and", "OR": "or", "NOT": "not", "IMPLIES": "imply", "LE": "<=", "LT": "<", "EQUALS": "="},
     **{"PLUS": "+", "MINUS": "-", "TIMES": "*", "DIV": "/"},
+    **{"ALWAYS": "always", "SOMETIME": "sometime", "AT_MOST_ONCE": "at-most-once"},
+    **{"SOMETIME_BEFORE": "sometime-before", "SOMETIME_AFTER": "sometime-after"},
 }
 _ASSOCIATIVE = ("AND", "OR", "PLUS", "TIMES")
+_OURS = "not the user's"
+"""The tag of a name that the conversion makes up."""
 
 
 def supported_kind() -> ProblemKind:
+    """Return the features of problems that can be converted."""
     return ProblemKind(_FEATURES.split(), version=LATEST_PROBLEM_KIND_VERSION)
 
 
 def to_task(problem: Any) -> Task:
-    """The ground task. Raises InputError, naming the feature, for a problem that boxplan does not support."""
+    """Return the ground task. Raise InputError, naming the feature, if boxplan does not support the problem."""
     return Conversion(problem).task
 
 
 class Conversion:
-    """A problem's task, and the way between their plans."""
+    """A problem's task, with the translation of plans between the two."""
 
     def __init__(self, problem: Any) -> None:
         if unsupported := problem.kind.features - supported_kind().features:
@@ -61,26 +75,34 @@ class Conversion:
         self._problem = problem
         self._writer = _Writer(problem)
         try:
-            problem_text = self._writer.problem()  # first, as the domain must declare the types in it
-            texts = self._writer.domain(), problem_text
+            texts = self._writer.texts()
         except RecursionError:
             raise InputError(f"{problem.name}: an expression is nested too deeply") from None
         self.task = without_files(parse_task(*texts))
 
     def to_steps(self, plan: Any) -> Plan:
+        """Return the library's sequential plan as names of the task's actions."""
         return tuple(self._writer.step(instance) for instance in plan.actions)
 
     def to_plan(self, steps: Plan) -> Any:
+        """Return the names of the task's actions as the library's sequential plan."""
         actions = {self._writer.name("action", action.name): action for action in self._problem.actions}
         objects = {self._writer.name("object", thing.name): thing for thing in self._problem.all_objects}
+        objects |= {name: number for number, name in self._writer.integers.items()}
         instances = []
         for step in steps:
-            action, *arguments = step[1:-1].split()
-            instances.append(ActionInstance(actions[action], [objects[argument] for argument in arguments]))
+            name, *words = step[1:-1].split()
+            arguments = [
+                bool(objects[word]) if parameter.type.is_bool_type() else objects[word]
+                for word, parameter in zip(words, actions[name].parameters, strict=True)
+            ]
+            instances.append(ActionInstance(actions[name], arguments))
         return SequentialPlan(instances, self._problem.environment)
 
 
 class _Writer:
+    """Writes one problem as PDDL, and remembers the names that it gave."""
+
     def __init__(self, problem: Any) -> None:
         self._source = problem
         self._metric: Any = next(iter(problem.quality_metrics), None)
@@ -90,10 +112,20 @@ class _Writer:
         # The library does not list a type that only a quantifier uses.
         self._type_declarations: dict[Any, str] = {}
         self._title = self.name("problem", problem.name or "problem")
-        self._cost = _form(self.name("fluent", "plan-cost", "not the user's"))
+        self._cost = _form(self.name("fluent", "plan-cost", _OURS))
+        self.integers: dict[int, str] = {}
+        """The object that stands for each integer."""
+        # What the integers need, gathered while the rest is written:
+        self._own_predicates: dict[str, None] = {}
+        self._own_functions: dict[str, None] = {}
+        self._own_facts: dict[str, None] = {}
 
     def name(self, kind: str, wanted: str, tag: Hashable = None) -> str:
-        """The user's name where PDDL allows it. PDDL ignores case, so ``x`` and ``X`` must part ways."""
+        """Return the PDDL name of a thing of this kind: the user's own, where PDDL allows it.
+
+        PDDL ignores case, so ``x`` and ``X`` get different names. So do things that differ only in their
+        ``tag``.
+        """
         if (kind, wanted, tag) not in self._names:
             base = re.sub(r"[^A-Za-z0-9_-]", "_", wanted)
             base = base if base[:1].isalpha() and base.lower() not in _PDDL_WORDS.split() else f"x_{base}"
@@ -104,35 +136,54 @@ class _Writer:
         return self._names[kind, wanted, tag]
 
     def step(self, instance: Any) -> str:
+        """Return the name of the ground action for one of the library's action instances."""
         if instance.action not in self._source.actions:
             raise InputError(f"the action {instance.action.name} is not one of the problem's")
-        return _form(self.name("action", instance.action.name), *map(self._term, instance.actual_parameters))
+        arguments = self._arguments(instance.actual_parameters, instance.action.parameters)
+        return _form(self.name("action", instance.action.name), *arguments)
 
-    def domain(self) -> str:
+    def texts(self) -> tuple[str, str]:
+        """Return the domain and the problem. Declarations come last, as writing the rest adds to them."""
+        actions = [self._action(action) for action in self._source.actions]
+        problem = self._problem()
+        return self._domain(actions), problem
+
+    def _domain(self, actions: list[str]) -> str:
         source = self._source
         objects = [f"{self.name('object', it.name)} - {self._type(it.type)}" for it in source.all_objects]
+        objects += [f"{name} - {self._integer_type()}" for _, name in sorted(self.integers.items())]
         predicates = [self._signature(fluent) for fluent in source.fluents if fluent.type.is_bool_type()]
-        functions = [self._signature(fluent) for fluent in source.fluents if not fluent.type.is_bool_type()]
-        actions = [self._action(action) for action in source.actions]
+        functions = [
+            f"{self._signature(f)} - {self._type(f.type) if f.type.is_user_type() else 'number'}"
+            for f in source.fluents
+            if not f.type.is_bool_type()
+        ]
         sections = [
             _form("domain", self._title),
             _form(":types", *self._type_declarations.values()),
             _form(":constants", *objects),
-            _form(":predicates", *predicates),
-            _form(":functions", *functions, *([self._cost] if self._has_costs else [])),
+            _form(":predicates", *predicates, *self._own_predicates),
+            _form(":functions", *functions, *self._own_functions, *([self._cost] if self._has_costs else [])),
             *actions,
         ]
         return _form("define", "\n".join(sections))
 
-    def problem(self) -> str:
-        invariants = [*map(self._term, self._source.state_invariants), *self._type_bounds()]
+    def _problem(self) -> str:
+        constraints = [*map(self._term, self._source.trajectory_constraints)]
+        constraints += [_form("always", bound) for bound in self._type_bounds()]
+        goals = [*map(self._term, self._source.goals)]
+        if self._metric is not None and self._metric.is_oversubscription():
+            goals += [
+                _form("preference", f"g{n}", self._term(goal)) for n, goal in enumerate(self._metric.goals)
+            ]
+        objective, facts = self._objective(), list(self._initial_facts())
         sections = [
             _form("problem", self._title),
             _form(":domain", self._title),
-            _form(":init", *self._initial_facts(), _form("=", self._cost, "0") if self._has_costs else ""),
-            _form(":goal", _form("and", *map(self._term, self._source.goals))),
-            _form(":constraints", _form("always", _form("and", *invariants))) if invariants else "",
-            self._objective(),
+            _form(":init", *facts, *self._own_facts, _form("=", self._cost, "0") if self._has_costs else ""),
+            _form(":goal", _form("and", *goals)),
+            _form(":constraints", _form("and", *constraints)),
+            objective,
         ]
         return _form("define", "\n".join(sections))
 
@@ -141,6 +192,12 @@ class _Writer:
             return ""
         if self._has_costs:
             return _form(":metric minimize", self._cost)
+        if self._metric.is_oversubscription():
+            gains = [
+                _form("*", _number(exact(gain)), _form("-", "1", _form("is-violated", f"g{n}")))
+                for n, gain in enumerate(self._metric.goals.values())
+            ]
+            return _form(":metric maximize", _form("+", "0", *gains))
         sense = "minimize" if self._metric.is_minimize_expression_on_final_state() else "maximize"
         return _form(":metric", sense, self._term(self._metric.expression))
 
@@ -156,9 +213,9 @@ class _Writer:
                 yield self._term(atom) if value.is_true() else _form("=", self._term(atom), self._term(value))
 
     def _type_bounds(self) -> Iterator[str]:
-        """As in the library's simulator, no step may take a fluent out of its type."""
+        """Yield the bounds of the fluents' types. As in the library's simulator, no step may break them."""
         for fluent in self._source.fluents:
-            if fluent.type.is_bool_type():
+            if fluent.type.is_bool_type() or fluent.type.is_user_type():
                 continue
             ends = [(">=", fluent.type.lower_bound), ("<=", fluent.type.upper_bound)]
             for relation, end in ends:
@@ -174,14 +231,16 @@ class _Writer:
             if cost is None:
                 raise InputError(f"the metric gives the action {action.name} no cost, and has no default")
             effects.append(_form("increase", self._cost, self._term(cost)))
+        ranges = [self._in_range(p) for p in action.parameters if not p.type.is_user_type()]
         return _form(
             f":action {self.name('action', action.name)}",
-            f":parameters {_form(*self._declare(action.parameters))}",
-            f":precondition {_form('and', *map(self._term, action.preconditions))}",
+            f":parameters {_form(*self._declare_parameters(action.parameters))}",
+            f":precondition {_form('and', *ranges, *map(self._term, action.preconditions))}",
             f":effect {_form('and', *effects)}",
         )
 
     def _effect(self, effect: Any) -> Iterator[str]:
+        """Yield the PDDL effects that do what one of the library's does."""
         target, value = self._term(effect.fluent), self._term(effect.value)
         cases: list[tuple[list[str], str]]
         if not effect.fluent.type.is_bool_type():
@@ -201,6 +260,7 @@ class _Writer:
             yield _form("forall", _form(*self._declare(effect.forall)), text) if effect.forall else text
 
     def _term(self, node: Any) -> str:
+        """Return a condition, a constraint, a numeric expression or an object as PDDL."""
         operator = node.node_type.name
         if node.is_bool_constant():
             return "(and)" if node.is_true() else "(or)"
@@ -208,11 +268,15 @@ class _Writer:
             return _number(node.constant_value())
         if node.is_object_exp():
             return self.name("object", node.object().name)
-        if node.is_parameter_exp() or node.is_variable_exp():
-            return self._variable(node.parameter() if node.is_parameter_exp() else node.variable())
-        parts = [self._term(part) for part in (_operands(node) if operator in _ASSOCIATIVE else node.args)]
+        if node.is_parameter_exp():
+            return self._parameter(node.parameter())
+        if node.is_variable_exp():
+            return self._variable(node.variable())
         if node.is_fluent_exp():
-            return _form(self.name("fluent", node.fluent().name), *parts)
+            return _form(
+                self.name("fluent", node.fluent().name), *self._arguments(node.args, node.fluent().signature)
+            )
+        parts = [self._term(part) for part in (_operands(node) if operator in _ASSOCIATIVE else node.args)]
         if node.is_exists() or node.is_forall():
             return _form(operator.lower(), _form(*self._declare(node.variables())), *parts)
         if node.is_iff():
@@ -221,8 +285,75 @@ class _Writer:
             raise InputError(f"boxplan does not support the expression {node}")
         return _form(_OPERATORS[operator], *parts)
 
+    def _parameter(self, parameter: Any) -> str:
+        """Return an action's parameter as an object, a condition or a number, according to its type."""
+        variable = self._variable(parameter)
+        if parameter.type.is_user_type():
+            return variable
+        if parameter.type.is_bool_type():
+            return _form("=", variable, self._integer(1))
+        function = self.name("fluent", "value", _OURS)
+        self._own_functions[f"({function} ?n - {self._integer_type()}) - number"] = None
+        for number in _values_of(parameter.type):
+            self._own_facts[_form("=", _form(function, self._integer(number)), str(number))] = None
+        return _form(function, variable)
+
+    def _in_range(self, parameter: Any) -> str:
+        """Return a static atom that holds where an integer or Boolean parameter is within its type."""
+        values = _values_of(parameter.type)
+        predicate = self.name("fluent", f"from-{values.start}-to-{values.stop - 1}", _OURS)
+        self._own_predicates[f"({predicate} ?n - {self._integer_type()})"] = None
+        self._own_facts.update(dict.fromkeys([_form(predicate, self._integer(number)) for number in values]))
+        return _form(predicate, self._variable(parameter))
+
+    def _arguments(self, nodes: Iterable[Any], parameters: Iterable[Any]) -> Iterator[str]:
+        """Yield the terms that are given for the parameters of a fluent or an action."""
+        for node, parameter in zip(nodes, parameters, strict=True):
+            if parameter.type.is_user_type():
+                yield self._term(node)
+            elif node.is_constant():
+                yield self._integer(int(node.constant_value()))
+            else:
+                yield self._computed_argument(node, _values_of(parameter.type))
+
+    def _computed_argument(self, node: Any, allowed: range) -> str:
+        """Return an integer argument such as ``i + 1`` as a static object fluent of the parameters in it.
+
+        The fluent is undefined where the argument is not among the ``allowed`` values.
+        """
+        leaves = list(dict.fromkeys(_parameters_in(node)))
+        ranges = [_values_of(leaf.type) for leaf in leaves]
+        if node.is_parameter_exp() and allowed.start <= ranges[0].start and ranges[0].stop <= allowed.stop:
+            return self._variable(node.parameter())
+        BINDINGS.check(math.prod(map(len, ranges)), f"the argument {node}")
+        function, kind = self.name("fluent", str(node), (_OURS, node, allowed)), self._integer_type()
+        declared = _form(function, *[f"?n{position} - {kind}" for position in range(len(leaves))])
+        self._own_functions[f"{declared} - {kind}"] = None
+        for numbers in product(*ranges):
+            given = {p: bool(n) if p.type.is_bool_type() else n for p, n in zip(leaves, numbers, strict=True)}
+            value = (node.substitute(given) if given else node).simplify().constant_value()
+            if value == int(value) and int(value) in allowed:
+                call = _form(function, *map(self._integer, numbers))
+                self._own_facts[_form("=", call, self._integer(int(value)))] = None
+        return _form(function, *[self._variable(leaf.parameter()) for leaf in leaves])
+
+    def _integer(self, number: int) -> str:
+        return self.integers.setdefault(number, self.name("object", f"n{number}", _OURS))
+
+    def _integer_type(self) -> str:
+        name = self.name("type", "whole-number", _OURS)
+        self._type_declarations[_OURS] = f"{name} - object"
+        return name
+
     def _signature(self, fluent: Any) -> str:
-        return _form(self.name("fluent", fluent.name), *self._declare(fluent.signature))
+        return _form(self.name("fluent", fluent.name), *self._declare_parameters(fluent.signature))
+
+    def _declare_parameters(self, parameters: Iterable[Any]) -> list[str]:
+        """Return the typed list of an action or a fluent. Unlike a quantifier's, it may have integers."""
+        return [
+            f"{self._variable(p)} - {self._type(p.type) if p.type.is_user_type() else self._integer_type()}"
+            for p in parameters
+        ]
 
     def _declare(self, variables: Iterable[Any]) -> list[str]:
         return [f"{self._variable(variable)} - {self._type(variable.type)}" for variable in variables]
@@ -241,8 +372,28 @@ class _Writer:
         return name
 
 
+def _values_of(kind: Any) -> range:
+    """Return the integers of a Boolean or bounded integer type."""
+    if kind.is_bool_type():
+        return range(2)
+    if not kind.is_int_type() or kind.lower_bound is None or kind.upper_bound is None:
+        raise InputError(f"boxplan does not support parameters of type {kind}")
+    GROUND_ACTIONS.check(kind.upper_bound - kind.lower_bound + 1, f"a parameter of type {kind}")
+    return range(kind.lower_bound, kind.upper_bound + 1)
+
+
+def _parameters_in(node: Any) -> Iterator[Any]:
+    """Yield the parameters in an integer argument. One that reads a fluent is refused."""
+    if node.is_fluent_exp() or node.is_variable_exp():
+        raise InputError(f"boxplan does not support {node} in an integer or Boolean argument of a fluent")
+    if node.is_parameter_exp():
+        yield node
+    for part in node.args:
+        yield from _parameters_in(part)
+
+
 def _operands(node: Any) -> Iterator[Any]:
-    """Flattens ``a + b + c + …``, which Python builds as a tree too deep for recursion."""
+    """Yield the operands of ``a + b + c + …``, which Python builds as a tree too deep for recursion."""
     pending = [node]
     while pending:
         part = pending.pop()

@@ -252,3 +252,50 @@ def test_an_unsolvable_problem_is_explained_in_its_own_names_and_without_lines()
         "With (Ready) in the initial state, there is a plan of 2 steps."
     )
     assert json.loads(result.metrics["causes"])[1]["action"] == "add0"
+
+
+def test_object_fluents_may_be_nested():
+    problem, place = up.Problem("chase"), up.UserType("Place")
+    a, b, c = places = [up.Object(name, place) for name in "abc"]
+    problem.add_objects(places)
+    at, following = problem.add_fluent("at", place), problem.add_fluent("following", place, p=place)
+    for fluent, value in [(at, a), (following(a), b), (following(b), c), (following(c), c)]:
+        problem.set_initial_value(fluent, value)
+    step = up.InstantaneousAction("step")
+    step.add_effect(at, following(at))
+    problem.add_action(step)
+    problem.add_goal(up.Equals(at, c))
+    problem.add_quality_metric(up.MinimizeSequentialPlanLength())
+    result = solve(problem, engine="astar")
+    assert (result.status, len(result.plan.actions)) == (Status.SOLVED_OPTIMALLY, 2)
+    assert SequentialPlanValidator().validate(problem, result.plan)
+
+
+def test_integer_and_boolean_parameters_come_back_as_values():
+    problem, total = counter([], lambda x: up.Equals(x, -1)), up.IntType(-2, 2)
+    x, at = problem.fluent("x"), problem.add_fluent("at", default_initial_value=False, i=total)
+    problem.set_initial_value(at(-2), True)
+    hop = up.InstantaneousAction("hop", i=up.IntType(-2, 1), counts=up.BoolType())
+    hop.add_precondition(at(hop.i))
+    hop.add_effect(at(hop.i), False)
+    hop.add_effect(at(hop.i + 1), True)
+    hop.add_increase_effect(x, hop.i, condition=hop.counts)
+    problem.add_action(hop)
+    problem.add_goal(at(0))
+    plan = solve(problem, engine="astar").plan
+    assert [[p.constant_value() for p in s.actual_parameters] for s in plan.actions] == [
+        [-2, False],
+        [-1, True],
+    ]
+    assert validate(problem, plan) and SequentialPlanValidator().validate(problem, plan)
+
+
+def test_trajectory_constraints_and_oversubscription():
+    problem = counter([1, -1], lambda x: up.LE(x, 2), up.IntType(-1, 5))
+    x = problem.fluent("x")
+    problem.add_trajectory_constraint(up.Sometime(up.Equals(x, 4)))
+    assert solve(problem, engine="astar").metrics["cost"] == "6"
+    problem.clear_quality_metrics()
+    problem.add_quality_metric(up.Oversubscription({up.Equals(x, 1): 3, up.GE(x, 2): 2, up.GE(x, 1): 1}))
+    result = solve(problem, engine="astar")
+    assert (result.status, result.metrics["metric_value"]) == (Status.SOLVED_OPTIMALLY, "4")
