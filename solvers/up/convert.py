@@ -60,7 +60,7 @@ def supported_kind() -> ProblemKind:
 
 
 def to_task(problem: Any) -> Task:
-    """Return the ground task. Raise InputError, naming the feature, if boxplan does not support the problem."""
+    """Return the ground task. Raise InputError, naming the feature, if the problem is not supported."""
     return Conversion(problem).task
 
 
