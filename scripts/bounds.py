@@ -38,6 +38,10 @@ def report_bounds(arguments: command_line.Arguments) -> command_line.Report:
     if bounds.unsolvable:
         explanation = _explain(task, bounds, arguments)
         bounds, causes = replace(bounds, unsolvable=explanation.reason), list(explanation.causes)
+    if task.timed:
+        from boxplan.tasks.temporal.users_view import users_view
+
+        task, bounds = users_view(task, bounds)
     if arguments.json:
         fields = _fields(task, bounds, arguments.actions)
         return command_line.Report(status, fields | {"causes": [cause.as_json() for cause in causes]})

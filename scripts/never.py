@@ -29,7 +29,7 @@ def ask_never(arguments: command_line.Arguments) -> command_line.Report:
             for values in result.trace
         ]
         certificate = answering.save_certificate(result, arguments.certificate)
-        report = answering.report(result, trace=trace or None, certificate=certificate)
+        report = answering.report(result, result.plan, trace=trace or None, certificate=certificate)
         if not trace:
             return report
         return replace(report, text=f"{result.trace_table().as_text()}\n{result.status}: {result.reason}")

@@ -69,7 +69,12 @@ def _drafts(task: Task, reason: str, bounds: Bounds | None, limits: Limits) -> I
     trials = Trials(Engines(limits.memory), limits.deadline)
     # Explaining can pass a limit on size or on nesting that grounding kept to.
     with contextlib.suppress(InputError, RecursionError):
-        yield from map(tuple, drafts(task, reason, trials, bounds))
+        if task.timed:
+            from .temporal.explaining import timed_drafts
+
+            yield from map(tuple, timed_drafts(task, reason, trials))
+        else:
+            yield from map(tuple, drafts(task, reason, trials, bounds))
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,13 @@
 """What ``solve``, ``verify``, ``prove``, ``never`` and ``why_not`` answer."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import InitVar, dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 from ..tasks.notebook.tables import Page, Table, first_rows, is_shown, page_html, page_text, value_text
 from ..tasks.numbers import Number, as_text
 from ..tasks.plans.replay import trajectory
-from ..tasks.task import Plan, State, Task
+from ..tasks.task import Plan, State, Task, Variable
 from .explanations import Cause
 from .runtime.board import Evidence, Statistic
 
@@ -69,11 +69,11 @@ class Result:
         """The initial state and the state after each step of ``plan``, as values by the variables' names.
 
         A proposition is True or False. Of an invalid plan, the states end before the step that fails. Without
-        a plan there are none.
+        a plan there are none. With time, there is a state after each happening.
         """
-        task, states = self._trajectory()
+        variables, states = self._trajectory()
         # If a fluent and a proposition share a name, the fluent comes later and so keeps the name.
-        shown = [pair for pair in enumerate(task.variables if task else ()) if is_shown(pair[1])]
+        shown = [pair for pair in enumerate(variables) if is_shown(pair[1])]
         order = sorted(shown, key=lambda pair: not pair[1].is_proposition)
         return [
             {each.name: bool(state[v]) if each.is_proposition else state[v] for v, each in order}
@@ -86,12 +86,17 @@ class Result:
     def _repr_html_(self) -> str:
         return page_html(self._page())
 
-    def _trajectory(self) -> tuple[Task | None, list[State]]:
-        """Return the task, and the states that the applicable steps of the plan pass through."""
+    def _trajectory(self) -> tuple[Sequence[Variable], list[State]]:
+        """Return the task's variables, and the states that the applicable steps of the plan pass through."""
         task: Task | None = vars(self).get("task")
         if task is None or self.plan is None:
-            return task, []
-        return task, trajectory(task, self.plan[: self.failing_step - 1] if self.failing_step else self.plan)
+            return (), []
+        if task.timed:
+            from ..tasks.notebook.happenings import timed_states
+
+            return task.timed.variables, [state for _, state in timed_states(task.timed, self.plan)]
+        steps = self.plan[: self.failing_step - 1] if self.failing_step else self.plan
+        return task.variables, trajectory(task, steps)
 
     def _page(self) -> Page:
         """Return the verdict, its figures, and a table of the plan's steps with what each changes."""
@@ -113,13 +118,14 @@ class Result:
 
     def _steps(self) -> Iterator[tuple[str, str, str]]:
         """Yield each step's number, its action, and the new value of each variable that it changes."""
-        task, states = self._trajectory()
+        task = vars(self).get("task")
+        variables, states = (
+            ((), []) if task and task.timed else self._trajectory()
+        )  # a timed step has two ends
         for number, action in enumerate(self.plan or (), 1):
             changes = []
-            if task and number < len(states):
-                for variable, old, new in zip(
-                    task.variables, states[number - 1], states[number], strict=True
-                ):
+            if number < len(states):
+                for variable, old, new in zip(variables, states[number - 1], states[number], strict=True):
                     if old != new and is_shown(variable):
                         changes.append(f"{variable.name} = {value_text(variable, new)}")
             yield str(number), action, ", ".join(changes)

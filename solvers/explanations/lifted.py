@@ -32,9 +32,11 @@ from ...tasks.pddl.syntax import (
     Update,
     When,
     bound,
+    defined_atom,
     fluents_in,
     simple_changes,
 )
+from ...tasks.pddl.timed_syntax import Timeline
 from ...tasks.task import Action, Effect, Task
 
 T = TypeVar("T")
@@ -49,7 +51,7 @@ def _parts(node: Any) -> Mapping[Any, Any]:
     """Return the children of a piece of syntax, by their field names, keys or positions."""
     if isinstance(node, tuple):
         return dict(enumerate(node))
-    if is_dataclass(node) and type(node).__module__ == Problem.__module__:
+    if is_dataclass(node) and type(node).__module__ in (Problem.__module__, Timeline.__module__):
         return {f.name: getattr(node, f.name) for f in fields(node) if f.init and f.name not in _PLAIN}
     return node if isinstance(node, Mapping) else {}
 
@@ -106,24 +108,45 @@ def bindings(
     return (dict(zip(names, row, strict=True)) for row in product(*[p.objects for p in used]))
 
 
+def users_actions(problem: Problem) -> dict[str, Schema]:
+    """Return the domain's actions by their names in lower case. A durative one is given by its outline."""
+    time = problem.time
+    return {
+        n: s for n, s in problem.schemas.items() if not time or n in time.durative or n in time.instantaneous
+    }
+
+
+def moments_of(problem: Problem, name: str) -> list[Schema]:
+    """Return the parts of an action whose conditions are each tested in one state.
+
+    Those are the start, the invariant and the end of a durative action, and any other action as a whole.
+    """
+    if problem.time and (action := problem.time.durative.get(name)):
+        return [action.start, replace(action.start, precondition=action.invariant, changes=()), action.end]
+    return [problem.schemas[name]]
+
+
 def all_schemas(problem: Problem) -> list[Schema]:
-    """Return whatever can change the state: the problem's actions."""
-    return list(problem.schemas.values())
+    """Return whatever can change the state: actions, the parts of durative ones, and timed literals."""
+    return [moment for name in problem.schemas for moment in moments_of(problem, name)]
 
 
 def all_conditions(problem: Problem) -> tuple[object, ...]:
     """Return every piece of the problem's syntax whose atoms are tests, and not effects."""
-    of_actions = [(schema.precondition, schema.preferences) for schema in problem.schemas.values()]
-    of_effects = [when.condition for when in nodes(problem.schemas, When)]
-    return (
-        *of_actions,
-        *of_effects,
-        problem.rules,
-        problem.goal,
-        problem.always,
-        problem.constraints,
-        problem.preferences,
-    )
+    schemas = tuple(all_schemas(problem))
+    of_actions = [(schema.precondition, schema.preferences) for schema in schemas]
+    of_effects = [when.condition for when in nodes(schemas, When)]
+    of_plans = problem.goal, problem.always, problem.constraints, problem.preferences
+    return (*of_actions, *of_effects, problem.rules, *of_plans)
+
+
+def is_users_own(formula: Formula) -> bool:
+    """Return whether the formula reads only what the user declared, and nothing that the reader made up.
+
+    The reader makes atoms that say that an object fluent has a value, and has its own for ``?duration``.
+    """
+    read: list[Atom | Fluent] = [*nodes(formula, Atom), *nodes(formula, Fluent)]
+    return not any(node.key[0].startswith(("(", defined_atom(("",))[0])) for node in read)
 
 
 def changing_predicates(problem: Problem) -> set[str]:
@@ -137,7 +160,7 @@ def call_of(problem: Problem, step: str) -> Key:
 
     The name of an action that ``lift`` made may have spaces in it.
     """
-    inner = step.lower().removeprefix("(").removesuffix(")")
+    inner = step.lower().removeprefix("(").partition(")")[0]  # "at start" may follow
     return (inner,) if inner in problem.schemas else tuple(inner.split())
 
 

@@ -254,6 +254,8 @@ class NearMisses:
         """
         assert miss.achiever
         reach, schema, binding = self._reach, miss.achiever.schema, miss.binding
+        if reach.problem.time:  # a durative action's conditions need not hold at the same moment
+            return miss
         if miss.unmet or reach.problem.spell(schema.name, bound(schema.names, binding)) in reach.live_names:
             return miss
         parts = tuple(

@@ -45,6 +45,7 @@ from ...tasks.pddl.syntax import (
     value_atom,
 )
 from ...tasks.task import Task, Variable
+from ...tasks.temporal.relaxation import split_relaxation
 from .lifted import NOWHERE, call_of
 
 
@@ -104,7 +105,7 @@ class Reachability:
     def __init__(self, problem: Problem, task: Task, bounds: Bounds | None) -> None:
         self.problem, self.task, self.bounds = problem, task, bounds
         self.box = list(bounds.box if bounds else [Interval()] * len(task.variables))
-        self._grids = bounds.grids if bounds else [None] * len(task.variables)
+        self._grids = list(bounds.grids) if bounds else [None] * len(task.variables)
         self.live = [a for i, a in enumerate(task.actions) if bounds is None or bounds.actions[i] is not None]
         self.live_names = {action.name for action in self.live}
         added = {v for action in self.live for effect in action.effects for v in effect.adds}
@@ -119,6 +120,11 @@ class Reachability:
                 # Where only a sum keeps an action from its sure effect, no chain would lead to the cause.
                 known = Interval(0, 1) if v in sure[not variable.initial] else self.box[v]
                 self.box[v] = known.meet(Interval(int(lower), int(upper)))
+        self.unknown = split_relaxation(task.timed).forgotten if task.timed else frozenset()
+        """The variables that depend on a chosen duration, which the ground task does not follow."""
+        self._grids = [None if v in self.unknown else grid for v, grid in enumerate(self._grids)]
+        for v in self.unknown:
+            self.box[v] = Interval(0, 1) if task.variables[v].is_proposition else Interval()
         self._defined = {
             variable.name: v for v, variable in enumerate(task.variables) if variable.is_proposition
         }
@@ -128,9 +134,15 @@ class Reachability:
     @cached_property
     def live_calls(self) -> dict[str, list[Key]]:
         """For each action of the domain, by its name in lower case, the arguments with which it may apply."""
+        steps = [action.name for action in self.live]
+        if self.task.timed:  # a durative action must be able to end as well
+            snaps = [snap for step in steps if (snap := split_relaxation(self.task.timed).snaps.get(step))]
+            ending = {snap.name for snap in snaps if snap.phase in ("end", "instant")}
+            steps = [
+                snap.name for snap in snaps if snap.phase in ("start", "instant") and snap.name in ending
+            ]
         calls: dict[str, list[Key]] = {name: [] for name in self.problem.schemas}
-        for action in self.live:
-            name, *arguments = call_of(self.problem, action.name)
+        for name, *arguments in (call_of(self.problem, step) for step in dict.fromkeys(steps)):
             if name in calls:
                 calls[name].append(tuple(arguments))
         return calls

@@ -23,7 +23,15 @@ from ...tasks.pddl.syntax import (
     most_instances,
 )
 from ..explanations.causes import Cause, listing, of_proof
-from ..explanations.lifted import MOST_BINDINGS, bindings, changing_predicates, free_terms, nodes
+from ..explanations.lifted import (
+    MOST_BINDINGS,
+    bindings,
+    changing_predicates,
+    free_terms,
+    is_users_own,
+    moments_of,
+    users_actions,
+)
 from ..explanations.locations import Locations
 from ..explanations.near_misses import NearMiss, achievers_of, is_definedness
 from ..explanations.obstacle_graph import ObstacleGraph
@@ -50,17 +58,20 @@ class Conditions:
         never fire.
         """
         idle: defaultdict[tuple[str, bool], list[tuple[Schema, Formula]]] = defaultdict(list)
-        for name, schema in self._problem.schemas.items():
-            if self._reach.live_calls[name]:
+        for name, action in users_actions(self._problem).items():
+            moments = moments_of(self._problem, name)
+            if not self._reach.live_calls[name]:
+                if not any(map(contradicting_conditions, moments)):  # which the domain's checks have reported
+                    yield self._dead_action(action)
+                continue
+            for schema in moments:
                 yield from self._effects_that_never_fire(schema)
                 for guard, is_qualified in self._guards_that_always_hold(schema):
                     idle[self._locations.write(guard), is_qualified].append((schema, guard))
-            elif not contradicting_conditions(schema):  # the checks of the domain have reported that
-                yield self._dead_action(schema)
         # Domains often repeat a guard in every action, so each text is reported once.
         for (text, is_qualified), uses in idle.items():
             schema, guard = uses[0]
-            actions = listing([each.name for each, _ in uses], 3, "other actions")
+            actions = listing(list({each.name: None for each, _ in uses}), 3, "other actions")
             message = f"the condition {text} of {actions} is always true"
             if is_qualified:
                 message += " where the other conditions are"
@@ -134,10 +145,9 @@ class Conditions:
         """
         parts = conjuncts_of(schema.precondition)
         for part in parts:
-            is_compiled = isinstance(part, Atom) and part.key[0].startswith("defined ")
             terms = free_terms(part)
             each = bindings(schema.parameters, terms, most_instances(part))
-            if isinstance(part, Same) or is_compiled or each is None:
+            if isinstance(part, Same) or not is_users_own(part) or each is None:
                 continue
             # A comparison need not hold for arguments that facts rule out, such as a pair without a road.
             facts = [
@@ -161,8 +171,7 @@ class Conditions:
         seen = set()
         for effect in effects:
             own = [p for p in effect.conditions if p not in action.conditions and not is_definedness(p)]
-            is_compiled = any(atom.key[0].startswith("defined ") for atom in nodes(tuple(own), Atom))
-            if own and not is_compiled and (identity := tuple(map(id, own))) not in seen:
+            if own and all(map(is_users_own, own)) and (identity := tuple(map(id, own))) not in seen:
                 seen.add(identity)
                 if self._never_holds(own, effect.parameters):
                     condition = self._locations.write(own[0] if len(own) == 1 else Junction(True, tuple(own)))

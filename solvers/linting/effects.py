@@ -5,18 +5,21 @@ Two atoms or fluents are compared as they are written, so a finding holds for al
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations, product
 
 from ...tasks.pddl.interpreter import World
 from ...tasks.pddl.syntax import Atom, Change, ForEach, Problem, Schema, Update, When, conjuncts_of
+from ...tasks.pddl.timed_syntax import DURATION
+from ..explanations.lifted import all_schemas
 from ..explanations.near_misses import Achiever, needs_its_own_effect
 from .diagnostics import Diagnostic
 
 
 def check_effects(problem: Problem, is_whole: bool) -> Iterator[Diagnostic]:
     """Yield the findings in each action. Useless effects are sought only in files without errors."""
-    world = World(problem)
-    for schema in problem.schemas.values():
+    world = World(replace(problem, functions={**problem.functions, DURATION[0]: "duration"}))
+    for schema in all_schemas(problem):
         if clash := contradicting_conditions(schema):
             fact = problem.spell_atom(clash.key)
             message = f"{schema.name} can never apply: it needs both {fact} and (not {fact})"
@@ -73,7 +76,7 @@ def _firing_together(
 def _contradiction(world: World, first: Atom | Update, second: Atom | Update) -> str | None:
     """Return how two effects that fire together contradict each other, or None if they do not."""
     problem = world.problem
-    if first.key != second.key or " " in first.key[0]:  # the reader's own atoms for an object fluent
+    if first.key != second.key or " " in first.key[0]:  # only the reader's own names have spaces
         return None
     if isinstance(first, Atom) and isinstance(second, Atom) and first.positive != second.positive:
         return (

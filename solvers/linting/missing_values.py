@@ -9,7 +9,18 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from ...tasks.pddl.s_expressions import counted
-from ...tasks.pddl.syntax import Atom, Fluent, Key, Parameter, Problem, Schema, bound, conjuncts_of
+from ...tasks.pddl.syntax import (
+    Atom,
+    Expression,
+    Fluent,
+    Key,
+    Parameter,
+    Problem,
+    Schema,
+    bound,
+    conjuncts_of,
+    fluents_in,
+)
 from ..explanations.causes import listing
 from ..explanations.lifted import bindings, changing_predicates, nodes, unify
 from ..explanations.locations import Locations
@@ -50,13 +61,15 @@ def _fluents_in_use(problem: Problem) -> dict[Key, None]:
     for key in problem.atoms:
         facts[key[0]].append(key)
     found: dict[Key, None] = {}
-    for schema in problem.schemas.values():
+    for name, schema in problem.schemas.items():
+        durative = problem.time and problem.time.durative.get(name)
+        durations = [limit.value for limit in durative.duration] if durative else []
         static = [
             part.key
             for part in conjuncts_of(schema.precondition)
             if isinstance(part, Atom) and part.positive and part.key[0] not in changing
         ]
-        for pattern, parameters in _patterns(schema).items():
+        for pattern, parameters in _patterns(schema, durations).items():
             if pattern[0] not in problem.functions:
                 continue
             allowed = {}
@@ -70,12 +83,12 @@ def _fluents_in_use(problem: Problem) -> dict[Key, None]:
     return found
 
 
-def _patterns(schema: Schema) -> dict[Key, tuple[Parameter, ...]]:
+def _patterns(schema: Schema, durations: list[Expression]) -> dict[Key, tuple[Parameter, ...]]:
     """Return each fluent that the action needs a value of, as written, with the parameters in its scope.
 
     One under a quantifier in a condition is left out.
     """
-    found = {}
+    found = dict.fromkeys(fluents_in(*durations), schema.parameters)
     for achiever in achievers_of(schema):
         for fluent in nodes(achiever.conditions, Fluent):
             if {term for term in fluent.key if term[0] == "?"} <= {p.name for p in achiever.parameters}:

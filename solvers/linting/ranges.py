@@ -62,7 +62,7 @@ def check_ranges(states: States) -> Iterator[Diagnostic]:
     for (key, side), limit in loosest.items():
         variable = reach.fluents[key]
         start, end = reach.task.initial_state[variable], reach.box[variable][side > 0]
-        if side * start <= side * limit.value < side * end:
+        if side * start <= side * limit.value < side * end and variable not in reach.unknown:
             passed[key[0], side].append(limit)
     for limits in passed.values():
         yield _finding(states, limits)
@@ -119,7 +119,9 @@ def _finding(states: States, limits: list[_Limit]) -> Diagnostic:
     def room(limit: _Limit, state: State) -> Number:
         return limit.side * (limit.value - state[reach.fluents[limit.key]])
 
-    found = states.find_negative(lambda state: min(room(limit, state) for limit in limits))
+    found = None
+    if not problem.time:  # with time, the ground task's steps may have no schedule
+        found = states.find_negative(lambda state: min(room(limit, state) for limit in limits))
     if found and not _is_replayed(reach, found[0]):
         found = None
     limit = min(limits, key=lambda each: room(each, found[1])) if found else limits[0]

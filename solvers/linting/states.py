@@ -74,7 +74,7 @@ class _ListedReachability(Reachability):
         self, problem: Problem, task: Task, bounds: Bounds, states: Sequence[State], tracked: set[int]
     ) -> None:
         super().__init__(problem, task, bounds)
-        self._states, self._tracked = states, tracked
+        self._states, self._tracked = states, tracked - self.unknown
         self._projections: dict[tuple[int, ...], list[dict[int, Number]]] = {}
 
     def admits(self, condition: Condition) -> bool:

@@ -14,14 +14,18 @@ from ...tasks.compilations.helper_steps import without_helper_steps
 from ...tasks.describe import describe_condition
 from ...tasks.inputs.places import excerpt
 from ...tasks.linear import Condition, variables_of
+from ...tasks.notebook.happenings import timed_states
 from ...tasks.notebook.tables import is_shown
-from ...tasks.notebook.what_if import condition_text, reaching
+from ...tasks.notebook.what_if import OBSERVER, condition_text, reaching
+from ...tasks.numbers import for_people
 from ...tasks.pddl.s_expressions import counted
 from ...tasks.plans.replay import trajectory, validate
 from ...tasks.switches import is_on
 from ...tasks.task import Plan, State, Task
+from ...tasks.temporal.plans.lines import parse_step
+from ...tasks.temporal.timed_task import TimedTask
 from ...tasks.work import WORK_PER_SECOND, WorkBudget
-from ..explanations.causes import of_proof
+from ..explanations.causes import listing, of_proof
 from ..runtime.run_limits import LimitReached, Limits, describe_stop, enforced
 from ..runtime.supervisor import Progress
 from ..verdicts import prove, verify
@@ -51,7 +55,7 @@ def never(
     try:
         with enforced(limits):
             asked = reaching(task, condition)
-            plan = _nearby_violation(asked)
+            plan = None if asked.timed else _nearby_violation(asked)
     except (LimitReached, KeyboardInterrupt) as stop:
         return Answer(status="unknown", reason=f"stopped by {describe_stop(stop)}")
     shown = (
@@ -69,7 +73,7 @@ def never(
         result, warnings=warnings + result.warnings, cost=None, lower_bound=None, metric_value=None
     )
     if result.status == "unsolvable":
-        proof = of_proof(result.reason.replace("the goal", "the condition"))
+        proof = of_proof(result.reason.replace("the goal", "the condition").replace(f"({OBSERVER})", shown))
         certificate = result.certificate
         if certificate and task.source:
             certificate = replace(certificate, never=condition_text(task, condition))
@@ -77,6 +81,8 @@ def never(
         return replace(answer, status="holds", reason=reason, causes=(proof,), certificate=certificate)
     if result.plan is None:
         return answer
+    if asked.timed:
+        return _violated_in_time(answer, task, asked.timed, shown, result.plan)
     seconds = min(limits.seconds_left(), max(_SECONDS_TO_SHORTEN, time.monotonic() - started))
     shorter = verify(asked, result.plan, find_optimum=True, time_limit=seconds, **options)
     plan = result.plan if shorter.better_plan is None else shorter.better_plan
@@ -111,6 +117,27 @@ def _violated(answer: Answer, asked: Task, shown: str, plan: Plan, is_shortest: 
     return replace(
         answer, status="violated", reason=reason, plan=plan[:length], trace=trace, evidence="exact"
     )
+
+
+def _violated_in_time(answer: Answer, task: Task, timed: TimedTask, shown: str, plan: Plan) -> Answer:
+    """Return the answer for a plan with time: its steps without the observer's, and the values
+    that it saw.
+    """
+    steps = [(line, step) for line in plan if (step := parse_step(line))]
+    sightings = [step.time for _, step in steps if step.words == (OBSERVER,)]
+    if not sightings:
+        return replace(
+            answer, status="violated", reason=f"{shown} is true in the initial state", plan=(), task=task
+        )
+    state = [state for when, state in timed_states(timed, plan) if when <= min(sightings)][-1]
+    observer = next(action for action in timed.instants if action.name == f"({OBSERVER})")
+    fluents = [
+        v for v in sorted(variables_of(observer.precondition)) if not timed.variables[v].is_proposition
+    ]
+    values = listing([f"{timed.variables[v].name} = {for_people(state[v])}" for v in fluents])
+    reason = f"{shown} is true at time {for_people(min(sightings))}" + (f", when {values}" if values else "")
+    own = tuple(line for line, step in steps if step.words != (OBSERVER,))
+    return replace(answer, status="violated", reason=reason, plan=own, evidence="exact", task=task)
 
 
 def _trace(asked: Task, states: list[State]) -> tuple[Values, ...]:

@@ -14,9 +14,17 @@ from ...tasks.bounds.budget import QUICK
 from ...tasks.describe import plain_name
 from ...tasks.inputs.places import excerpt
 from ...tasks.linear import Literal, any_of, merged
-from ...tasks.notebook.what_if import matching_steps, read_call
+from ...tasks.notebook.what_if import (
+    matching_steps,
+    read_call,
+    source_of,
+    with_action_changed,
+    with_same_epsilon,
+)
 from ...tasks.numbers import for_people
+from ...tasks.pddl.grounding.grounder import ground
 from ...tasks.pddl.s_expressions import counted
+from ...tasks.pddl.syntax import Atom, Same, When, join
 from ...tasks.task import Task, Variable
 from ..explanations import Cause
 from ..explanations.causes import of_proof
@@ -30,6 +38,7 @@ from ..runtime.supervisor import Progress
 from ..verdicts import prove, solve
 from .answer import Answer, as_answer
 
+_USED = "[used]"
 _SHARE_OF_THE_FIRST_QUESTION = 0.6
 """A plan that uses the action is the answer itself. The optimum, or the reason, gets the rest of the time."""
 _SECONDS_FOR_A_REASON = 10.0
@@ -54,11 +63,11 @@ def why_not(
     steps = set(matching_steps(task, action))
     words = plain_name(action).split()
     name = excerpt(words[0] if len(words) == 1 else f"({' '.join(words)})", 200)
-    question = _Question(task, name, steps, limits, memory_limit, on_progress)
+    question = _Question(task, action, name, steps, limits, memory_limit, on_progress)
     try:
         with enforced(limits):
             causes = _why_it_never_applies(task, action, steps)
-            using = _using(task, steps)
+            using = _using_in_time(task, action, True) if task.timed else _using(task, steps)
     except (LimitReached, KeyboardInterrupt) as stop:
         return Answer(status="unknown", reason=f"stopped by {describe_stop(stop)}")
     if causes is not None:
@@ -84,6 +93,26 @@ def _using(task: Task, steps: Collection[str]) -> Task:
     )
 
 
+def _using_in_time(task: Task, action: str, keeps_goal: bool) -> Task:
+    """Return the task with time whose goal is that the action has been used, beside its own or in its place.
+
+    The change is made to the PDDL, because each engine for time compiles that in its own way.
+    """
+    problem = source_of(task)
+    assert problem
+    schema, binding = read_call(problem, action)
+    used, matches = Atom((_USED,)), join(True, [Same(name, item, True) for name, item in binding.items()])
+    problem = with_action_changed(
+        problem,
+        schema.name.lower(),
+        lambda part: replace(part, changes=(*part.changes, When(matches, (used,)))),
+    )
+    goal = join(True, [problem.goal, used]) if keeps_goal else used
+    return with_same_epsilon(
+        ground(replace(problem, predicates={**problem.predicates, _USED: _USED}, goal=goal)), task
+    )
+
+
 def _enabling(task: Task, steps: Collection[str]) -> Task:
     """Return the task whose goal is that one of the steps applies."""
     preconditions = [action.precondition for action in task.actions if action.name in steps]
@@ -99,7 +128,8 @@ def _why_it_never_applies(task: Task, action: str, steps: Collection[str]) -> li
     if sourced is None or (problem := sourced.source) is None:
         return None
     reach = States(sourced, extract_bounds(sourced, work=QUICK)).reachability
-    if not reach.live_names.isdisjoint(steps):
+    live = {(name, *arguments) for name, calls in reach.live_calls.items() for arguments in calls}
+    if any(call_of(problem, step) in live for step in steps):
         return None
     if problem is task.source:
         return Conditions(reach).why_dead(*read_call(problem, action))
@@ -107,11 +137,17 @@ def _why_it_never_applies(task: Task, action: str, steps: Collection[str]) -> li
     return Conditions(reach).why_dead(problem.schemas[call_of(problem, min(steps))[0]], {}) if steps else []
 
 
+def _action_in(line: str) -> str:
+    """Return the action in a line of a plan, without the start time and the duration that it may have."""
+    return line[line.find("(") : line.find(")") + 1]
+
+
 @dataclass
 class _Question:
     """One call of ``why_not``. It shares the limits among the tasks that it solves, and words the answer."""
 
     task: Task
+    action: str
     name: str
     steps: Collection[str]
     limits: Limits
@@ -149,16 +185,22 @@ class _Question:
 
     def without_a_plan(self, result: Result) -> Answer:
         """Return the answer when no plan that uses the action was found. It says how far the action gets."""
-        enabled = self.ask(prove, _enabling(self.task, self.steps), 0.6, _SECONDS_FOR_A_REASON)
+        task = self.task
+        enabling = _using_in_time(task, self.action, False) if task.timed else _enabling(task, self.steps)
+        enabled = self.ask(prove, enabling, 0.6, _SECONDS_FOR_A_REASON)
         if enabled.status == "unsolvable":
-            return self.never_applies(enabled, [of_proof(enabled.reason.replace("the goal", "the action"))])
+            return self.never_applies(
+                enabled,
+                [of_proof(enabled.reason.replace("the goal", "the action").replace(f"({_USED})", "to run"))],
+            )
         can_apply = None if enabled.plan is None else True
         if result.status != "unsolvable":
             return as_answer(result, can_apply=can_apply, task=self.task)
         lines = [f"no plan can use {self.name}"]
         if enabled.plan is not None:
-            when = f"after {counted(len(enabled.plan), 'step')}" if enabled.plan else "in the initial state"
-            lines.append(f"it can apply {when}, but wherever it does, the goal is out of reach afterwards")
+            when = f" after {counted(len(enabled.plan), 'step')}" if enabled.plan else " in the initial state"
+            applies = "it can apply" if task.timed else f"it can apply{when}"
+            lines.append(f"{applies}, but wherever it does, the goal is out of reach afterwards")
         if self.ask(prove, self.task, 1, _SECONDS_FOR_A_REASON).status == "unsolvable":
             lines[1:] = ["the task has no plan at all; `prove` says why"]
         reason = "\n  ".join(lines)
@@ -188,7 +230,7 @@ class _Question:
             reason = f"an optimal plan uses {self.name}, and costs {cost}"
             return replace(answer, reason=reason, optimal_cost=result.cost, lower_bound=result.cost)
         if best.status == "optimal" and best.cost is not None:
-            if best.plan and not set(best.plan).isdisjoint(self.steps):
+            if best.plan and any(_action_in(line) in self.steps for line in best.plan):
                 reason = f"an optimal plan uses {self.name}, and costs {for_people(best.cost)}"
                 return as_answer(
                     best, status="possible", reason=reason, can_apply=True, optimal_cost=best.cost

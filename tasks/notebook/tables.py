@@ -86,6 +86,7 @@ def value_text(variable: Variable, value: Number) -> str:
 
 def task_page(task: Task) -> Page:
     """Return the task's size, its goal, and tables of its variables and its actions."""
+    timed = "\nIt has time: each durative action is shown as its start and its end." if task.timed else ""
     variables = sorted(
         filter(is_shown, task.variables), key=lambda variable: (variable.is_proposition, not variable.initial)
     )
@@ -103,7 +104,7 @@ def task_page(task: Task) -> Page:
         for action in own
     )
     return [
-        f"task {task.name} ({size})\ngoal: {describe_condition(task.goal, task.variables)}",
+        f"task {task.name} ({size})\ngoal: {describe_condition(task.goal, task.variables)}{timed}",
         first_rows(("variable", "initial value"), values, len(variables)),
         first_rows(("action", "precondition", "effects", "cost"), actions, len(own)),
     ]

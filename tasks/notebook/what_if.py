@@ -5,7 +5,7 @@ a capacity, into the actions. A task from ``TaskBuilder`` is changed as it was b
 constraints were compiled into it.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from ..builder import Arguments, constrained
@@ -15,14 +15,17 @@ from ..inputs.places import excerpt, suggestion
 from ..linear import TRUE, Condition, Linear, Literal
 from ..numbers import Number, as_number
 from ..pddl.grounding.grounder import ground
+from ..pddl.interpreter import World
 from ..pddl.reading.reader import read_condition, with_goal
 from ..pddl.s_expressions import counted
-from ..pddl.syntax import Atom, Compare, Fluent, Key, Problem, Same, Schema, defined_atom, join
+from ..pddl.syntax import ALWAYS_TRUE, Atom, Compare, Fluent, Key, Problem, Same, Schema, defined_atom, join
 from ..task import Task
 from ..unit_costs import at_unit_cost
 
 InitialValues = Mapping[str | Linear | Literal, object]
 """New initial values, by the variables or by their names."""
+OBSERVER = "boxplan-observes"
+"""The action and the fact that ``reaching`` adds to a task with time. Stored certificates use the name."""
 
 
 def changed(
@@ -41,7 +44,7 @@ def changed(
         problem = replace(problem, edits=(*problem.edits, f"changed goal {text}"))
     for action in dropped:
         problem = _without_action(problem, action)
-    return ground(problem)
+    return with_same_epsilon(ground(problem), task)
 
 
 def reaching(task: Task, condition: Condition | str) -> Task:
@@ -52,7 +55,48 @@ def reaching(task: Task, condition: Condition | str) -> Task:
     """
     if (problem := source_of(task)) is None:
         return at_unit_cost(_changed_built_task(task, {}, condition, []))
-    return ground(with_goal(problem, condition_text(task, condition)))
+    asked = with_goal(problem, condition_text(task, condition))
+    return with_same_epsilon(ground(_with_observer(asked) if asked.time else asked), task)
+
+
+def _with_observer(problem: Problem) -> Problem:
+    """Return a problem with time whose goal is that its former goal was true at some time.
+
+    A goal is tested only once all actions have ended. So a new instantaneous action needs the condition, and
+    records that it was seen. Every state lasts for some time, in which that action can run.
+    """
+    assert problem.time
+    if World(problem).holds(problem.goal, {}):
+        return replace(problem, goal=ALWAYS_TRUE)
+    if OBSERVER in problem.schemas or OBSERVER in problem.predicates:
+        raise InputError(f"the name {OBSERVER} is needed to ask this of a task with time")
+    seen = Atom((OBSERVER,))
+    observer = {OBSERVER: Schema(OBSERVER, (), problem.goal, (seen,), problem.definitions[1])}
+    return replace(
+        problem,
+        predicates={**problem.predicates, OBSERVER: OBSERVER},
+        schemas={**problem.schemas, **observer},
+        time=replace(problem.time, instantaneous={**problem.time.instantaneous, **observer}),
+        goal=seen,
+    )
+
+
+def with_action_changed(problem: Problem, name: str, change: Callable[[Schema], Schema]) -> Problem:
+    """Return the problem with the action of this name changed. Of a durative action, the start is changed."""
+    time = problem.time
+    if time and name in time.durative:
+        action = replace(time.durative[name], start=change(time.durative[name].start))
+        time = replace(time, durative={**time.durative, name: action})
+    elif time:
+        time = replace(time, instantaneous={**time.instantaneous, name: change(time.instantaneous[name])})
+    return replace(problem, schemas={**problem.schemas, name: change(problem.schemas[name])}, time=time)
+
+
+def with_same_epsilon(new: Task, old: Task) -> Task:
+    """Return the new task, which if it has time is given the old one's separation between happenings."""
+    if new.timed and old.timed and new.timed.epsilon != old.timed.epsilon:
+        new.timed.set_epsilon(old.timed.epsilon)
+    return new
 
 
 def source_of(task: Task) -> Problem | None:
@@ -153,9 +197,12 @@ def _without_action(problem: Problem, action: str) -> Problem:
     """Return the problem in which the action does not apply, with these arguments if any are given."""
     schema, binding = read_call(problem, action)
     differs = join(False, [Same(name, item, False) for name, item in binding.items()])
-    barred = replace(schema, precondition=join(True, [schema.precondition, differs]))
-    edits = (*problem.edits, f"without {plain_name(action)}")
-    return replace(problem, schemas={**problem.schemas, schema.name.lower(): barred}, edits=edits)
+
+    def barred(part: Schema) -> Schema:
+        return replace(part, precondition=join(True, [part.precondition, differs]))
+
+    problem = replace(problem, edits=(*problem.edits, f"without {plain_name(action)}"))
+    return with_action_changed(problem, schema.name.lower(), barred)
 
 
 def read_call(problem: Problem, action: str) -> tuple[Schema, dict[str, str]]:
@@ -186,7 +233,8 @@ def matching_steps(task: Task, action: str) -> list[str]:
     Of a task from PDDL there may be none, since grounding drops what can never apply.
     """
     wanted: Key = tuple(plain_name(action).split())
-    steps = {each.name: tuple(plain_name(each.name).split()) for each in task.actions}
+    actions = task.timed.chosen_snaps() if task.timed else task.actions
+    steps = {each.name: tuple(plain_name(each.name).split()) for each in actions}
     if task.source:
         read_call(task.source, action)
     elif wanted in steps.values():

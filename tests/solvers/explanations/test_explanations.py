@@ -202,6 +202,29 @@ def test_a_broken_constraint_is_named():
     )
 
 
+def test_a_trajectory_constraint_is_not_taken_for_a_fault_of_the_goal():
+    reason = why(walk(), LINE, "(at b)", more="(:constraints (sometime (at c)))")
+    assert reason.startswith("no plan meets the goal (at b) (problem:3) within the constraints")
+    assert reason.endswith(
+        "With the constraint (sometime (at c)) (problem:3) taken out, there is a plan of 1 step."
+    )
+    assert why(walk(), LINE, "(and)", more="(:constraints (sometime (key)))").startswith(
+        "no plan meets the constraints"
+    )
+
+
+def test_an_object_fluent_is_explained_by_its_own_name():
+    domain = """(define (domain d) (:predicates (gate ?a ?b)) (:functions (field) - object)
+        (:action herd :parameters (?a ?b) :precondition (and (= (field) ?a) (gate ?a ?b))
+         :effect (assign (field) ?b)))"""
+    problem = """(define (problem p) (:domain d) (:objects a b c)
+        (:init (= (field) a) (gate a b) (gate b a) (gate c b)) (:goal (= (field) c)))"""
+    assert prove(parse_task(domain, problem), jobs=1).reason.split("\n")[::2] == [
+        "nothing can make (= (field) c) true",
+        "With (gate b c) in :init, there is a plan of 2 steps.",
+    ]
+
+
 def built(fuel):
     builder = TaskBuilder("trip")
     tank, steps = builder.fluent("fuel", fuel), builder.fluent("Steps", 0)

@@ -1,12 +1,15 @@
 """What users of ``lint`` read: the cases, each code, the report, and the ways to switch codes off."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
+from support.folders import ROOT
 
 from boxplan.scripts.lint import main
 from boxplan.solvers.linting import lint
+from boxplan.solvers.linting.diagnostics import CODES
 from boxplan.tasks import InputError, TaskBuilder, load_task
 
 CASES = Path(__file__).parent / "cases"
@@ -238,3 +241,7 @@ def test_a_task_can_be_linted(linted):
         == "warning: use <four> can never apply: it needs (>= (x) 4), but (x) is never above 3 [dead-action]"
     )
     assert "use &lt;four&gt;" in built._repr_html_()
+
+
+def test_the_manual_has_every_code():
+    assert set(CODES) <= set(re.findall(r"`([a-z-]+)`", (ROOT / "docs/debugging.md").read_text()))
