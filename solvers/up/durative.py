@@ -33,19 +33,11 @@ class TimedWriter(Writer):
             return "(:metric minimize (total-time))"
         return form(":metric minimize", self._cost) if self._counts_steps else super()._objective()
 
-    def _predicates(self) -> list[str]:
-        locked = [action for action in self._source.actions if self._is_locked(action)]
-        locks = [form(self._lock(action), *self._declare(action.parameters)) for action in locked]
-        return super()._predicates() + locks
-
     def _is_locked(self, action: Any) -> bool:
         if not hasattr(action, "duration") or self._source.self_overlapping:
             return False
         longest = action.duration.upper
         return not (longest.is_constant() and longest.constant_value() == 0)
-
-    def _lock(self, action: Any) -> str:
-        return self.name("fluent", f"{action.name}-is-running", "not the user's")
 
     def _initial_facts(self) -> Iterator[str]:
         yield from super()._initial_facts()
@@ -69,6 +61,9 @@ class TimedWriter(Writer):
             for moment in _moments(interval)
             for condition in parts
         ]
+        conditions += [
+            form("at start", self._in_range(p)) for p in action.parameters if not p.type.is_user_type()
+        ]
         effects = [
             form(_moment(timing), text)
             for timing, parts in action.effects.items()
@@ -78,12 +73,14 @@ class TimedWriter(Writer):
         if self._has_costs:
             effects.append(form("at start", form("increase", self._cost, self._cost_of(action))))
         if self._is_locked(action):
-            lock = form(self._lock(action), *map(self._variable, action.parameters))
+            name = self.name("fluent", f"{action.name}-is-running", "a lock")
+            self._own_predicates[form(name, *self._declare_parameters(action.parameters))] = None
+            lock = form(name, *map(self._variable, action.parameters))
             conditions.append(form("at start", form("not", lock)))
             effects += [form("at start", lock), form("at end", form("not", lock))]
         return form(
             f":durative-action {self.name('action', action.name)}",
-            f":parameters {form(*self._declare(action.parameters))}",
+            f":parameters {form(*self._declare_parameters(action.parameters))}",
             f":duration {self._duration(action.duration)}",
             f":condition {form('and', *conditions)}",
             f":effect {form('and', *effects)}",

@@ -33,7 +33,7 @@ NAME = "boxplan"
 
 
 def register(environment: Any = None) -> None:
-    """Makes the name ``boxplan`` known to the environment's factory; by default, the global one."""
+    """Make the name ``boxplan`` known to the environment's factory; by default, the global one."""
     factory = get_environment(environment).factory
     if NAME not in factory.engines:
         factory.add_engine(NAME, __name__, Boxplan.__name__)
@@ -79,7 +79,7 @@ class Boxplan(Engine, OneshotPlannerMixin, PlanValidatorMixin):  # type: ignore[
 
     @staticmethod
     def supports_plan(plan_kind: Any) -> bool:
-        return bool(plan_kind == PlanKind.SEQUENTIAL_PLAN)
+        return bool(plan_kind in (PlanKind.SEQUENTIAL_PLAN, PlanKind.TIME_TRIGGERED_PLAN))
 
     @staticmethod
     def satisfies(optimality_guarantee: Any) -> bool:
@@ -107,6 +107,7 @@ class Boxplan(Engine, OneshotPlannerMixin, PlanValidatorMixin):  # type: ignore[
         return answer
 
     def _answer(self, problem: Any, timeout: float | None) -> Any:
+        """Convert and solve the problem within the timeout, and return the library's kind of result."""
         started = time.monotonic()
         limits = Limits.from_now(timeout, self._memory_limit, None)
         try:
@@ -139,7 +140,7 @@ class Boxplan(Engine, OneshotPlannerMixin, PlanValidatorMixin):  # type: ignore[
     def _validate(self, problem: Any, plan: Any) -> Any:
         try:
             if not self.supports_plan(plan.kind):
-                raise InputError("boxplan validates only sequential plans")
+                raise InputError("boxplan validates only sequential and time-triggered plans")
             conversion = Conversion(problem)
             replayed = validate(conversion.task, conversion.to_steps(plan))
         except InputError as error:
@@ -150,16 +151,18 @@ class Boxplan(Engine, OneshotPlannerMixin, PlanValidatorMixin):  # type: ignore[
             value = replayed.cost if replayed.metric_value is None else replayed.metric_value
             values = dict.fromkeys(problem.quality_metrics, value)
             return ValidationResult(ValidationResultStatus.VALID, NAME, [], metric_evaluations=values or None)
+        steps = [step[1] for step in plan.timed_actions] if conversion.task.timed else plan.actions
         return ValidationResult(
             ValidationResultStatus.INVALID,
             NAME,
             [LogMessage(LogLevel.INFO, replayed.reason)],
             reason=FailedValidationReason["INAPPLICABLE_ACTION" if replayed.step else "UNSATISFIED_GOALS"],
-            inapplicable_action=plan.actions[replayed.step - 1] if replayed.step else None,
+            inapplicable_action=steps[replayed.step - 1] if replayed.step else None,
         )
 
 
 def _status(result: Result, has_metric: bool) -> str:
+    """Return the name of the library's status for the result."""
     if result.plan is not None:
         # In unified-planning a plan is optimal only with respect to a metric.
         return "SOLVED_OPTIMALLY" if result.status == "optimal" and has_metric else "SOLVED_SATISFICING"

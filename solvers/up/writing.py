@@ -2,31 +2,40 @@
 
 The library's own PDDL writer will not do: it rounds fractions to ten digits and leaves out the bounds of
 numeric types, either of which can change what is optimal.
+
+PDDL's parameters are objects. So each integer that a parameter can take becomes an object such as ``n3``,
+whose number a static function gives, and a Boolean parameter is an integer that is 0 or 1.
 """
 
+import math
 import re
 from collections.abc import Hashable, Iterable, Iterator
-from itertools import count
+from itertools import count, product
 from typing import Any
 
 from unified_planning.model.fluent import get_all_fluent_exp
 
 from ...tasks.inputs.errors import InputError
-from ...tasks.numbers import Number, as_text
+from ...tasks.inputs.size_limits import BINDINGS, GROUND_ACTIONS
+from ...tasks.numbers import Number, as_text, exact
 
 _PDDL_WORDS = """
     and or not imply exists forall when either object number assign increase decrease scale-up scale-down
-    always sometime preference is-violated total-time
+    always sometime at-most-once sometime-before sometime-after preference is-violated total-time undefined
 """
 _OPERATORS = {
     **{"AND": "and", "OR": "or", "NOT": "not", "IMPLIES": "imply", "LE": "<=", "LT": "<", "EQUALS": "="},
     **{"PLUS": "+", "MINUS": "-", "TIMES": "*", "DIV": "/"},
+    **{"ALWAYS": "always", "SOMETIME": "sometime", "AT_MOST_ONCE": "at-most-once"},
+    **{"SOMETIME_BEFORE": "sometime-before", "SOMETIME_AFTER": "sometime-after"},
 }
 _ASSOCIATIVE = ("AND", "OR", "PLUS", "TIMES")
+_OURS = "not the user's"
+"""The tag of a name that the conversion makes up."""
 
 
 class Writer:
-    """Writes a problem without time. Call ``problem`` before ``domain``, which declares the types in use."""
+    """Writes one problem as PDDL, and remembers the names that it gave."""
 
     def __init__(self, problem: Any) -> None:
         self._source = problem
@@ -37,12 +46,19 @@ class Writer:
         # The library does not list a type that only a quantifier uses.
         self._type_declarations: dict[Any, str] = {}
         self._title = self.name("problem", problem.name or "problem")
-        self._cost = form(self.name("fluent", "plan-cost", "not the user's"))
+        self._cost = form(self.name("fluent", "plan-cost", _OURS))
+        self.integers: dict[int, str] = {}
+        """The object that stands for each integer."""
+        # What the integers need, gathered while the rest is written:
+        self._own_predicates: dict[str, None] = {}
+        self._own_functions: dict[str, None] = {}
+        self._own_facts: dict[str, None] = {}
 
     def name(self, kind: str, wanted: str, tag: Hashable = None) -> str:
-        """Return the user's name if PDDL allows it, or a near one.
+        """Return the PDDL name of a thing of this kind: the user's own, where PDDL allows it.
 
-        As PDDL ignores case, ``X`` may be ``X_2``.
+        PDDL ignores case, so ``x`` and ``X`` get different names. So do things that differ only in their
+        ``tag``.
         """
         if (kind, wanted, tag) not in self._names:
             base = re.sub(r"[^A-Za-z0-9_-]", "_", wanted)
@@ -54,41 +70,56 @@ class Writer:
         return self._names[kind, wanted, tag]
 
     def step(self, instance: Any) -> str:
-        """Return an action instance as a step such as ``(move a b)``."""
+        """Return the name of the ground action for one of the library's action instances."""
         if instance.action not in self._source.actions:
             raise InputError(f"the action {instance.action.name} is not one of the problem's")
-        return form(self.name("action", instance.action.name), *map(self._term, instance.actual_parameters))
+        arguments = self._arguments(instance.actual_parameters, instance.action.parameters)
+        return form(self.name("action", instance.action.name), *arguments)
 
-    def domain(self) -> str:
+    def texts(self) -> tuple[str, str]:
+        """Return the domain and the problem. Declarations come last, as writing the rest adds to them."""
+        actions = [self._action(action) for action in self._source.actions]
+        problem = self._problem()
+        return self._domain(actions), problem
+
+    def _domain(self, actions: list[str]) -> str:
         source = self._source
         objects = [f"{self.name('object', it.name)} - {self._type(it.type)}" for it in source.all_objects]
-        predicates = self._predicates()
-        functions = [self._signature(fluent) for fluent in source.fluents if not fluent.type.is_bool_type()]
-        actions = [self._action(action) for action in source.actions]
+        objects += [f"{name} - {self._integer_type()}" for _, name in sorted(self.integers.items())]
+        predicates = [self._signature(fluent) for fluent in source.fluents if fluent.type.is_bool_type()]
+        functions = [
+            f"{self._signature(f)} - {self._type(f.type) if f.type.is_user_type() else 'number'}"
+            for f in source.fluents
+            if not f.type.is_bool_type()
+        ]
         sections = [
             form("domain", self._title),
             form(":types", *self._type_declarations.values()),
             form(":constants", *objects),
-            form(":predicates", *predicates),
-            form(":functions", *functions, *([self._cost] if self._has_costs else [])),
+            form(":predicates", *predicates, *self._own_predicates),
+            form(":functions", *functions, *self._own_functions, *([self._cost] if self._has_costs else [])),
             *actions,
         ]
         return form("define", "\n".join(sections))
 
-    def problem(self) -> str:
-        invariants = [*map(self._term, self._source.state_invariants), *self._type_bounds()]
+    def _problem(self) -> str:
+        constraints = [*map(self._term, self._source.trajectory_constraints)]
+        constraints += [form("always", bound) for bound in self._type_bounds()]
+        goals = [*map(self._term, self._source.goals)]
+        if self._metric is not None and self._metric.is_oversubscription():
+            goals += [
+                form("preference", f"g{n}", self._term(goal)) for n, goal in enumerate(self._metric.goals)
+            ]
+        objective, facts = self._objective(), list(self._initial_facts())
         sections = [
             form("problem", self._title),
             form(":domain", self._title),
-            form(":init", *self._initial_facts(), form("=", self._cost, "0") if self._has_costs else ""),
-            form(":goal", form("and", *map(self._term, self._source.goals))),
-            form(":constraints", form("always", form("and", *invariants))) if invariants else "",
-            self._objective(),
+            form(":init", *facts, *self._own_facts, form("=", self._cost, "0") if self._has_costs else ""),
+            form(":goal", form("and", *goals)),
+            form(":constraints", form("and", *constraints)),
+            objective,
         ]
         return form("define", "\n".join(sections))
-
-    def _predicates(self) -> list[str]:
-        return [self._signature(fluent) for fluent in self._source.fluents if fluent.type.is_bool_type()]
 
     def _cost_of(self, action: Any) -> str:
         cost = self._metric.get_action_cost(action)
@@ -101,6 +132,12 @@ class Writer:
             return ""
         if self._has_costs:
             return form(":metric minimize", self._cost)
+        if self._metric.is_oversubscription():
+            gains = [
+                form("*", _number(exact(gain)), form("-", "1", form("is-violated", f"g{n}")))
+                for n, gain in enumerate(self._metric.goals.values())
+            ]
+            return form(":metric maximize", form("+", "0", *gains))
         sense = "minimize" if self._metric.is_minimize_expression_on_final_state() else "maximize"
         return form(":metric", sense, self._term(self._metric.expression))
 
@@ -116,9 +153,9 @@ class Writer:
                 yield self._term(atom) if value.is_true() else form("=", self._term(atom), self._term(value))
 
     def _type_bounds(self) -> Iterator[str]:
-        """Yield the bounds of the numeric types. As in the library's simulator, no step may break one."""
+        """Yield the bounds of the fluents' types. As in the library's simulator, no step may break them."""
         for fluent in self._source.fluents:
-            if fluent.type.is_bool_type():
+            if fluent.type.is_bool_type() or fluent.type.is_user_type():
                 continue
             ends = [(">=", fluent.type.lower_bound), ("<=", fluent.type.upper_bound)]
             for relation, end in ends:
@@ -131,14 +168,16 @@ class Writer:
         effects = [text for effect in action.effects for text in self._effect(effect)]
         if self._has_costs:
             effects.append(form("increase", self._cost, self._cost_of(action)))
+        ranges = [self._in_range(p) for p in action.parameters if not p.type.is_user_type()]
         return form(
             f":action {self.name('action', action.name)}",
-            f":parameters {form(*self._declare(action.parameters))}",
-            f":precondition {form('and', *map(self._term, action.preconditions))}",
+            f":parameters {form(*self._declare_parameters(action.parameters))}",
+            f":precondition {form('and', *ranges, *map(self._term, action.preconditions))}",
             f":effect {form('and', *effects)}",
         )
 
     def _effect(self, effect: Any) -> Iterator[str]:
+        """Yield the PDDL effects that do what one of the library's does."""
         target, value = self._term(effect.fluent), self._term(effect.value)
         cases: list[tuple[list[str], str]]
         if not effect.fluent.type.is_bool_type():
@@ -158,6 +197,7 @@ class Writer:
             yield form("forall", form(*self._declare(effect.forall)), text) if effect.forall else text
 
     def _term(self, node: Any) -> str:
+        """Return a condition, a constraint, a numeric expression or an object as PDDL."""
         operator = node.node_type.name
         if node.is_bool_constant():
             return "(and)" if node.is_true() else "(or)"
@@ -165,11 +205,15 @@ class Writer:
             return _number(node.constant_value())
         if node.is_object_exp():
             return self.name("object", node.object().name)
-        if node.is_parameter_exp() or node.is_variable_exp():
-            return self._variable(node.parameter() if node.is_parameter_exp() else node.variable())
-        parts = [self._term(part) for part in (_operands(node) if operator in _ASSOCIATIVE else node.args)]
+        if node.is_parameter_exp():
+            return self._parameter(node.parameter())
+        if node.is_variable_exp():
+            return self._variable(node.variable())
         if node.is_fluent_exp():
-            return form(self.name("fluent", node.fluent().name), *parts)
+            return form(
+                self.name("fluent", node.fluent().name), *self._arguments(node.args, node.fluent().signature)
+            )
+        parts = [self._term(part) for part in (_operands(node) if operator in _ASSOCIATIVE else node.args)]
         if node.is_exists() or node.is_forall():
             return form(operator.lower(), form(*self._declare(node.variables())), *parts)
         if node.is_iff():
@@ -178,8 +222,75 @@ class Writer:
             raise InputError(f"boxplan does not support the expression {node}")
         return form(_OPERATORS[operator], *parts)
 
+    def _parameter(self, parameter: Any) -> str:
+        """Return an action's parameter as an object, a condition or a number, according to its type."""
+        variable = self._variable(parameter)
+        if parameter.type.is_user_type():
+            return variable
+        if parameter.type.is_bool_type():
+            return form("=", variable, self._integer(1))
+        function = self.name("fluent", "value", _OURS)
+        self._own_functions[f"({function} ?n - {self._integer_type()}) - number"] = None
+        for number in _values_of(parameter.type):
+            self._own_facts[form("=", form(function, self._integer(number)), str(number))] = None
+        return form(function, variable)
+
+    def _in_range(self, parameter: Any) -> str:
+        """Return a static atom that holds where an integer or Boolean parameter is within its type."""
+        values = _values_of(parameter.type)
+        predicate = self.name("fluent", f"from-{values.start}-to-{values.stop - 1}", _OURS)
+        self._own_predicates[f"({predicate} ?n - {self._integer_type()})"] = None
+        self._own_facts.update(dict.fromkeys([form(predicate, self._integer(number)) for number in values]))
+        return form(predicate, self._variable(parameter))
+
+    def _arguments(self, nodes: Iterable[Any], parameters: Iterable[Any]) -> Iterator[str]:
+        """Yield the terms that are given for the parameters of a fluent or an action."""
+        for node, parameter in zip(nodes, parameters, strict=True):
+            if parameter.type.is_user_type():
+                yield self._term(node)
+            elif node.is_constant():
+                yield self._integer(int(node.constant_value()))
+            else:
+                yield self._computed_argument(node, _values_of(parameter.type))
+
+    def _computed_argument(self, node: Any, allowed: range) -> str:
+        """Return an integer argument such as ``i + 1`` as a static object fluent of the parameters in it.
+
+        The fluent is undefined where the argument is not among the ``allowed`` values.
+        """
+        leaves = list(dict.fromkeys(_parameters_in(node)))
+        ranges = [_values_of(leaf.type) for leaf in leaves]
+        if node.is_parameter_exp() and allowed.start <= ranges[0].start and ranges[0].stop <= allowed.stop:
+            return self._variable(node.parameter())
+        BINDINGS.check(math.prod(map(len, ranges)), f"the argument {node}")
+        function, kind = self.name("fluent", str(node), (_OURS, node, allowed)), self._integer_type()
+        declared = form(function, *[f"?n{position} - {kind}" for position in range(len(leaves))])
+        self._own_functions[f"{declared} - {kind}"] = None
+        for numbers in product(*ranges):
+            given = {p: bool(n) if p.type.is_bool_type() else n for p, n in zip(leaves, numbers, strict=True)}
+            value = (node.substitute(given) if given else node).simplify().constant_value()
+            if value == int(value) and int(value) in allowed:
+                call = form(function, *map(self._integer, numbers))
+                self._own_facts[form("=", call, self._integer(int(value)))] = None
+        return form(function, *[self._variable(leaf.parameter()) for leaf in leaves])
+
+    def _integer(self, number: int) -> str:
+        return self.integers.setdefault(number, self.name("object", f"n{number}", _OURS))
+
+    def _integer_type(self) -> str:
+        name = self.name("type", "whole-number", _OURS)
+        self._type_declarations[_OURS] = f"{name} - object"
+        return name
+
     def _signature(self, fluent: Any) -> str:
-        return form(self.name("fluent", fluent.name), *self._declare(fluent.signature))
+        return form(self.name("fluent", fluent.name), *self._declare_parameters(fluent.signature))
+
+    def _declare_parameters(self, parameters: Iterable[Any]) -> list[str]:
+        """Return the typed list of an action or a fluent. Unlike a quantifier's, it may have integers."""
+        return [
+            f"{self._variable(p)} - {self._type(p.type) if p.type.is_user_type() else self._integer_type()}"
+            for p in parameters
+        ]
 
     def _declare(self, variables: Iterable[Any]) -> list[str]:
         return [f"{self._variable(variable)} - {self._type(variable.type)}" for variable in variables]
@@ -196,6 +307,26 @@ class Writer:
         if kind not in self._type_declarations:
             self._type_declarations[kind] = f"{name} - {self._type(kind.father)}"
         return name
+
+
+def _values_of(kind: Any) -> range:
+    """Return the integers of a Boolean or bounded integer type."""
+    if kind.is_bool_type():
+        return range(2)
+    if not kind.is_int_type() or kind.lower_bound is None or kind.upper_bound is None:
+        raise InputError(f"boxplan does not support parameters of type {kind}")
+    GROUND_ACTIONS.check(kind.upper_bound - kind.lower_bound + 1, f"a parameter of type {kind}")
+    return range(kind.lower_bound, kind.upper_bound + 1)
+
+
+def _parameters_in(node: Any) -> Iterator[Any]:
+    """Yield the parameters in an integer argument. One that reads a fluent is refused."""
+    if node.is_fluent_exp() or node.is_variable_exp():
+        raise InputError(f"boxplan does not support {node} in an integer or Boolean argument of a fluent")
+    if node.is_parameter_exp():
+        yield node
+    for part in node.args:
+        yield from _parameters_in(part)
 
 
 def _operands(node: Any) -> Iterator[Any]:

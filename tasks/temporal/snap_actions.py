@@ -6,6 +6,7 @@ negation. For a fluent, the same codes stand for a rise and a fall. So ``code ^ 
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
 
 from ..linear import (
     FALSE,
@@ -160,6 +161,22 @@ def extended(action: Action, name: str, needs: Iterable[Condition] = (), *more: 
     return Action(
         name,
         all_of((action.precondition, *needs)),
-        combined(TRUE, [action.effect, *sure]) if sure else action.effect,
+        reduce(_together, sure, action.effect),
         (*action.conditional, *conditional),
+    )
+
+
+def _together(one: Effect, other: Effect) -> Effect:
+    """Return what ``combined`` does for two effects that always fire, but sooner where they share nothing."""
+    if (one.increments and other.increments) or not {*one.adds, *other.adds}.isdisjoint(
+        one.deletes + other.deletes
+    ):
+        return combined(TRUE, (one, other))
+    return Effect(
+        TRUE,
+        tuple(sorted({*one.adds, *other.adds})) if other.adds else one.adds,
+        tuple(sorted({*one.deletes, *other.deletes})) if other.deletes else one.deletes,
+        one.increments
+        or tuple(sorted(pair for pair in other.increments if pair[1].terms or pair[1].constant)),
+        one.cost + other.cost if other.cost.terms or other.cost.constant else one.cost,
     )

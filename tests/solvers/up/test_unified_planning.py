@@ -135,8 +135,8 @@ def test_what_is_unsupported_is_refused_by_name():
     assert (result.status, result.plan) == (Status.UNSUPPORTED_PROBLEM, None)
     assert validate(problem, SequentialPlan([])).status.name == "UNKNOWN"
     problem = counter([1], lambda x: up.GE(x, 4))
-    problem.add_timed_effect(up.GlobalStartTiming(5), problem.fluent("x"), 3)
-    with pytest.raises(InputError, match="TIMED_EFFECTS"):
+    problem.add_timed_goal(up.GlobalStartTiming(5), up.GE(problem.fluent("x"), 3))
+    with pytest.raises(InputError, match="TIMED_GOALS"):
         to_task(problem)
     with pytest.warns(UserWarning, match="cannot establish"):
         assert solve(problem).status == Status.UNSUPPORTED_PROBLEM
@@ -299,3 +299,25 @@ def test_trajectory_constraints_and_oversubscription():
     problem.add_quality_metric(up.Oversubscription({up.Equals(x, 1): 3, up.GE(x, 2): 2, up.GE(x, 1): 1}))
     result = solve(problem, engine="astar")
     assert (result.status, result.metrics["metric_value"]) == (Status.SOLVED_OPTIMALLY, "4")
+
+
+@pytest.mark.parametrize(("may_overlap", "makespan"), [(False, Fraction(16, 3)), (True, Fraction(10, 3))])
+def test_a_temporal_problem_gets_an_optimal_time_triggered_plan(may_overlap, makespan):
+    problem = up.Problem("kiln")
+    hot = problem.add_fluent("hot", default_initial_value=False)
+    pots = problem.add_fluent("pots", up.IntType(), default_initial_value=0)
+    fire = up.DurativeAction("fire")
+    fire.set_fixed_duration(2)
+    fire.add_condition(up.OpenTimeInterval(up.StartTiming(), up.EndTiming()), hot)
+    fire.add_increase_effect(up.EndTiming(), pots, 1)
+    problem.add_action(fire)
+    problem.add_timed_effect(up.GlobalStartTiming(Fraction(4, 3)), hot, True)
+    problem.add_goal(up.GE(pots, 2))
+    problem.add_quality_metric(up.MinimizeMakespan())
+    problem.self_overlapping = may_overlap
+    result = solve(problem)
+    assert (result.status, Fraction(result.metrics["cost"])) == (Status.SOLVED_OPTIMALLY, makespan)
+    assert validate(problem, result.plan).status.name == "VALID"
+    (_, first, duration), *_ = result.plan.timed_actions
+    early = validate(problem, type(result.plan)([(Fraction(1), first, duration)]))
+    assert (early.status.name, early.inapplicable_action) == ("INVALID", first)
