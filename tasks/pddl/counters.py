@@ -1,8 +1,9 @@
-"""Counters spelt out with objects, as in ``(count ?room ?n)`` and ``(next ?n ?m)``, as fluents.
+"""Turns counters that are spelt out with objects, as in ``(count ?room ?n)`` and ``(next ?n ?m)``, into
+fluents.
 
 Such a domain has a ground action for every combination of its counters' values. The problem made here has one
-for them all, and keeps every plan: conditions that it cannot translate are left out. So if it has no plan,
-the problem as written has none.
+for them all. It is a relaxation: conditions that it cannot translate are left out, so it keeps every plan. If
+it has no plan, the problem as written has none.
 """
 
 import itertools
@@ -26,28 +27,37 @@ from .syntax import (
     Schema,
     Update,
     conjuncts_of,
+    parameters_in,
     simple_changes,
 )
 
 _Levels = Mapping[str, int]
 
 
-def with_counters_as_fluents(problem: Problem, least_saving: int = 1) -> Problem | None:
-    """None unless some schema has ``least_saving`` combinations of values. Values come last in atoms."""
+def find_counters(problem: Problem) -> dict[str, tuple[str, _Levels]]:
+    """Return each predicate that is a counter, with the predicate that orders its values, and their levels.
+
+    A counter's value is the last argument of its atoms, and the other arguments name its *place*.
+    """
     changes = [change for schema in problem.schemas.values() for change in schema.changes]
     if problem.rules or problem.time or not all(isinstance(change, Atom | Update) for change in changes):
-        return None
+        return {}
     changing = {change.key[0] for change in changes if isinstance(change, Atom)}
     facts: dict[str, list[Key]] = defaultdict(list)
     for atom in problem.atoms:
         facts[atom[0]].append(atom)
     orders = {name: _levels(atoms) for name, atoms in sorted(facts.items()) if name not in changing}
-    counters = {
+    return {
         name: (order, levels)
         for name in sorted(changing.difference(problem.functions))
         for order, levels in orders.items()
         if levels and _is_counter(problem, facts[name], order, levels)
     }
+
+
+def with_counters_as_fluents(problem: Problem, least_saving: int = 1) -> Problem | None:
+    """Return the relaxed problem, or None unless some schema has ``least_saving`` combinations of values."""
+    counters = find_counters(problem)
     savings = [
         math.prod(
             [
@@ -63,7 +73,9 @@ def with_counters_as_fluents(problem: Problem, least_saving: int = 1) -> Problem
     schemas = {name: translator.schema(schema) for name, schema in problem.schemas.items()}
     if translator.has_failed:
         return None
-    values = {atom[:-1]: levels[atom[-1]] for name, (_, levels) in counters.items() for atom in facts[name]}
+    values = {
+        atom[:-1]: counters[atom[0]][1][atom[-1]] for atom in sorted(problem.atoms) if atom[0] in counters
+    }
     return replace(
         problem,
         functions={**problem.functions, **{name: problem.predicates[name] for name in counters}},
@@ -79,7 +91,7 @@ def with_counters_as_fluents(problem: Problem, least_saving: int = 1) -> Problem
 
 
 def _levels(atoms: Sequence[Key]) -> _Levels:
-    """Each object's place in the row, if the atoms say which object follows which in a single row."""
+    """Return each object's position in the row, if the atoms say which follows which in a single row."""
     following = {atom[1]: atom[2] for atom in atoms if len(atom) == 3}
     row = list(following.keys() - following.values())
     if len(row) != 1 or not len(atoms) == len(following) == len(set(following.values())):
@@ -90,7 +102,9 @@ def _levels(atoms: Sequence[Key]) -> _Levels:
 
 
 def _is_counter(problem: Problem, start: Sequence[Key], order: str, levels: _Levels) -> bool:
-    """Whether it starts with at most one value in each place, and every change moves one by a single step."""
+    """Return whether each place starts with at most one value, and every change moves one by
+    a single step.
+    """
     if not start or len({atom[:-1] for atom in start}) < len(start):
         return False
     if not all(len(atom) > 1 and atom[-1] in levels for atom in start):
@@ -99,7 +113,11 @@ def _is_counter(problem: Problem, start: Sequence[Key], order: str, levels: _Lev
 
 
 def _steps(schema: Schema, counter: str, order: str) -> dict[Key, int] | None:
-    """What the schema adds in each place. Two changes must never meet in one, which would get two values."""
+    """Return what the schema adds to the counter in each place: 1 or -1. Return None if it does anything
+    else.
+
+    Two changes must never meet in one place, which would then get two values.
+    """
     needed = {
         part.key for part in conjuncts_of(schema.precondition) if isinstance(part, Atom) and part.positive
     }
@@ -119,6 +137,7 @@ def _steps(schema: Schema, counter: str, order: str) -> dict[Key, int] | None:
 
 
 def _never_meet(schema: Schema, one: Key, other: Key) -> bool:
+    """Return whether the types or the precondition keep two places of the schema from being the same."""
     objects = {parameter.name: parameter.objects for parameter in schema.parameters}
     unequal = [p for p in conjuncts_of(schema.precondition) if isinstance(p, Same) and not p.positive]
     return any(
@@ -129,14 +148,19 @@ def _never_meet(schema: Schema, one: Key, other: Key) -> bool:
 
 
 class _Translator:
-    """``counters`` gives for each the predicate that orders its values, and their levels."""
+    """Rewrites schemas and conditions. ``counters`` is the result of ``find_counters``.
+
+    It ``has_failed`` if a parameter that stands for a value is still needed elsewhere.
+    """
 
     def __init__(self, counters: Mapping[str, tuple[str, _Levels]]) -> None:
         self._counters = counters
         self.has_failed = False
 
     def schema(self, schema: Schema) -> Schema:
-        """The parameters that stand for values go, with the conditions on them."""
+        """Return the schema without the parameters that stand for values, and with
+        numeric effects instead.
+        """
         parts = conjuncts_of(schema.precondition)
         atoms = [part for part in parts if isinstance(part, Atom)]
         orders = {order for order, _ in self._counters.values()}
@@ -151,9 +175,9 @@ class _Translator:
         ]
         for counter, (order, levels) in self._counters.items():
             for place, step in (_steps(schema, counter, order) or {}).items():
-                changes.append(Update(False, place, step, _parameters(place)))
+                changes.append(Update(False, place, step, parameters_in([place])))
                 limit = ("<=", len(levels) - 2) if step > 0 else (">=", 1)
-                conditions.append(Compare(limit[0], Fluent(place), limit[1], _parameters(place)))
+                conditions.append(Compare(limit[0], Fluent(place), limit[1], parameters_in([place])))
         used = {name for part in (*conditions, *changes) for name in _names(part)}
         self.has_failed |= not used.isdisjoint(gone)
         parameters = tuple([parameter for parameter in schema.parameters if parameter.name in used])
@@ -162,21 +186,18 @@ class _Translator:
         )
 
     def conditions(self, parts: Sequence[Formula], gone: Collection[str]) -> Iterator[Formula]:
+        """Yield the parts that can be translated. Those that read the parameters that are ``gone`` cannot."""
         for part in parts:
             if isinstance(part, Junction | Quantified) or any(name in gone for name in _names(part)):
                 continue
             if not isinstance(part, Atom) or part.key[0] not in self._counters:
                 yield part
             elif part.positive and (level := self._counters[part.key[0]][1].get(part.key[-1])) is not None:
-                yield Compare("=", Fluent(part.key[:-1]), level, _parameters(part.key[:-1]))
-
-
-def _parameters(key: Key) -> Key:
-    return tuple(dict.fromkeys([name for name in key if name.startswith("?")]))
+                yield Compare("=", Fluent(part.key[:-1]), level, parameters_in([part.key[:-1]]))
 
 
 def _names(part: Formula | Change) -> Key:
-    """The objects and parameters in a part that has no inner ones."""
+    """Return the objects and parameters in a part that has no inner parts."""
     if isinstance(part, Same):
         return part.left, part.right
     if isinstance(part, Update):
