@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from ..tasks.bounds.interval import End
 from ..tasks.bounds.narrowing import sharpen_all
 from ..tasks.bounds.result import Grids
+from ..tasks.compilations.helper_steps import with_helper_steps
 from ..tasks.describe import describe_condition
 from ..tasks.inputs.errors import InputError
 from ..tasks.inputs.files import FilePath
@@ -166,7 +167,9 @@ class Encoding:
         """Return the value that a valid plan gives to each variable that counts an action."""
         if violation := first_violation(self.task, plan, self.kept):
             raise InputError(f"the plan to start from does not fit: {violation}")
-        counts = None if self.place is None else self.place(plan, self.kept)
+        # Stages count the steps that a compilation adds, and horizons leave them out.
+        whole = with_helper_steps(self.task, plan) if self.steps == "stages" else plan
+        counts = None if self.place is None else self.place(whole, self.kept)
         if counts is None:
             raise InputError("the plan to start from does not fit the steps of this model")
         if len(counts) > self.horizon:

@@ -203,6 +203,7 @@ def write_horizon(
             meaning += " A step is a start, an end or a timed literal, and has a real time."
         if plan is not None:
             meaning += f" A plan of cost {command_line.number(validate(task, plan).cost)} fits in that many."
+        meaning = " ".join([meaning, *encoding.notes])
         if repeats is not None:
             meaning += f" An action runs at most {repeats} times in a step (--repeats)."
         if file.is_relaxed:

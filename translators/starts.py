@@ -40,7 +40,7 @@ def start_values(encoding: Encoding, program: LinearProgram, plan: Plan) -> list
     if values is None and encoding.is_pruned:
         values = _complete(program, {column: (0, times) for column, times in runs.items()})
     if values is None:
-        raise InputError(DOES_NOT_FIT + (", or it needs prune=False" if encoding.is_pruned else ""))
+        raise InputError(DOES_NOT_FIT + (", or pruning must be turned off" if encoding.is_pruned else ""))
     return values
 
 

@@ -50,7 +50,13 @@ def _parallel(request: Request) -> Encoding:
 def _rolled(request: Request) -> Encoding:
     # The order comes from the bounds as given, so that a cap does not change which plans fit.
     task, order = request.task, request.order or action_order(request.task, request.bounds)
-    return _wide(request, lambda bounds, horizon: rolled_model(task, bounds, horizon, order, request.repeats))
+    repeats = request.repeats
+    encoding = _wide(request, lambda bounds, horizon: rolled_model(task, bounds, horizon, order, repeats))
+    if request.order is not None:
+        encoding.notes = [
+            "A step runs the actions in an order that suits the plan, and not in the usual one."
+        ]
+    return encoding
 
 
 STEPS = {"sequential": _sequential, "parallel": _parallel, "rolled": _rolled}
@@ -93,7 +99,8 @@ def fit(
 ) -> tuple[int, Sequence[int] | None]:
     """Return a short horizon that holds the valid plan, and the order of actions that rolled steps need.
 
-    The usual order is kept unless another needs fewer steps, and always if it needs no more than ``enough``.
+    The order is None for the usual one. That is kept unless it needs more steps than another does, and more
+    than ``enough``.
     """
     if steps == "sequential":
         return len(plan), None
@@ -105,7 +112,8 @@ def fit(
         packings.append((len(pack_rolled(task, order, repeats, plan)), order))
         if packings[-1][0] <= max(1, enough):
             break
-    return min(packings, key=lambda packing: packing[0])
+    horizon, best = min(packings, key=lambda packing: packing[0])
+    return horizon, None if best is packings[0][1] else best
 
 
 def check_horizon(horizon: int, steps: str) -> None:

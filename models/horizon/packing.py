@@ -32,8 +32,8 @@ class OpenStep(Protocol):
     def candidates(self, actions: Iterable[int]) -> Iterable[int]:
         """Return the actions in the order in which the step should try them."""
 
-    def room_for(self, action: int) -> int:
-        """Return how many more runs of the action the step can take, after those that it has."""
+    def room_for(self, action: int, state: State) -> int:
+        """Return how many more runs of the action the step can take, after its own have led to the state."""
 
     def add(self, action: int, times: int) -> None:
         """Put runs at the end of the step, which has room for them."""
@@ -51,9 +51,9 @@ def pack(
         step = open_step(rest.state)
         if rest.work.affords(len(rest.batches)):
             for action in step.candidates(dict.fromkeys(action for action, _ in reversed(rest.batches))):
-                while times := rest.take(action, step.room_for(action)):
+                while times := rest.take(action, step.room_for(action, rest.state)):
                     step.add(action, times)
-        while rest.batches and (room := step.room_for(action := rest.batches[-1][0])):
+        while rest.batches and (room := step.room_for(action := rest.batches[-1][0], rest.state)):
             step.add(action, rest.take(action, room))
         assert step.counts, "an empty step takes any applicable action"
         steps.append(step.counts)

@@ -92,7 +92,7 @@ class _ParallelStep:
     def candidates(self, actions: Iterable[int]) -> Iterable[int]:
         return actions
 
-    def room_for(self, action: int) -> int:
+    def room_for(self, action: int, state: State) -> int:
         new = self._task.actions[action]
         if action in self.counts or not new.is_applicable(self._start):
             return 0

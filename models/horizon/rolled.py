@@ -9,6 +9,7 @@ A comparison then changes at a constant rate, so it holds throughout if it holds
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 
 from ...tasks.bounds.interval import UNBOUNDED, End
@@ -25,11 +26,12 @@ from ...tasks.linear import (
     Or,
     all_of,
     conjuncts,
+    holds,
     implies,
     leaves,
     variables_of,
 )
-from ...tasks.task import Action, Plan, Task, changed_by
+from ...tasks.task import Action, Plan, State, Task, changed_by
 from ..encoding import Encoding
 from ..model import Model
 from ..side_constraints import slope
@@ -70,43 +72,67 @@ def rolled_model(
 def pack_rolled(
     task: Task, order: Sequence[int], repeats: int | None, plan: Plan, kept: Sequence[Condition] = ()
 ) -> list[dict[int, int]]:
-    """Return the runs of each of few rolled steps that hold the valid plan, or a reordering of it.
-
-    An action runs only once in a step if its precondition, or a side condition that it changes, has a
-    disjunction. The model would need one part of that to hold throughout.
-    """
-    in_disjunctions = {
-        v for part in conjuncts(all_of(kept)) if isinstance(part, Or) for v in variables_of(part)
-    }
-    limits = {}
-    for index in map(task.action_index.__getitem__, set(plan)):
-        action = task.actions[index]
-        is_convex = not any(isinstance(part, Or) for part in conjuncts(action.precondition))
-        may_repeat = is_convex and can_repeat(action) and in_disjunctions.isdisjoint(changed_by(action))
-        limits[index] = (repeats or len(plan)) if may_repeat else 1
-    positions, flags = {index: at for at, index in enumerate(order)}, set(rules_of(task)[1])
-    closing = {index for index in limits if not flags.isdisjoint(task.actions[index].effect.adds)}
-    return pack(task, plan, kept, lambda _: _RolledStep(positions, limits, closing))
+    """Return the runs of each of few rolled steps that hold the valid plan, or a reordering of it."""
+    runs = Counter(map(task.action_index.__getitem__, plan))
+    limits = {i: min(n, repeats or n) if can_repeat(task.actions[i]) else 1 for i, n in runs.items()}
+    positions = {index: position for position, index in enumerate(order)}
+    disjunctions = [part for part in conjuncts(all_of(kept)) if isinstance(part, Or)]
+    outdating = set(rules_of(task)[1])
+    return pack(task, plan, kept, lambda _: _RolledStep(task, positions, limits, disjunctions, outdating))
 
 
+@dataclass
 class _RolledStep:
-    """A rolled step that is being filled. A ``closing`` action outdates the derived facts, and so ends it."""
+    """A rolled step that is being filled, in which each action has its position and a limit on its runs.
 
-    def __init__(self, positions: Mapping[int, int], limits: Mapping[int, int], closing: set[int]) -> None:
-        self._positions, self._limits, self._closing = positions, limits, closing
-        self.counts: dict[int, int] = {}
-        self._reached: float = 0
+    ``kept`` has the side conditions that are disjunctions. An action that sets one of the ``outdating`` flags
+    outdates the derived facts, and so ends the step.
+    """
+
+    task: Task
+    positions: Mapping[int, int]
+    limits: Mapping[int, int]
+    kept: Sequence[Condition]
+    outdating: set[int]
+    counts: dict[int, int] = field(default_factory=dict)
+    _reached: float = 0
+    _most_runs: dict[int, int] = field(default_factory=dict)
 
     def candidates(self, actions: Iterable[int]) -> Iterable[int]:
-        return sorted(actions, key=self._positions.__getitem__)
+        return sorted(actions, key=self.positions.__getitem__)
 
-    def room_for(self, action: int) -> int:
-        is_past = self._positions[action] < self._reached
-        return 0 if is_past else self._limits[action] - self.counts.get(action, 0)
+    def room_for(self, action: int, state: State) -> int:
+        if self.positions[action] < self._reached:
+            return 0
+        if action not in self.counts:
+            self._most_runs[action] = self._repeats_from(
+                self.task.actions[action], state, self.limits[action]
+            )
+        return self._most_runs[action] - self.counts.get(action, 0)
 
     def add(self, action: int, times: int) -> None:
         self.counts[action] = self.counts.get(action, 0) + times
-        self._reached = math.inf if action in self._closing else self._positions[action]
+        ends_step = not self.outdating.isdisjoint(self.task.actions[action].effect.adds)
+        self._reached = math.inf if ends_step else self.positions[action]
+
+    def _repeats_from(self, action: Action, start: State, limit: int) -> int:
+        """Return how many runs in a row the model allows, where one part of a disjunction must last."""
+        needed = [part for part in conjuncts(action.precondition) if isinstance(part, Or)]
+        kept = [part for part in self.kept if not variables_of(part).isdisjoint(changed_by(action))]
+        if limit == 1 or not (needed or kept):
+            return limit
+        first = state = action.apply(start)[0]
+        for runs in range(1, limit):
+            after = action.apply(state)[0]
+            if not (_hold_alike(needed, start, state) and _hold_alike(kept, first, after)):
+                return runs
+            state = after
+        return limit
+
+
+def _hold_alike(conditions: Sequence[Condition], one: State, other: State) -> bool:
+    """Return whether the literals and comparisons that hold in both states make all the conditions true."""
+    return holds(with_leaves(all_of(conditions), lambda leaf: leaf if holds(leaf, other) else FALSE), one)
 
 
 def orders_for(task: Task, bounds: Bounds, plan: Plan) -> list[list[int]]:
