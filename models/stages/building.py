@@ -5,16 +5,13 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from ...tasks.bounds.interval import Interval
-from ...tasks.bounds.result import Bounds
 from ...tasks.linear import ZERO, Linear
 from ...tasks.numbers import Number
 from ...tasks.switches import is_on
-from ...tasks.task import Task
-from .analysis.clock import NO_CLOCK, find_clock
-from .analysis.folding import COST, Folder, Move, read_variables
-from .analysis.implied_bounds import implied_bounds
+from .analysis.folding import COST, Move, read_variables
+from .analysis.outline import Outline
 from .analysis.pruning import useful_limits
-from .analysis.stage_boxes import Limits, Stage, find_stages, within_goal
+from .analysis.stage_boxes import Limits, Stage, find_stages
 from .ordering import fixed_order
 from .rows.conditions import require_implied_bounds, require_inner_conditions, require_tick_conditions
 from .rows.counts import Firing, StageCounts
@@ -25,34 +22,25 @@ from .rows.states import States
 
 
 class Derivation:
-    """The stage model of a task, with all that went into it.
+    """The stage model of an outlined task, with all that went into it.
 
     Plans that cost more than ``cap`` may be left out. With ``prune``, so may plans that another beats or
-    equals; ``limits`` then says which. With ``use_goal``, the boxes hold only the states on a way to the
-    goal. ``orders[t]`` has the inner moves of stage ``t``, in an order that executes unless the program has
-    gaps.
+    equals; ``limits`` then says which. ``orders[t]`` has the inner moves of stage ``t``, in an order that
+    executes unless the program has gaps. ``costs`` has what is paid on the way to each point.
     """
 
-    def __init__(
-        self, task: Task, bounds: Bounds, cap: Number | None = None, prune: bool = True, use_goal: bool = True
-    ) -> None:
-        self.folder = folder = Folder(task, bounds)
-        if use_goal:
-            folder.assume(within_goal(folder, folder.fold_all()), {})
-        moves = folder.fold_all()
-        self.clock = find_clock(folder, moves) if is_on("stage-clock") else NO_CLOCK
-        if is_on("implied-bounds"):
-            folder.assume(folder.box, implied_bounds(folder, moves, self.clock.variables))
-        self.stages = find_stages(folder, self.clock, cap, {})
+    def __init__(self, outline: Outline, cap: Number | None = None, prune: bool = True) -> None:
+        self.outline, self.folder, self.clock = outline, outline.folder, outline.clock
+        folder, self.stages = outline.folder, outline.stages
         self.limits: Limits = useful_limits(folder, self.stages) if prune and is_on("useful-runs") else {}
-        if self.limits:
+        if self.limits or cap is not None:
             self.stages = find_stages(folder, self.clock, cap, self.limits)
         self.program = Program()
         self.states = States(folder, self.program, _boxes_at_points(self.stages))
         self.counts: list[StageCounts] = []
         self.orders: list[list[Move]] = []
         self.has_routes = False
-        self._costs: list[Linear] = []
+        self.costs: dict[int, Linear] = {}
         self._arrivals: dict[int, list[Linear]] = defaultdict(list)
         if self.stages:
             self._add_stages()
@@ -77,7 +65,7 @@ class Derivation:
                 self._add_ticks(counts)
         program.point = 2 * len(self.stages)
         self.states.require(self.folder.goal, self.counts[-1].end, ZERO, "goal")
-        program.objective = Linear.sum(self._costs)
+        program.objective = Linear.sum(self.costs.values())
         if is_on("demand-rows"):
             add_demand_rows(self.counts, guards)
         read = read_variables(self.folder.task)
@@ -96,7 +84,7 @@ class Derivation:
                 continue
             step = Linear.sum(counts.total(firing, firing.part.increments[variable]) for firing in firings)
             if variable == COST:
-                self._costs.append(step)
+                self.costs[point] = step
             else:
                 states.add(variable, point, step, self._is_bounded_later(variable, point))
         for dimension in sorted({d for move in counts.stage.limits for d in move.changes}):
@@ -116,7 +104,7 @@ class Derivation:
         point = counts.end + 1
         for variable, movers in sorted(changers.items()):
             if variable == COST:
-                self._costs.append(counts.tick_step(movers, COST))
+                self.costs[point] = counts.tick_step(movers, COST)
             elif (value := self._value_after_reset(counts, variable)) is not None:
                 self.states.replace(variable, point, Linear((), value))
             else:

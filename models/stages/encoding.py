@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from typing import overload
 
 from ...tasks.bounds.result import Bounds
-from ...tasks.linear import Linear
+from ...tasks.linear import Linear, conjuncts, substitute
 from ...tasks.numbers import Number
 from ...tasks.plans.replay import validate
 from ...tasks.task import Plan, Task
 from ..costs import cost_granularity
+from ..counts import count_model
 from ..encoding import Encoding, StepCounts
+from .analysis.outline import Outline
 from .building import Derivation
 from .ordering import arrange_stages
 from .rows.states import States
@@ -22,7 +24,33 @@ def stage_model(task: Task, bounds: Bounds, cap: Number | None = None, prune: bo
     Plans that cost more than ``cap`` are exempt. Without ``prune``, each plan has a solution with just its
     own counts and cost, so that side constraints lose nothing.
     """
-    return encoding_of(Derivation(task, bounds, cap, prune))
+    outline = Outline(task, bounds)
+    encoding = encoding_of(Derivation(outline, cap, prune))
+    if encoding.is_relaxed and not outline.is_promising and not bounds.is_baseline:
+        _add_operator_counting(encoding, bounds, cap)
+    return encoding
+
+
+def _add_operator_counting(encoding: Encoding, bounds: Bounds, cap: Number | None) -> None:
+    """Add the relaxation of ``models/counts`` over the same counts, so that the model is as tight as both."""
+    model, counted = encoding.model, count_model(encoding.task, bounds, cap=cap)
+    images = [Linear.of(len(model.variables) + column) for column in range(len(counted.model.variables))]
+    model.variables += counted.model.variables
+    rows = [
+        (substitute(row, images), counted.model.constraint_names.get(position, "operator counting"))
+        for position, row in enumerate(counted.model.constraints)
+    ]
+    rows.append((model.objective >= counted.model.objective.substitute(images), "cost of the counts"))
+    for index, count in counted.counts.items():
+        total = Linear.sum(Linear.of(step[index]) for step in encoding.runs if index in step)
+        rows.append((total.equals(count.substitute(images)), f"count of {encoding.task.actions[index].name}"))
+    for row, name in rows:
+        model.cut(row, name)  # a MILP leaves out those that lack a big-M
+        model.lemmas += conjuncts(row)
+    encoding.notes = [
+        *encoding.notes,
+        "stages are of little use here, so it has the rows of operator counting too",
+    ]
 
 
 def encoding_of(derivation: Derivation) -> Encoding:
@@ -81,7 +109,7 @@ def _notes(derivation: Derivation) -> list[str]:
         f"{len(derivation.stages)} stages, by the clock {shown}" if names else "one stage: no clock was found"
     )
     flows = ["flows carry the state along the routes"] if derivation.has_routes else []
-    return [clock, *flows, *[f"relaxed, as {gap}" for gap in derivation.program.gaps[:1]]]
+    return [clock, *flows, *[f"relaxed, as {gap}" for gap in list(derivation.program.gaps)[:1]]]
 
 
 class _State(Sequence[Linear]):

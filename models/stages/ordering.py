@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from ...tasks.bounds.interval import Interval, value_range
 from ...tasks.bounds.narrowing import narrow
-from ...tasks.linear import And, Comparison, Linear, Literal, Or, conjuncts, variables_of
+from ...tasks.linear import And, Comparison, Linear, Literal, Or, conjuncts, holds, variables_of
 from ...tasks.numbers import Number
 from ...tasks.task import Action, Plan, State, Task
 from ..encoding import StepCounts, spell_out
@@ -83,6 +83,11 @@ def fixed_order(counts: StageCounts, rows: Sequence[Row], read: set[int]) -> lis
             ):
                 return None
             for expression in inequalities(condition):
+                if (move, condition) in counts.true_at_end and expression.terms[0][0] not in move.changes:
+                    earlier[move] |= {
+                        firing.move for firing, step in counts.steps_of(expression) if step.upper > 0
+                    }
+                    continue
                 pairs = _precedences(counts, move, expression, prover.bounds(move, propagate=False))
                 if pairs is None or any(after in earlier[before] for before, after in pairs):
                     pairs = _precedences(counts, move, expression, prover.bounds(move, propagate=True))
@@ -178,20 +183,25 @@ def _fixed_changes(action: Action, read: set[int]) -> dict[int, Number] | None:
 
 
 def _search(task: Task, start: State, runs: Mapping[int, int], detours: int) -> tuple[list[int], State]:
-    """Return the longest executable series of the runs that depth-first search finds, and where it ends."""
+    """Return the longest executable series of the runs that depth-first search finds, and where it ends.
+
+    Without ``detours`` it never goes back, and so takes the first action that applies at each step.
+    """
     indices, left = list(runs), list(runs.values())
+    actions = [task.actions[index] for index in indices]
+    strands = _Stranding(actions)
     total, budget = sum(left), sum(left) + detours
     path: list[int] = []
     states, position = [start], 0
     best: tuple[list[int], State] = [], start
     dead: set[tuple[State, tuple[int, ...]]] = set()
     while len(path) < total:
-        if position < len(indices):
-            action = task.actions[indices[position]]
-            if left[position] and action.is_applicable(states[-1]):
-                after = action.apply(states[-1])[0]
+        if position < len(actions):
+            if left[position] and actions[position].is_applicable(states[-1]):
+                after = actions[position].apply(states[-1])[0]
                 left[position], budget = left[position] - 1, budget - 1
-                if not dead or (after, tuple(left)) not in dead:
+                is_dead = bool(dead) and (after, tuple(left)) in dead
+                if not (is_dead or (detours and strands(position, after, left))):
                     path.append(position)
                     states.append(after)
                     position = 0
@@ -208,3 +218,32 @@ def _search(task: Task, start: State, runs: Mapping[int, int], detours: int) -> 
         left[position] += 1
         position += 1
     return [indices[step] for step in path], states[-1]
+
+
+class _Stranding:
+    """Tells when a step has made a literal false for good, though an action that is left needs it."""
+
+    def __init__(self, actions: Sequence[Action]) -> None:
+        self._makes: list[set[Literal]] = []
+        self._users: dict[Literal, list[int]] = defaultdict(list)
+        self._makers: dict[Literal, list[int]] = defaultdict(list)
+        for position, action in enumerate(actions):
+            added = {Literal(p) for effect in action.effects for p in effect.adds}
+            self._makes.append(
+                added | {Literal(p, False) for effect in action.effects for p in effect.deletes}
+            )
+            for literal in self._makes[-1]:
+                self._makers[literal].append(position)
+            for part in conjuncts(action.precondition):
+                if isinstance(part, Literal):
+                    self._users[part].append(position)
+
+    def __call__(self, position: int, state: State, left: Sequence[int]) -> bool:
+        lost = (
+            Literal(made.variable, not made.positive) for made in self._makes[position] if holds(made, state)
+        )
+        return any(
+            any(left[user] for user in self._users[literal])
+            and not any(left[maker] for maker in self._makers[literal])
+            for literal in lost
+        )

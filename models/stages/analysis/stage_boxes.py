@@ -64,7 +64,7 @@ def find_stages(folder: Folder, clock: Clock, cap: Number | None, limits: Limits
         box = box_at(folder.box, clock.variables, values)
         actions = [i for i in _candidates(folder, clock, box) if i not in clock.ticks[reading]]
         most = {index: limits.get((reading, index), math.inf) for index in actions}
-        stage = Stage(reading, _condition(folder, clock, reading), start, box, {})
+        stage = Stage(reading, reading_condition(folder, clock, reading), start, box, {})
         _tighten(stage, folder, most, cap)
         for index, target in clock.ticks[reading].items():
             if (tick := folder.fold(index, stage.box)) is not None:
@@ -124,7 +124,7 @@ def _candidates(folder: Folder, clock: Clock, box: Sequence[Interval]) -> list[i
     ]
 
 
-def _condition(folder: Folder, clock: Clock, reading: int) -> Condition:
+def reading_condition(folder: Folder, clock: Clock, reading: int) -> Condition:
     """Return the condition that the clock has this reading."""
     return all_of(
         Literal(variable, bool(value))

@@ -24,7 +24,7 @@ def transfer_limits(folder: Folder, stage: Stage) -> dict[Move, End]:
     """Return a limit for each of the stage's transfers that has none, where the argument applies."""
     networks: dict[Number, list[Move]] = defaultdict(list)
     for move, limit in stage.limits.items():
-        if limit == math.inf and (size := _parcel_size(move, folder)) is not None:
+        if limit == math.inf and (size := parcel_size(move, folder)) is not None:
             networks[size].append(move)
     limits: dict[Move, End] = {}
     for size, transfers in networks.items():
@@ -35,7 +35,7 @@ def transfer_limits(folder: Folder, stage: Stage) -> dict[Move, End]:
     return limits
 
 
-def _parcel_size(move: Move, folder: Folder) -> Number | None:
+def parcel_size(move: Move, folder: Folder) -> Number | None:
     """Return the amount that the move passes on, or None if it is no transfer."""
     part, *conditional = move.parts
     steps = [part.increments[variable] for variable in move.changes if variable in part.increments]

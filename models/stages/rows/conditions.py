@@ -119,6 +119,7 @@ def _require(
                     continue
             if count == counts.runs[move] and isinstance(piece, Literal) and _is_covered(counts, piece, move):
                 guards.append(counts.states.truth(piece, counts.end))
+                counts.true_at_end.add((move, piece))
                 continue
             guards.append(_has_held(counts, piece))
             name = f"{counts.name(move)} needs {describe_condition(piece, folder.task.variables)}"

@@ -43,6 +43,8 @@ class StageCounts:
         self.runs: dict[Move, Linear] = {}
         self.firings: list[Firing] = []
         self.changers: dict[int, list[Firing]] = defaultdict(list)
+        self.true_at_end: set[tuple[Move, Condition]] = set()
+        """The conditions that the rows make true at the stage's end if the move runs."""
         self._steps: dict[Linear, list[tuple[Firing, Interval]]] = {}
         self._sums: dict[tuple[tuple[int, ...], Condition, Terms], Linear] = {}
         for move, limit in stage.limits.items():

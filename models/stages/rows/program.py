@@ -7,6 +7,8 @@ Each column has a *meaning*, which gives it a value for every plan, and each row
 is why the model is complete. The tests check it on random plans, and certificates turn it into lemmas.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from ....tasks.bounds.interval import Interval, value_range
@@ -65,10 +67,19 @@ class Row(NamedTuple):
         return compare(self.expression, "=" if self.is_equation else ">=")
 
 
+class Flow(NamedTuple):
+    """At each moment of a stage, ``left`` is the cargo's value if the route is at the place, and else 0."""
+
+    stage: int
+    place: int
+    cargo: Linear
+    left: Linear
+
+
 class Program:
     """A MILP that grows point by point. ``domains`` has the bounds that rows over one column have set.
 
-    ``gaps`` lists the reasons why a solution may fail to be a plan.
+    ``gaps`` has the reasons why a solution may fail to be a plan.
     """
 
     def __init__(self) -> None:
@@ -77,7 +88,8 @@ class Program:
         self.grids: list[Grid | None] = []
         self.rows: list[Row] = []
         self.objective = Linear()
-        self.gaps: list[str] = []
+        self.gaps: dict[str, None] = {}
+        self.flows: list[Flow] = []
         self.point = 0
         self._written: set[tuple[Linear, bool]] = set()
 
@@ -97,6 +109,13 @@ class Program:
         scaled = snap(Interval(*[end if isinstance(end, float) else end * scale for end in domain]), WHOLE)
         variable = ModelVariable(name if scale == 1 else f"{scale} times {name}", Sort.INT, scaled, True)
         return self._add(variable, meaning._replace(amount=meaning.amount * scale)) * divide(1, scale)
+
+    @contextmanager
+    def back_at(self, point: int) -> Iterator[None]:
+        """Add columns and rows that already hold at an earlier point."""
+        now, self.point = self.point, point
+        yield
+        self.point = now
 
     def span(self, expression: Linear) -> Interval:
         """Return the range of the expression over the columns' domains."""
@@ -124,8 +143,7 @@ class Program:
 
     def note_gap(self, reason: str) -> None:
         """Record that the rows say less than the task does."""
-        if reason not in self.gaps:
-            self.gaps.append(reason)
+        self.gaps[reason] = None
 
     def to_model(self) -> Model:
         """Return the model. Rows over one column become its bounds, and rows that those imply go."""

@@ -19,7 +19,7 @@ from ....tasks.linear import TRUE, Linear, Literal, variables_of
 from ..analysis.clock import is_acyclic
 from ..analysis.folding import Move, increment_of, only_value
 from .counts import Firing, StageCounts
-from .program import Total
+from .program import Flow, Total
 
 _MOST_SUMS = 6000
 """In one stage. Beyond this, the flows cost a solver more than they save."""
@@ -52,7 +52,37 @@ def add_flows(counts: StageCounts) -> bool:
             if cargo.terms and size + len(route.drives) <= _MOST_SUMS:
                 size += len(route.drives)
                 _add_flow(counts, route, cargo)
+        _forbid_two_cycles(counts, route)
     return size > 0
+
+
+def _forbid_two_cycles(counts: StageCounts, route: Route) -> None:
+    """Add that the route does not go both ways between two places that it enters at most once each.
+
+    Each would be entered only from the other, and the route starts at neither.
+    """
+    into: dict[int, list[Move]] = defaultdict(list)
+    between: dict[tuple[int, int], list[Move]] = defaultdict(list)
+    for move in route.drives:
+        into[route.target[move]].append(move)
+        between[
+            min(route.source[move], route.target[move]), max(route.source[move], route.target[move])
+        ].append(move)
+    lasting = set(_achievements(counts, route))
+    once = {
+        place
+        for place, moves in into.items()
+        if lasting.intersection(
+            *[{v for v, change in move.changes.items() if change.step == (1, 1)} for move in moves]
+        )
+    } - {route.first}
+    names = counts.folder.task.variables
+    for (first, second), moves in between.items():
+        if first in once and second in once and len({route.source[move] for move in moves}) == 2:
+            name = f"one way between {names[first].name} and {names[second].name} @{counts.number}"
+            counts.program.at_least_zero(
+                1 - Linear.sum(counts.runs[move] for move in moves), name, is_cut=True
+            )
 
 
 def _routes(counts: StageCounts) -> Iterator[Route]:
@@ -142,7 +172,8 @@ def _add_flow(counts: StageCounts, route: Route, cargo: Linear) -> None:
         ends_here = states.value(place, counts.end)
         if final is not None and final[place].upper == 0:
             left = Interval(0, 0)
-        program.confine(Linear.sum(flows), left, ends_here, name)
+        program.flows.append(Flow(counts.number, place, cargo, Linear.sum(flows)))
+        program.confine(program.flows[-1].left, left, ends_here, name)
 
 
 def _changes_by_place(

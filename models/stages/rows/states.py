@@ -22,10 +22,10 @@ _MOST_VALUES = 64
 
 @dataclass
 class _Entry:
-    """At ``point`` the variable grows by ``step``. The rows keep it ``within`` an interval there."""
+    """At ``point`` the variable grows by ``step``, or is set. The rows keep it ``within`` an interval."""
 
     point: int
-    step: Linear
+    step: Linear | None
     within: Interval
     value: Linear | None = None
 
@@ -70,7 +70,7 @@ class States:
 
     def replace(self, variable: int, point: int, value: Linear) -> None:
         """Give the variable a value at the point, which the caller's rows keep within the box."""
-        self._history[variable].append(_Entry(point, ZERO, self._program.span(value), value))
+        self._history[variable].append(_Entry(point, None, self._program.span(value), value))
 
     def bound_form(self, dimension: int, point: int) -> None:
         """Keep a linear form of the variables within the point's box."""
@@ -86,12 +86,17 @@ class States:
         """Return the latest point, up to the given one, at which the variable can change."""
         return self._history[variable][self._position(variable, point)].point
 
+    def step_at(self, variable: int, point: int) -> Linear | None:
+        """Return what the variable grows by at the point, or None if it is given a value outright."""
+        entry = self._history[variable][self._position(variable, point)]
+        return entry.step if entry.point == point else ZERO
+
     def peek(self, variable: int, point: int) -> Linear:
         """Return the variable's value at the point, without adding a column for it."""
         history, steps = self._history[variable], []
         position = self._position(variable, point)
         while (value := history[position].value) is None:
-            steps.append(history[position].step)
+            steps.append(history[position].step or ZERO)
             position -= 1
         return Linear.sum([value, *steps]) if steps else value
 
@@ -200,11 +205,12 @@ class States:
         if len(total.terms) > 1:
             name, box = self._label(variable, point), self.boxes[point][variable]
             meaning = Value(point, Linear.of(variable))
-            if self._folder.is_proposition(variable):
-                column = program.decision(name, meaning, box)
-            else:
-                column = program.quantity(name, meaning, box, self._folder.grids[variable])
-            program.equal_zero(column - total, f"balance of {name}")
+            with program.back_at(point):
+                if self._folder.is_proposition(variable):
+                    column = program.decision(name, meaning, box)
+                else:
+                    column = program.quantity(name, meaning, box, self._folder.grids[variable])
+                program.equal_zero(column - total, f"balance of {name}")
             total = column
         entry.value = total
         return total
