@@ -23,6 +23,7 @@ from .checking import check
 from .counting.following import Counts
 from .question import Question
 from .refutations import refutation_certificates
+from .tables.landmark_cuts import landmark_certificates
 from .tables.parts import part_certificates
 from .tables.searching import Searches
 from .writing import fits_the_format
@@ -33,6 +34,8 @@ _FEW_CELLS = 60_000
 """A table of this size is made in a moment, and needs no lookups."""
 _MOST_COUNTED_ACTIONS = 1000
 """With more, Z3 rarely finishes the integer reasoning on the state equation."""
+_MOST_CUT_STATES = 100_000
+"""Listing the cuts is far slower than the compiled search, so for more states it is a last resort."""
 _BISECTIONS = 6
 """Attempts at a lower bound. Each has half of the time that is left."""
 _FIRST_ROUND_SECONDS, _GROWTH = 30, 10
@@ -158,10 +161,16 @@ def _methods(question: Question, witness: Witness | None) -> Iterator[Slot[_Meth
     yield Slot(partial(part_certificates, question), 0.4)
     if not counts and not search:
         yield Slot(counting, 0.2, 5)
+    cuts = partial(landmark_certificates, question, is_stubborn=search is None or search.uses_stubborn_sets)
+    is_by_cuts = search is not None and "lmcut" in search.heuristics and search.stored <= _MOST_CUT_STATES
+    if is_by_cuts:
+        yield Slot(cuts, 0.5)
     yield Slot(searches.guided, 0.55)
     if not counts:
         yield Slot(counting, 0.6)
     yield Slot(searches.plain, 0.5)
+    if not is_by_cuts:
+        yield Slot(cuts, 0.6)
     yield Slot(partial(_spacer, question), 0.9)
 
 

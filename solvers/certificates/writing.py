@@ -9,7 +9,7 @@ from ...tasks.linear import FALSE, TRUE, And, Comparison, Linear, Literal, Or
 from ...tasks.numbers import Number
 from ..checker.certificate import FORMAT
 from ..checker.reading import parse_certificate
-from ..drafts.format import Certificate, Ghost, Inference, Lemma, Stage, Table, Update, mentioned
+from ..drafts.format import Certificate, Ghost, Inference, Landmarks, Lemma, Stage, Table, Update, mentioned
 
 _SIDES = ("=", "<=", ">=")
 
@@ -33,7 +33,9 @@ def version_of(certificate: Certificate) -> int:
     c = certificate
     if c.never is not None or c.relaxation is not None or c.counters:
         return 3
-    if any(isinstance(stage, Table) and stage.stubborn for stage in (c.table, *c.stages)):
+    if any(
+        isinstance(stage, Table) and (stage.stubborn or stage.landmarks) for stage in (c.table, *c.stages)
+    ):
         return 3
     if c.ghosts or c.stages or c.proof or c.is_bound or c.undefined_is_zero:
         return 2
@@ -44,7 +46,7 @@ def version_of(certificate: Certificate) -> int:
 
 def _is_plain(table: Table) -> bool:
     """Return whether the table has only the keys of version 1."""
-    has_more = table.uses or table.symmetries or table.stubborn
+    has_more = table.uses or table.symmetries or table.stubborn or table.landmarks
     return table.shows is None and table.lookup is None and not has_more
 
 
@@ -140,6 +142,8 @@ class _Writer:
             fields.append(_list("symmetries", swaps))
         if table.stubborn:
             fields.append(_field("stubborn", True))
+        if table.landmarks:
+            fields.append('"landmarks": ' + _object(self._landmarks(table.landmarks)))
         return fields
 
     def inference(self, step: Inference) -> object:
@@ -147,6 +151,18 @@ class _Writer:
             return {"suppose": self.lemma(step.claim)}
         factors = {} if step.factors is None else {"times": _numbers(step.factors)}
         return {"then": self.lemma(step.claim), "from": list(step.sources), **factors}
+
+    def _landmarks(self, landmarks: Landmarks) -> list[str]:
+        facts = [
+            {"sum": self._weights(e), "value": str(-e.constant), "gap": str(gap)}
+            for e, gap in landmarks.facts
+        ]
+        return [
+            _list("facts", facts),
+            _list("cuts", [{"price": str(cut.price), "facts": list(cut.facts)} for cut in landmarks.cuts]),
+            _list("estimates", map(list, landmarks.estimates)),
+            _list("hints", map(list, landmarks.hints)),
+        ]
 
     def _update(self, update: Update) -> object:
         data: dict[str, object] = {"actions": list(update.actions), "add": str(update.add.constant)}

@@ -117,8 +117,12 @@ class Argument:
             raise Rejected("variables", "a table may not repeat a column, or have a lookup as one")
         otherwise = self._formula(table.otherwise)
         lookup = None if table.lookup is None else self._define(table.lookup, "lookup ")
+        landmarks = table.landmarks
+        if landmarks is not None:
+            landmarks = replace(landmarks, facts=[(self._sum(fact), gap) for fact, gap in landmarks.facts])
         return replace(
             table,
+            landmarks=landmarks,
             columns=tuple(columns.items()),
             otherwise=otherwise,
             lookup=lookup,

@@ -7,7 +7,20 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any, TypeVar
 
-from .certificate import AT_LEAST, AT_MOST, EQUAL, FORMAT, Certificate, Ghost, Inference, Stage, Table, Update
+from .certificate import (
+    AT_LEAST,
+    AT_MOST,
+    EQUAL,
+    FORMAT,
+    Certificate,
+    Cut,
+    Ghost,
+    Inference,
+    Landmarks,
+    Stage,
+    Table,
+    Update,
+)
 from .failures import Clock, Malformed
 from .formulas import (
     FALSE,
@@ -223,7 +236,9 @@ class _Reader:
         keys = _expect(value, dict).keys()
         if "rows" in keys:
             required = "columns rows lookup values" if "lookup" in keys else "columns rows"
-            optional = "otherwise uses shows symmetries" + (" stubborn" if self._version >= 3 else "")
+            optional = "otherwise uses shows symmetries" + (
+                " stubborn landmarks" if self._version >= 3 else ""
+            )
             return self._table(_record(value, required, optional))
         data = _record(value, "direction lemmas", "uses")
         backward = _choice(data["direction"], {"forward": False, "backward": True})
@@ -243,7 +258,25 @@ class _Reader:
             values=_numbers(data["values"], len(rows)) if "lookup" in data else (),
             symmetries=self._each(data, "symmetries", self._swap),
             stubborn=_expect(data.get("stubborn", False), bool),
+            landmarks=self._landmarks(data["landmarks"]) if "landmarks" in data else None,
         )
+
+    def _landmarks(self, value: object) -> Landmarks:
+        data = _record(value, "facts cuts estimates hints")
+        return Landmarks(
+            self._each(data, "facts", self._fact),
+            self._each(data, "cuts", self._cut),
+            self._each(data, "estimates", _references),
+            self._each(data, "hints", _references),
+        )
+
+    def _fact(self, value: object) -> tuple[Linear, Number]:
+        data = _record(value, "sum value gap")
+        return self._sum(data["sum"], -_number(data["value"])), _number(data["gap"])
+
+    def _cut(self, value: object) -> Cut:
+        data = _record(value, "price facts")
+        return Cut(_number(data["price"]), _references(data["facts"]))
 
     def _column(self, value: object) -> tuple[int, int]:
         name, relation = _pair(value)

@@ -24,11 +24,24 @@ _PAIRS: list[tuple[type, type]] = [
     (drafted.Update, checked.Update),
     (drafted.Ghost, checked.Ghost),
     (drafted.Stage, checked.Stage),
+    (drafted.Cut, checked.Cut),
+    (drafted.Landmarks, checked.Landmarks),
     (drafted.Table, checked.Table),
     (drafted.Inference, checked.Inference),
     (drafted.Certificate, checked.Certificate),
 ]
-_PLAIN_FIELDS = {"terms", "rows", "values", "names", "uses", "sources", "factors", "actions"}
+_PLAIN_FIELDS = {
+    "terms",
+    "rows",
+    "values",
+    "names",
+    "uses",
+    "sources",
+    "factors",
+    "actions",
+    "estimates",
+    "hints",
+}
 """These hold only numbers or strings, and can be long. They are shared, not copied."""
 _Counterparts = dict[type, tuple[type, list[str]]]
 _TO_CHECKER: _Counterparts = {ours: (its, [f.name for f in fields(its)]) for ours, its in _PAIRS}
@@ -38,6 +51,8 @@ _FROM_CHECKER: _Counterparts = {its: (ours, [f.name for f in fields(ours)]) for 
 def _copy(value: Any, counterparts: _Counterparts) -> Any:
     """Return the value with each object in it replaced by one of the corresponding type."""
     if isinstance(value, tuple | list):
+        if all(type(each) is int for each in value):
+            return tuple(value)
         return tuple([_copy(each, counterparts) for each in value])
     if type(value) not in counterparts:
         return value

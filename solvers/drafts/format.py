@@ -27,6 +27,27 @@ class Stage:
     uses: Uses | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class Cut:
+    """A price, and the positions of some facts of which the goal needs one."""
+
+    price: Number
+    facts: Sequence[int]
+
+
+@dataclass(frozen=True)
+class Landmarks:
+    """Lower bounds on the cost still to come. A fact is an expression that is to reach 0, and a gap.
+
+    An estimate lists positions of cuts. ``hints`` has for each row the positions of the estimates to try.
+    """
+
+    facts: Sequence[tuple[Linear, Number]]
+    cuts: Sequence[Cut]
+    estimates: Sequence[Sequence[int]]
+    hints: Sequence[Sequence[int]]
+
+
 @dataclass(frozen=True)
 class Table:
     """Says that the state matches a row, or else meets ``otherwise``.
@@ -44,6 +65,7 @@ class Table:
     values: Sequence[Number] = ()
     symmetries: Sequence[Sequence[tuple[int, int]]] = ()
     stubborn: bool = False
+    landmarks: Landmarks | None = None
 
 
 @dataclass(frozen=True, slots=True)

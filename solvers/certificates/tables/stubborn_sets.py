@@ -7,8 +7,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from ....tasks.linear import Condition
-from ....tasks.task import Task
+from ....tasks.linear import Condition, holds
+from ....tasks.task import State, Task
 from ...checker.rules.stubborn_sets import Group, Interference, union
 from ...drafts.conversion import condition_from_checker, table_for_checker, task_for_checker
 from ...drafts.format import Table
@@ -46,6 +46,10 @@ class StubbornSets(Pruning):
                 octets = np.frombuffer(chosen.to_bytes((count + 7) // 8, "little"), dtype=np.uint8)
                 allowed[move] = np.unpackbits(octets, count=count, bitorder="little")
         return allowed
+
+    def leading_in(self, state: State) -> list[int]:
+        """Return for each action 1 if it is to be followed in one state of the task, and else 0."""
+        return self._leading({at: int(not holds(each, state)) for at, each in self._decided.items()}, 1)
 
     def _leading(self, false: dict[int, int], everywhere: int) -> list[int]:
         """Return for each action the states in which it is a member that leads."""

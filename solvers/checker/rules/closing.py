@@ -10,14 +10,14 @@ open suppositions. The box holds only bounds from lemmas and from facts in force
 supposition open means that there is no counterexample.
 """
 
-import math
 from collections.abc import Sequence
 
 from ..certificate import Inference
 from ..context import Context, Obligation, Script
 from ..failures import Rejected
-from ..formulas import FALSE, Comparison, Condition, Lemma, divide, negation, number, variables_of
+from ..formulas import FALSE, Condition, Lemma, negation, variables_of
 from ..terms import conjunction
+from .rounding import rounded
 
 
 def closing_script(context: Context, proof: Sequence[Inference]) -> Script:
@@ -44,7 +44,7 @@ def closing_script(context: Context, proof: Sequence[Inference]) -> Script:
                     in_force.popitem()
                 context.box.undo(mark)
                 fact = negation(supposed)
-        fact = _rounded(context, fact)
+        fact = rounded(fact, context.grids)
         in_force[position] = fact
         context.box.narrow(fact)
     raise Rejected("goal", "the proof ends without a contradiction")
@@ -60,7 +60,7 @@ def _inference_script(
         if source not in in_force:
             raise Rejected(name, f"fact {source} is not in force")
         known.append(in_force[source])
-    known.append(_rounded(context, negation(inference.claim)))
+    known.append(rounded(negation(inference.claim), context.grids))
     if inference.factors is not None and context.options.accelerated:
         from ..accelerations.sums import add_up_to_contradiction
 
@@ -70,28 +70,3 @@ def _inference_script(
     yield Obligation(
         name, conjunction([context.text(fact) for fact in known]), [("it does not follow", "false")]
     )
-
-
-def _rounded(context: Context, formula: Condition) -> Condition:
-    """Return a formula that is the same on the grids: ``x > 1/2`` becomes ``x >= 1`` for a whole ``x``.
-
-    If all variables of an inequality have grids, its expression only takes the values ``offset + k * step``
-    for whole ``k``. The inequality then says that the expression is at least the least of these that meets
-    it.
-    """
-    if not isinstance(formula, Comparison) or formula.relation == "=" or not formula.expression.terms:
-        return formula
-    offset, steps = formula.expression.constant, []
-    for variable, weight in formula.expression.terms:
-        if variable not in context.grids:
-            return formula
-        # The grid says that g * x + c = modulus * k, so weight * x = (weight / g) * (modulus * k - c).
-        grid = context.grids[variable]
-        ratio = divide(weight, grid.expression.terms[0][1])
-        offset -= ratio * grid.expression.constant
-        steps.append(ratio * grid.modulus)
-    step = divide(math.gcd(*[s.numerator for s in steps]), math.lcm(*[s.denominator for s in steps]))
-    least = offset % step
-    if least == 0 and formula.relation == ">":
-        least = step
-    return Comparison(formula.expression - number(least), ">=")

@@ -93,11 +93,16 @@ class PlainEvaluator:
                 return True, row
         return True, None
 
+    def values_before(self, row: int) -> dict[int, Number]:
+        """Return all that a move reads at the row: its ``values``, and those of the conditional terms."""
+        before = self.values(self._rows[row])
+        for variable, (condition, value) in self._view.conditional_terms.items():
+            before[variable] = value.value(before) if holds(condition, before) else 0
+        return before
+
     def transitions(self, row: int) -> Iterator[Transition]:
         """Yield a transition for each move that applies at the row."""
-        view, before = self._view, self.values(self._rows[row])
-        for variable, (condition, value) in view.conditional_terms.items():
-            before[variable] = value.value(before) if holds(condition, before) else 0
+        view, before = self._view, self.values_before(row)
         for index, move in enumerate(view.moves):
             if holds(move.precondition, before):
                 changed = {variable: value.value(before) for variable, value in move.results}

@@ -12,8 +12,8 @@ Rule. Write T for "the state matches a row", O for the table's ``otherwise``, an
 Soundness. U holds all along a counterexample. So by 1 to 3 and induction, each of its states has T or O.
 
 What concerns T is evaluated at each row's own numbers where ``dominance`` allows it, and is otherwise put to
-the solver as one formula. ``symmetries`` and ``stubborn_sets`` relax 3, and ``lookups`` defines a variable by
-the rows.
+the solver as one formula. ``symmetries``, ``landmarks`` and ``stubborn_sets`` relax 3, and ``lookups``
+defines a variable by the rows.
 """
 
 from collections.abc import Sequence
@@ -35,6 +35,7 @@ from ..terms import disjunction
 from .dominance import TableView, matching
 from .evaluation import Evaluator, PlainEvaluator
 from .induction import step_obligations
+from .landmarks import LandmarkRule
 from .lookups import check_is_function, define_lookup
 from .second_opinion import row_obligations
 from .stubborn_sets import Interference, union
@@ -44,8 +45,8 @@ from .symmetries import check_symmetries
 def table_script(context: Context, table: Table) -> Script:
     """Yield the obligations of a table, and add what it shows to the context."""
     yield from _otherwise_script(context, table)
-    if table.stubborn and (table.shows is not None or table.lookup is not None):
-        raise Rejected("table", "with stubborn sets, it must prove the claim and can show nothing")
+    if (table.stubborn or table.landmarks) and (table.shows is not None or table.lookup is not None):
+        raise Rejected("table", "with stubborn sets or landmarks, it must prove the claim itself")
     if table.symmetries:
         check_symmetries(context.task, table, context.clock)
     if table.lookup is not None:
@@ -90,6 +91,7 @@ def _evaluate(context: Context, view: TableView, interference: Interference | No
     needs_row, start = evaluator.locate(tuple(context.system.initial[variable] for variable in view.sides))
     if start is None and (needs_row or table.lookup is not None):
         raise Rejected("initial state", "the table does not cover it")
+    landmark_rule = None if table.landmarks is None else LandmarkRule(context, view, table.landmarks)
     for rows in evaluator.batches():
         for position, offenders in enumerate(evaluator.meeting(view.unwanted, rows), 1):
             if offenders:
@@ -98,6 +100,8 @@ def _evaluate(context: Context, view: TableView, interference: Interference | No
                     raise Rejected("goal", f"row {row} allows a goal state that the claim excludes")
                 raise Rejected("table", f"row {row} does not show formula {position}")
         exits = evaluator.exits(rows)
+        if landmark_rule is not None:
+            exits = landmark_rule.remaining_exits(rows, exits)
         excused = 0
         if exits and interference is not None:
             by_action = {step: leaving for move, leaving in exits.items() for step in view.moves[move].steps}
