@@ -9,6 +9,7 @@ from ...tasks.compilations.helper_steps import with_helper_steps
 from ...tasks.inputs.errors import InputError
 from ...tasks.inputs.files import read_text
 from ...tasks.numbers import as_text
+from ...tasks.pddl.syntax import Problem
 from ...tasks.plans.replay import validate
 from ...tasks.task import Plan, Task
 from ..checker import reading
@@ -55,6 +56,10 @@ def check(
     if time_limit is not None and not time_limit >= 0:
         raise InputError(f"the time limit must be a number of seconds from 0 up, not {time_limit!r}")
     clock = Clock(seconds if time_limit is None else min(seconds, time_limit))
+    if certificate.counters and task.source and task.is_as_read and not task.source.edits:
+        return check_problem(
+            task.source, certificate, min(seconds, math.inf if time_limit is None else time_limit)
+        )
     if certificate.never is not None:
         from ...tasks.notebook.what_if import reaching
 
@@ -78,11 +83,22 @@ def check_files(
     seconds: float = math.inf,
 ) -> Verdict:
     """Return the verdict with the checker's own reader: ``unknown`` for files that it does not take."""
-    clock, given = Clock(seconds), certificate_for_checker(certificate)
+    contents = Path(domain).read_bytes(), Path(problem).read_bytes()
+    return _check_contents(*contents, certificate, undefined == "zero", Clock(seconds))
+
+
+def check_problem(problem: Problem, certificate: Certificate, seconds: float = math.inf) -> Verdict:
+    """Return the verdict of ``check_files`` on the texts from which the problem was read."""
+    domain_text, problem_text = (place.source.text.encode() for place in problem.definitions)
+    return _check_contents(domain_text, problem_text, certificate, problem.undefined_is_zero, Clock(seconds))
+
+
+def _check_contents(
+    domain: bytes, problem: bytes, certificate: Certificate, undefined_is_zero: bool, clock: Clock
+) -> Verdict:
+    given = certificate_for_checker(certificate)
     try:
-        task = task_for(
-            given, Path(domain).read_bytes(), Path(problem).read_bytes(), undefined == "zero", clock
-        )
+        task = task_for(given, domain, problem, undefined_is_zero, clock)
     except (Rejected, Undecided) as failure:
         return verdict_of(failure)
     except Unsupported as cause:
