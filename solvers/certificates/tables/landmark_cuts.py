@@ -59,8 +59,8 @@ class _Relaxation:
         self.facts = list(self._numbers)
         self.is_numeric = [not task.variables[fact.terms[0][0]].is_proposition for fact in self.facts]
         self.readers: dict[int, list[int]] = defaultdict(list)
-        for position, fact in enumerate(self.facts):
-            for variable in fact.variables():
+        for position, expression in enumerate(self.facts):
+            for variable in expression.variables():
                 self.readers[variable].append(position)
         weights = [dict(fact.terms) for fact in self.facts]
         self.gains: list[list[tuple[int, Number | float]]] = []

@@ -224,7 +224,7 @@ class LandmarkRule:
         return remaining
 
     def _is_too_dear(self, estimate: int, near: int, cost: Number) -> bool:
-        """Return whether the cost and the prices of the estimate's cuts ahead are too much for a bad state."""
+        """Return whether the cost and the prices of the cuts ahead are too much for a bad state."""
         cuts, members = self._landmarks.cuts, self._members
         total = cost + sum(
             cuts[cut].price for cut in self._landmarks.estimates[estimate] if not members[cut] & near
