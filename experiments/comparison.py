@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import permutations, product
 
-from ..solvers.portfolio import ENGINES
 from ..solvers.result import Result
 from ..solvers.runtime.supervisor import Progress
 from ..solvers.verdicts import solve
@@ -14,6 +13,8 @@ from ..tasks.numbers import as_text
 from ..tasks.task import Task
 
 DEFAULT_SECONDS_A_RUN = 10.0
+_ENGINES = ("astar", "smt", "milp", "counts")
+"""Those that take any task, and can do without the boxes."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def run_every_engine(
 
     They go one at a time, so that their times compare. Each gets an equal part of the limit.
     """
-    settings = list(product([engine for engine in ENGINES if engine != "auto"], (True, False)))
+    settings = list(product(_ENGINES, (True, False)))
     seconds = DEFAULT_SECONDS_A_RUN if time_limit is None else time_limit / len(settings)
     deadline = time.monotonic() + (float("inf") if time_limit is None else time_limit)
     runs = []

@@ -15,17 +15,19 @@ from .runtime.remote_board import Engine
 from .runtime.shares import EngineClaim as Claim
 from .runtime.supervisor import Entry
 
-ENGINES = ("auto", "astar", "smt", "milp", "counts")
+ENGINES = ("auto", "astar", "smt", "milp", "counts", "stages")
 
 # Claims under `solve` and `verify`. Shares are parts of the time, and head starts are seconds.
 # A glance settles tiny tasks. A search whose bound leads lacks nothing but time, so it gets the most.
 _CHEAPEST_FIRST = Claim(share=5, leading_share=10, head_start=0.3, rank=0)
 # Counts settle most tasks, early or not at all. Loading their solver takes most of the head start.
-_STRONGEST = Claim(share=4, leading_share=9, head_start=0.5, rank=1)
+_STRONGEST = Claim(share=4, leading_share=9, head_start=0.5, rank=2)
+# It ends at once unless the task has the structure of a textbook MILP, on which nothing else comes close.
+_TEXTBOOK = Claim(share=20, head_start=0.3, rank=1)
 # A plan turns `unknown` into a gap, caps the counts and prunes the search. Cheaper ones matter less.
 _FIRST_PLAN = Claim(share=1.2, fraction_without_plan=0.35)
 # It ends at once unless a step can cost less than 0. Then nothing else may ever end the run.
-_ENDLESS_GAINS = Claim(share=2, head_start=0.05, rank=2)
+_ENDLESS_GAINS = Claim(share=2, head_start=0.05, rank=3)
 # It ends at once unless the task falls into independent ones, which are far smaller than their product.
 _SEPARATELY = Claim(share=20, head_start=-0.02)
 # These settle few tasks that nothing else does, so easy tasks should not pay for loading Z3.
@@ -43,6 +45,7 @@ _FACTS = Claim(share=4, head_start=2, rank=2)
 _PROJECTIONS = Claim(share=14, head_start=0.3, rank=3)
 
 _SMALL, _MEDIUM = 1500, 15_000  # actions, beyond which Z3, and CP-SAT, spend the whole limit on setting up
+_FOLDED = 4000  # actions, beyond which it takes seconds only to see whether the task has stages
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,7 @@ _PORTFOLIO = {
     "reachability": _Row(_Lazy("search", "run_reachability"), math.inf, None,            _EXHAUSTION),
     "greedy":       _Row(_Lazy("search", "run_greedy"),       math.inf, _FIRST_PLAN,     _EVEN),
     "counts":       _Row(_Lazy("counts", "run_counts"),       _MEDIUM,  _STRONGEST,      _EVEN),
+    "stages":       _Row(_Lazy("stages", "run_stages"),       _FOLDED,  _TEXTBOOK,       None),
     "loops":        _Row(_Lazy("loops", "run_loops"),         math.inf, _ENDLESS_GAINS,  None),
     "smt":          _Row(_Lazy("horizon.engine", "run_smt"),  _SMALL,   _LONG_SHOT,      None),
     "milp":         _Row(_Lazy("horizon.engine", "run_milp"), _SMALL,   None,            None),
@@ -107,7 +111,7 @@ def check_options(engine: str, horizon: int | None, heuristic: str) -> None:
         raise InputError(f"there is no heuristic {heuristic!r}; choose from {', '.join(HEURISTICS)}")
     if horizon is not None and horizon < 0:
         raise InputError(f"the horizon must be 0 or more, not {horizon}")
-    if horizon is not None and engine in ("astar", "counts"):
+    if horizon is not None and engine in ("astar", "counts", "stages"):
         raise InputError(f"engine {engine} has no horizon; use engine smt or milp, or leave the horizon out")
 
 
@@ -120,6 +124,7 @@ def solving_entries(task: Task, engine: str, horizon: int | None, heuristic: str
     limited = {"horizon": horizon}
     options: dict[str, Mapping[str, object]] = {
         "astar": {"heuristic": heuristic},
+        "stages": {"insist": engine == "stages"},
         "smt": limited,
         "milp": limited,
     }
