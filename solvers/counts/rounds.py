@@ -33,8 +33,6 @@ _PLAIN_WORK, _PLAIN_STATES = 0.1 * WORK_PER_SECOND, 200
 """The state equation alone settles a task at once or not at all, so it gets little solving and ordering."""
 _STATES_TO_ORDER = 3000
 """Beyond these, another round usually tells more than a longer search for an order."""
-_LIMITED_WORK, _FREE_REPEATS = 1.5 * WORK_PER_SECOND, 100
-"""For looking for a plan in which no free action runs more often than this."""
 _PEAK_WORK = 0.5 * WORK_PER_SECOND
 """For finding how high one rate can get below a cap."""
 _MANY_VALUES = 100
@@ -53,7 +51,6 @@ class Rounds:
         self.counting, self._board = Counting(operators, board, work), board
         self.seems_unsolvable = False
         self._next_look = 0.0
-        self._fruitless_cap: Number | None = None
         self._splits_peaks = False
         self._split_cap: Number | None = None
 
@@ -90,8 +87,6 @@ class Rounds:
         cap = caps.tight() if self._splits_peaks else caps.wide()
         if self._splits_peaks and cap is not None and cap != self._split_cap:
             self._split_by_peaks(cap)
-        if self._try_limited():
-            return True
         built = self._build(cap)
         minimum = self._minimise(built, cap)
         if minimum.status == "infeasible" or minimum.guess == math.inf:
@@ -105,15 +100,15 @@ class Rounds:
         candidate = self._read(built, minimum.values)
         if minimum.status != "optimal" and minimum.guess is None and not caps.seems_least(candidate.cost):
             return False
-        return self._learn_from(candidate, cutoff, is_optimum=caps.is_least(candidate.cost))
+        return self._learn_from(candidate, cutoff)
 
-    def _learn_from(self, candidate: Candidate, cutoff: Number | None, is_optimum: bool) -> bool:
+    def _learn_from(self, candidate: Candidate, cutoff: Number | None) -> bool:
         """Order the candidate's counts or cut them off. Return whether the next round will differ.
 
-        ``cutoff`` was the board's when the round began. If the candidate ``is_optimum``, it is proved that no
-        plan costs less.
+        ``cutoff`` was the board's when the round began.
         """
         counting = self.counting
+        is_optimum = counting.caps.is_least(candidate.cost)
 
         @cache
         def ordering() -> Ordering:
@@ -185,24 +180,6 @@ class Rounds:
             self.counting.take_back()
             self._minimise(self._build(cap), cap)
 
-    def _try_limited(self) -> bool:
-        """Look for counts at the lower bound, with a made-up limit on the free actions that have none.
-
-        That gives them a big-M. It proves nothing, but may give a plan. Return whether it led to anything.
-        """
-        operators, cap = self.counting.relaxation.operators, self.counting.caps.tight()
-        if cap is None or cap == self._fruitless_cap or operators.has_negative_costs:
-            return False
-        if not is_on("count-free-limits") or math.inf not in operators.count_limits(cap).values():
-            return False
-        built, cutoff = self._build(cap, _FREE_REPEATS), self._board.cutoff
-        request = Request(is_enough=lambda _: True, worth=lambda _: 0)
-        found = self.counting.minimise(built.model, request, _LIMITED_WORK)
-        if found.values is None:
-            self._fruitless_cap = cap
-            return False
-        return self._learn_from(self._read(built, found.values), cutoff, is_optimum=False)
-
     def _build_generously(self) -> tuple[Number | None, CountModel]:
         """Return the widest cap that keeps the numbers within CP-SAT's reach, if any does, and its model."""
         *wider, last = self.counting.caps.generous()
@@ -216,8 +193,8 @@ class Rounds:
                 return cap, built
         return last, self._build(last)
 
-    def _build(self, cap: Number | None, most_repeats: float = math.inf) -> CountModel:
-        built = self.counting.relaxation.build(cap, most_repeats)
+    def _build(self, cap: Number | None) -> CountModel:
+        built = self.counting.relaxation.build(cap)
         self._board.report(variables=len(built.model.variables), constraints=len(built.model.constraints))
         return built
 

@@ -1,5 +1,0 @@
-"""The former name of ``cegar``."""
-
-from .cegar import run_projections
-
-__all__ = ["run_projections"]
