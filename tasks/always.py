@@ -1,4 +1,7 @@
-"""Compiles away a condition that must hold in every state of a plan."""
+"""Compiles away ``always``: a condition that must hold in every state of a plan.
+
+Under ``always x <= 7``, the action ``x += 2`` gets the precondition ``x <= 5``.
+"""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -8,10 +11,10 @@ from .task import Action, Effect, Task
 
 
 def enforce_always(task: Task, constraint: Condition) -> Task:
-    """A task whose plans are those of ``task`` that keep the constraint true, first and last state included.
+    """Return a task whose plans are those of ``task`` in which every state meets the constraint.
 
-    An action that changes a conjunct must leave it true, which is a precondition. Where a conditional
-    effect hides the outcome, the conjunct is checked one state later: by every action, and by the goal.
+    An action that changes a conjunct must leave it true, which is a precondition. Where a conditional effect
+    hides the outcome, the conjunct is checked one state later: by every action, and by the goal.
     """
     if not holds(constraint, task.initial_state):
         return replace(task, goal=FALSE)
@@ -40,7 +43,7 @@ def enforce_always(task: Task, constraint: Condition) -> Task:
 def _regressed(
     action: Action, parts: tuple[Condition, ...], readers: dict[int, list[int]]
 ) -> list[Condition]:
-    """For each conjunct that only the unconditional effect changes, what makes it true afterwards."""
+    """Return, for each conjunct that only the unconditional effect changes, what makes it true afterwards."""
     images = _images(action.effect)
     hidden = {variable for effect in action.conditional for variable in _images(effect)}
     regressed = []
@@ -52,7 +55,7 @@ def _regressed(
 
 
 def _images(effect: Effect) -> dict[int, Linear]:
-    """The new value of each variable that the effect changes."""
+    """Return the new value of each variable that the effect changes."""
     return {
         **dict.fromkeys(effect.deletes, ZERO),
         **dict.fromkeys(effect.adds, ZERO + 1),

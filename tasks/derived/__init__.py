@@ -4,7 +4,3 @@ No later layer knows of rules. Where it stays small, ``substitution`` writes a f
 the conditions that read it. Otherwise ``rule_steps`` adds actions that compute it after each step.
 It imports the task types alone.
 """
-
-from .rule_steps import with_rule_steps, without_rule_steps
-
-__all__ = ["with_rule_steps", "without_rule_steps"]

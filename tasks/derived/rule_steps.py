@@ -6,7 +6,6 @@ no other action applies and the goal is false. They cost nothing, and at most on
 plans with these steps and the plans without them correspond one to one.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -16,7 +15,9 @@ from .rules import Rules, derived_literals, filled_in, groups, least_fixed_point
 
 
 def strata(rules: Rules) -> list[dict[int, None]]:
-    """The facts in as few layers as there can be, if a rule negates only facts of earlier layers."""
+    """Return the facts in as few layers as there can be, if a rule may negate only facts
+    of earlier layers.
+    """
     level: dict[int, int] = {}
     layers: list[dict[int, None]] = []
     for group in groups(rules, rules):
@@ -30,7 +31,7 @@ def strata(rules: Rules) -> list[dict[int, None]]:
 
 
 def derive(rules: Rules, state: State) -> State:
-    """The state with every derived fact set right."""
+    """Return the state with every derived fact set to what the rules give."""
     values = list(state)
     for layer in strata(rules):
         found = least_fixed_point({fact: rules[fact] for fact in layer}, partial(holds, values=values))
@@ -40,7 +41,7 @@ def derive(rules: Rules, state: State) -> State:
 
 
 def add_rule_steps(task: Task, rules: Rules) -> Task:
-    """``task`` has the derived facts among its variables, with their right initial values."""
+    """Return the task with rule steps. It must have the derived facts, with their right initial values."""
     layers, outdated = strata(rules), len(task.variables)
     busy = range(outdated + 1, outdated + 1 + len(layers))
     forgetting = Effect(adds=tuple(busy), deletes=(*sorted(rules), outdated))
@@ -72,7 +73,10 @@ def add_rule_steps(task: Task, rules: Rules) -> Task:
 
 
 def rules_of(task: Task) -> tuple[Rules, list[int]]:
-    """What the rule steps compute, without any rule reading its own head, and the flags that they clear."""
+    """Return the rules that the task's rule steps apply, and the flags that those steps clear.
+
+    No rule that is returned reads its own head.
+    """
     steps = _steps(task)
     rules = {
         effect.adds[0]: filled_in(effect.condition, {effect.adds[0]: FALSE})
@@ -87,31 +91,10 @@ def _steps(task: Task) -> list[Action]:
 
 
 def settle(task: Task, state: State) -> tuple[State, Plan]:
-    """The state once the rule steps have run, and those steps."""
+    """Return the state once the rule steps have run, and the names of those that ran."""
     taken = []
     for step in _steps(task):
         while step.is_applicable(state):
             state = step.apply(state)[0]
             taken.append(step.name)
     return state, tuple(taken)
-
-
-def without_rule_steps(task: Task, plan: Sequence[str]) -> Plan:
-    """The plan as a user knows it."""
-    return tuple([step for step in plan if step not in task.rule_steps] if task.rule_steps else plan)
-
-
-def with_rule_steps(task: Task, plan: Sequence[str]) -> Plan:
-    """The plan as the task's actions carry it out. From a step that does not apply, it is left as it is."""
-    steps = without_rule_steps(task, plan)
-    if not task.rule_steps:
-        return steps
-    state = task.initial_state
-    whole: list[str] = []
-    for position, name in enumerate(steps):
-        index = task.action_index.get(name)
-        if index is None or not task.actions[index].is_applicable(state):
-            return (*whole, *steps[position:])
-        state, taken = settle(task, task.actions[index].apply(state)[0])
-        whole += (name, *taken)
-    return tuple(whole)

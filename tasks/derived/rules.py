@@ -15,7 +15,10 @@ _Node = TypeVar("_Node", bound=Hashable)
 def components(
     roots: Iterable[_Node], successors: Callable[[_Node], Iterable[_Node]]
 ) -> Iterator[list[_Node]]:
-    """The strongly connected components that the roots reach, each after those that it reaches (Tarjan)."""
+    """Yield the strongly connected components that the roots reach, each after those that it reaches.
+
+    This is Tarjan's algorithm, without recursion.
+    """
     lowest: dict[_Node, int] = {}
     finished: set[_Node] = set()
     stack: list[_Node] = []
@@ -48,16 +51,20 @@ def components(
 
 
 def derived_literals(condition: Condition, derived: Container[int]) -> list[Literal]:
+    """Return the condition's literals whose variables are among the derived ones."""
     return [leaf for leaf in leaves(condition) if isinstance(leaf, Literal) and leaf.variable in derived]
 
 
 def groups(rules: Rules, needed: Iterable[int]) -> list[list[int]]:
-    """The facts behind the needed ones, in groups that derive each other. A group reads no later one."""
+    """Return the facts that the needed ones depend on, in groups that derive each other.
+
+    A group reads no later one.
+    """
     return list(components(needed, lambda fact: [x.variable for x in derived_literals(rules[fact], rules)]))
 
 
 def filled_in(condition: Condition, definitions: Mapping[int, Condition]) -> Condition:
-    """The condition with each defined proposition replaced by its definition."""
+    """Return the condition with each defined proposition replaced by its definition."""
     if isinstance(condition, Literal):
         definition = definitions.get(condition.variable)
         return condition if definition is None else definition if condition.positive else negate(definition)
@@ -70,7 +77,7 @@ def filled_in(condition: Condition, definitions: Mapping[int, Condition]) -> Con
 
 
 def fold_constants(rules: Rules, needed: Iterable[int]) -> tuple[dict[int, Condition], dict[int, Condition]]:
-    """The facts that are TRUE or FALSE in every state, and the rules of the others without them.
+    """Return the facts that are TRUE or FALSE in every state, and the rules of the others without them.
 
     A group's fixed point grows with all else that it reads. So it is least where all that is false, and
     greatest where all that is true.
@@ -87,7 +94,10 @@ def fold_constants(rules: Rules, needed: Iterable[int]) -> tuple[dict[int, Condi
 
 
 def least_fixed_point(rules: Rules, is_true: Callable[[Literal | Comparison], bool]) -> set[int]:
-    """What follows from rules that negate none of their own facts. ``is_true`` judges their other leaves."""
+    """Return the facts that follow from rules that negate none of their own facts.
+
+    ``is_true`` judges the rules' other literals and their comparisons.
+    """
     found: set[int] = set()
     waiting: defaultdict[int, dict[int, None]] = defaultdict(dict)
 

@@ -1,8 +1,9 @@
-"""A derived fact as a condition on the basic state.
+"""Writes a derived fact as a condition on the basic facts and fluents.
 
 A fact is in the least fixed point exactly when it has a derivation, and then it has one in which no fact
 stands above itself. So rules unfold into each other, with FALSE for a fact that is already being unfolded.
-On a network that lists the simple paths: few in a tree or a ring, and far too many in a grid.
+For reachability in a network, that lists the simple paths: few in a tree or a ring, and far too many in a
+grid.
 """
 
 from collections.abc import Iterable
@@ -19,20 +20,25 @@ class TooLarge(Exception):
 
 
 def definitions(rules: Rules, uses: Iterable[int], most_leaves: int) -> dict[int, Condition]:
-    """The definition of each fact in ``uses``. Every use, and the work, counts against ``most_leaves``."""
+    """Return the definition of each fact in ``uses``, or raise TooLarge.
+
+    The size of every use, and the work of unfolding, count against ``most_leaves``.
+    """
     uses = list(uses)
     unfolding = _Unfolding(rules, groups(rules, uses), most_leaves)
     return {fact: unfolding.use(fact, 0) for fact in uses}
 
 
 class _Unfolding:
+    """Unfolds rules into each other, within a limit on the leaves."""
+
     def __init__(self, rules: Rules, grouped: list[list[int]], most_leaves: int) -> None:
         self._rules, self._left = rules, most_leaves
         self._group = {fact: number for number, group in enumerate(grouped) for fact in group}
         self._known: dict[int, tuple[Condition, int, int]] = {}
 
     def use(self, fact: int, depth: int) -> Condition:
-        """The whole definition, for a reader outside the fact's group."""
+        """Return the fact's whole definition, for a reader outside its group, and charge for its size."""
         if fact not in self._known:
             definition = self._unfold(self._rules[fact], (fact,), depth + 1)
             self._known[fact] = definition, *_measure(definition)
@@ -41,6 +47,7 @@ class _Unfolding:
         return definition
 
     def _unfold(self, condition: Condition, path: tuple[int, ...], depth: int) -> Condition:
+        """Return the condition without derived facts. ``path`` has the facts that are being unfolded."""
         self._spend(1, depth)
         if isinstance(condition, Comparison):
             return condition
@@ -66,7 +73,7 @@ class _Unfolding:
 
 
 def _measure(condition: Condition) -> tuple[int, int]:
-    """The number of leaves, and the levels of nesting."""
+    """Return the condition's number of leaves, and its levels of nesting."""
     if isinstance(condition, Literal | Comparison):
         return 1, 0
     parts = [_measure(part) for part in condition.parts]

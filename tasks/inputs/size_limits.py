@@ -10,6 +10,8 @@ from .places import Place
 
 @dataclass(frozen=True, slots=True)
 class Limit:
+    """A limit, with the environment ``variable`` that overrides its ``default``."""
+
     variable: str
     default: int
     unit: str
@@ -24,15 +26,17 @@ class Limit:
         return int(text)
 
     def complaint(self, subject: str) -> str:
+        """Return the message which says that the subject is over the limit, and how to raise it."""
         return f"{subject} is over the limit of {self.value:,} {self.unit}; set {self.variable} to raise it"
 
     def check(self, amount: int, subject: str) -> None:
+        """Raise InputError if the amount is over the limit."""
         if amount > self.value:
             raise InputError(self.complaint(subject))
 
 
 class Budget:
-    """Counts the work of grounding against a limit."""
+    """Counts the size of a task against a limit while it is ground. Passing the limit is an error."""
 
     def __init__(self, limit: Limit) -> None:
         self._limit = limit
@@ -45,11 +49,12 @@ class Budget:
         return amount <= self.left
 
     def spend(self, amount: int, place: Place) -> None:
+        """Take the amount from what is left, or raise InputError at the place if it is too much."""
         self.expect(amount, place)
         self.left -= amount
 
     def expect(self, amount: int, place: Place) -> None:
-        """Refuses at once work that is sure to come and will not fit."""
+        """Raise InputError at once if work that is sure to come will not fit."""
         if not self.covers(amount):
             raise place.error(self._limit.complaint("grounding"), "limit")
 

@@ -24,7 +24,7 @@ Epsilon = Number | float | str | None
 def load_task(
     domain_path: FilePath, problem_path: FilePath, *, undefined: str | None = None, epsilon: Epsilon = None
 ) -> Task:
-    """The ground task of two PDDL files. Raises InputError; lesser faults are in ``Task.warnings``.
+    """Return the ground task of two PDDL files. A fault raises InputError; lesser ones are ``Task.warnings``.
 
     With ``undefined="zero"``, a fluent that has no initial value starts at 0. For a task with time,
     ``epsilon`` is the separation between happenings that interfere; the default is 0.001.
@@ -39,7 +39,7 @@ def load_watched(
     on_read: Callable[[Problem], None] | None,
     epsilon: Epsilon = None,
 ) -> Task:
-    """Shows ``on_read`` the problem before it is ground."""
+    """Return what ``load_task`` does, but first call ``on_read`` with the problem, before it is ground."""
     domain, problem = (Source(str(path), read_text(path, PDDL_SIZE)) for path in (domain_path, problem_path))
     return _task(domain, problem, undefined, epsilon, on_read)
 
@@ -47,7 +47,7 @@ def load_watched(
 def parse_task(
     domain_text: str, problem_text: str, *, undefined: str | None = None, epsilon: Epsilon = None
 ) -> Task:
-    """As ``load_task``, from the files' text."""
+    """Return the ground task of a domain and a problem that are given as text. See ``load_task``."""
     return _task(
         Source("domain", tidy(domain_text)), Source("problem", tidy(problem_text)), undefined, epsilon
     )

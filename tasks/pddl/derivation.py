@@ -1,4 +1,6 @@
-"""Which derived atoms hold in one state, for the interpreter. It works out only those that are asked for."""
+"""Works out which derived atoms hold in one state, for the interpreter. It does only those that are asked
+for.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -8,15 +10,20 @@ from .syntax import Binding, Formula, Key, Problem
 
 Holds = Callable[[Formula, Binding], bool]
 _MOST_NESTED = 8
+"""How many strata are worked out one inside another, before Python's stack is unwound."""
 
 
 class _Postponed(Exception):
-    """Its atom is to be worked out first. So a long chain of strata takes no deep recursion."""
+    """Raised with an atom that is to be worked out first, so that many strata take no deep recursion."""
 
 
 @dataclass(slots=True)
 class _Inquiry:
-    """A fixed point under way. ``readers`` has, for each atom asked for, the heads that asked."""
+    """The fixed point of one stratum, under way.
+
+    ``pending`` are the atoms whose rules are still to be tried, and ``head`` is the one in hand. ``readers``
+    has, for each atom that was asked for, the heads that asked. ``found`` are the atoms derived so far.
+    """
 
     pending: list[Key]
     readers: dict[Key, dict[Key, None]]
@@ -25,6 +32,8 @@ class _Inquiry:
 
 
 class Derivation:
+    """The derived atoms of one state. It must be thrown away when the state changes."""
+
     def __init__(self, problem: Problem) -> None:
         self._strata = problem.strata
         self._rules = defaultdict(list)
@@ -34,9 +43,11 @@ class Derivation:
         self._open: dict[int, _Inquiry] = {}
 
     def follows(self, atom: Key, holds: Holds) -> bool:
-        """``holds`` judges a rule's body, and comes back here for the derived atoms in it.
+        """Return whether the rules derive the atom.
 
-        Within its own stratum it hears what has been found so far, and is asked again when that changes.
+        ``holds`` judges a rule's body, and calls back here for the derived atoms in it. For an atom of the
+        stratum that is being worked out, it gets what has been found so far, and is asked again when that
+        changes.
         """
         if atom in self._known:
             return self._known[atom]
@@ -60,6 +71,9 @@ class Derivation:
         return self._known[atom]
 
     def _inquire(self, atom: Key, holds: Holds) -> bool:
+        """Compute the least fixed point for all that the atom depends on in its stratum, and return its
+        truth.
+        """
         stratum = self._strata[atom[0]]
         inquiry = self._open[stratum] = _Inquiry([atom], {atom: {}}, atom)
         try:
@@ -74,6 +88,7 @@ class Derivation:
         return self._known[atom]
 
     def _is_derived(self, atom: Key, holds: Holds) -> bool:
+        """Return whether the body of some rule for the atom holds."""
         return any(
             all(item in parameter.objects for item, parameter in zip(atom[1:], rule.parameters, strict=True))
             and holds(rule.body, dict(zip(rule.head[1:], atom[1:], strict=True)))

@@ -1,4 +1,4 @@
-"""Parenthesised text as nested lists that remember where they came from."""
+"""Reads parenthesised text into nested lists, whose items remember where in the file they came from."""
 
 from __future__ import annotations
 
@@ -28,11 +28,13 @@ _NUMBER = re.compile(r"[-+]?(\d+(?:\.\d*)?|\.\d+)(?:e([-+]?\d+))?", re.ASCII)
 _NAMES = re.compile(r"(?:[\w\s-]++|;.*)++(?=\))", re.ASCII)
 _HOLD_FACTS = {("define", ":init"), (":init", "and"), (":goal", "and")}
 _FACTS_IN_A_BATCH = 256
+"""One unusual fact sends its whole batch the slow way."""
 _FRAMES_PER_LEVEL = 6
+"""The most Python calls that any walk through a formula nests for one level of parentheses."""
 
 
 class Word(str):
-    """A name or a number, in lower case."""
+    """A name or a number, in lower case, with its place. ``spelling`` is the text as it was written."""
 
     __slots__ = ("end", "source", "start")
     source: Source
@@ -49,6 +51,8 @@ class Word(str):
 
 
 class Form(list["Word | Form"]):
+    """What stands between two parentheses, with its place."""
+
     __slots__ = ("end", "source", "start")
     source: Source
     start: int
@@ -60,14 +64,14 @@ class Form(list["Word | Form"]):
         return self[0] if self and isinstance(self[0], Word) else ""
 
     def part(self, nodes: Iterable[Node]) -> Form:
-        """A form of these nodes, at this one's place."""
+        """Return a form of these nodes that has this one's place."""
         form = Form(nodes)
         form.source, form.start, form.end = self.source, self.start, self.end
         return form
 
 
 class Facts(Form):
-    """A stretch of ``:init``, or of a goal's conjunction, that ``FACT`` matches throughout.
+    """A stretch of ``:init``, or of a goal's conjunction, that has only plain facts: ``FACT`` matches each.
 
     It is left as text, since it is most of a large problem, and nodes take many times the room.
     """
@@ -75,7 +79,7 @@ class Facts(Form):
     __slots__ = ()
 
     def batches(self) -> Iterator[list[re.Match[str]]]:
-        """The facts without the comments, a few at a time."""
+        """Yield the matches of the facts, without the comments, a few at a time."""
         facts = filter(attrgetter("lastindex"), FACT.finditer(self.source.text, self.start, self.end))
         while batch := list(islice(facts, _FACTS_IN_A_BATCH)):
             yield batch
@@ -106,12 +110,12 @@ def make_word(source: Source, start: int, end: int) -> Word:
 
 
 def read_forms(source: Source, warn: Warn = lambda *_: None) -> Form:
-    """All that the source holds, as one form. Commas and doubled parentheses are dropped with a warning."""
+    """Return all that the source holds, as one form. Commas and doubled parentheses go, with a warning."""
     top = current = Form()
     top.source, top.start, top.end = source, 0, 0
     outer: list[Form] = []
     deepest = position = 0
-    holder = None  # of facts
+    holder = None  # the form in which stretches of plain facts are left as text
     text, search = source.text, _TOKEN.search
     while True:
         if current is holder and (match := _FACTS.match(text, position)):
@@ -158,7 +162,7 @@ def read_forms(source: Source, warn: Warn = lambda *_: None) -> Form:
 
 
 def read_fact(source: Source, fact: re.Match[str]) -> Form:
-    """What ``FACT`` has matched, other than a comment, as nodes."""
+    """Return as nodes a fact that ``FACT`` has matched."""
     if fact[1]:
         return _spanning(Form(read_words(source, *fact.span(1))), source, fact)
     relation, fluent, value = (Form(read_words(source, *fact.span(group))) for group in (2, 3, 4))
@@ -167,23 +171,31 @@ def read_fact(source: Source, fact: re.Match[str]) -> Form:
 
 
 def read_words(source: Source, start: int, end: int) -> list[Word]:
+    """Return the words in a stretch of the source that has no parentheses."""
     tokens = _TOKEN.finditer(source.text, start, end)
     return [make_word(source, *token.span()) for token in tokens if token[0][0] != ";"]
 
 
 def _spanning(form: Form, source: Source, match: re.Match[str]) -> Form:
+    """Give the form the place of the match, and return it."""
     form.source, (form.start, form.end) = source, match.span()
     return form
 
 
 def _allow_depth(depth: int, place: Place) -> None:
+    """Raise InputError if the nesting is over its limit, and otherwise let Python recurse deep
+    enough for it.
+    """
     if depth > NESTING.value:
         raise place.error(NESTING.complaint("the nesting"))
     sys.setrecursionlimit(max(sys.getrecursionlimit(), 400 + _FRAMES_PER_LEVEL * depth))
 
 
 def _first_to_swallow_a_keyword(node: Node, depth: int) -> Form | None:
-    """Sections belong directly in ``define``, and keywords in sections: what holds one deeper is unclosed."""
+    """Return the first form that holds a keyword which belongs further out: probably the unclosed one.
+
+    Sections belong directly in ``define``, and other keywords directly in sections.
+    """
     if isinstance(node, Word):
         return None
     for child in node:
@@ -198,30 +210,33 @@ def _first_to_swallow_a_keyword(node: Node, depth: int) -> Form | None:
 
 
 def as_form(node: Node, expected: str) -> Form:
+    """Return the node, or raise InputError if it is a word. ``expected`` says what should stand there."""
     if isinstance(node, Word):
         raise error_at(node, f"expected {expected} in parentheses")
     return node
 
 
 def as_word(node: Node, expected: str) -> Word:
+    """Return the node, or raise InputError if it is a form. ``expected`` says what should stand there."""
     if isinstance(node, Form):
         raise error_at(node, f"expected {expected}")
     return node
 
 
 def operands(form: Form, count: int) -> list[Node]:
-    """What follows the form's head, which must be ``count`` things."""
+    """Return what follows the form's head, or raise InputError unless that is ``count`` things."""
     if len(form) != count + 1:
         raise error_at(form, f"{form.head} takes {counted(count, 'argument')}, not {len(form) - 1}", "arity")
     return form[1:]
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a phrase such as ``1 argument`` or ``3 arguments``."""
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def plain_number(text: str) -> Number | None:
-    """The value of a short number without an exponent; None for any other text."""
+    """Return the value of a short number without an exponent, quickly; None for any other text."""
     whole, _, decimals = text.partition(".")
     digits = whole.removeprefix("-") + decimals
     if len(digits) > 18 or not (digits.isascii() and digits.isdigit()):
@@ -230,7 +245,7 @@ def plain_number(text: str) -> Number | None:
 
 
 def read_number(word: Word) -> Number | None:
-    """The exact value, or None if the word is no number."""
+    """Return the exact value of the word, or None if it is no number."""
     if (value := plain_number(word)) is not None:
         return value
     match = _NUMBER.fullmatch(word)
@@ -243,7 +258,7 @@ def read_number(word: Word) -> Number | None:
 
 
 def check_size(value: Number, place: Place) -> None:
-    """Holds a computed constant to the same limit as a written one."""
+    """Raise InputError if a computed constant has more digits than a written one may."""
     bits = max(value.numerator.bit_length(), value.denominator.bit_length())
     if bits > 64 and bits * 0.301 > DIGITS.value:
         raise place.error(DIGITS.complaint("the value"))

@@ -19,6 +19,7 @@ from support.random_tasks import explore, optimal_cost_within
 from boxplan.tasks import InputError, load_task, parse_task, read_plan, validate
 from boxplan.tasks.describe import describe_condition
 from boxplan.tasks.linear import FALSE, holds
+from boxplan.tasks.pddl.grounding.quantifiers import Quantifiers
 from boxplan.tasks.pddl.interpreter import Inapplicable, World, evaluate
 
 CASES = sorted(path for path in (TESTS / "cases").iterdir() if path.is_dir())
@@ -164,6 +165,12 @@ def test_a_comparison_of_an_undefined_fluent_is_false_either_way(test):
         ("(assign (x) 2) (assign (x) 3)", None),
         ("(assign (x) 2) (increase (x) 1)", None),
         ("(scale-down (x) 0)", None),
+        ("(scale-up (x) 2) (scale-up (x) 2)", 4),
+        ("(forall (?o) (scale-up (x) 3)) (scale-down (x) 2)", Fraction(9, 2)),
+        ("(when (> (x) 0) (scale-up (x) 2)) (when (< (x) 5) (scale-up (x) 3))", 6),
+        ("(scale-up (x) 2) (scale-up (x) 2) (assign (x) 4)", 4),
+        ("(scale-up (x) 2) (scale-up (x) 2) (assign (x) 2)", None),
+        ("(scale-up (x) 2) (scale-up (x) 2) (increase (x) 1)", None),
         ("(scale-down (x) 3)", Fraction(1, 3)),
         ("(when (p) (increase (x) (y))) (increase (x) 4)", 5),
     ],
@@ -228,3 +235,48 @@ def test_a_task_survives_pickling():
 def test_a_task_of_each_competition_domain_loads():
     tasks = [load_task(path, path.with_name("pfile3.pddl")) for path in IPC.glob("*/domain.pddl")]
     assert len(tasks) == 20 and all(task.actions and task.goal != FALSE for task in tasks)
+
+
+GUARDED = [
+    "(forall (?a ?b) (imply (and (next ?u ?a) (next ?a ?b)) (on ?b)))",
+    "(exists (?a ?b ?c) (and (next ?b ?c) (on ?c) (= ?a ?u) (next ?a ?b)))",
+    "(forall (?a ?b) (and (imply (next ?a ?b) (or (on ?a) (on ?u))) (imply (next ?b ?a) (on ?u))))",
+]
+
+
+def row_of(size, condition):
+    objects = [f"o{i}" for i in range(size)]
+    links = " ".join(f"(next {a} {b})" for a, b in itertools.pairwise(objects))
+    return parse_task(
+        f"""(define (domain d) (:predicates (next ?a ?b) (on ?a))
+            (:action light :parameters (?u) :effect (on ?u))
+            (:action go :parameters (?u) :precondition {condition}
+             :effect (forall (?a ?b) (when (and (next ?a ?b) (next ?b ?u)) (not (on ?a))))))""",
+        f"(define (problem t) (:objects {' '.join(objects)}) (:init {links}) (:goal (and)))",
+    )
+
+
+@pytest.mark.parametrize("condition", GUARDED)
+def test_a_quantifier_is_a_join_over_its_static_guard(condition, monkeypatch):
+    joined = row_of(6, condition)
+    with monkeypatch.context() as patch:
+        patch.setattr(Quantifiers, "_planned_guard", lambda *_: None)
+        assert row_of(6, condition) == joined
+    monkeypatch.setenv("BOXPLAN_MAX_EXPANSION", "8000")  # by type, there are 50 ** 3 instances or more
+    assert len(row_of(50, condition).actions) >= 98
+
+
+def test_a_quantifier_that_actions_repeat_is_ground_once():
+    task = small(
+        """(:action one :parameters (?u)
+            :precondition (exists (?a) (and (r ?a) (> (f ?a) (f ?u)))) :effect (p))
+           (:action two :parameters (?v)
+            :precondition (exists (?b) (and (r ?b) (> (f ?b) (g ?v)))) :effect (p))
+           (:action six :parameters (?v)
+            :precondition (exists (?b) (and (r ?b) (> (f ?b) (f ?v)))) :effect (p))
+           (:action raise :parameters (?o) :effect (and (r ?o) (increase (f ?o) 1)))""",
+        "(= (f a) 0) (= (f b) 0) (= (g a) 0)",
+    )
+    needs = {action.name: action.precondition for action in task.actions}
+    assert needs["(one a)"] is needs["(six a)"]
+    assert len({needs["(one a)"], needs["(one b)"], needs["(two a)"]}) == 3

@@ -8,7 +8,7 @@ from support.folders import TESTS
 from boxplan.scripts.main import main
 from boxplan.solvers.certificates import check, read_certificate
 from boxplan.tasks import InputError, load_task, parse_task, validate
-from boxplan.tasks.derived import with_rule_steps
+from boxplan.tasks.compilations.helper_steps import with_helper_steps
 from boxplan.tasks.derived.rules import components
 from boxplan.tasks.linear import TRUE
 from boxplan.tasks.plans.plan_files import parse_plan
@@ -90,7 +90,7 @@ def test_few_paths_are_substituted_and_static_rules_fold():
 
 def test_rule_steps_stay_out_of_sight():
     task, plan = grid(6), ("(cut c0-1)", "(cut c1-0)")
-    whole = with_rule_steps(task, plan)
+    whole = with_helper_steps(task, plan)
     assert task.rule_steps and len(whole) > 5
     assert validate(task, whole) == validate(task, plan) and validate(task, whole).cost == 2
     assert parse_plan("\n".join(plan), task) == plan

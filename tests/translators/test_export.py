@@ -66,8 +66,8 @@ def test_bounds_are_added_and_dead_actions_left_out():
     assert (plain.actions, plain.dead_actions) == (1, 1) and "spill" not in plain.domain
     assert "spent" not in plain.domain and "(= (max_2) 0.25)" in plain.problem
     assert "(<= (a) 3)" in bounded.domain and "(<= (a) 3)" not in plain.domain
-    assert "(>= (* 4 (max_2)) 5)" in bounded.problem
-    assert "(>= (+ (* 4 (a)) (* 4 (max_2))) 13)" in bounded.problem
+    assert "(>= (max_2) 1.2495)" in bounded.problem  # loosened, as it is not whole
+    assert "(>= (+ (a) (max_2)) 3.249)" in bounded.problem
 
 
 def test_names_are_distinct_and_legal():

@@ -7,6 +7,7 @@ Each added condition holds in every reachable state in which the original does, 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import replace
+from fractions import Fraction
 
 from ...tasks.bounds.interval import Interval, value_range
 from ...tasks.bounds.narrowing import narrow
@@ -21,7 +22,13 @@ from ...tasks.linear import (
     merged,
     variables_of,
 )
+from ...tasks.numbers import Number, round_up
 from ...tasks.task import Task, changed_by
+
+_LARGEST_EXACT = 2**24
+"""Single precision, in which some planners keep constants, has every whole number up to this."""
+_RELATIVE_MARGIN = Fraction(1, 10_000)
+"""Of the size of a condition's terms: room for about a thousand roundings in single precision."""
 
 
 def with_implied_conditions(task: Task, bounds: Bounds, read: Container[int]) -> Task:
@@ -41,8 +48,9 @@ def with_implied_conditions(task: Task, bounds: Bounds, read: Container[int]) ->
         known = {part.variable: int(part.positive) for part in conjuncts(condition) if type(part) is Literal}
         bearing = dict.fromkeys([row for fluent in sorted(fluents) for row in rows.get(fluent, ())])
         numeric = [_without_propositions(row, known, task) for row in bearing]
-        useful = [row >= 0 for row in numeric if value_range(row, bounds.box).lower < 0]
-        return merged(all_of([condition, *_box_conditions({v: box[v] for v in box if v in read}), *useful]))
+        useful = [row for row in numeric if value_range(row, bounds.box).lower < 0]
+        ends = _box_rows({fluent: box[fluent] for fluent in box if fluent in read})
+        return merged(all_of([condition, *[row + _margin(row, bounds) >= 0 for row in (*ends, *useful)]]))
 
     actions = [
         replace(
@@ -60,13 +68,30 @@ def with_implied_conditions(task: Task, bounds: Bounds, read: Container[int]) ->
     return replace(task, actions=tuple(actions), goal=goal)
 
 
-def _box_conditions(box: Mapping[int, Interval]) -> Iterator[Condition]:
-    """Yield a comparison for each finite end of the box. An infinite end is a float."""
+def _margin(row: Linear, bounds: Bounds) -> Number:
+    """Return how much to loosen ``row >= 0``, so that a planner's rounding does not make it cut off a plan.
+
+    Arithmetic on small whole numbers is exact in floating point, and needs no margin.
+    """
+    grids = [bounds.grids[fluent] for fluent, _ in row.terms]
+    numbers = [row.constant, *[weight for _, weight in row.terms], *[n for grid in grids for n in grid or ()]]
+    size = abs(row.constant)
+    for fluent, weight in row.terms:
+        size += abs(weight) * max(
+            [1, *[abs(end) for end in bounds.box[fluent] if not isinstance(end, float)]]
+        )
+    if size < _LARGEST_EXACT and None not in grids and all(number.denominator == 1 for number in numbers):
+        return 0
+    return round_up(size * _RELATIVE_MARGIN + row.constant, _RELATIVE_MARGIN) - row.constant
+
+
+def _box_rows(box: Mapping[int, Interval]) -> Iterator[Linear]:
+    """Yield an expression that is at least 0 for each finite end of the box. An infinite end is a float."""
     for fluent, (lower, upper) in sorted(box.items()):
         if not isinstance(lower, float):
-            yield Linear.of(fluent) >= lower
+            yield Linear.of(fluent) - lower
         if not isinstance(upper, float):
-            yield Linear.of(fluent) <= upper
+            yield upper - Linear.of(fluent)
 
 
 def _without_propositions(row: Linear, known: Mapping[int, int], task: Task) -> Linear:

@@ -140,10 +140,11 @@ class PddlWriter:
         return _form("and" if isinstance(condition, And) else "or", *map(self._condition, condition.parts))
 
     def _comparison(self, comparison: Comparison) -> str:
-        """Return the comparison with whole coefficients, none of them negative."""
+        """Return the comparison with decimal coefficients, none of them negative."""
         expression, relation = comparison.expression, str(comparison.relation)
         numbers = [expression.constant, *[weight for _, weight in expression.terms]]
-        expression *= math.lcm(*[number.denominator for number in numbers])
+        if not all(map(_is_decimal, numbers)):
+            expression *= math.lcm(*[number.denominator for number in numbers])
         if all(weight < 0 for _, weight in expression.terms):
             expression, relation = -expression, relation.replace(">", "<")
         return _form(relation, self._sum(_positive_part(expression)), self._sum(_positive_part(-expression)))
@@ -185,12 +186,16 @@ def _added_in_pairs(terms: Sequence[str]) -> str:
     return _form("+", _added_in_pairs(terms[: len(terms) // 2]), _added_in_pairs(terms[len(terms) // 2 :]))
 
 
+def _is_decimal(value: Number) -> bool:
+    return pow(10, value.denominator.bit_length(), value.denominator) == 0
+
+
 def _number(value: Number) -> str:
     """Return the number exactly: as a decimal if it has one, and otherwise as a quotient."""
     places = value.denominator.bit_length()
     if value.denominator == 1:
         return as_text(value)
-    if 10**places % value.denominator:
+    if not _is_decimal(value):
         return _form("/", as_text(value.numerator), as_text(value.denominator))
     digits = as_text(int(abs(value) * 10**places)).rjust(places + 1, "0")
     return f"{'-' if value < 0 else ''}{digits[:-places]}.{digits[-places:].rstrip('0')}"

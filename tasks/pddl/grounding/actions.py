@@ -1,70 +1,76 @@
-"""Builds all the ground actions of one schema, a column at a time."""
+"""Builds all the ground actions of one schema, a column at a time.
+
+The calls of a schema are the rows of a table. Each part of the action gives one column, made by
+``projections``.
+"""
 
 from collections.abc import Collection, Iterable, Sequence
 from functools import partial
 from itertools import compress, count, repeat
-from operator import attrgetter, is_not, itemgetter, not_
+from operator import attrgetter, is_, is_not, itemgetter, not_
 
 from ...linear import FALSE, TRUE, And, Condition, all_of, merged
 from ...task import Action, Effect, action_of
 from ..syntax import (
     Atom,
-    Binding,
     Formula,
     Junction,
     Key,
     Problem,
     Schema,
     When,
-    bound,
     conjuncts_of,
     most_instances,
 )
 from .effects import EffectGrounder, Outcome
 from .folding import Folder
 from .forecast import foresee
-from .projections import Projection, build, terms_in
+from .projections import Projection, build, sorted_by_rank, spelled, terms_in
 from .requirements import RequirementGrounder
+from .sharing import distinct_parts
 
 _Propositions = tuple[int, ...]
+_NONE = -1
+"""Stands for an atom that is no variable. It sorts before the numbers of those that are."""
 
 
 class ActionGrounder:
+    """Grounds schemas. The folder makes their conditions, and the other two their effects and preferences."""
+
     def __init__(
         self, problem: Problem, folder: Folder, effects: EffectGrounder, requirements: RequirementGrounder
     ) -> None:
         self._requirements = requirements
         self._problem, self._folder, self._effects = problem, folder, effects
-        self._ranks = folder.ranks
 
     def in_order(self, calls: Collection[Key]) -> list[Key]:
-        """By the order in which the objects are declared."""
-        rows, keys = list(calls), [0] * len(calls)
-        for position in range(len(rows[0]) if len(rows) > 1 else 0):
-            ranks = map(self._ranks.__getitem__, map(itemgetter(position), rows))
-            keys = list(map(int.__add__, map(len(self._ranks).__mul__, keys), ranks))
-        return list(map(rows.__getitem__, sorted(range(len(rows)), key=keys.__getitem__)))
+        """Return the calls sorted by the order in which their objects are declared."""
+        return sorted_by_rank(list(calls), self._folder.ranks)
 
     def preconditions(self, schema: Schema, rows: list[Key]) -> tuple[list[Key], list[Condition]]:
-        """The calls whose precondition is not FALSE, and those preconditions."""
-        columns = []
+        """Return the calls whose precondition is not FALSE, and those preconditions."""
+        columns: list[list[Condition]] = []
         for part in conjuncts_of(schema.precondition):
-            view = self._view(schema, part, rows)
-            results = view.results(rows, partial(self._folder.condition, part))
-            if any(result is FALSE for result in results.values()):
-                rows = list(compress(rows, map(is_not, view.spread(rows, results), repeat(FALSE))))
-            usable = {choice: result for choice, result in results.items() if result is not FALSE}
-            if any(result is not TRUE for result in usable.values()):
-                columns.append((view, usable))
-        return rows, _conjunctions(rows, columns)
+            if isinstance(part, Atom):
+                keys = Projection(schema.names, schema.names).instances(part.key, rows)
+                column = list(self._folder.atom_conditions(keys, part.positive))
+            else:
+                view = self._view(schema, part, rows)
+                column = list(view.spread(rows, view.results(rows, partial(self._folder.condition, part))))
+            if not all(map(is_, column, repeat(TRUE))):
+                columns.append(column)
+            if not all(possible := list(map(is_not, column, repeat(FALSE)))):
+                rows = list(compress(rows, possible))
+                columns = [list(compress(column, possible)) for column in columns]
+        return rows, _conjunctions(len(rows), columns)
 
     def ground(self, schema: Schema, calls: Collection[Key]) -> list[Action]:
-        """The actions that can ever apply."""
+        """Return the ground actions of those calls that can ever apply."""
         rows, preconditions = self.preconditions(schema, self.in_order(calls))
         if not rows:
             return []
         rest = When(Junction(True, ()), tuple([c for c in schema.changes if not isinstance(c, Atom)]))
-        view, names = self._view(schema, rest, rows), self._names(schema, rows)
+        view, names = self._view(schema, rest, rows), spelled(schema.name, rows, self._problem.objects)
         choices = list(map(view.pick, rows))
         named = dict(zip(reversed(choices), reversed(names), strict=True))
         by_choice = {
@@ -98,53 +104,62 @@ class ActionGrounder:
         return action_of(action.name, action.precondition, [*action.effects, *penalties])
 
     def _view(self, schema: Schema, node: Formula | When, rows: list[Key]) -> Projection:
+        """Return the projection onto the parameters that the node reads, if its quantifiers
+        fit the budget.
+        """
         view = Projection(schema.names, terms_in(node))
         if most_instances(node):
             foresee([(node, view.names, view.choices(rows))], self._folder.quantifiers, self._folder.decides)
         return view
 
-    def _names(self, schema: Schema, rows: list[Key]) -> list[str]:
-        spell = self._problem.objects.__getitem__
-        columns = [map(spell, map(itemgetter(position), rows)) for position in range(len(schema.names))]
-        words = zip(repeat(schema.name, len(rows)), *columns, strict=True)
-        return list(map("(%s)".__mod__, map(" ".join, words)))
-
     def _switched(self, schema: Schema, rows: list[Key], positive: bool) -> list[_Propositions]:
-        """For each call, the propositions that it adds outright, or deletes."""
+        """Return, for each call, the propositions that it adds outright, or those that it deletes."""
         atoms = [
             change for change in schema.changes if isinstance(change, Atom) and change.positive == positive
         ]
-        numbers = self._folder.propositions
-
-        def switched(binding: Binding) -> _Propositions:
-            # Reachability has shown that effects on anything but a variable leave it as it is.
-            keys = [bound(atom.key, binding) for atom in atoms]
-            return tuple(sorted({numbers[key] for key in keys if key in numbers}))
-
+        if not atoms:
+            return [()] * len(rows)
         view = Projection(schema.names, terms_in(*atoms))
-        return list(view.spread(rows, view.results(rows, switched)))
+        choices = view.choices(rows)
+        # Reachability has shown that an effect on anything but a variable leaves it as it is.
+        columns = [
+            map(self._folder.propositions.get, view.instances(a.key, choices), repeat(_NONE)) for a in atoms
+        ]
+        numbers: list[_Propositions] = list(zip(*columns, strict=True))
+        if len(atoms) > 1:
+            numbers = list(map(tuple, map(sorted, map(set, numbers))))
+        for index in _where(map(_NONE.__eq__, map(itemgetter(0), numbers))):
+            numbers[index] = numbers[index][1:]
+        return list(view.spread(rows, dict(zip(choices, numbers, strict=True))))
 
 
-def _conjunctions(
-    rows: list[Key], columns: Sequence[tuple[Projection, dict[Key, Condition]]]
-) -> list[Condition]:
-    """For each row, ``merged(all_of(...))`` of its results. Only a few rows need that done."""
-    spread = [list(view.spread(rows, results)) for view, results in columns]
-    if len(spread) < 2:
-        return spread[0] if spread else [TRUE] * len(rows)
-    conjunctions: list[Condition] = [*build(And, len(rows), zip(*spread, strict=True))]
-    first_column: dict[Condition, int] = {}
+def _conjunctions(size: int, columns: Sequence[list[Condition]]) -> list[Condition]:
+    """Return, for each of ``size`` rows, the flat conjunction of its conditions in the columns.
+
+    Most rows need no more than an ``And`` round them. The others have a conjunction, or a condition that is
+    in two columns. Equal conditions are one object, so their ids tell.
+    """
+    if len(columns) < 2:
+        return columns[0] if columns else [TRUE] * size
+    conjunctions: list[Condition] = [*build(And, size, zip(*columns, strict=True))]
     irregular: set[int] = set()
-    for number, (_, results) in enumerate(columns):
-        for result in results.values():
-            if isinstance(result, And) or first_column.setdefault(result, number) != number:
-                irregular.add(id(result))
-    for index in {i for column in spread for i in _where(map(irregular.__contains__, map(id, column)))}:
-        conjunctions[index] = merged(all_of([column[index] for column in spread]))
+    earlier: list[tuple[list[Condition], set[int]]] = []
+    for column in columns:
+        irregular.update(_where(map(is_, map(type, column), repeat(And))))
+        ids = set(map(id, column))
+        for other, other_ids in earlier if size > len(columns) else ():
+            if not ids.isdisjoint(other_ids):
+                irregular.update(_where(map(is_, column, other)))
+        earlier.append((column, ids))
+    # With more columns than rows, it is quicker to look at every row than at every pair of columns.
+    for index in irregular if size > len(columns) else range(size):
+        parts = distinct_parts(True, [column[index] for column in columns]) or ()
+        conjunctions[index] = And(parts) if len(parts) > 1 else all_of(parts)
     return conjunctions
 
 
 def _where(flags: Iterable[bool]) -> Iterable[int]:
+    """Yield the positions of the flags that are true."""
     return compress(count(), flags)
 
 

@@ -1,8 +1,9 @@
 """Turns lifted formulas into linear ones over the task's variables, filling in all that never changes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, groupby, repeat, starmap
+from operator import itemgetter
 
 from ...compilations.placeholders import Products
 from ...inputs.places import Place
@@ -14,9 +15,7 @@ from ...linear import (
     Linear,
     Literal,
     all_of,
-    any_of,
     compare,
-    merged,
     negate,
 )
 from ...numbers import Number
@@ -31,15 +30,19 @@ from ..syntax import (
     Expression,
     Fluent,
     Formula,
+    Junction,
     Key,
     Operation,
     Problem,
+    Quantified,
     Same,
     bound,
     fluents_in,
 )
+from .projections import build, sorted_by_rank, spelled
 from .quantifiers import Quantifiers
 from .reachability import Reachable
+from .sharing import ConditionPool, Likenesses
 
 STEPS = -1
 """The number of steps, as a variable of the metric alone."""
@@ -71,62 +74,80 @@ class Folder:
         self.products = Products(STEPS - 1 - len(names))
         self.ranks = dict(zip(problem.objects, count(), strict=False))
         self.variables: list[Variable] = []
-        self.propositions: dict[Key, int] = {}
-        self.fluents: dict[Key, int] = {}
-        self.companions: dict[Key, int] = {}
         atoms = in_declared_order(reachable.propositions, problem.predicates, self.ranks)
-        for key in (key for key in atoms if key[0] not in problem.strata):
-            self.propositions[key] = self._add(problem.spell_atom(key), True, int(key in problem.atoms))
-        for key in in_declared_order(reachable.fluents, problem.functions, self.ranks):
-            self.fluents[key] = self._add(problem.spell_fluent(key), False, problem.values.get(key, 0))
-        for key in self.fluents:
-            if key not in problem.values:
-                self.companions[key] = self._add(f"(defined {problem.spell_fluent(key)})", True, 0)
+        fluents = in_declared_order(reachable.fluents, problem.functions, self.ranks)
+        basic = [key for key in atoms if key[0] not in problem.strata]
+        undefined = [key for key in fluents if key not in problem.values]
         self.derived = [key for key in atoms if key[0] in problem.strata]
-        for key in self.derived:
-            self.propositions[key] = self._add(problem.spell_atom(key), True, 0)
-        self._literals = {key: (Literal(v, False), Literal(v)) for key, v in self.propositions.items()}
+        starts = map(int, map(problem.atoms.__contains__, basic))
+        self.propositions = self._add(basic, _atom_names(problem, basic), True, starts)
+        values = [problem.values.get(key, 0) for key in fluents]
+        self.fluents = self._add(fluents, map(problem.spell_fluent, fluents), False, values)
+        flags = [f"(defined {problem.spell_fluent(key)})" for key in undefined]
+        self.companions = self._add(undefined, flags, True, repeat(0))
+        self.propositions |= self._add(self.derived, _atom_names(problem, self.derived), True, repeat(0))
+        self._literals = [self._literals_of(positive) for positive in (False, True)]
         self._readings: dict[Key, Value | None] = {STEP_COUNT: Value(Linear.of(STEPS))}
         self._readings |= {(VIOLATIONS, name): Value(Linear.of(v)) for name, v in self.violations.items()}
-        self._comparisons: dict[tuple[Compare, Key], Condition] = {}
-        self._shared: dict[Condition, Condition] = {}
+        self._likenesses, self._pool = Likenesses(), ConditionPool()
+        self._folded: dict[tuple[int, Key], tuple[Condition, int]] = {}
+        """Comparisons and quantifiers by their likeness, each with what it cost of the quantifiers' budget.
+        """
 
-    def _add(self, name: str, is_proposition: bool, initial: Number) -> int:
-        self.variables.append(Variable(name, is_proposition, initial))
-        return len(self.variables) - 1
+    def _add(
+        self, keys: list[Key], names: Iterable[str], is_proposition: bool, initial: Iterable[Number]
+    ) -> dict[Key, int]:
+        """Add a variable for each key, and return their numbers."""
+        numbers = dict(zip(keys, count(len(self.variables)), strict=False))
+        self.variables += build(Variable, len(keys), names, repeat(is_proposition), initial)
+        return numbers
+
+    def _literals_of(self, positive: bool) -> dict[Key, Condition]:
+        literals = build(Literal, len(self.propositions), self.propositions.values(), repeat(positive))
+        return dict(zip(self.propositions, literals, strict=True))
+
+    def atom_conditions(self, keys: Sequence[Key], positive: bool) -> Iterator[Condition]:
+        """Yield what ``condition`` makes of each of the ground atoms, or of its negation."""
+        constants = (FALSE, TRUE) if positive else (TRUE, FALSE)
+        initial = map(constants.__getitem__, map(self._problem.atoms.__contains__, keys))
+        return map(self._literals[positive].get, keys, initial)
 
     def condition(self, formula: Formula, binding: Binding) -> Condition:
-        """Return the formula under the binding as a ground condition, with all constants folded away."""
+        """Return the formula under the binding as a ground condition, with all constants folded away.
+
+        Equal results are the same object.
+        """
         if isinstance(formula, Atom):
             key = bound(formula.key, binding)
-            if literals := self._literals.get(key):
-                return literals[formula.positive]
+            if (literal := self._literals[formula.positive].get(key)) is not None:
+                return literal
             return TRUE if (key in self._problem.atoms) == formula.positive else FALSE
-        if isinstance(formula, Compare):
-            instance = formula, bound(formula.parameters, binding)
-            known = self._comparisons.get(instance)
-            if known is None:
-                known = self._comparison(formula, binding)
-                known = self._comparisons[instance] = self._shared.setdefault(known, known)
-            return known
         if isinstance(formula, Same):
             first, second = bound((formula.left, formula.right), binding)
             return TRUE if (first == second) == formula.positive else FALSE
-        return self._junction(formula.conjunctive, self.quantifiers.cases(formula, binding))
+        if isinstance(formula, Junction):
+            return self._junction(formula, binding)
+        instance, budget = self._likenesses.instance(formula, binding), self.quantifiers.budget
+        known = self._folded.get(instance)
+        if known is None:
+            before = budget.left
+            if isinstance(formula, Compare):
+                folded = self._pool.shared(self._comparison(formula, binding))
+            else:
+                folded = self._junction(formula, binding)
+            known = self._folded[instance] = folded, before - budget.left
+        elif isinstance(formula, Quantified):  # the limit is on the size of the task, which this adds to
+            budget.spend(known[1], formula.place)
+        return known[0]
 
     def decides(self, formula: Formula, binding: Binding, truth: bool) -> bool:
         """Return whether the formula folds to this truth value."""
         return self.condition(formula, binding) is (TRUE if truth else FALSE)
 
-    def _junction(self, conjunctive: bool, joined: Iterable[tuple[Formula, Binding]]) -> Condition:
-        decisive = FALSE if conjunctive else TRUE
-        parts = []
-        for formula, binding in joined:
-            part = self.condition(formula, binding)
-            if part is decisive:
-                return decisive
-            parts.append(part)
-        return merged(all_of(parts) if conjunctive else any_of(parts))
+    def _junction(self, formula: Junction | Quantified, binding: Binding) -> Condition:
+        return self._pool.junction(
+            formula.conjunctive, starmap(self.condition, self.quantifiers.cases(formula, binding))
+        )
 
     def _comparison(self, formula: Compare, binding: Binding) -> Condition:
         sides = self._values((formula.left, formula.right), binding)
@@ -138,7 +159,7 @@ class Folder:
             test = compare(difference, "=") if formula.relation == "=" else negate(compare(difference, "="))
         else:
             test = compare(difference, ">=" if "=" in formula.relation else ">")
-        return merged(all_of((*left.needs, *right.needs, test)))
+        return all_of((*left.needs, *right.needs, test))
 
     def reading(self, key: Key) -> Value | None:
         """Return the value of a ground fluent, or None if it is never defined."""
@@ -195,7 +216,18 @@ class Folder:
         return Value(result, tuple(needs))
 
 
+def _atom_names(problem: Problem, atoms: Iterable[Key]) -> Iterator[str]:
+    """Yield what ``Problem.spell_atom`` makes of each atom, a predicate at a time."""
+    for predicate, group in groupby(atoms, itemgetter(0)):
+        if " " in predicate:  # it stands for an object fluent
+            yield from map(problem.spell_atom, group)
+        else:
+            yield from spelled(problem.predicates[predicate], [key[1:] for key in group], problem.objects)
+
+
 def in_declared_order(keys: Iterable[Key], heads: Iterable[str], ranks: Mapping[str, int]) -> list[Key]:
     """Return the keys sorted as their names are in ``heads``, and then by their objects' ``ranks``."""
-    head_rank = {name: rank for rank, name in enumerate(heads)}
-    return sorted(keys, key=lambda key: (head_rank[key[0]], *map(ranks.__getitem__, key[1:])))
+    by_head: dict[str, list[Key]] = {head: [] for head in heads}
+    for key in keys:
+        by_head[key[0]].append(key)
+    return [key for group in by_head.values() for key in sorted_by_rank(group, ranks, first=1)]

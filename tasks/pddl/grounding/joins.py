@@ -11,7 +11,7 @@ from itertools import compress, groupby, islice
 from operator import itemgetter
 
 from ...inputs.size_limits import Budget
-from ..syntax import Key, Schema
+from ..syntax import Key, Schema, defined_atom
 from .projections import Picker, picker
 
 Judge = Callable[[Key, Collection[Key]], Iterable[bool]]
@@ -19,17 +19,13 @@ Test = tuple[frozenset[str], Judge]
 """The terms that a test reads, and what says, given its parameters, which rows of objects pass."""
 
 _CELLS_IN_A_BATCH = 1_000_000
-
-
-def has_value(key: Key) -> Key:
-    """No predicate has a space in its name."""
-    return (f"defined {key[0]}", *key[1:])
+"""Rows times their width. It bounds the memory that a join takes beside its result."""
 
 
 class Facts:
     """A growing set of facts, indexed by whichever arguments a join knows.
 
-    That a fluent has an initial value is a fact too, named by ``has_value``.
+    That a fluent has an initial value is a fact too, named by ``defined_atom``.
     """
 
     def __init__(self, atoms: Iterable[Key], defined: Iterable[Key]) -> None:
@@ -38,31 +34,40 @@ class Facts:
         for fact in atoms:
             self._rows[fact[0]].append(fact)
         for name, keys in groupby(defined, itemgetter(0)):
-            self._rows[has_value((name,))[0]] += keys
+            self._rows[defined_atom((name,))[0]] += keys
 
-    def add(self, fact: Key) -> None:
-        self._rows[fact[0]].append(fact)
-        for positions, index in self._indexes[fact[0]].items():
-            index.setdefault(tuple([fact[p] for p in positions]), []).append(fact)
+    def add(self, facts: Sequence[Key]) -> None:
+        """Add new facts of one predicate."""
+        self._rows[facts[0][0]] += facts
+        for positions, index in self._indexes[facts[0][0]].items():
+            _enter(index, positions, facts)
 
     def count(self, name: str) -> int:
         return len(self._rows[name])
 
     def index(self, name: str, positions: tuple[int, ...]) -> dict[Key, list[Key]]:
-        """The facts of that name by their arguments at the positions. It stays up to date."""
+        """Return the facts of that name by their arguments at the positions. The result stays up to date."""
         indexes = self._indexes[name]
         if positions not in indexes:
-            index = indexes[positions] = {}
+            indexes[positions] = {}
             # Sorted, because the work done, and so a refusal, must not vary from run to run.
-            facts = sorted(self._rows[name])
-            for known, fact in zip(map(picker(positions), facts), facts, strict=True):
-                index.setdefault(known, []).append(fact)
+            _enter(indexes[positions], positions, sorted(self._rows[name]))
         return indexes[positions]
+
+
+def _enter(index: dict[Key, list[Key]], positions: tuple[int, ...], facts: Sequence[Key]) -> None:
+    """Enter each fact in the index, under its arguments at the positions."""
+    for known, fact in zip(map(picker(positions), facts), facts, strict=True):
+        index.setdefault(known, []).append(fact)
 
 
 @dataclass(frozen=True, slots=True)
 class _Stage:
-    """Extends each row by the facts that ``index`` has for what is ``known``, and keeps those that fit."""
+    """One step of a join. It extends each row by the facts that ``index`` has for what is ``known`` of it.
+
+    A row is kept if its ``typed`` columns have objects of their types, its ``equal`` columns agree, and it
+    passes the ``tests``.
+    """
 
     index: dict[Key, list[Key]]
     known: Picker
@@ -72,6 +77,7 @@ class _Stage:
     batch: int
 
     def extended(self, rows: list[Key], charge: Callable[[int], None]) -> Iterator[list[Key]]:
+        """Yield the longer rows that fit, in batches, after charging for them all."""
         matches = [self.index.get(known, ()) for known in map(self.known, rows)]
         # A row costs one binding, and one more for each that a test reads.
         charge(sum(map(len, matches)) * (1 + sum([len(names) for names, _, _ in self.tests])))
@@ -80,6 +86,7 @@ class _Stage:
             yield self.fitting(batch)
 
     def fitting(self, rows: list[Key]) -> list[Key]:
+        """Return the rows that meet the stage's types, equalities and tests."""
         for column, objects in self.typed:
             rows = [row for row in rows if row[column] in objects]
         for column, other in self.equal:
@@ -92,9 +99,10 @@ class _Stage:
 
 
 class Join:
-    """The arguments of a schema for which every pattern is a fact and every test passes.
+    """A plan for finding the arguments of a schema for which every pattern is a fact and every test passes.
 
-    With a ``trigger``, only those for which that pattern is the fact passed to ``arguments``.
+    With a ``trigger``, it finds only those for which that pattern is one of the facts passed to
+    ``arguments``.
     """
 
     def __init__(
@@ -131,11 +139,14 @@ class Join:
                 break
 
     def _promise(self, pattern: Key, facts: Facts) -> tuple[bool, bool, int]:
-        """Checks come first, then patterns tied to what is bound, and small relations before large."""
+        """Return a sort key: checks come first, then patterns tied to what is bound, and
+        small before large.
+        """
         free = sum(term in self._unbound for term in pattern[1:])
         return free > 0, free == len(pattern) - 1, facts.count(pattern[0])
 
     def _stage(self, pattern: Key, index: dict[Key, list[Key]], known: tuple[int, ...]) -> _Stage:
+        """Return the stage that joins the pattern, and note that its parameters are now bound."""
         lookup = picker([self._columns[pattern[position]] for position in known])
         typed, equal = [], []
         for position, term in enumerate(pattern[1:], 1):
@@ -150,7 +161,7 @@ class Join:
         return _Stage(index, lookup, tuple(typed), tuple(equal), tuple(self._ready_tests()), batch)
 
     def _ready_tests(self) -> Iterator[tuple[tuple[str, ...], Picker, Judge]]:
-        """Takes out the tests whose parameters are now bound."""
+        """Remove and yield the tests whose parameters are now bound."""
         waiting, self._tests = self._tests, []
         for terms, judge in waiting:
             if terms.isdisjoint(self._unbound):
@@ -159,10 +170,10 @@ class Join:
             else:
                 self._tests.append((terms, judge))
 
-    def arguments(self, budget: Budget, fact: Key = ("",)) -> Iterator[Iterable[Key]]:
-        """Batches of arguments, by a depth-first search through the stages."""
+    def arguments(self, budget: Budget, facts: Iterable[Key] = (("",),)) -> Iterator[Iterable[Key]]:
+        """Yield the schema's arguments in batches, by a depth-first search through the stages."""
         stages, place = self._stages, self.schema.place
-        pending = [iter([stages[0].fitting([self._constants + fact])])]
+        pending = [iter([stages[0].fitting([self._constants + fact for fact in facts])])]
         while pending:
             rows = next(filter(None, pending[-1]), None)
             if rows is None:

@@ -34,7 +34,7 @@ _Reliance = tuple[Schema, Key]
 
 
 def missing_value_warnings(problem: Problem) -> list[str]:
-    """At most one. It names a fluent that would change from 0, by a call that would then be reachable."""
+    """Return at most one warning. It names a fluent that would change from 0, and a call that would do it."""
     suspects = [] if problem.undefined_is_zero else list(_suspects(problem))
     try:
         stopped = (
@@ -56,7 +56,9 @@ def missing_value_warnings(problem: Problem) -> list[str]:
 
 
 def _suspects(problem: Problem) -> Iterator[_Reliance]:
-    """Those with an instance that has no initial value."""
+    """Yield each action and fluent such that it needs the fluent's value, and some instance has none at
+    first.
+    """
     complete = set()
     for schema in problem.schemas.values():
         tested = set(_tested(schema.precondition))
@@ -77,7 +79,7 @@ def _suspects(problem: Problem) -> Iterator[_Reliance]:
 def _stopped(
     problem: Problem, with_zeros: Reachable, suspects: list[_Reliance]
 ) -> dict[Key, tuple[Schema, Key]]:
-    """Each fluent whose missing value stops a call, with such a call."""
+    """Return each fluent whose missing value stops a call, with such a call."""
     missing: dict[str, list[Key]] = {}
     for key in with_zeros.fluents.difference(problem.values):
         missing.setdefault(key[0], []).append(key)
@@ -95,6 +97,7 @@ def _stopped(
 
 
 def _tested(formula: Formula | Change) -> Iterator[Key]:
+    """Yield the fluents that the formula compares."""
     if isinstance(formula, Compare):
         yield from fluents_in(formula.left, formula.right)
     elif isinstance(formula, Junction | Quantified):
@@ -105,6 +108,7 @@ def _tested(formula: Formula | Change) -> Iterator[Key]:
 def _updates(
     changes: tuple[Change, ...], scope: dict[str, Parameter]
 ) -> Iterator[tuple[Update, dict[str, Parameter]]]:
+    """Yield each update among the changes, with the parameters that are in scope there."""
     for change in changes:
         if isinstance(change, Update):
             yield change, scope

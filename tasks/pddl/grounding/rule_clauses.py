@@ -1,4 +1,4 @@
-"""Rules as actions that add their heads, so that reachability finds their instances by joins."""
+"""Turns rules into actions that add their heads, so that reachability finds their instances by joins."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,9 @@ from ..syntax import Atom, Formula, Junction, Parameter, Problem, Quantified, Sc
 
 
 def clauses_of(problem: Problem) -> list[Schema]:
-    """A fact follows from a rule exactly when it is added by an instance of one of the rule's clauses."""
+    """Return the rules as schemas. A fact follows from a rule exactly when an instance of one of them adds
+    it.
+    """
     return [
         Schema(rule.head[0], parameters, Junction(True, parts), (Atom(rule.head),), rule.place)
         for rule in problem.rules
@@ -17,9 +19,11 @@ def clauses_of(problem: Problem) -> list[Schema]:
 def _split(
     problem: Problem, parameters: tuple[Parameter, ...], beside: tuple[Formula, ...], formula: Formula
 ) -> Iterator[tuple[tuple[Parameter, ...], tuple[Formula, ...]]]:
-    """``or`` makes several clauses, and ``exists`` more parameters.
+    """Yield the parameters and conjuncts of each clause: ``or`` makes several, and ``exists`` more
+    parameters.
 
-    Only one part of a conjunction is opened, so the clauses do not multiply: one with derived atoms, if any.
+    ``beside`` are conjuncts that each of them also needs. Only one part of a conjunction is opened, so that
+    the clauses do not multiply: one with derived atoms, if there is one.
     """
     parts, taken = conjuncts_of(formula), {parameter.name for parameter in parameters}
     closed = [part for part in parts if _can_open(part, taken)]
@@ -36,6 +40,7 @@ def _split(
 
 
 def _can_open(formula: Formula, taken: set[str]) -> bool:
+    """Return whether the formula is an ``or``, or an ``exists`` none of whose parameters' names is taken."""
     if isinstance(formula, Quantified) and not taken.isdisjoint(p.name for p in formula.parameters):
         return False
     return isinstance(formula, Junction | Quantified) and not formula.conjunctive

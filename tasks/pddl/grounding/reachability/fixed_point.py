@@ -11,6 +11,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
 from itertools import compress
+from operator import not_
 
 from ....inputs.size_limits import BINDINGS, Budget
 from ...syntax import (
@@ -25,13 +26,13 @@ from ...syntax import (
     Schema,
     Update,
     When,
-    bound,
     conjuncts_of,
+    defined_atom,
     fluents_in,
     simple_changes,
 )
 from ..forecast import foresee
-from ..joins import Facts, Join, Test, has_value
+from ..joins import Facts, Join, Test
 from ..projections import Projection, terms_in
 from ..rule_clauses import clauses_of
 from .agenda import Agenda
@@ -42,7 +43,10 @@ _MOST_JOINED = 64  # planning the joins is cubic in the patterns, so any further
 
 @dataclass(frozen=True, slots=True)
 class Reachable:
-    """``calls`` has the instances of the rules' ``clauses`` too."""
+    """What reachability finds: each schema's ``calls``, and the atoms and fluents that they may change.
+
+    ``calls`` has the instances of the rules' ``clauses`` too.
+    """
 
     calls: defaultdict[Schema, dict[Key, None]]
     propositions: set[Key]
@@ -51,13 +55,16 @@ class Reachable:
 
 
 def explore(problem: Problem) -> Reachable:
+    """Return the calls that may apply in the problem, and what they may change."""
     return _Exploration(problem).run()
 
 
 class _Parts:
-    """What remains to be tried of a schema once its arguments are joined, in parts that read few of them.
+    """What remains to be tried of a schema once its arguments are joined, each part with its projection.
 
-    ``gate`` has the effects that stop the action if they have no value, and the adds that their deletes meet.
+    ``conditions`` are the rest of the precondition, ``atoms`` the plain adds and deletes, and ``conditional``
+    the conditional effects. ``gate`` has the other effects, which stop the action if they have no value.
+    Effects that delete are tried together with the plain adds that could undo them.
     """
 
     def __init__(self, schema: Schema, conditions: list[Formula]) -> None:
@@ -84,6 +91,8 @@ class _Parts:
 
 
 class _Exploration:
+    """One computation of the fixed point."""
+
     def __init__(self, problem: Problem) -> None:
         clauses = clauses_of(problem)
         self._problem, self._schemas = problem, [*problem.schemas.values(), *clauses]
@@ -104,24 +113,35 @@ class _Exploration:
         while calls := self._agenda.take(self._triggers, self._is_unreached):
             for schema, rows in calls.items():
                 self._try(schema, list(rows))
-            while self._new_facts:
-                fact = self._new_facts.pop()
-                self._facts.add(fact)
-                for join in self._triggers.get(fact[0], ()):
-                    self._agenda.add(join.schema, join.arguments(self._bindings, fact))
+            self._join_new_facts()
         return self._found
+
+    def _join_new_facts(self) -> None:
+        """Put on the agenda the calls that the newly reached facts complete (semi-naive evaluation)."""
+        by_predicate = defaultdict(list)
+        for fact in self._new_facts:
+            by_predicate[fact[0]].append(fact)
+        self._new_facts.clear()
+        for predicate, facts in by_predicate.items():
+            joins = self._triggers.get(predicate, [])
+            # A schema that needs two atoms of the predicate would find a call twice if both came at once.
+            is_repeated = len({join.schema for join in joins}) < len(joins)
+            for batch in [[fact] for fact in facts] if is_repeated else [facts]:
+                self._facts.add(batch)
+                for join in joins:
+                    self._agenda.add(join.schema, join.arguments(self._bindings, batch))
 
     def _is_unreached(self, fact: Key) -> bool:
         return fact not in self._problem.atoms and fact not in self._found.propositions
 
     def _prepare(self, schema: Schema) -> Join:
-        """Splits the precondition into facts to join, static tests, and the rest."""
+        """Split the precondition into facts to join, static tests and the rest, and return the first join."""
         parts = conjuncts_of(schema.precondition)
         needed = [part.key for part in parts if isinstance(part, Atom) and part.positive]
         read = [change.value for change in schema.changes if isinstance(change, Update)]
         read += [side for part in parts if isinstance(part, Compare) for side in (part.left, part.right)]
         if not self._problem.undefined_is_zero:
-            needed += [has_value(key) for key in fluents_in(*read) if key[0] not in self._known.assigned]
+            needed += [defined_atom(key) for key in fluents_in(*read) if key[0] not in self._known.assigned]
         open_keys = [key for key in dict.fromkeys(needed) if any(term.startswith("?") for term in key)]
         patterns = open_keys[:_MOST_JOINED]
         tests: list[Test] = []
@@ -140,6 +160,7 @@ class _Exploration:
         return Join(schema, patterns, tests, self._facts)
 
     def _is_static(self, formula: Formula) -> bool:
+        """Return whether the formula reads nothing that any schema changes."""
         if isinstance(formula, Atom):
             return formula.key[0] not in self._known.altered
         if isinstance(formula, Compare):
@@ -153,7 +174,7 @@ class _Exploration:
         return [self._known.may_hold(formula, dict(zip(names, row, strict=True))) for row in rows]
 
     def _try(self, schema: Schema, rows: list[Key]) -> None:
-        """Records which of the calls may apply, and what they may change."""
+        """Record which of the calls may apply, and what they may change."""
         parts = self._parts[schema]
         for node, projection in (*parts.conditions, *parts.gate):
             rows = self._passing(schema, rows, node, projection)
@@ -163,13 +184,13 @@ class _Exploration:
         for node, projection in parts.conditional:
             self._passing(schema, rows, node, projection)
         for atom, projection in parts.atoms:
-            keys = {choice: bound(atom.key, projection.bind(choice)) for choice in projection.choices(rows)}
+            choices = projection.choices(rows)
             flipped = {
                 choice: key
-                for choice, key in keys.items()
+                for choice, key in zip(choices, projection.instances(atom.key, choices), strict=True)
                 if key not in self._found.propositions and (key in self._problem.atoms) != atom.positive
             }
-            if atom.positive:
+            if atom.positive or not any(a.positive and a.key[0] == atom.key[0] for a, _ in parts.atoms):
                 self._publish(Alterations(list(flipped.values())))
             elif flipped:  # a delete counts only in a call that does not add the same atom
                 for row in compress(rows, map(flipped.__contains__, map(projection.pick, rows))):
@@ -177,8 +198,15 @@ class _Exploration:
                         self._publish(Alterations([flipped.pop(projection.pick(row))]))
 
     def _passing(self, schema: Schema, rows: list[Key], node: Formula | When, view: Projection) -> list[Key]:
-        """The calls in which a condition may hold, or in which effects have values, and are then recorded."""
+        """Return the calls in which a condition may hold, or in which some effects have values.
+
+        What those effects change is recorded. A call whose outcome rested on something being constant waits
+        for it.
+        """
         known, choices = self._known, view.choices(rows)
+        if isinstance(node, Atom):  # most atoms are known to change by now, and need no closer look
+            is_variable = map(known.propositions.__contains__, view.instances(node.key, choices))
+            choices = dict.fromkeys(compress(choices, map(not_, is_variable)))
         foresee([(node, view.names, choices)], known.quantifiers, known.decides)
         failed, uncertain, new = set(), {}, Alterations()
         for choice in choices:
@@ -200,9 +228,10 @@ class _Exploration:
         return [row for row in rows if view.pick(row) not in failed] if failed else rows
 
     def _publish(self, new: Alterations) -> None:
+        """Record that these atoms and fluents may change, and wake the calls that waited for them."""
         self._new_facts += [key for key in dict.fromkeys(new.atoms) if key not in self._problem.atoms]
         self._found.propositions.update(new.atoms)
         self._found.fluents.update(new.fluents)
-        for key in new.atoms + new.fluents:
-            for calls in self._waiting.pop(key, ()):
+        for key in filter(self._waiting.__contains__, new.atoms + new.fluents):
+            for calls in self._waiting.pop(key):
                 self._agenda.repeat(*calls)

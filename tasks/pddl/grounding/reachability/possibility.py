@@ -1,4 +1,4 @@
-"""What may hold and what may change, given the propositions and fluents that are known to change so far.
+"""Says what may hold and what may change, given the atoms and fluents that are known to change so far.
 
 Those may have any value, and all else has its initial one.
 """
@@ -17,9 +17,11 @@ from ...syntax import (
     Expression,
     Fluent,
     Formula,
+    Junction,
     Key,
     Operation,
     Problem,
+    Quantified,
     Same,
     Schema,
     Update,
@@ -28,6 +30,7 @@ from ...syntax import (
     simple_changes,
 )
 from ..quantifiers import Quantifiers
+from ..sharing import Likenesses
 
 
 class _Unknown(enum.Enum):
@@ -41,14 +44,18 @@ _Estimate = Number | _Unknown | None
 
 @dataclass(slots=True)
 class Alterations:
-    """What some effects alter that was not known to change."""
+    """The atoms and fluents that some effects alter, and that were not known to change."""
 
     atoms: list[Key] = field(default_factory=list)
     fluents: list[Key] = field(default_factory=list)
 
 
 class Possibility:
-    """``altered``, ``updated`` and ``assigned`` name the predicates and functions in any schema's effects."""
+    """Judges conditions and effects by ``propositions`` and ``fluents``, which are known to change.
+
+    ``altered`` has the predicates in any schema's effects, ``updated`` the functions, and ``assigned`` those
+    of the functions that are assigned.
+    """
 
     def __init__(self, problem: Problem, schemas: list[Schema]) -> None:
         self._problem = problem
@@ -61,16 +68,21 @@ class Possibility:
         self.assumed: list[Key] = []
         """What has been read and taken to be constant, although some schema changes the like."""
         self.quantifiers = Quantifiers(problem, {*self.altered, *problem.strata})
+        self._likenesses = Likenesses()
+        self._possible: set[tuple[int, Key]] = set()
+        """The quantifiers that may hold. As more is found to change, they go on doing so."""
 
     def decides(self, formula: Formula, binding: Binding, truth: bool) -> bool:
+        """Return whether ``may_hold`` gives this answer."""
         return self.may_hold(formula, binding) == truth
 
     def collect(
         self, changes: tuple[Change, ...], binding: Binding, added: set[Key], new: Alterations
     ) -> bool:
-        """Lists what the changes newly alter, unless they read an undefined value and so never happen.
+        """Add to ``new`` what the changes newly alter, and return True.
 
-        ``added`` has the atoms that are sure to be added beside them, and so are not deleted.
+        Return False, and add nothing, if they read an undefined value and so never happen. ``added`` has the
+        atoms that are sure to be added beside them, and so are not deleted.
         """
         mark = len(new.atoms), len(new.fluents)
         if len(changes) > 1:
@@ -97,6 +109,9 @@ class Possibility:
         return True
 
     def _collect_update(self, update: Update, binding: Binding, fluents: list[Key]) -> bool:
+        """Return whether the update has a value, and add its fluent to ``fluents`` if it
+        newly changes that.
+        """
         key, mark = bound(update.key, binding), len(self.assumed)
         value = self._estimate(update.value, binding)
         if value is None or (not update.assigns and self._value(key) is None):
@@ -109,6 +124,7 @@ class Possibility:
         return True
 
     def may_hold(self, formula: Formula, binding: Binding) -> bool:
+        """Return False only if the formula is false whatever values the changing atoms and fluents have."""
         if isinstance(formula, Atom):
             key = bound(formula.key, binding)
             if (key in self._problem.atoms) == formula.positive or key in self.propositions:
@@ -128,6 +144,14 @@ class Possibility:
         if isinstance(formula, Same):
             first, second = bound((formula.left, formula.right), binding)
             return (first == second) == formula.positive
+        if isinstance(formula, Junction):
+            return self._junction_may_hold(formula, binding)
+        instance = self._likenesses.instance(formula, binding)
+        if instance not in self._possible and self._junction_may_hold(formula, binding):
+            self._possible.add(instance)
+        return instance in self._possible
+
+    def _junction_may_hold(self, formula: Junction | Quantified, binding: Binding) -> bool:
         for part, inner in self.quantifiers.cases(formula, binding):
             if self.may_hold(part, inner) != formula.conjunctive:
                 return not formula.conjunctive
@@ -152,6 +176,7 @@ class Possibility:
 
 
 def _combine(operation: Operation, left: _Estimate, right: _Estimate) -> _Estimate:
+    """Return the estimate of one arithmetic operation on two estimates."""
     operator = operation.operator
     if left is None or right is None or (operator == "/" and right == 0):
         return None
@@ -166,5 +191,5 @@ def _combine(operation: Operation, left: _Estimate, right: _Estimate) -> _Estima
 
 
 def adds(changes: tuple[Change, ...], binding: Binding) -> set[Key]:
-    """The atoms that are added outright."""
+    """Return the atoms that the changes add outright."""
     return {bound(change.key, binding) for change in changes if isinstance(change, Atom) and change.positive}
