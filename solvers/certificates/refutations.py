@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from ...tasks.abstraction.causal_graph import CausalGraph
-from ...tasks.bounds import Bounds
+from ...tasks.bounds import Bounds, extract_bounds
+from ...tasks.bounds.budget import QUICK
 from ...tasks.bounds.facts import group_fact
 from ...tasks.bounds.interval import UNBOUNDED
 from ...tasks.bounds.invariants.chains import Chain
@@ -14,6 +15,9 @@ from ...tasks.bounds.invariants.mutexes import literals
 from ...tasks.bounds.result import ActionBounds
 from ...tasks.linear import ZERO, Linear, any_of, negate, substitute
 from ...tasks.numbers import Number
+from ...tasks.pddl.counters import find_counters, with_counters_as_fluents
+from ...tasks.pddl.grounding.grounder import ground
+from ...tasks.pddl.syntax import Problem
 from ...tasks.task import Task
 from ..drafts.format import Certificate, Ghost, Table, Update, variable_names
 from ..drafts.rows import Projection
@@ -24,6 +28,7 @@ from ..proofs.finite.certificates import fact_certificates
 from ..proofs.finite.engine import FactWitness
 from ..proofs.queries import bound_lemmas
 from ..proofs.resources import falling_chains, spare_amounts
+from .checking import check_problem
 from .exploration import decode, explore
 
 _MOST_CELLS = 30_000_000
@@ -43,6 +48,23 @@ def refutation_certificates(
         # The search left out the actions that the bounds rule out. Other variables may be what stops them.
         for columns in (pattern, range(len(task.variables))):
             yield from _pattern_certificates(task, bounds, deadline, columns)
+
+
+def counter_certificate(problem: Problem) -> Certificate | None:
+    """Return a checked certificate that the bounds exclude the goal once the problem's counters are fluents.
+
+    The problem itself is never ground. Return None if it has no counters, or if the checker does not agree.
+    """
+    if (relaxed := with_counters_as_fluents(problem)) is None:
+        return None
+    task = ground(relaxed)
+    certificate = Certificate(
+        variable_names(task),
+        tuple(bound_lemmas(task, extract_bounds(task, work=QUICK))),
+        undefined_is_zero=problem.undefined_is_zero,
+        counters=tuple((name, order) for name, (order, _) in find_counters(problem).items()),
+    )
+    return certificate if check_problem(problem, certificate).status == "accepted" else None
 
 
 def _backward_certificates(
