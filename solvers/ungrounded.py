@@ -1,6 +1,7 @@
 """The verdict on a problem that can be refuted before it is ground, by the bounds of its counters."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from ..tasks.bounds.counters import refute_by_counters
 from ..tasks.inputs.errors import InputError
@@ -24,8 +25,8 @@ def verdict_after_loading(
 ) -> Result:
     """Return the verdict of ``answer`` on the loaded task, unless the problem is refuted before grounding.
 
-    A certificate speaks of the ground task. So if one is wanted, the task is ground all the same, and the
-    early refutation is only a fall-back.
+    If a certificate is wanted and the early refutation gets none, the task is ground all the same, and that
+    refutation is only a fall-back.
     """
     refutations: list[Result] = []
 
@@ -33,6 +34,11 @@ def verdict_after_loading(
         if is_on("counters") and (reason := refute_by_counters(problem)):
             refutations.append(_refutation(problem, reason))
             if not wants_certificate:
+                raise _Refuted
+            from .certificates.refutations import counter_certificate
+
+            if not problem.edits and (certificate := counter_certificate(problem)):
+                refutations[0] = replace(refutations[0], certificate=certificate, evidence="certificate")
                 raise _Refuted
 
     try:
