@@ -10,7 +10,7 @@ from ...tasks.switches import is_on
 from ...tasks.task import Task
 from ...tasks.temporal.clocks import count_timers
 from ...tasks.temporal.pruning import helpful_part
-from ...tasks.temporal.restriction import find_envelopes
+from ...tasks.temporal.restriction import find_envelopes, sequential_restriction
 from ...tasks.temporal.timed_task import TimedTask
 from ..portfolio import engine_named
 from ..runtime.board import Board
@@ -21,6 +21,8 @@ from . import compiled, lower_bounds, rescheduling, search
 
 _SMALL, _MEDIUM = 300, 3000
 """Ground actions, beyond which Z3, and any proof by search or counting, get nowhere."""
+_MOST_SHARED = 10_000
+"""Up to so many actions, the restriction is made before the engines start, so that they all share it."""
 _MOST_TIMERS = 60
 """The clocked relaxation grows with their square, and its states with all that can run at once."""
 
@@ -67,8 +69,10 @@ _AT_ONCE = Claim(share=3, head_start=0.1, rank=-1)
 # It finds most plans, and nearly all the good ones.
 _SCHEDULES = Claim(share=6, head_start=0.4, rank=0)
 # Compiled search finds first plans for large tasks, but it does not see which actions can overlap.
-_FIRST_PLAN = Claim(share=0.7, fraction_without_plan=0.45, head_start=0.1, rank=1)
-_PROOF = Claim(share=2, leading_share=4)
+_FIRST_PLAN = Claim(share=0.4, fraction_without_plan=0.45, head_start=0.1, rank=1)
+_PROOF = Claim(share=4, leading_share=6)
+# A load seldom settles a task that has timers, but it gives the best bounds for large ones.
+_LOADS = Claim(share=1.2, leading_share=2, head_start=-0.05)
 _SIDE_BET = Claim(share=0.4, head_start=-0.1)
 _EVEN = Claim(share=2)
 
@@ -114,7 +118,7 @@ _PORTFOLIO = {
     "cheapest-sequence": _Row(_Call(compiled.run_on_restriction, "astar"), _is_priced, _EVEN, None),
     "clocks": _Row(_Call(lower_bounds.run_with_clocks, "astar"), _needs_clocks, _PROOF, None),
     "deadlines": _Row(_Call(lower_bounds.run_with_clocks, "reachability"), _needs_clocks, None, _EVEN),
-    "loads": _Row(_Call(lower_bounds.run_on_loads, ("counts", "astar")), _has_loads, _PROOF, None),
+    "loads": _Row(_Call(lower_bounds.run_on_loads, ("astar", "counts")), _has_loads, _LOADS, None),
     "astar": _Row(_on_split("astar"), _is_priced, _PROOF, None),
     "counts": _Row(_on_split("counts"), _is_priced, _PROOF, None),
     "reachability": _Row(_on_split("reachability"), _any, _SIDE_BET, _EVEN, True),
@@ -158,6 +162,8 @@ def proving_entries(timed: TimedTask) -> list[Entry]:
 def _entries(timed: TimedTask, claim_of: Callable[[_Row], Claim | None]) -> list[Entry]:
     part = helpful_part(timed)
     size = len(part.activities) + len(part.instants)
+    if size <= _MOST_SHARED:
+        sequential_restriction(part, with_budgets=False)
     has_few_timers = size <= _MEDIUM and count_timers(timed) <= _MOST_TIMERS
     has_deadlines = bool(part.events) or (has_few_timers and bool(find_envelopes(part)))
     traits = _Traits(size, bool(part.time_weight), part.has_other_costs, has_deadlines, has_few_timers)

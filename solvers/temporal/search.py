@@ -50,6 +50,8 @@ _FIRST_EVALUATIONS, _GROWTH = 300, 1.7
 """Each round of attempts evaluates this many more nodes, so that no setting holds up the others for long."""
 _REPAIRS_PER_ATTEMPT = 3
 """Searches from a part of the best plan are short, so several share the evaluations of one attempt."""
+_FAILURES_BEFORE_YIELDING = 3
+"""After so many settings in a row without a gain, the plan may be optimal, so proofs get more time."""
 _MOST_LABELS = 20_000_000
 """Nodes times variables in one attempt, which keeps its memory to a few hundred megabytes."""
 
@@ -78,10 +80,12 @@ class _Search:
     def run(self) -> None:
         root = self._timing.root
         most = _MOST_LABELS // (1 + len(root.state))
+        failures = 0
         for rounds in itertools.count():
             evaluations = min(most, int(_FIRST_EVALUATIONS * _GROWTH ** min(rounds, 50)))
             exhausted = 0
             for settings in _SETTINGS:
+                before = self._board.cost
                 self._planner.vary(self._chance, settings.thrift, noise=min(1, rounds))
                 exhausted += self._attempt(root, settings, evaluations)
                 for _ in range(_REPAIRS_PER_ATTEMPT * (1 + rounds) if is_on("schedule-repair") else 0):
@@ -91,6 +95,9 @@ class _Search:
                         self._attempt(self._part_of(self._best), settings, budget)
                 if self._board.should_stop():
                     return
+                failures = failures + 1 if before is not None and self._board.cost == before else 0
+                if failures and failures % _FAILURES_BEFORE_YIELDING == 0:
+                    self._board.yield_time()
             if rounds and exhausted == len(_SETTINGS):
                 return
 

@@ -32,7 +32,10 @@ _LIKELY_MISSPELLING = 0.75
 
 
 def read_plan(path: FilePath, task: Task) -> Plan:
-    """The plan in a file, in the task's spelling. Steps that the task lacks are kept, for ``validate``."""
+    """Return the plan in a file, in the task's spelling.
+
+    Steps that the task lacks are kept, for ``validate``.
+    """
     return parse_plan(read_text(path, PDDL_SIZE), task, str(path))
 
 
@@ -47,17 +50,17 @@ def parse_plan(text: str, task: Task, name: str = "plan") -> Plan:
 
 
 def format_plan(plan: Sequence[str], cost: Number | None = None) -> str:
-    """The IPC format, which VAL reads."""
+    """Return the text of a plan file in the IPC format, which VAL reads, with the cost as a comment."""
     return "".join(f"{step}\n" for step in plan) + ("" if cost is None else f"; cost = {as_text(cost)}\n")
 
 
 def words_of(step: str) -> list[str]:
-    """The action's name and arguments."""
+    """Return the action's name and its arguments."""
     return step.replace("(", " ").replace(")", " ").split()
 
 
 def respell(task: Task, plan: Sequence[str]) -> Plan:
-    """The plan with the task's letter case and spacing, wherever it or its export has the action."""
+    """Return the plan with the task's letter case and spacing, wherever it or its export has the action."""
     known = task.action_index
     if all(step in known for step in plan):
         return tuple(plan)
@@ -68,7 +71,7 @@ def respell(task: Task, plan: Sequence[str]) -> Plan:
 
 @dataclass(frozen=True, slots=True)
 class _Step:
-    """A step ``is_decorated`` with a number, a time or a cost wherever a planner prints a plan."""
+    """A step as it was read. It ``is_decorated`` if it has a number, a time or a cost, as a planner's do."""
 
     words: list[str]
     time: Decimal | None
@@ -84,6 +87,7 @@ class _Reading:
     doubt: Place | None
 
     def check(self) -> None:
+        """Raise InputError if a line may be a damaged step."""
         if self.doubt:
             raise self.doubt.error(
                 "cannot read this line as a step such as (move a b); put ; before a comment"
@@ -91,6 +95,8 @@ class _Reading:
 
 
 class _PlanReader:
+    """Tells steps from lines of log, by their form and by the task's names."""
+
     def __init__(self, task: Task) -> None:
         self._task = task
         if task.source:
@@ -106,10 +112,11 @@ class _PlanReader:
 
     @cached_property
     def _exported(self) -> set[str]:
+        """The names that the actions have in the files of ``boxplan export``, in lower case."""
         return set(map(str.lower, plain_action_names(self._task)))
 
     def read(self, output: Output) -> Plan:
-        """The last plan announced: an anytime planner prints its best plan last."""
+        """Return the last plan that the output announces, since an anytime planner prints its best plan last."""
         sections = output.sections
         if len(checked := [section for section in sections if section.style is VAL]) > 1:
             raise checked[1].heading.error("VAL checked several plans here; give one at a time")
@@ -124,6 +131,7 @@ class _PlanReader:
         return self._unannounced(output)
 
     def _announced(self, section: Section, reading: _Reading, is_log: bool) -> Plan:
+        """Return the plan under a planner's heading. Raise InputError if the log ends in the middle of it."""
         plan = self._plan(reading.steps)
         # OPTIC prints nothing after its last plan.
         if is_log and not section.is_ended and section.style is not OPTIC and _stops_short(self._task, plan):
@@ -132,6 +140,7 @@ class _PlanReader:
         return plan
 
     def _unannounced(self, output: Output) -> Plan:
+        """Return the plan in the lines before any heading, which is all of a plain plan file."""
         reading = self._read_lines(output.preamble)
         has_plan = any(step.is_decorated and self._is_action(step.words[0].lower()) for step in reading.steps)
         if output.style and output.preamble and not has_plan:
@@ -144,10 +153,12 @@ class _PlanReader:
         return self._plan(reading.steps)
 
     def _plan(self, steps: list[_Step]) -> Plan:
+        """Return the steps in the order of their times, in the task's spelling."""
         ordered = _in_time_order([step for step in steps if self._is_real(step)])
         return respell(self._task, [f"({' '.join(step.words)})" for step in ordered])
 
     def _read_lines(self, lines: list[Place]) -> _Reading:
+        """Return the steps in the lines, and the first line that is none but looks like one."""
         steps: list[_Step] = []
         doubt = None
         for place in lines:
@@ -159,6 +170,7 @@ class _PlanReader:
         return _Reading(steps, doubt)
 
     def _steps(self, line: str, place: Place) -> list[_Step]:
+        """Return the steps on one line: none, one, or several in parentheses."""
         if _OPTIC_GOAL_MARKS.fullmatch(line) and "g" not in self._actions:
             return []
         label = _LABEL.match(line)
@@ -172,7 +184,7 @@ class _PlanReader:
         return [_Step(words, time, is_decorated, place)] if self._is_call(words, is_decorated) else []
 
     def _is_call(self, words: list[str], decorated: bool) -> bool:
-        """Whether words without parentheses are a step, as Metric-FF and Fast Downward print them."""
+        """Return whether words without parentheses are a step, as Metric-FF and Fast Downward print them."""
         name, *arguments = (word.lower() for word in words)
         if name not in self._actions and not all(map(_NAME.fullmatch, words)):
             return False
@@ -181,7 +193,7 @@ class _PlanReader:
         return self._is_action(name) and not (arguments and self._objects.isdisjoint(arguments))
 
     def _may_be_step(self, line: str) -> bool:
-        """Whether a line that is no step looks like a damaged one, rather than like a planner's log."""
+        """Return whether a line that is no step looks like a damaged one, rather than like a planner's log."""
         label = _LABEL.match(line)
         rest = (line[label.end() :] if label else line).lower()
         words = re.findall(r"[^\s(),:\"'\[\]]+", rest)
@@ -199,12 +211,12 @@ class _PlanReader:
         return words[0] in self._actions or self._objects.issuperset(words[1:])
 
     def _is_real(self, step: _Step) -> bool:
-        """Metric-FF ends a plan for a disjunctive goal with a step of its own."""
+        """Return false for the step of its own with which Metric-FF ends a plan for a disjunctive goal."""
         return [word.lower() for word in step.words] != [_FF_GOAL_STEP] or _FF_GOAL_STEP in self._actions
 
 
 def _bracketed_calls(line: str) -> list[list[str]]:
-    """The words of each step, if the line holds nothing but steps in parentheses."""
+    """Return the words of each step, if the line holds nothing but steps in parentheses."""
     calls, position = [], 0
     while (match := _BRACKETED.match(line, position)) and (words := match[1].split()):
         calls.append(words)
@@ -213,7 +225,7 @@ def _bracketed_calls(line: str) -> list[list[str]]:
 
 
 def _stops_short(task: Task, plan: Plan) -> bool:
-    """Whether the steps apply, but for a last one that may be half written, and end before the goal."""
+    """Return whether the plan looks cut off: its steps apply, but end before the goal or in half a step."""
     state = task.initial_state
     for number, step in enumerate(plan, 1):
         if step not in task.action_index:
@@ -226,6 +238,7 @@ def _stops_short(task: Task, plan: Plan) -> bool:
 
 
 def _in_time_order(steps: list[_Step]) -> list[_Step]:
+    """Return the steps sorted by time. Raise InputError if the times suggest two plans run together."""
     timed = [(step.time, step) for step in steps if step.time is not None]
     for (before, _), (time, step) in pairwise(timed):
         if time < before:

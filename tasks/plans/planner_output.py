@@ -78,7 +78,7 @@ class Output:
 
 
 def split_output(source: Source) -> Output:
-    """Leaves out comments, blank lines, and the log that follows a plan."""
+    """Return the text's lines by section, without comments, blank lines and the log that follows a plan."""
     output = Output()
     lines: list[Place] | None = output.preamble
     for match in re.finditer(r"\S.*", source.text):

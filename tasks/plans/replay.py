@@ -37,7 +37,7 @@ class Validation:
 
 
 def validate(task: Task, plan: Sequence[str]) -> Validation:
-    """Replays the plan, and says which step and condition fail, with the values."""
+    """Replay the plan, and return its cost, or which step and condition fail, with the values."""
     if task.timed:
         from ..temporal.plans.replay import validate_timed
 
@@ -52,6 +52,7 @@ def validate(task: Task, plan: Sequence[str]) -> Validation:
 
 
 def _replay(task: Task, steps: Plan) -> Validation:
+    """Return the verdict on the ground task, with its helper steps run where they are due."""
     state = task.initial_state
     cost: Number = 0
     for number, name in enumerate(steps, 1):
@@ -72,7 +73,7 @@ def _replay(task: Task, steps: Plan) -> Validation:
 
 
 def _explained(problem: Problem, verdict: Validation) -> Validation:
-    """The failure in terms of the PDDL, which still has all that grounding folded away or compiled."""
+    """Return the failure in terms of the PDDL, which still has all that grounding folded away or compiled."""
     steps, world = verdict.plan, World(problem)
     if failure := world.failure(problem.always, {}):
         return Validation(steps, reason=f"in the initial state, the always constraint needs {failure}")
@@ -93,7 +94,7 @@ def _failed(steps: Plan, number: int, cause: str) -> Validation:
 
 
 def trajectory(task: Task, plan: Sequence[str]) -> list[State]:
-    """The states that a valid plan passes through, the first and the last included."""
+    """Return the states that a valid plan passes through, the first and the last included."""
     states = [task.initial_state]
     for name in without_helper_steps(task, plan):
         states.append(settle(task, task.actions[task.action_index[name]].apply(states[-1])[0])[0])
@@ -101,6 +102,7 @@ def trajectory(task: Task, plan: Sequence[str]) -> list[State]:
 
 
 def _failure(task: Task, condition: Condition, state: State) -> str:
+    """Return the first conjunct that is false in the state, with the values of its fluents."""
     failed = next(part for part in conjuncts(condition) if not holds(part, state))
     fluents = [v for v in sorted(variables_of(failed)) if not task.variables[v].is_proposition]
     values = ", ".join(f"{task.variables[v].name} = {as_text(state[v])}" for v in fluents)

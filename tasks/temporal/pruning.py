@@ -19,11 +19,7 @@ def helpful_part(timed: TimedTask) -> TimedTask:
     Working back from the goal, collect the changes that can help. An action that makes none, and never costs
     less than 0, can be cut out of a plan: every later state is then as good, and no other step has to move.
     """
-    cache = vars(timed)
-    if "helpful_part" not in cache:
-        cache["helpful_part"] = _pruned(timed)
-    part: TimedTask = cache["helpful_part"]
-    return part
+    return timed.made_once("helpful_part", lambda: _pruned(timed))
 
 
 def _pruned(timed: TimedTask) -> TimedTask:

@@ -75,11 +75,7 @@ class Relaxation:
 
 def split_relaxation(timed: TimedTask) -> Relaxation:
     """Return the split relaxation. It is made once for each task."""
-    cache = vars(timed)
-    if "split_relaxation" not in cache:
-        cache["split_relaxation"] = _Splitter(timed).relaxation()
-    relaxation: Relaxation = cache["split_relaxation"]
-    return relaxation
+    return timed.made_once("split_relaxation", lambda: _Splitter(timed).relaxation())
 
 
 class _Splitter:

@@ -74,7 +74,10 @@ def sequential_restriction(timed: TimedTask, with_budgets: bool) -> Restriction:
     ``with_budgets``, the actions that need an envelope must fit into it one after another. That lets a search
     which knows nothing of time find plans that have a schedule.
     """
-    return _Restrictor(timed, with_budgets).restriction()
+    with_budgets = with_budgets and bool(find_envelopes(timed))
+    return timed.made_once(
+        f"restriction {with_budgets}", lambda: _Restrictor(timed, with_budgets).restriction()
+    )
 
 
 def temporary_literals(activity: Activity) -> set[int]:
@@ -84,6 +87,10 @@ def temporary_literals(activity: Activity) -> set[int]:
 
 def find_envelopes(timed: TimedTask) -> dict[int, set[int]]:
     """Return the activities during which others may have to run, with the temporary changes they need."""
+    return timed.made_once("envelopes", lambda: _envelopes(timed))
+
+
+def _envelopes(timed: TimedTask) -> dict[int, set[int]]:
     needs: defaultdict[int, set[int]] = defaultdict(set)
     awaited = []
     for index, activity in enumerate(timed.activities):

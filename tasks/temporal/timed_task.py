@@ -11,11 +11,11 @@ order. Whatever turns a timed plan into a sequence takes each happening in this 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 from ..inputs.errors import InputError
 from ..linear import ZERO, Condition, Linear
@@ -27,6 +27,7 @@ from ..task import Action, Variable
 DEFAULT_EPSILON = Fraction(1, 1000)
 """The separation that the planning competitions use."""
 
+_Made = TypeVar("_Made")
 Phase = Literal["start", "end", "instant", "timed"]
 
 
@@ -125,6 +126,16 @@ class TimedTask:
         """Whether anything but the makespan has a cost."""
         snaps = (*self.chosen_snaps(), *[event.action for event in self.events])
         return any(effect.cost != ZERO for snap in snaps for effect in snap.effects)
+
+    def made_once(self, name: str, make: Callable[[], _Made]) -> _Made:
+        """Return what ``make`` returns, and keep it under the name.
+
+        Compilations are dear, and often needed.
+        """
+        kept: dict[str, _Made] = vars(self).setdefault("_made", {})
+        if name not in kept:
+            kept[name] = make()
+        return kept[name]
 
     def set_epsilon(self, epsilon: Number | float | str) -> None:
         """Change the separation of a task that has just been read."""

@@ -15,18 +15,20 @@ _NUMBER = r"(?:\d{1,99}(?:\.\d{0,99})?|\.\d{1,99})(?:e[-+]?\d{1,2})?(?:/[1-9]\d{
 _STEP = re.compile(
     rf"""(?P<time>{_NUMBER}) \s* :? \s*
     (?: \( (?P<call>[^()]+) \) | (?P<function>[^\s():]+ (?:\([^()]*\))?) )  # unified-planning has f(a, b)
-    \s* (?: \[ \s* (?:D:)? \s* (?P<duration>{_NUMBER}) \s* (?:;[^]]*)? \] )?  # LPG adds a cost
-    \s* (?P<stray>\))? \s* (?:;.*)?""",
+    \s* (?: \[ \s* (?P<duration>{_NUMBER}) \s* \] )?
+    \s* \)? \s* (?:;.*)?  # LPG ends each step with a stray bracket
+    """,
     re.IGNORECASE | re.VERBOSE,
 )
 _HEADING = re.compile(
     r"""; \s* (?:plan\ found|version\ lpg|the\ empty\ plan) | .*;;;;\ (?:solution\ found|post-hoc)
-    | plan\ computed: | (?:found\ new|original|rescheduled)\ plan: | plan\ to\ validate:
+    | (?:found\ new|original|rescheduled)\ plan: | plan\ to\ validate:
     | timetriggeredplan:""",
     re.IGNORECASE | re.VERBOSE,
 )
 """The lines with which POPF and OPTIC, LPG, TFD, VAL and unified-planning announce a plan."""
-_LPG = re.compile(r"version lpg|\[D:[\d.]+; C:", re.IGNORECASE)
+_LPG = re.compile(r"^; *version lpg|\]\) *$", re.IGNORECASE | re.MULTILINE)
+_LPG_SCREEN = re.compile(r"\[D:[\d.]+; C:[\d.]+\]")
 _LPG_EPSILON = Fraction(2, 10_000)
 """LPG separates happenings by 0.0002 or 0.0003, and has no option for more."""
 _LEAST_PLACES = 3
@@ -93,10 +95,13 @@ def parse_timed_plan(source: Source, timed: TimedTask) -> Plan:
 
     Lines of a log are passed over, unless they look like damaged steps.
     """
+    if listing := _LPG_SCREEN.search(source.text):
+        complaint = "LPG lists its plan here without separations; give the .SOL file that it writes"
+        raise Place(source, *listing.span()).error(complaint)
     steps: list[TimedStep] = []
     doubt: Place | None = None
     log: Place | None = None
-    is_announced = is_lpg = False
+    is_announced = False
     for match in re.finditer(r"\S.*", source.text):
         line, place = match[0].rstrip(), Place(source, *match.span())
         step = parse_step(line)
@@ -104,7 +109,6 @@ def parse_timed_plan(source: Source, timed: TimedTask) -> Plan:
             if is_announced:
                 steps, doubt, is_announced = [], None, False
             steps.append(respelled(timed, step))
-            is_lpg |= line.endswith("])")
         elif _HEADING.match(line):
             is_announced = True
         elif line.startswith("Plan Validation details"):
@@ -118,7 +122,7 @@ def parse_timed_plan(source: Source, timed: TimedTask) -> Plan:
     if log and not steps and not is_announced:
         raise log.error("found no plan in the file: expected steps such as 0.000: (move a b) [5.000]")
     lines = tuple(step.line() for step in steps)
-    if not (is_lpg or _LPG.search(source.text)):
+    if not _LPG.search(source.text):
         return lines
     plan = PlanWithEpsilon(lines)
     plan.epsilon = _LPG_EPSILON
