@@ -64,7 +64,9 @@ def respell(task: Task, plan: Sequence[str]) -> Plan:
     known = task.action_index
     if all(step in known for step in plan):
         return tuple(plan)
-    names = {(word.lower(),): name for word, name in zip(plain_action_names(task), known, strict=True)}
+    names: dict[tuple[str, ...], str] = {
+        (word.lower(),): name for word, name in zip(plain_action_names(task), known, strict=True)
+    }
     names |= {tuple(words_of(name.lower())): name for name in known}
     return tuple(step if step in known else names.get(tuple(words_of(step.lower())), step) for step in plan)
 
@@ -116,7 +118,7 @@ class _PlanReader:
         return set(map(str.lower, plain_action_names(self._task)))
 
     def read(self, output: Output) -> Plan:
-        """Return the last plan that the output announces, since an anytime planner prints its best plan last."""
+        """Return the last plan that is announced, since an anytime planner prints its best plan last."""
         sections = output.sections
         if len(checked := [section for section in sections if section.style is VAL]) > 1:
             raise checked[1].heading.error("VAL checked several plans here; give one at a time")
@@ -193,7 +195,7 @@ class _PlanReader:
         return self._is_action(name) and not (arguments and self._objects.isdisjoint(arguments))
 
     def _may_be_step(self, line: str) -> bool:
-        """Return whether a line that is no step looks like a damaged one, rather than like a planner's log."""
+        """Return whether a line that is no step looks like a damaged one, and not like a planner's log."""
         label = _LABEL.match(line)
         rest = (line[label.end() :] if label else line).lower()
         words = re.findall(r"[^\s(),:\"'\[\]]+", rest)

@@ -112,7 +112,7 @@ class _Replay:
     def _happen(self, time: Number, happening: list[Event]) -> None:
         """Test all events in the state before the happening, then apply them, then test the invariants."""
         world = self._world
-        while self._recent and time - self._recent[0].time >= self._epsilon:
+        while self._recent and time >= self._recent[0].time + self._epsilon:
             self._recent.popleft()
         try:
             for event in happening:
