@@ -219,7 +219,7 @@ def with_source(task: Task) -> Task | None:
     """
     if task.source and (task.is_as_read or ground(task.source) == task):
         return task
-    problem = None if task.helper_steps else lift(task)
+    problem = None if task.helper_steps or task.timed else lift(task)
     return ground(problem) if problem else None
 
 
@@ -271,6 +271,8 @@ def lift(task: Task) -> Problem | None:
     predicates = {key[0]: bare(each.name) for key, each in named if each.is_proposition}
     functions = {key[0]: bare(each.name) for key, each in named if not each.is_proposition}
     if len(schemas) < len(task.actions) or len(predicates) + len(functions) < len(keys):
+        return None
+    if any("(" in name or ")" in name for name in schemas):  # such as the start of a durative action
         return None
     return Problem(
         name=task.name,

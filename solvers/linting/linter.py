@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from ...tasks.bounds import extract_bounds
 from ...tasks.bounds.budget import QUICK
@@ -103,7 +104,8 @@ def _check(
         if task.is_as_read and sources:
             yield from _check_files(sources, task.source.undefined_is_zero)
         else:
-            yield from _check_task(task)
+            for found in _check_task(task):
+                yield found if sources else replace(found, file=None, line=None, column=None)
     else:
         raise InputError("this task was changed in a way that has no PDDL form, so it cannot be linted")
 

@@ -239,6 +239,11 @@ def test_all_that_is_derived_is_inductive():
         assert verdict.status == "accepted", (number, verdict)
 
 
+def test_the_check_of_inductiveness_rejects_a_false_lemma_although_the_goal_is_false():
+    task = numeric_task([0], (TRUE, {0: 1}), goal=FALSE)
+    assert check(task, Certificate(variable_names(task), (Linear.of(0) <= 5,))).status == "rejected"
+
+
 def test_bounds_that_a_budget_cuts_short_are_weaker_but_inductive():
     weaker = 0
     for seed in range(60):

@@ -8,6 +8,7 @@ import pytest
 from support.folders import ROOT
 
 from boxplan.scripts.lint import main
+from boxplan.solvers.explanations.lifted import without_files
 from boxplan.solvers.linting import lint
 from boxplan.solvers.linting.diagnostics import CODES
 from boxplan.tasks import InputError, TaskBuilder, load_task
@@ -230,6 +231,7 @@ def test_a_task_can_be_linted(linted):
     task = load_task("d", "p")
     assert lint(task) == report
     assert "dead-action" not in str(lint(task.changed(initial={"(fuel c1)": 12})))
+    assert {each.file for each in lint(without_files(task))} == {None}
     builder = TaskBuilder()
     x = builder.fluent("x", 3)
     builder.action("use one", x >= 1, increase={x: -1})

@@ -31,6 +31,11 @@ TASKS = [
     "wider/childsnack-numeric/p0_30",
     "wider/openstacks-numeric/p01",
     "classical/hiking-opt14/ptesting-1-2-4",
+    "ipc2023/pathwaysmetric/pfile1",
+    "ipc2023/settlersnumeric/pfile1",
+    "ipc2026/gear-car/p000",
+    "pddl3/rovers-qualitative/instance-1",
+    "wider/ferry-numeric/p0_30",
 ]
 UPDATES = ("increase", "decrease", "assign")
 
@@ -192,4 +197,5 @@ def test_lint_names_planted_slips(long, tmp_path, monkeypatch):
     print(
         *[f"{kind}: {named[kind]} of {total[kind]}, in {domains[kind]} domains" for kind in total], sep="\n"
     )
-    assert len(total) == len(KINDS) and named.total() >= 0.9 * total.total()
+    assert len(total) == len(KINDS) and min(domains.values()) >= (10 if long else 1)
+    assert named.total() >= 0.9 * total.total()
