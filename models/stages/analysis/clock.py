@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from ....tasks.bounds.interval import Interval
+from ....tasks.bounds.narrowing import TRUTH
 from ....tasks.linear import Comparison, Linear, conjuncts, variables_of
 from ....tasks.numbers import Number
 from .folding import COST, Folder, Move, inequalities, only_value
@@ -132,11 +133,13 @@ class _Finder:
         is_central = 2 * (len(readers) + len(ticks)) >= len(self._moves)
         if not is_central and 2 * len((inputs | weak) - own) < len(self._delicate - own):
             return 0, 0
+        if len(variables) > 1:
+            return len(inputs - own) + len(readers), len(weak)
         if self._folder.is_proposition(variables[0]):
-            others = inputs - own if len(variables) > 1 or len(ticks) == 1 else ()
-            return len(others) + (len(readers) if is_central or others or weak else 0), len(weak) * (
-                len(own) > 1
-            )
+            # One fact is a clock if it starts a second phase, or marks a closing step that reads the state.
+            sides = {move.box[variables[0]] for move in readers}
+            is_closing = len(ticks) == 1 and variables[0] in variables_of(self._folder.goal)
+            return len(readers) * (is_central and sides >= set(TRUTH)) + len(inputs - own) * is_closing, 0
         timed = [move for move in ticks if self._has_window(move, variables[0])]
         if len({move.changes[variables[0]].step for move in ticks}) > 1:
             # Uneven steps give many stages, which pay only if it matters when something happens.

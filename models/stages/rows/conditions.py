@@ -172,7 +172,8 @@ def _only_if(counts: StageCounts, count: Linear, limit: End, guard: Linear, name
     elif not isinstance(limit, float):
         counts.program.at_least_zero(guard * limit - count, name)
     elif counts.program.span(guard).lower < 1:
-        counts.program.note_gap(f"{name.rpartition(' @')[0]}, but has no limit on its runs for a big-M")
+        reason = f"{name.rpartition(' @')[0]}, but has no limit on its runs for a big-M"
+        counts.program.without_big_m(-count, guard, name, reason)
 
 
 def _limit_consumption(counts: StageCounts) -> None:

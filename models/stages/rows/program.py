@@ -14,7 +14,7 @@ from typing import NamedTuple
 from ....tasks.bounds.interval import Interval, value_range
 from ....tasks.bounds.narrowing import snap
 from ....tasks.bounds.result import Grid
-from ....tasks.linear import FALSE, TRUE, Condition, Linear, compare
+from ....tasks.linear import FALSE, TRUE, Condition, Linear, compare, conjuncts
 from ....tasks.numbers import common_divisor, divide
 from ...model import Model, ModelVariable, Sort
 
@@ -53,7 +53,8 @@ class Column(NamedTuple):
 class Row(NamedTuple):
     """``expression >= 0``, or ``= 0``, which holds once a plan has reached ``point``.
 
-    A row that ``is_cut`` only tightens the linear relaxation.
+    A row that ``is_cut`` only tightens the linear relaxation. One with an ``escape`` need not hold where that
+    whole number is positive. It has no big-M, and so no place in a MILP.
     """
 
     expression: Linear
@@ -61,10 +62,12 @@ class Row(NamedTuple):
     name: str
     point: int
     is_cut: bool = False
+    escape: Linear | None = None
 
     @property
     def condition(self) -> Condition:
-        return compare(self.expression, "=" if self.is_equation else ">=")
+        plain = compare(self.expression, "=" if self.is_equation else ">=")
+        return plain if self.escape is None else (self.escape >= 1) | plain
 
 
 class Flow(NamedTuple):
@@ -111,8 +114,8 @@ class Program:
         return self._add(variable, meaning._replace(amount=meaning.amount * scale)) * divide(1, scale)
 
     @contextmanager
-    def back_at(self, point: int) -> Iterator[None]:
-        """Add columns and rows that already hold at an earlier point."""
+    def at_point(self, point: int) -> Iterator[None]:
+        """Add columns and rows that hold from another point on than the present one."""
         now, self.point = self.point, point
         yield
         self.point = now
@@ -141,6 +144,11 @@ class Program:
         if not isinstance(upper, float):
             self.at_least_zero(factor * upper - expression, f"most {name}")
 
+    def without_big_m(self, expression: Linear, escape: Linear, name: str, reason: str) -> None:
+        """Record that ``expression >= 0`` unless the escape is positive, and why that has no big-M."""
+        self.rows.append(Row(expression, False, name, self.point, escape=escape))
+        self.note_gap(reason)
+
     def note_gap(self, reason: str) -> None:
         """Record that the rows say less than the task does."""
         self.gaps[reason] = None
@@ -157,7 +165,9 @@ class Program:
             model.variables.append(ModelVariable(name, sort, domain, may_be_real))
         for row in self.rows:
             least, most = self.span(row.expression)
-            if least < 0 or (row.is_equation and most > 0):
+            if row.escape is not None:
+                model.lemmas += conjuncts(row.condition)
+            elif least < 0 or (row.is_equation and most > 0):
                 model.require(row.condition, row.name)
         return model
 

@@ -170,10 +170,12 @@ def _add_flow(counts: StageCounts, route: Route, cargo: Linear) -> None:
         left = states.span(cargo, counts.end).meet(implied if is_fluent else UNBOUNDED)
         name = f"{text} left at {folder.task.variables[place].name} @{counts.number}"
         ends_here = states.value(place, counts.end)
-        if final is not None and final[place].upper == 0:
-            left = Interval(0, 0)
         program.flows.append(Flow(counts.number, place, cargo, Linear.sum(flows)))
-        program.confine(program.flows[-1].left, left, ends_here, name)
+        if final is not None and final[place].upper == 0:
+            with program.at_point(counts.end + 1):
+                program.equal_zero(program.flows[-1].left, name)
+        else:
+            program.confine(program.flows[-1].left, left, ends_here, name)
 
 
 def _changes_by_place(

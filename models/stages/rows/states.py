@@ -173,7 +173,9 @@ class States:
             self._program.at_least_zero(value + escape * max(-least, 0), name)
         else:
             text = describe_expression(expression, self._folder.task.variables)
-            self._program.note_gap(f"{text} has no lower bound, which a big-M needs")
+            self._program.without_big_m(
+                value, escape, name, f"{text} has no lower bound, which a big-M needs"
+            )
 
     def _choices_for(self, comparison: Comparison, point: int) -> dict[Number, Linear]:
         """Return a binary for each value of the comparison's one fluent, where that is its best encoding."""
@@ -205,7 +207,7 @@ class States:
         if len(total.terms) > 1:
             name, box = self._label(variable, point), self.boxes[point][variable]
             meaning = Value(point, Linear.of(variable))
-            with program.back_at(point):
+            with program.at_point(point):
                 if self._folder.is_proposition(variable):
                     column = program.decision(name, meaning, box)
                 else:
