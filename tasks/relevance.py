@@ -1,6 +1,7 @@
-"""Drops the variables and actions that cannot matter to a cheapest plan.
+"""Relevance analysis: drops the variables and actions that cannot matter to a cheapest plan.
 
-Working back from the goal, we collect the directions in which it can pay to move each variable. A state is
+If the goal needs ``x >= 5``, an action that only lowers ``x`` or only changes ``y`` can go, and so can ``y``.
+Working back from the goal, we collect the *directions* in which it can pay to move each variable. A state is
 *as good* as another if it differs from it only in such directions. Whatever is kept is monotone: in a state
 that is as good, it still applies, costs no more, and leads to a state that is as good. An action that moves
 nothing in a wanted direction and never costs less than 0 can therefore be cut out of any plan.
@@ -10,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
-from .linear import ZERO, Condition, Linear, Literal, leaves, substitute, variables_of
+from .linear import ZERO, Condition, Linear, Literal, all_of, conjuncts, leaves, substitute, variables_of
 from .task import Action, Effect, Task
 
 Direction = tuple[int, bool]
@@ -20,7 +21,7 @@ Change = Linear | set[int]
 
 
 def relevant_part(task: Task) -> Task:
-    """A task with the same optimal cost, whose plans are plans of ``task`` at the same cost."""
+    """Return a task with the same optimal cost, whose plans are plans of this one at the same cost."""
     wanted, useful = _work_backwards(task)
     kept = sorted({variable for variable, _ in wanted})
     actions = [action for index, action in enumerate(task.actions) if index in useful]
@@ -38,6 +39,14 @@ def relevant_part(task: Task) -> Task:
             effect.cost.substitute(images),
         )
 
+    restricted: dict[int, Condition] = {}
+
+    def restrict_condition(condition: Condition) -> Condition:
+        """Return the condition over the kept variables. Conjuncts that actions share stay shared."""
+        parts = conjuncts(condition)
+        restricted.update({id(p): substitute(p, images) for p in parts if id(p) not in restricted})
+        return all_of(map(restricted.__getitem__, map(id, parts)))
+
     def matters(effect: Effect) -> bool:
         return effect.cost != ZERO or any(variable in position for variable, _ in moves(effect))
 
@@ -47,7 +56,7 @@ def relevant_part(task: Task) -> Task:
         actions=tuple(
             Action(
                 action.name,
-                substitute(action.precondition, images),
+                restrict_condition(action.precondition),
                 restrict(action.effect),
                 tuple([restrict(effect) for effect in action.conditional if matters(effect)]),
             )
@@ -58,7 +67,7 @@ def relevant_part(task: Task) -> Task:
 
 
 def moves(effect: Effect) -> Iterator[Direction]:
-    """The directions in which the effect may move variables."""
+    """Yield the directions in which the effect may move variables."""
     for proposition in effect.adds:
         yield proposition, True
     for proposition in effect.deletes:
@@ -71,7 +80,7 @@ def moves(effect: Effect) -> Iterator[Direction]:
 
 
 def helping(condition: Condition) -> Iterator[Direction]:
-    """The directions that can turn the condition true."""
+    """Yield the directions that can turn the condition true."""
     for leaf in leaves(condition):
         if isinstance(leaf, Literal):
             yield leaf.variable, leaf.positive
@@ -82,12 +91,12 @@ def helping(condition: Condition) -> Iterator[Direction]:
 
 
 def raising(expression: Linear, up: bool = True) -> list[Direction]:
-    """The directions that raise the expression, or lower it if not ``up``."""
+    """Return the directions that raise the expression, or that lower it if not ``up``."""
     return [(variable, (weight > 0) == up) for variable, weight in expression.terms]
 
 
 def _work_backwards(task: Task) -> tuple[set[Direction], set[int]]:
-    """The wanted directions, and the positions of the actions that may be worth taking."""
+    """Return the wanted directions, and the positions of the actions that may be worth taking."""
     movers: defaultdict[Direction, list[int]] = defaultdict(list)
     for index, action in enumerate(task.actions):
         for effect in action.effects:
@@ -95,6 +104,7 @@ def _work_backwards(task: Task) -> tuple[set[Direction], set[int]]:
                 movers[direction].append(index)
     wanted: set[Direction] = set()
     useful: set[int] = set()
+    needed: set[int] = set()  # the ids of the conjuncts so far: many actions may share a large one
     pending = list(helping(task.goal))
 
     changers: defaultdict[int, list[Change]] = defaultdict(list)
@@ -102,7 +112,11 @@ def _work_backwards(task: Task) -> tuple[set[Direction], set[int]]:
     def keep(index: int) -> None:
         if index not in useful:
             useful.add(index)
-            pending.extend(_needs(task.actions[index]))
+            for part in conjuncts(task.actions[index].precondition):
+                if id(part) not in needed:
+                    needed.add(id(part))
+                    pending.extend(helping(part))
+            pending.extend(_cheapening(task.actions[index]))
             for variable, change in _changes(task.actions[index]):
                 changers[variable].append(change)
                 for up in (True, False):
@@ -123,9 +137,8 @@ def _work_backwards(task: Task) -> tuple[set[Direction], set[int]]:
     return wanted, useful
 
 
-def _needs(action: Action) -> Iterator[Direction]:
-    """The directions that help the action to apply, or to cost less."""
-    yield from helping(action.precondition)
+def _cheapening(action: Action) -> Iterator[Direction]:
+    """Yield the directions that help the action to cost less."""
     for effect in action.effects:
         if effect.cost != ZERO:
             yield from raising(effect.cost, up=False)
@@ -133,7 +146,7 @@ def _needs(action: Action) -> Iterator[Direction]:
 
 
 def _changes(action: Action) -> Iterator[tuple[int, Change]]:
-    """Each variable that the action changes in a way that depends on the state."""
+    """Yield each variable that the action changes in a way that depends on the state, and how."""
     for fluent, increment in action.effect.increments:
         if increment.terms:
             yield fluent, increment + Linear.of(fluent)
@@ -144,7 +157,7 @@ def _changes(action: Action) -> Iterator[tuple[int, Change]]:
 
 
 def _feeding(change: Change, up: bool) -> list[Direction]:
-    """The directions before the action that move the changed variable up after it, or down."""
+    """Return the directions before the action that move the changed variable up after it, or down."""
     return raising(change, up) if isinstance(change, Linear) else _both_ways(change)
 
 

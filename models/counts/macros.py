@@ -147,6 +147,7 @@ def contract_walks(task: Task, bounds: Bounds) -> Contraction:
 
 
 def _contract(walks: _Walks, expansions: Mapping[str, Plan]) -> Contraction:
+    """Return the task with a macro-operator in place of the steps of each direct path between waypoints."""
     paths = {
         start: {p.end: p for p in best_first({start: 0}, walks.graph.edges) if p.end in walks.markers}
         for start in walks.markers

@@ -155,6 +155,7 @@ class Segment:
             self.model.require(total <= factor * interval.upper)
 
     def _new_change(self, index: int, variable: int) -> Linear:
+        """Return the sum of the action's changes to the variable, declaring whatever sums that needs."""
         operator, count = self.operators[index], self.counts[index]
         step = operator.changes.get(variable)
         if step is None:

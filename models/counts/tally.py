@@ -115,6 +115,7 @@ class Tally(Segment):
         return [(1 - value, added), (-value, deleted & ~added)]
 
     def _new_count(self, index: int, part: int) -> Linear:
+        """Return the real action's own count if that is the same thing, and otherwise a new ghost."""
         action, events = self.operators[index].action, self.view.events[index]
         if not part and len(events) == 1 and events[0][1] == TRUE:
             return self.log.count(self.log.task.action_index[events[0][0]])

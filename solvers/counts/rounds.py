@@ -115,7 +115,10 @@ class Rounds:
             return counting.order(candidate, _STATES_TO_ORDER)
 
         def has_lower_cap() -> bool:
-            """A cheaper plan lowers the cap, which is refinement enough."""
+            """Return whether ordering gave a cheaper plan.
+
+            That lowers the cap, which is refinement enough.
+            """
             return ordering().plan is not None and self._board.cutoff != cutoff
 
         def stuck() -> Sequence[int]:

@@ -1,4 +1,5 @@
-"""Z3, CP-SAT and HiGHS, run on solver-neutral models.
+"""Drivers that run Z3, CP-SAT and HiGHS on solver-neutral models, and know nothing of planning.
 
-It imports ``models``, ``translators``, ``checker`` and ``runtime``, and knows nothing of planning.
+``minimiser`` picks the solver for an exact minimum. It imports ``models``, ``translators``, ``checker`` and
+``runtime``.
 """

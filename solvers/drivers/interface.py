@@ -49,6 +49,7 @@ def _solve_smt(
     on_solution: OnSolution,
     should_stop: Callable[[], bool],
 ) -> Solved:
+    """Minimise the model with Z3, whose floor is exact."""
     deadline = time.monotonic() + seconds
     outcome = solve_smt(model, seconds, granularity=step, on_solution=on_solution, should_stop=should_stop)
     return _solved(outcome.status, outcome.lower_bound, outcome.values, deadline)
@@ -61,6 +62,7 @@ def _solve_milp(
     on_solution: OnSolution,
     should_stop: Callable[[], bool],
 ) -> Solved:
+    """Minimise the model with HiGHS, whose floor still has to be confirmed."""
     deadline = time.monotonic() + seconds
     outcome = solve_milp(model, seconds, on_solution=on_solution, should_stop=should_stop)
     if on_solution is not None and outcome.values is not None:

@@ -53,6 +53,7 @@ def run_k_induction(task: Task, bounds: Bounds, board: Board) -> None:
 
 
 def _reason(task: Task, depth: int) -> str:
+    """Return the reason of a proof at this depth, in the user's names."""
     if not depth:
         return "no state within the bounds meets the goal"
     goal = describe_condition(task.goal, task.variables)

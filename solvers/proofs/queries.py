@@ -18,7 +18,7 @@ from ..checker.smt_solvers import is_satisfiable
 from ..drafts.format import Lemma, variable_names
 from ..drafts.terms import Terms, symbolic_state
 from ..runtime.board import Board
-from ..runtime.scheduler import share_of as share_of
+from ..runtime.scheduler import share_of
 
 if TYPE_CHECKING:
     import z3

@@ -53,6 +53,7 @@ def _congruence(formula: z3.BoolRef, meanings: Mapping[str, Linear]) -> Congruen
 
 
 def _condition(formula: z3.BoolRef, meanings: Mapping[str, Linear]) -> Condition:
+    """Return Z3's formula as a condition, or raise NotLinear."""
     import z3
 
     if not z3.is_app(formula):
@@ -79,6 +80,7 @@ def _condition(formula: z3.BoolRef, meanings: Mapping[str, Linear]) -> Condition
 
 
 def _expression(term: z3.ArithRef, meanings: Mapping[str, Linear]) -> Linear:
+    """Return Z3's term as a linear expression, or raise NotLinear."""
     import z3
 
     if z3.is_int_value(term) or z3.is_rational_value(term):

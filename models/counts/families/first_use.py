@@ -125,6 +125,7 @@ def add_first_uses(plan: Segment, indices: Iterable[int]) -> list[FirstUse]:
 
 
 def _add_prefix(plan: Segment, index: int) -> FirstUse:
+    """Add the counts before the action's first run, and the rows that they lead into its precondition."""
     operators, model, name = plan.operators, plan.model, plan.operators[index].action.name
     runs = model.boolean(f"runs {name}")
     model.require(plan.counts[index] >= indicator(runs))
@@ -191,6 +192,7 @@ class FirstUseLemmas:
         return new
 
     def _add_prefix(self, index: int) -> FirstUse:
+        """Define the ghosts of the action's prefix, and prove that they lead into its precondition."""
         tally, log, operators = self._tally, self._log, self._tally.operators
         name = operators[index].action.name
         ran, prefix = log.flag(f"ran {name}", tally.events(index)), {}

@@ -111,6 +111,7 @@ class LandmarkLemmas:
                 self._tally.log.infer(ran >= self.held[fact], [self._achieved_if_held[fact], *lemmas])
 
     def _add_fact(self, fact: int) -> None:
+        """Define the fact's ghost, and prove what holds while it is 0 and once it is 1."""
         tally, facts, log = self._tally, self.facts, self._tally.log
         condition, (gains, shortfall) = facts.conditions[fact], facts.achievers[fact]
         achieved = _achieved(tally, facts, fact)

@@ -70,6 +70,7 @@ class RestoringLemmas:
         return before, lemmas
 
     def _add_pair(self, literal: Literal, early: int, late: int) -> None:
+        """Prove that between these two first uses, the literal is restored or not needed."""
         log, stops = self._tally.log, self._first_uses.uses
         (first, lemmas), (second, _) = self._known[literal][early], self._known[literal][late]
         (order, uses), restored = self._first_uses.orders[early, late], second - first

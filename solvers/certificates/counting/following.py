@@ -71,6 +71,7 @@ class Counts:
 
     @cached_property
     def _justification(self) -> Justification:
+        """The lemmas for the task as the engine rewrote it, with the witness's refinements still to prove."""
         task, bounds = self._question.task, self._question.bounds
         view = plain_view(Operators(task, bounds))
         for position in positions(task, bounds) if self._witness.has_macros else ():

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from ....models.counts.proof_log import BAD, Implication, ProofLog, StateTable, variables_in
+from ....models.counts.proof_log import BAD, ProofLog, StateTable, variables_in
 from ....tasks.bounds.result import Bounds
 from ....tasks.congruence import Congruence
 from ....tasks.linear import variables_of
@@ -10,8 +10,6 @@ from ....tasks.numbers import Number
 from ....tasks.task import Task, changed_by
 from ...drafts.format import Certificate, Inference, Stage, Table, variable_names
 from ...proofs.queries import bound_lemmas
-
-__all__ = ["BAD", "Implication", "Ledger"]
 
 _FEW_TERMS = 150
 """If the basic lemmas over several variables have no more terms in all, every lemma may use all of them."""

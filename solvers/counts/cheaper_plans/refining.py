@@ -1,6 +1,7 @@
-"""The optimality question as a model for another solver: the count relaxation, refined until it closes.
+"""The question "is any plan cheaper than this?" as a model for another solver to refute.
 
-Work is counted and never timed, so the same input gives the same model.
+The counting loop runs with its cap just below the cost, until the relaxation has no solution. If it does not
+get that far, a graph from search may. Work is counted and not timed, so the same input gives the same model.
 """
 
 from collections.abc import Callable, Iterable, Mapping

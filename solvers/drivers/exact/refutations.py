@@ -45,6 +45,7 @@ def refutes(columns: Sequence[Column], rows: Sequence[Comparison], proof: Refuta
 
 
 def _refutes(columns: Sequence[Column], known: dict[int, Comparison], proof: Refutation) -> bool:
+    """Return whether the proof refutes the ``known`` rows. Its lemmas are known only within it."""
     for name, row, reason in proof.lemmas:
         if name in known or row.relation != ">=":
             return False

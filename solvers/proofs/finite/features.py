@@ -70,6 +70,7 @@ class Changes:
         return Change(tuple(fixed), tuple([part for part in parts if isinstance(part, int)]))
 
     def _step(self, operator: Operator) -> Change:
+        """Return what the operator adds to the sum."""
         domains, feature, variable = self._domains, self._feature, self._domains.variable
         needed = {variable[fact]: fact for fact in operator.needs}
         moves = [(needed[variable[new]], new) for new in operator.sets if variable[new] in needed]

@@ -44,3 +44,34 @@ def test_counts_are_ordered_only_if_they_can_be():
     assert order_counts(task, makes) is None
     buy = next(index for name, index in task.action_index.items() if "buy1" in name)
     assert validate(task, order_counts(task, makes | {buy: 1})).is_valid
+
+
+@pytest.mark.parametrize(
+    ("switch", "family", "name"),
+    [
+        ("count-landmarks", catalysis, "held "),
+        ("count-flows", shuttle, "count sum "),
+        ("count-peaks", hiring, "digit "),
+        ("count-first-use", anchorages, "runs "),
+        ("count-restoring", anchorages, "restore "),
+        ("count-last-use", pollution, "by a deadline"),
+        ("count-macros", garden, "final at waypoint"),
+    ],
+)
+def test_a_switch_takes_its_family_out_and_leaves_the_bound_sound(switch, family, name, monkeypatch):
+    task, names, build = family(random.Random(1)), set(), Relaxation.build
+
+    def recording(relaxation, *arguments):
+        built = build(relaxation, *arguments)
+        names.update(variable.name for variable in built.model.variables)
+        return built
+
+    monkeypatch.setattr(Relaxation, "build", recording)
+    others = "count-splits,count-peak-splits,count-exclusions,count-set-aside"
+    for off in (others, f"{others},{switch}"):
+        monkeypatch.setenv("BOXPLAN_OFF", off)
+        board = Board(task)
+        names.clear()
+        run_counts(task, extract_bounds(task), board)
+        assert board.lower_bound <= optimal_cost(task)
+        assert any(each.startswith(name) for each in names) == (switch not in off)
