@@ -38,7 +38,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 # Compiling the search kernels now spares the first search the wait.
-WARM_UP := $(BIN)/python -c 'from boxplan.solvers.search import warm_up; warm_up()'
+WARM_UP := $(BIN)/boxplan warm-up
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .

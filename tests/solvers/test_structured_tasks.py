@@ -32,7 +32,9 @@ each_family = pytest.mark.parametrize("family", FAMILIES, ids=lambda family: fam
 def cases(family):
     """The family's first tasks that have few states, each with its bounds and its optimal cost."""
     tasks = [structured_task(family, seed) for seed in range(16)]
-    return [(task, extract_bounds(task), optimal_cost(task)) for task in tasks if explore(task, 400)[1]]
+    small = [task for task in tasks if explore(task, 400)[1]]
+    assert small
+    return [(task, extract_bounds(task), optimal_cost(task)) for task in small]
 
 
 def solvable_cases(family):
@@ -118,10 +120,13 @@ def test_the_counts_of_any_plan_meet_every_refinement(family):
 
 @each_family
 def test_counts_never_pass_the_optimum(family):
+    claims = 0
     for task, bounds, best in solvable_cases(family)[:5]:
         board = Forgetful(task, 25)
         run_counts(task, bounds, board)
         assert_sound(board, best)
+        claims += board.lower_bound is not None or board.refutation is not None
+    assert claims
 
 
 def test_a_known_plan_may_cost_what_no_plan_of_the_relevant_part_does():
@@ -148,7 +153,7 @@ def test_a_least_cost_may_lie_between_the_possible_costs():
 )
 def test_the_milp_engine_survives_extreme_numbers(seed):
     task = structured_task(magnitudes, seed)
-    board = Board(task, seconds=2)
+    board = Board(task, stops_at_first_plan=True)
     run_milp(task, extract_bounds(task), board)
     assert board.plan is not None
     assert_sound(board, optimal_cost(task))

@@ -16,6 +16,7 @@ from support.folders import ROOT
 from support.random_tasks import explore, random_task, remaining_costs
 
 from boxplan.experiments.comparison import Run, disagreements
+from boxplan.scripts.answering import optimal_cost, report
 from boxplan.solvers import Result, prove, solve, verify
 from boxplan.solvers.counts import run_counts
 from boxplan.solvers.horizon.engine import run_milp, run_smt
@@ -60,6 +61,11 @@ def test_each_case_gets_its_expected_answer(case):
     else:
         assert answer.get("cost") == expected.get("cost")
     assert answer["status"] == expected["status"]
+    said = " ".join(
+        [answer.get("message", ""), answer.get("reason", ""), *answer.get("warnings", ())]
+    ).lower()
+    assert [word for word in expected.get("mentions", ()) if word.lower() not in said] == []
+    assert [word for word in expected.get("not_mentions", ()) if word.lower() in said] == []
     assert code == {"optimal": 0, "unsolvable": 1, "error": 2, "satisficing": 3}[answer["status"]]
 
 
@@ -208,13 +214,13 @@ def test_an_interrupt_reports_the_best_so_far_and_leaves_no_process(hard_task, s
     progress = b""
     while b"best plan" not in progress:
         progress += os.read(screen, 4096)
-    workers = psutil.Process(process.pid).children()
+    workers = psutil.Process(process.pid).children(recursive=True)
     process.send_signal(stop)
     answer = json.loads(process.communicate(timeout=60)[0])
     os.close(screen)
     assert (process.returncode, answer["status"]) == (3, "satisficing")
     assert "interrupt" in answer["reason"] and Fraction(answer["lower_bound"]) < Fraction(answer["cost"])
-    assert workers and not any(worker.is_running() for worker in workers)
+    assert len(workers) > 1 and not any(worker.is_running() for worker in workers)
 
 
 @pytest.mark.parametrize(
@@ -233,6 +239,39 @@ def test_a_run_that_is_killed_leaves_its_best_plan(hard_task, tmp_path):
         assert process.poll() is None
         process.kill()
     assert run("validate", *hard_task, plan)[0] == 0
+
+
+def test_verify_gives_the_true_gap_only_once_the_optimum_is_proved(tmp_path):
+    task = load_task(*EXAMPLE)
+    trips = [[f"(pick-up d {c})", f"(go-back {c} d)", "(load-all d)", "(deliver d)"] for c in ("c1", "c2")]
+    result = verify(task, [*trips[0], *trips[1]], find_optimum=True, certify=True)
+    assert (result.status, result.cost, result.better_cost, result.lower_bound) == ("suboptimal", 74, 49, 49)
+    assert (result.certificate.cost, result.certificate.plan) == (49, result.better_plan)
+    assert optimal_cost(result) == 49 and "the gap is exactly 25" in report(result).text
+    unproved = replace(result, lower_bound=Fraction(81, 2), certificate=None)
+    assert optimal_cost(unproved) is None and "is at most 33.5" in report(unproved).text
+
+
+def test_prove_takes_files_or_a_task_but_not_both():
+    assert prove(*EXAMPLE).status == "solvable"
+    with pytest.raises(InputError, match="a domain file and a problem file"):
+        prove(load_task(*EXAMPLE), EXAMPLE[1])
+
+
+def test_a_run_says_when_its_time_went_into_compiling(hard_task, tmp_path, monkeypatch):
+    monkeypatch.setenv("BOXPLAN_CACHE_DIR", str(tmp_path / "cache"))
+
+    def stop_once_compiled(progress):
+        if progress.statistics.get("compiling_seconds", 0) > 1 and list(tmp_path.glob("cache/*.kernel")):
+            os.kill(os.getpid(), signal.SIGINT)
+
+    monkeypatch.setattr("boxplan.solvers.runtime.worker.can_fork", lambda: False)  # or it has our kernels
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        result = solve(load_task(*hard_task), engine="astar", on_progress=stop_once_compiled)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert ["boxplan warm-up" in warning for warning in result.warnings] == [True]
 
 
 def overclaims(task, bounds, board):
