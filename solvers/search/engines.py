@@ -1,4 +1,4 @@
-"""The search engines."""
+"""The engines that search the states exactly: A* for a cheapest plan, and breadth-first search for any."""
 
 import contextlib
 import gc
@@ -33,7 +33,7 @@ _BLIND_ENTRIES = (*_TREE_ENTRIES, all_applicable, stubborn_applicable, advance_a
 
 @contextlib.contextmanager
 def _collecting_seldom() -> Iterator[None]:
-    """Nearly all that set-up allocates stays alive, so frequent collections only cost time."""
+    """Collect garbage seldom within the block. Nearly all that set-up allocates stays alive."""
     before = gc.get_threshold()
     gc.set_threshold(before[0] and max(before[0], 200_000))
     try:
@@ -44,7 +44,7 @@ def _collecting_seldom() -> Iterator[None]:
 
 @_collecting_seldom()
 def run_astar(task: Task, bounds: Bounds, board: Board, heuristic: str = "auto") -> None:
-    """Finds a cheapest plan, or shows that there is none, and posts lower bounds on the way."""
+    """Find a cheapest plan, or show that there is none, and post lower bounds on the way."""
     if heuristic not in HEURISTICS:
         raise InputError(f"there is no heuristic {heuristic!r}: choose from {', '.join(HEURISTICS)}")
     space = Space(scale(task, bounds))
@@ -59,7 +59,7 @@ def run_astar(task: Task, bounds: Bounds, board: Board, heuristic: str = "auto")
 
 @_collecting_seldom()
 def run_reachability(task: Task, bounds: Bounds, board: Board) -> None:
-    """Finds some plan, breadth first, or shows that there is none. It ignores costs and posts no bound."""
+    """Find some plan, breadth first, or show that there is none. Ignore costs, and post no bound."""
     space = Space(scale(task, bounds).without_costs())
     run_search(partial(search_blindly, space, board, minimises=False), space, board, _BLIND_ENTRIES)
 

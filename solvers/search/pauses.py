@@ -1,4 +1,8 @@
-"""Set-up that search can interleave or give up: a generator that pauses often, and returns a result."""
+"""Set-up that can take turns with search.
+
+Such work is written as a generator that yields every few milliseconds and returns its result. The caller may
+do something else at each pause, or give the work up.
+"""
 
 from collections.abc import Generator
 from typing import TypeVar
@@ -7,10 +11,11 @@ Result = TypeVar("Result")
 Pausing = Generator[None, None, Result]
 
 ITEMS_PER_PAUSE = 1000
-"""For loops that do a few microseconds of work on each item."""
+"""A loop that does a few microseconds of work on each item pauses after so many."""
 
 
 def finished(work: Pausing[Result]) -> Result:
+    """Run the work to its end without pausing, and return its result."""
     while True:
         try:
             next(work)

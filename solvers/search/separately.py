@@ -1,4 +1,8 @@
-"""Searches a task that falls into independent ones by solving each alone. Their optimal costs add up."""
+"""Solves a task that falls into independent parts by running A* on each part alone.
+
+No action of one part reads or changes a variable of another, and no step costs less than 0. So the parts'
+optimal costs add up, and their plans can be joined in any order.
+"""
 
 from ...tasks.abstraction.parts import independent_tasks
 from ...tasks.bounds import extract_bounds, no_bounds
@@ -13,7 +17,10 @@ _REASON = "search ruled out every cheaper plan in each of the task's independent
 
 
 class _PartBoard(Board):
-    """The parts before this one cost ``spent``, and those after it at least 0."""
+    """The board of one part, which passes its lower bounds on to the board of the whole task.
+
+    The parts before this one cost ``spent``, and those after it at least 0.
+    """
 
     def __init__(self, part: Task, whole: Board, spent: Number) -> None:
         super().__init__(part, whole.seconds_left(), whole.memory_limit)
@@ -33,7 +40,7 @@ class _PartBoard(Board):
 
 
 def run_separately(task: Task, bounds: Bounds, board: Board) -> None:
-    """Returns at once unless the task has that shape."""
+    """Solve the task's independent parts, smallest first. Return at once if it does not fall into any."""
     parts = independent_tasks(task, bounds)
     plan: list[str] = []
     spent: Number = 0

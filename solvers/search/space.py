@@ -1,4 +1,4 @@
-"""A task as search sees it. Each table is built when first needed, and serves every search on its backend."""
+"""A task's state space as search sees it: the tables for successors, and the ways to prune it."""
 
 import enum
 import itertools
@@ -22,7 +22,7 @@ from .tree import Tree, blind
 
 
 class Pruning(enum.Flag):
-    """The kinds of state that search may leave out."""
+    """The kinds of pruning: symmetry, dominance, dead ends, and stubborn sets, which spare other orders."""
 
     NONE = 0
     SYMMETRIC = enum.auto()
@@ -44,7 +44,11 @@ def _switched_on() -> Pruning:
 
 
 class Space:
-    """``resources`` and ``swaps`` are empty until ``compare_states`` has run."""
+    """The tables that all searches of one task share. Each is built when first needed.
+
+    ``resources`` are the fluents by which one state can dominate another, and ``swaps`` are the symmetries.
+    Both are empty until ``compare_states`` has run.
+    """
 
     def __init__(self, scaled: ScaledTask, pruning: Pruning = Pruning.ALL) -> None:
         self.scaled = scaled
@@ -57,6 +61,7 @@ class Space:
 
     @cached_property
     def hopeful(self) -> Condition:
+        """A condition that holds in every state from which a plan exists."""
         return hopeful_condition(self.scaled) if Pruning.DEAD in self.pruning else TRUE
 
     @cached_property
@@ -65,12 +70,13 @@ class Space:
         return tabulate(len(task.variables), task.actions, task.goal, self.hopeful, self.scaled.caps)
 
     def transitions(self, backend: Backend) -> Transitions:
+        """Return the successor tables in the form that this backend can use."""
         if backend not in self._tables:
             self._tables[backend] = backend.transitions(self._exact_table)
         return self._tables[backend]
 
     def compare_states(self, backend: Backend) -> Pausing[None]:
-        """Finds the ways in which one state can stand for another. Only later trees use them."""
+        """Find the task's resources and symmetries. Only trees that are made afterwards use them."""
         if self._compared_by & {True, backend.is_compiled}:  # compiled code can afford to look further
             return
         if Pruning.DOMINATED in self.pruning:
@@ -98,16 +104,17 @@ class Space:
             groups -= lost
 
     def stubborn_sets(self, backend: Backend) -> Pausing[StubbornSets | None]:
+        """Return the tables for stubborn sets, or None if they are not to be used."""
         if Pruning.REORDERED not in self.pruning:
             return None
         return (yield from tabulate_stubborn_sets(self.task, self.transitions(backend), backend))
 
     def scratch_state(self, backend: Backend) -> list[Number]:
-        """The initial state, with the word in which a step's cost is summed."""
+        """Return a new copy of the initial state, with the extra word in which a step's cost is summed."""
         return backend.digits.spelt_out([*self.task.initial_state, 0])
 
     def new_tree(self, backend: Backend) -> Tree:
-        """A blind tree without nodes, whose ``child`` is the initial state."""
+        """Return an empty search tree without a heuristic, whose ``child`` is the initial state."""
         transitions, variables = self.transitions(backend), len(self.task.variables)
         cost_digits = backend.digits.places.get(variables, range(0))
         return Tree(

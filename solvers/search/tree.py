@@ -1,4 +1,7 @@
-"""The states that a search has reached, the cheapest way to each, and all the reasons to turn one away."""
+"""The search tree: the states that have been reached, and the cheapest known way to each.
+
+``admit`` is the one gate through which states enter it, so all pruning of states is there.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,20 +17,22 @@ DEAD_END = -1
 """A heuristic's answer for a state from which no plan exists."""
 NO_NODE = -1
 NODE_BITS = 31
+"""An item in a queue has its node in so many low bits, and what breaks ties above them."""
 NODE_MASK = 2**NODE_BITS - 1
-"""A queue's item has a node in its low bits, and what breaks ties above them."""
+"""Selects the node of an item."""
 
 
 @dataclass
 class Tree(Bundle):
-    """Only plans that cost less than ``cutoff`` are of interest. ``best_goal`` is the last one found.
+    """The nodes of one search. Only plans that cost less than ``cutoff`` are of interest.
 
-    ``state`` is the state being expanded, and ``child`` the successor at hand, which is ``foreseen`` to be at
-    least so far from a goal. A node has the cost ``g`` and the admissible estimate ``h``. It is ``beaten`` if
-    it is dominated, until it is reached more cheaply.
+    ``state`` is the state being expanded, and ``child`` is its successor at hand, whose cost to the goal is
+    known to be at least ``foreseen``. ``best_goal`` is the cheapest goal node that has not been posted yet. A
+    search that has ``overflowed`` met a value that does not fit, and must start again with more room.
 
-    Where compiled costs are not whole, ``g`` is the floor and ``fraction`` has so many ``digits`` for each
-    node.
+    A node is reached from its ``parent`` by its ``action`` and the swaps of its ``trace``. It has the cost
+    ``g`` and the admissible estimate ``h``. It is ``beaten`` while another node dominates it. Where compiled
+    costs are not whole, ``g`` is the floor, and ``fraction`` has so many ``digits`` for each node.
     """
 
     transitions: Transitions
@@ -55,6 +60,7 @@ class Tree(Bundle):
     overflowed: int = False
 
     def reserve(self, more: int) -> None:
+        """Make room for so many more nodes."""
         self.store.reserve(more)
         self.dominance.reserve(self.size, more)
         for column in (self.g, self.h, self.parent, self.action, self.beaten):
@@ -73,6 +79,7 @@ class Tree(Bundle):
         )
 
     def steps_to(self, node: int) -> list[int]:
+        """Return the actions on the way from the root to the node."""
         steps = []
         while self.parent[node] != NO_NODE:
             steps.append(self.action[node])
@@ -82,7 +89,11 @@ class Tree(Bundle):
 
 @entry
 def admit(tree: Tree, parent: int, action: int, step_cost: Exact) -> int:
-    """Takes in ``tree.child``, and returns its node if that is now worth expanding, or else NO_NODE."""
+    """Add ``tree.child`` to the tree unless it can be pruned. Return its node if that is worth expanding.
+
+    Return NO_NODE for a state that is too dear, dead, dominated or known at no greater cost, and for a goal,
+    which lowers the cutoff instead.
+    """
     child, table, dominance = tree.child, tree.transitions, tree.dominance
     g, h = step_cost, step_cost
     if parent == NO_NODE:
@@ -130,7 +141,7 @@ def admit(tree: Tree, parent: int, action: int, step_cost: Exact) -> int:
 
 @kernel
 def _add_fraction(tree: Tree, node: int) -> int:
-    """Adds the digits of the node's cost to those of the step's, and returns the carry."""
+    """Add the digits of the node's cost to those of the step's, and return the carry."""
     carry, base = 0, tree.transitions.tests.forms.base
     for digit in range(tree.digits - 1, -1, -1):
         total = tree.child[tree.first_digit + digit] + tree.fraction[node * tree.digits + digit] + carry
@@ -141,7 +152,7 @@ def _add_fraction(tree: Tree, node: int) -> int:
 
 @kernel
 def _is_cheaper(tree: Tree, g: Exact, node: int) -> Exact:
-    """Whether ``g``, with the child's digits, is below the node's cost."""
+    """Return whether the cost ``g``, with the child's digits after the point, is below the node's."""
     difference, digit = g - tree.g[node], 0
     while difference == 0 and digit < tree.digits:
         difference = tree.child[tree.first_digit + digit] - tree.fraction[node * tree.digits + digit]
@@ -151,6 +162,7 @@ def _is_cheaper(tree: Tree, g: Exact, node: int) -> Exact:
 
 @kernel
 def sharpen(tree: Tree, node: int, estimate: Exact) -> None:
+    """Raise the node's estimate to this one, if that is higher or is DEAD_END."""
     if estimate == DEAD_END or tree.h[node] == DEAD_END:
         tree.h[node] = DEAD_END
     else:
@@ -159,10 +171,11 @@ def sharpen(tree: Tree, node: int, estimate: Exact) -> None:
 
 @kernel
 def is_promising(tree: Tree, node: int) -> Exact:
+    """Return whether a plan through the node might cost less than the cutoff."""
     return not tree.beaten[node] and tree.h[node] != DEAD_END and tree.g[node] + tree.h[node] < tree.cutoff
 
 
 @entry
 def blind(transitions: Transitions, state: Numbers) -> int:
-    """The tree itself knows that a state which is no goal needs one more step."""
+    """Return 0. The tree itself adds that a state which is no goal needs one more step."""
     return 0

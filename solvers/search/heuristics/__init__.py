@@ -1,4 +1,4 @@
-"""Estimates of the cost to the goal; ``admissible`` lists those that A* may use.
+"""Admissible estimates of the cost to the goal. ``admissible`` lists those that A* can be asked to use.
 
-It imports ``kernels``, ``states``, and the space and tree of ``search``.
+It imports ``tasks``, ``runtime``, ``kernels``, ``states``, ``pruning``, and the space and tree of ``search``.
 """

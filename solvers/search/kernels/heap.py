@@ -1,4 +1,7 @@
-"""A priority queue of pairs, least first. With four children to a parent, siblings share a cache line."""
+"""A priority queue of pairs of a key and an item, least first, as a heap with four children to a parent.
+
+Four siblings share a cache line, which makes it faster than a binary heap on large queues.
+"""
 
 from dataclasses import dataclass, field
 
@@ -7,22 +10,26 @@ from .bundles import Bundle, Exact, Floats, Numbers, grow, kernel
 
 @dataclass
 class Heap(Bundle):
-    """``pairs`` has each key followed by its item."""
+    """A queue of integers. ``pairs`` has each key followed by its item."""
 
     pairs: Numbers = field(default_factory=list)
     size: int = 0
 
     def reserve(self, more: int) -> None:
+        """Make room for so many more pairs."""
         grow(self.pairs, 2 * (self.size + more))
 
 
 @dataclass
 class FloatHeap(Heap):
+    """A queue whose keys and items are floats."""
+
     pairs: Floats = field(default_factory=list)
 
 
 @kernel
 def push(heap: Heap, key: Exact, item: Exact) -> None:
+    """Add a pair. There must be room for it."""
     pairs = heap.pairs
     hole = heap.size
     heap.size = hole + 1
@@ -37,6 +44,7 @@ def push(heap: Heap, key: Exact, item: Exact) -> None:
 
 @kernel
 def pop(heap: Heap) -> tuple[Exact, Exact]:
+    """Remove and return the pair with the least key, and among those the least item."""
     pairs = heap.pairs
     first = pairs[0], pairs[1]
     size = heap.size = heap.size - 1
@@ -57,4 +65,5 @@ def pop(heap: Heap) -> tuple[Exact, Exact]:
 
 @kernel
 def _precedes(key: Exact, item: Exact, other_key: Exact, other_item: Exact) -> Exact:
+    """Return whether the first pair may come before the second. It has no branch, for speed."""
     return (key < other_key) | ((key == other_key) & (item <= other_item))

@@ -11,14 +11,17 @@ from ....tasks.numbers import Number
 from .bundles import PYTHON_ONLY, Bundle, Exact, Indices, Numbers, kernel
 
 ACCEPT, REJECT = -1, -2
+"""The two ends of a branching program, in the place of a node."""
 _DEEPEST_BRANCH = 16
+"""Actions share no more tests than this in the successor generator, which bounds its recursion."""
 
 
 @dataclass
 class Forms(Bundle):
-    """Linear expressions, numbered from 0.
+    """Linear expressions, called *forms* here, numbered from 0.
 
-    With a ``base``, a form may be continued by the ``tail`` forms after it, each worth one place less.
+    Form ``f`` is its ``constant`` plus the terms from ``start[f]`` up to ``start[f + 1]``. With a ``base``,
+    it may be continued by the ``tail`` forms after it, each worth one place after the point less.
     """
 
     start: Indices = field(default_factory=lambda: [0])
@@ -30,10 +33,12 @@ class Forms(Bundle):
     known: Annotated[dict[Linear, int], PYTHON_ONLY] = field(default_factory=dict)
 
     def add(self, expression: Linear) -> int:
+        """Return the number of the expression's form, which is added if it is new."""
         number = self.known.setdefault(expression, len(self.constant))
         return self.add_places([expression]) if number == len(self.constant) else number
 
     def add_places(self, places: Sequence[Linear]) -> int:
+        """Add a form with a tail, from the expression for each place, and return its number."""
         for position, expression in enumerate(places):
             self.variable.extend([variable for variable, _ in expression.terms])
             self.weight.extend([weight for _, weight in expression.terms])
@@ -43,19 +48,20 @@ class Forms(Bundle):
         return len(self.constant) - len(places)
 
     def magnitudes(self, of_variables: Sequence[int]) -> list[int]:
-        """For each form, a bound on all its partial sums, where the variables are within their own."""
+        """Return a bound on the size of each form's partial sums, given such bounds on the variables."""
         terms = [abs(weight) * of_variables[v] for v, weight in zip(self.variable, self.weight, strict=True)]
         spans = zip(self.constant, itertools.pairwise(self.start), strict=True)
         return [abs(constant) + sum(terms[start:end]) for constant, (start, end) in spans]
 
     def stay_below(self, limit: int, magnitudes: Sequence[int]) -> bool:
-        """Whether every partial sum is an integer below ``limit``, for integers within the magnitudes."""
+        """Return whether all partial sums are integers below ``limit``, for values within the bounds."""
         is_whole = all(type(number) is int for number in (*self.weight, *self.constant))
         return is_whole and max(self.magnitudes(magnitudes), default=0) < limit
 
 
 @kernel
 def value_of(forms: Forms, form: int, values: Numbers) -> Exact:
+    """Return the value of the form, without its tail."""
     total = forms.constant[form]
     term, end = forms.start[form], forms.start[form + 1]
     while term < end:
@@ -66,7 +72,7 @@ def value_of(forms: Forms, form: int, values: Numbers) -> Exact:
 
 @kernel
 def is_met(forms: Forms, form: int, values: Numbers) -> Exact:
-    """Whether the form, with its tail, is at least 0. It is if its floor is."""
+    """Return whether the form, with its tail, is at least 0. That is so just if its floor is."""
     carry = 0
     if forms.base:
         for place in range(form + forms.tail[form], form, -1):
@@ -75,16 +81,17 @@ def is_met(forms: Forms, form: int, values: Numbers) -> Exact:
 
 
 def size_of(number: Number) -> Number:
-    """``abs``, with the type kept."""
+    """Return the absolute value, with a type that mypy knows to be exact."""
     return -number if number < 0 else number
 
 
 def magnitude(expression: Linear, of_variables: Sequence[int]) -> Number:
+    """Return a bound on the size of the expression's partial sums, given such bounds on the variables."""
     return size_of(expression.constant) + sum([size_of(w) * of_variables[v] for v, w in expression.terms])
 
 
 def inequality(leaf: Literal | Comparison) -> tuple[Linear, bool]:
-    """The expression that a literal or an inequality holds against 0, and whether it must exceed 0."""
+    """Return the expression that a literal or an inequality compares with 0, and whether it must exceed 0."""
     if isinstance(leaf, Comparison):
         return leaf.expression, leaf.relation == ">"
     return (Linear(((leaf.variable, 1),), -1) if leaf.positive else Linear(((leaf.variable, -1),))), False
@@ -92,9 +99,11 @@ def inequality(leaf: Literal | Comparison) -> tuple[Linear, bool]:
 
 @dataclass
 class Tests(Bundle):
-    """A branching program. A node goes on to ``yes`` if its form is at least 0, and otherwise to ``no``.
+    """Conditions as a branching program. A node goes on to ``yes`` if its form is at least 0, and else to
+    ``no``.
 
-    Where ``form`` is negative, the node names the action ``~form`` as applicable and goes on to ``yes``.
+    Where ``form`` is negative, the node instead lists the action ``~form`` as applicable, and goes on to
+    ``yes``.
     """
 
     forms: Forms
@@ -104,7 +113,9 @@ class Tests(Bundle):
     literals: Annotated[dict[tuple[int, bool], int], PYTHON_ONLY] = field(default_factory=dict)
 
     def add(self, condition: Condition, yes: int = ACCEPT, no: int = REJECT) -> int:
-        """The node from which a run ends up at ``yes`` if the condition holds, and otherwise at ``no``."""
+        """Add nodes for the condition, and return the first. They lead to ``yes`` if it holds, else to
+        ``no``.
+        """
         if isinstance(condition, Literal):
             key = condition.variable, condition.positive
             if key not in self.literals:
@@ -121,7 +132,11 @@ class Tests(Bundle):
         return rest
 
     def add_preconditions(self, preconditions: Sequence[Condition]) -> int:
-        """The root of a tree that names the applicable actions, and tests what they share only once."""
+        """Add a successor generator, and return its first node.
+
+        A run from there lists the actions whose preconditions hold. A test that several share is made only
+        once.
+        """
         parts, needs = numbered_conjuncts(preconditions)
         uses = Counter(itertools.chain.from_iterable(needs))
         rank = [(not isinstance(part, Literal), -uses[n], n) for n, part in enumerate(parts)]
@@ -153,7 +168,7 @@ class Tests(Bundle):
 
 
 def numbered_conjuncts(conditions: Iterable[Condition]) -> tuple[list[Condition], list[list[int]]]:
-    """The distinct conjuncts of the conditions, and the numbers of those that each has."""
+    """Return the distinct conjuncts of the conditions, and for each condition the numbers of its own."""
     numbers: dict[object, int] = {}
     parts: list[Condition] = []
     needs = []
@@ -171,6 +186,7 @@ def numbered_conjuncts(conditions: Iterable[Condition]) -> tuple[list[Condition]
 
 @kernel
 def passes(tests: Tests, node: int, values: Numbers) -> bool:
+    """Return whether the branching program, run from this node on the values, ends in ACCEPT."""
     while node >= 0:
         node = tests.yes[node] if is_met(tests.forms, tests.form[node], values) else tests.no[node]
     return node == ACCEPT

@@ -1,7 +1,8 @@
-"""A* with reopening, and with a second heuristic that is asked only when a node comes up for expansion.
+"""A* with reopening, and with a *lazy* heuristic that is asked only when a node comes up for expansion.
 
-That is Lazy A* (Tolpin et al., IJCAI 2013). Until then a node has the tree's estimate, or what is left of its
-parent's. Goals are noticed when generated and lower the cutoff, so the search ends when nothing is below it.
+That is Lazy A* (Tolpin et al., IJCAI 2013). Until then, a node has the estimate of the tree's cheap
+heuristic, or what is left of its parent's. A goal is noticed when it is generated, and lowers the cutoff. The
+search ends when no open node is below the cutoff.
 """
 
 from collections.abc import Callable
@@ -16,11 +17,14 @@ from ..tree import DEAD_END, NO_NODE, NODE_BITS, NODE_MASK, Tree, is_promising, 
 
 @dataclass
 class AStar(Bundle):
-    """``effort`` is the work that one call of ``estimate`` counts for; with 0, it is never called.
+    """The open list of one A* search, and its lazy heuristic.
 
-    If it ``looks_ahead``, ``left_after`` gives a first estimate of the successors of ``last_estimated``.
-    A node has been estimated if its ``stamp`` is ``version``. The nodes below ``outdated`` are older than
-    the tree's heuristic. ``newest_first`` is NODE_MASK or 0, and decides among nodes that tie in all else.
+    ``effort`` is the work that one call of ``estimate`` counts for; with 0, it is never called. If the search
+    ``looks_ahead``, ``left_after`` gives a first estimate for each successor of ``last_estimated``. Of the
+    ``lazy_calls``, ``lazy_wins`` gave more than the cheap heuristic.
+
+    A node has been estimated if its ``stamp`` is ``version``. The nodes below ``outdated`` are older than the
+    cheap heuristic. ``newest_first`` is NODE_MASK or 0, and decides among nodes that tie in all else.
     """
 
     tree: Tree
@@ -43,18 +47,19 @@ class AStar(Bundle):
     lazy_wins: int = 0
 
     def reserve(self, more: int) -> None:
+        """Make room for so many more nodes."""
         self.tree.reserve(more)
         self.frontier.reserve(more)
         grow(self.stamp, self.tree.size + more)
 
     def lower_bound(self) -> Exact:
-        """No plan costs less."""
+        """Return a cost that no plan is below: the least ``g + h`` of an open node, or the cutoff."""
         return min(self.tree.cutoff, self.frontier.pairs[0]) if self.frontier.size else self.tree.cutoff
 
 
 @entry
 def advance_a_star(search: AStar, work: int) -> int:
-    """Searches on until ``work`` successors have been generated, or the like. Returns 0 at the end."""
+    """Search for as long as generating ``work`` successors takes. Return 0 if the search has ended."""
     tree, frontier = search.tree, search.frontier
     while frontier.size and frontier.pairs[0] < tree.cutoff:
         if work <= 0 or tree.overflowed:
@@ -106,7 +111,7 @@ def _estimate(search: AStar, node: int) -> int:
 
 @kernel
 def enqueue(search: AStar, node: int) -> None:
-    """Ties go to the lower estimate."""
+    """Put the node on the open list, if it is promising. Ties go to the lower estimate."""
     tree = search.tree
     if node != NO_NODE and is_promising(tree, node):
         item = int(min(tree.h[node], NODE_MASK)) << NODE_BITS | (node ^ search.newest_first)

@@ -26,9 +26,11 @@ from ..states.state_graph import (
 from ..time_slices import Pace, require_memory
 
 _BYTES_PER_EDGE = 100
+"""An edge and its share of the other arrays, with room for them to be copied as they grow."""
 
 
 def search_exhaustively(space: Space, board: Board, backend: Backend) -> Iterator[None]:
+    """List the reachable states and offer the cheapest plan among them. Yield after each slice."""
     variables, state = len(space.task.variables), space.scratch_state(backend)
     if variables in backend.digits.places:  # the graph has no room for the digits of a cost
         raise OverflowError
@@ -59,7 +61,7 @@ def search_exhaustively(space: Space, board: Board, backend: Backend) -> Iterato
 def _offer_cheapest(
     graph: StateGraph, space: Space, board: Board, backend: Backend
 ) -> Generator[None, None, bool]:
-    """Returns False if plans get cheaper without end."""
+    """Offer the cheapest plan in the graph so far. Return False if plans get cheaper without end."""
     require_memory(board, 16 * (graph.states + graph.edges))
     graph.queue.reserve(graph.states)
     backend.run(start_from_goals, graph)
@@ -79,7 +81,7 @@ def _offer_cheapest(
 
 
 def _shortest_way(graph: StateGraph) -> list[int]:
-    """The edges by which the first goal was found."""
+    """Return the edges by which breadth-first search reached the first goal."""
     edges, state = [], graph.is_goal.index(True)
     while state:
         edge = graph.last_edge_in[state]
@@ -91,6 +93,7 @@ def _shortest_way(graph: StateGraph) -> list[int]:
 
 
 def _cheapest_way(graph: StateGraph) -> list[int]:
+    """Return the edges of the cheapest way from the initial state to a goal."""
     edges, state = [], 0
     while (edge := graph.best_edge_out[state]) != NO_EDGE:
         edges.append(edge)
@@ -104,6 +107,7 @@ def _offer(edges: list[int], graph: StateGraph, space: Space, board: Board) -> N
 
 
 def _checked(outcome: int) -> int:
+    """Return a kernel's outcome, or raise OverflowError if that is what it reports."""
     if outcome == OVERFLOWED:
         raise OverflowError
     return outcome

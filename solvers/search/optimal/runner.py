@@ -28,10 +28,10 @@ _VERSIONS = 127
 
 
 class Runner:
-    """``seconds`` and ``bounds`` record how its lower bound grew since the heuristic last changed.
+    """One A* search. ``seconds`` and ``bounds`` record how its bound grew since its heuristic last changed.
 
-    Unless it ``minimises``, it goes breadth first among equals and ends at the first plan.
-    If a slice raises an error, the runner ``is_torn``: it may have lost successors, and must not go on.
+    Unless it ``minimises``, it goes breadth first among equals and ends at the first plan. If a slice raises
+    an error, the runner ``is_torn``: it may have lost successors, and must not go on.
     """
 
     def __init__(
@@ -83,13 +83,14 @@ class Runner:
         self.pace.slow_down()
 
     def reduce_by(self, sets: StubbornSets | None) -> None:
+        """From now on, apply only the actions in these stubborn sets, or with None all applicable ones."""
         self.stubborn_sets = sets
         self.pace.slow_down()
         everything = partial(all_applicable, self.search.tree.transitions)
         self.search.applicable = partial(stubborn_applicable, sets) if sets else everything
 
     def advance(self) -> bool:
-        """Runs one slice, and posts any plan that it found. Returns whether more is left."""
+        """Run one slice, and post any plan that it found. Return whether the search goes on."""
         search, tree = self.search, self.search.tree
         if self.minimises:
             tree.cutoff = min(tree.cutoff, cutoff_for(self.board.cutoff, self.space, self.backend))
@@ -112,11 +113,12 @@ class Runner:
         return bool(unfinished)
 
     def bound_after(self, seconds: float) -> Exact:
+        """Return the bound that the search had after so many seconds with its present heuristic."""
         return self.bounds[min(bisect.bisect_left(self.seconds, seconds), len(self.bounds) - 1)]
 
     @property
     def estimates_in_vain(self) -> bool:
-        """Whether nearly all the states that it pays to estimate are then expanded all the same."""
+        """Whether most of the states that the lazy heuristic estimates are then expanded all the same."""
         return self.search.evaluated > _LAZY_TRIAL and self.search.expanded > 0.75 * self.search.evaluated
 
     @property
@@ -135,4 +137,5 @@ class Runner:
 
     @property
     def evaluated(self) -> int:
+        """The number of states that its main heuristic has estimated."""
         return self.search.evaluated if self.search.effort else self.search.tree.size

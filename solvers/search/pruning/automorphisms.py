@@ -1,6 +1,8 @@
-"""Finds swaps of variables that map the actions and the goal onto themselves.
+"""Finds symmetries of a task: swaps of variables that map the actions and the goal onto themselves.
 
-Colour refinement proposes a swap, and an exact check on the task's graph accepts it.
+If two balls are alike, exchanging ``(at ball1 room)`` with ``(at ball2 room)`` for all rooms at once is a
+swap. Colour refinement on the task's graph proposes a swap, and an exact check accepts it. So a poor proposal
+can only lose a symmetry.
 """
 
 import itertools
@@ -16,13 +18,16 @@ from ..states.scaling import ScaledTask
 from .structure import LABEL_BITS, LABEL_MASK, Structure, Swap
 
 _LINKS_TO_VISIT = {True: 150_000_000, False: 30_000}
-"""The effort allowed, compiled and interpreted."""
+"""The links that colour refinement may visit in all, compiled and interpreted: under a second."""
 
 _FAILURES = 3
+"""A variable is tried against so many others of its colour before it is taken to have no partner."""
 
 
 @dataclass
 class _Colouring(Bundle):
+    """The task's graph in arrays, with a colour for each node."""
+
     variables: int
     nodes: int
     node_label: Indices
@@ -35,7 +40,7 @@ class _Colouring(Bundle):
 
 @entry
 def refine(graph: _Colouring) -> int:
-    """Colours each node by what is below it, then each variable by everything above it."""
+    """Make one pass of colour refinement: colour each node by what is below it, and then by what is above."""
     colour, context = graph.colour, graph.context
     for node in range(graph.nodes):
         context[node] = 0
@@ -53,7 +58,7 @@ def refine(graph: _Colouring) -> int:
 
 
 def find_swaps(scaled: ScaledTask, backend: Backend) -> Pausing[list[Swap]]:
-    """Swaps that join the variables into orbits, as many as a fixed effort finds."""
+    """Return swaps that join the variables into orbits, as many as a fixed effort finds."""
     structure = Structure(scaled)
     yield from structure.add_actions(scaled)
     swaps = []
@@ -64,6 +69,8 @@ def find_swaps(scaled: ScaledTask, backend: Backend) -> Pausing[list[Swap]]:
 
 
 class _Finder:
+    """Proposes and checks swaps. A *cell* holds the variables of one colour, which alone can be swapped."""
+
     def __init__(self, structure: Structure, backend: Backend) -> None:
         self.structure, self.backend = structure, backend
         labels = [label for label, _ in structure.nodes]
@@ -90,6 +97,7 @@ class _Finder:
         self.rank = {variable: rank for rank, variable in enumerate(itertools.chain(*self.cells))}
 
     def attempts(self) -> Iterator[Swap | None]:
+        """Yield the result of each attempt to find a swap, which is None if it failed."""
         for cell in self.cells:
             for swap in itertools.chain(self._joining(cell), self._sorting(cell)):
                 for first, second in swap.variables if swap else ():
@@ -98,7 +106,7 @@ class _Finder:
                 yield swap
 
     def _joining(self, cell: list[int]) -> Iterator[Swap | None]:
-        """Swaps that put each variable into the orbit of an earlier one."""
+        """Yield attempts to put each variable of the cell into the orbit of an earlier one."""
         for position, variable in enumerate(cell):
             tried, failures = set(self.orbit[variable]), 0
             for other in reversed(cell[:position]):
@@ -112,7 +120,10 @@ class _Finder:
                     failures += 1
 
     def _sorting(self, cell: list[int]) -> Iterator[Swap | None]:
-        """Swaps of two neighbours that leave the rest of the cell alone. Sorting needs them all."""
+        """Yield attempts to swap two neighbours and leave the rest of the cell alone.
+
+        With all of those, making a state canonical sorts the cell.
+        """
         failures, members = 0, set(cell)
         for pair in itertools.pairwise(cell):
             if pair not in self.exchanged and pair[0] in self.orbit[pair[1]] and failures < _FAILURES:
@@ -125,7 +136,11 @@ class _Finder:
                     yield None
 
     def _swap_of(self, first: int, second: int) -> Swap | None:
-        """A swap often exchanges the same two places in each of some cells. Trying that needs no refining."""
+        """Return a swap that exchanges the two variables, or None if none is found.
+
+        A swap often exchanges the same two places in each of the cells that the last one moved. That is tried
+        first, since it needs no refinement.
+        """
         (cell, here), (_, there) = self.place[first], self.place[second]
         if cell in self.last_cells:
             pairs = [(self.cells[each][here], self.cells[each][there]) for each in self.last_cells]
@@ -140,7 +155,11 @@ class _Finder:
         return swap
 
     def _swap_by_refining(self, first: int, second: int) -> Swap | None:
-        """Marks two variables one way round and the other, and pairs off those that then look different."""
+        """Return a swap of the two variables that colour refinement proposes, if it passes the check.
+
+        The two are marked one way round and then the other, and the variables that then look different are
+        paired off.
+        """
         left, right = list(self.colours), list(self.colours)
         while self.passes_left > 0:
             left[first] = right[second] = mix(left[first], 1)
@@ -159,13 +178,14 @@ class _Finder:
         return None
 
     def _refined(self, *colourings: list[int]) -> list[list[int]]:
-        """Refines the colourings in step, until the first has no more colours than before."""
+        """Return the colourings refined in step, until the first gains no more colours."""
         current, count = list(colourings), 0
         while self.passes_left > 0 and count < (count := len(set(current[0]))):
             current = [self._one_pass(colours) for colours in current]
         return current
 
     def _one_pass(self, colours: list[int]) -> list[int]:
+        """Return the variables' colours after one pass of refinement from these."""
         self.passes_left -= 1
         self.graph.colour[: len(colours)] = array("i", colours)
         self.backend.run(refine, self.graph)
@@ -173,6 +193,7 @@ class _Finder:
 
 
 def _cells(colours: list[int], variables: Iterable[int]) -> dict[int, list[int]]:
+    """Return the variables grouped by colour."""
     cells = defaultdict(list)
     for variable in variables:
         cells[colours[variable]].append(variable)
@@ -180,6 +201,7 @@ def _cells(colours: list[int], variables: Iterable[int]) -> dict[int, list[int]]
 
 
 def _join(orbit: list[set[int]], first: int, second: int) -> None:
+    """Merge the orbits of the two variables."""
     if orbit[first] is not orbit[second]:
         smaller, larger = sorted((orbit[first], orbit[second]), key=len)
         larger |= smaller

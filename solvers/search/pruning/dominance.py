@@ -16,10 +16,11 @@ from ..states.scaling import ScaledTask
 from ..states.stores import Store
 
 _LONGEST_LIST = 32
+"""A new state is compared with no more states than this, so that each test takes a bounded time."""
 
 
 def find_resources(scaled: ScaledTask) -> Pausing[list[Direction]]:
-    """The resources, each with whether more is better. No action may cost less than 0."""
+    """Return the resources, each with whether more is better. No action may cost less than 0."""
     wanted = set(helping(scaled.task.goal))
     tangled = {v for v, variable in enumerate(scaled.task.variables) if variable.is_proposition}
     for index, action in enumerate(scaled.task.actions):
@@ -42,7 +43,11 @@ def find_resources(scaled: ScaledTask) -> Pausing[list[Direction]]:
 
 
 def _stops_only_the_full(action: Action, limit: Comparison, scaled: ScaledTask) -> bool:
-    """Whether the action only tops up one fluent, and whoever fails the limit has all that it gives."""
+    """Return whether the action only tops up one fluent, and the limit bars only states that need no top-up.
+
+    Such a limit does not make less of the fluent better: a state that fails it already has all that the
+    action would give, and can stand still.
+    """
     if len(limit.expression.terms) != 1 or action.conditional or len(action.effect.increments) != 1:
         return False
     ((fluent, weight),) = limit.expression.terms
@@ -57,10 +62,11 @@ def _stops_only_the_full(action: Action, limit: Comparison, scaled: ScaledTask) 
 
 @dataclass
 class Dominance(Bundle):
-    """States that agree outside the resources share a key, and a list of those among them not yet dominated.
+    """The tables for dominance. States that agree outside the resources share a *key*.
 
-    Lists hold node numbers plus 1, newest first. ``pruned`` counts strictly dominated states.
-    Where costs are rounded down, one is surely no greater than another only if it is less by the ``margin``.
+    Each key has a list of its nodes that are not dominated, newest first, from ``head`` through
+    ``following``. Lists hold node numbers plus 1. ``pruned`` counts strictly dominated states. Where costs
+    are rounded down, one is surely no greater than another only if it is less by the ``margin``.
     """
 
     keys: Store
@@ -75,6 +81,7 @@ class Dominance(Bundle):
     pruned: int = 0
 
     def reserve(self, nodes: int, more: int) -> None:
+        """Make room for so many more nodes than there are."""
         if self.resources:
             self.keys.reserve(more)
             grow(self.head, nodes + more)
@@ -82,7 +89,7 @@ class Dominance(Bundle):
             grow(self.amounts, (nodes + more) * self.resources)
 
     def give_up(self, backend: Backend) -> None:
-        """Stops comparing states, and frees the memory."""
+        """Stop comparing states, and free the memory."""
         if self.resources:
             self.resources, self.keys = 0, backend.store([])
             self.head, self.following, self.amounts = [], [], []
@@ -93,6 +100,7 @@ class Dominance(Bundle):
 
 
 def tabulate_resources(resources: list[Direction], variables: int, backend: Backend) -> Dominance:
+    """Return empty tables for dominance by these resources."""
     fluents = [fluent for fluent, _ in resources]
     keys = backend.store(sorted(set(backend.words_of(range(variables))) - set(fluents)))  # with all digits
     signs = [1 if up else -1 for _, up in resources]
@@ -101,7 +109,10 @@ def tabulate_resources(resources: list[Direction], variables: int, backend: Back
 
 @kernel
 def is_dominated(dominance: Dominance, values: Numbers, cost: Exact, costs: Numbers, beaten: Flags) -> bool:
-    """Compares a new state with its list, from which it removes the nodes that it beats, marking them."""
+    """Return whether a node in the list of ``dominance.key`` dominates the new state.
+
+    The nodes that the new state dominates are taken out of the list on the way, and marked as ``beaten``.
+    """
     previous, node = -1, dominance.head[dominance.key] - 1 if dominance.key >= 0 else -1
     length = 0
     while node >= 0:
@@ -131,7 +142,7 @@ def is_dominated(dominance: Dominance, values: Numbers, cost: Exact, costs: Numb
 
 @kernel
 def enlist(dominance: Dominance, node: int, values: Numbers) -> None:
-    """Adds the state that ``is_dominated`` has just let through."""
+    """Add to its list the node whose state ``is_dominated`` has just let through."""
     for position in range(dominance.resources):
         amount = dominance.sign[position] * values[dominance.resource[position]]
         dominance.amounts[node * dominance.resources + position] = amount

@@ -1,7 +1,9 @@
-"""A task as a graph whose leaves are its variables, and in which equal parts are one node.
+"""A task as a graph whose leaves are its variables, for finding and checking its symmetries.
 
-The initial state is left out. The bounds are part of the graph: the image of a reachable state need not be
-reachable, but must obey them too.
+Conditions, effects and actions are inner nodes, and equal parts are one node. A permutation of the variables
+is a symmetry if it maps every node onto a node. The initial state is left out. The bounds are part of the
+graph, because heuristics rely on them in the mirror image of a reachable state, which need not be reachable
+itself.
 """
 
 from collections import defaultdict
@@ -23,7 +25,11 @@ _TRUE, _FALSE, _ADD, _DELETE, _PART, _TARGET = range(6)
 
 @dataclass(frozen=True)
 class Swap:
-    """``variables`` has the pairs that change places, in order. ``actions`` maps those that are affected."""
+    """A symmetry that is its own inverse.
+
+    ``variables`` has the pairs that change places, in the order in which states are compared. ``actions`` has
+    the image of each action that is affected.
+    """
 
     variables: list[tuple[int, int]]
     actions: dict[int, int]
@@ -48,6 +54,7 @@ class Structure:
         self.parents: list[list[int]] = []
 
     def add_actions(self, scaled: ScaledTask) -> Pausing[None]:
+        """Add the nodes of the actions, which completes the graph."""
         for index, (action, limits) in enumerate(zip(scaled.task.actions, scaled.limits, strict=True)):
             self.actions_at[self._action(action, limits)].append(index)
             if index % ITEMS_PER_PAUSE == 0:
@@ -58,7 +65,10 @@ class Structure:
                 self.parents[link >> LABEL_BITS].append(node)
 
     def checked(self, exchange: dict[int, int], rank: dict[int, int]) -> Swap | None:
-        """The swap, if the image of every node is a node. ``rank`` orders the variables."""
+        """Return the exchange of variables as a swap if it is a symmetry, and otherwise None.
+
+        ``rank`` gives the order in which variables are compared.
+        """
         if any(exchange.get(y) != x or self.nodes[x] != self.nodes[y] for x, y in exchange.items()):
             return None
         above, layer = set[int](), set(exchange)
@@ -80,6 +90,7 @@ class Structure:
         return Swap(sorted(pairs, key=lambda pair: rank[pair[0]]), actions)
 
     def _label(self, label: Hashable) -> int:
+        """Return the label's number."""
         if len(self.labels) > LABEL_MASK:
             raise MemoryError
         return self.labels.setdefault(label, len(self.labels))
@@ -88,6 +99,7 @@ class Structure:
         return node << LABEL_BITS | self._label(label)
 
     def _node(self, label: Hashable, links: list[int]) -> int:
+        """Return the number of the node with this label and these links, which is added if it is new."""
         links.sort()
         key = self._label(label), tuple(links)
         number = self.numbers.setdefault(key, len(self.nodes))
@@ -96,6 +108,7 @@ class Structure:
         return number
 
     def _action(self, action: Action, limits: ActionBounds) -> int:
+        """Return the action's node. Its bounds are linked only where heuristics read them."""
         links = self._conditions(conjuncts(action.precondition)) + self._effect(action.effect)
         for effect in action.conditional:
             when = self._node("when", self._conditions(conjuncts(effect.condition)) + self._effect(effect))
@@ -107,6 +120,7 @@ class Structure:
         return self._node(("action", limits.cost), links)
 
     def _effect(self, effect: Effect) -> list[int]:
+        """Return the links that describe what the effect does."""
         links = []
         for proposition in effect.adds:
             links.append(proposition << LABEL_BITS | _ADD)
@@ -120,6 +134,7 @@ class Structure:
         return links
 
     def _conditions(self, conditions: Iterable[Condition]) -> list[int]:
+        """Return a link for each condition."""
         links = []
         for part in conditions:
             if isinstance(part, Literal):
@@ -133,6 +148,7 @@ class Structure:
         return links
 
     def _linear(self, role: str, expression: Linear, links: list[int]) -> int:
+        """Return the node for an expression in this role, with these further links."""
         return self._node(
             (role, expression.constant), links + [self._link(w, v) for v, w in expression.terms]
         )

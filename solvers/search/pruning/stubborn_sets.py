@@ -26,14 +26,18 @@ _MOVERS, _WANTERS, _READERS, _KINDS = 0, 2, 4, 5
 """Each variable has five groups of actions. The first two kinds come in pairs: down, then up."""
 
 _TRIAL_CALLS, _TRIAL_WORK = 2000, 3_000_000
+"""Stubborn sets are judged after so many states, or after so many members, whichever comes first."""
 _LEAST_SAVING = 0.15
+"""They must then have left out this part of the applicable actions, to be worth their time."""
 
 
 @dataclass
 class StubbornSets(Bundle):
-    """``needs`` lists the conjuncts of each action's precondition, and last those of the goal.
+    """The tables for stubborn sets, and the set of the state at hand.
 
-    A group or an action is in the set if its mark is ``calls``. ``pending`` lists the members.
+    ``needs`` lists the conjuncts of each action's precondition, and last those of the goal. ``helpers`` has
+    the groups of actions that can help each conjunct, and ``rivals`` those that interfere with each action. A
+    group or an action is in the set if its mark is ``calls``. ``pending`` lists the members.
     """
 
     transitions: Transitions
@@ -57,11 +61,13 @@ class StubbornSets(Bundle):
 
     @property
     def is_in_vain(self) -> bool:
+        """Whether they have had their trial, and save too few successors."""
         is_tried = self.calls > _TRIAL_CALLS or self.work > _TRIAL_WORK
         return is_tried and self.kept > (1 - _LEAST_SAVING) * self.seen
 
 
 def tabulate_stubborn_sets(task: Task, transitions: Transitions, backend: Backend) -> Pausing[StubbornSets]:
+    """Return the tables for the task's stubborn sets."""
     parts, needs = numbered_conjuncts([*[action.precondition for action in task.actions], task.goal])
     wishes = [{_KINDS * variable + up for variable, up in helping(part)} for part in parts]
     members: list[list[int]] = [[] for _ in range(_KINDS * len(task.variables))]
@@ -94,7 +100,7 @@ def tabulate_stubborn_sets(task: Task, transitions: Transitions, backend: Backen
 
 
 def _groups_and_rivals(action: Action, task: Task) -> tuple[set[int], set[int]]:
-    """The groups that the action's effects put it in, and those that hold its rivals."""
+    """Return the groups that the action's effects put it in, and the groups that hold its rivals."""
     groups, rivals = set[int](), set[int]()
     for effect in action.effects:
         for variable, up in moves(effect):
@@ -112,7 +118,7 @@ def _groups_and_rivals(action: Action, task: Task) -> tuple[set[int], set[int]]:
 
 @entry
 def stubborn_applicable(sets: StubbornSets, state: Numbers) -> int:
-    """Leaves in ``transitions.applicable`` only the members, and returns how many they are."""
+    """Fill ``transitions.applicable`` with the applicable members of a stubborn set, and return how many."""
     applicable = sets.transitions.applicable
     count = find_applicable(sets.transitions, state)
     sets.calls += 1
@@ -142,7 +148,7 @@ def stubborn_applicable(sets: StubbornSets, state: Numbers) -> int:
 
 @kernel
 def _enable(sets: StubbornSets, action: int, state: Numbers) -> None:
-    """Includes the helpers of an unmet conjunct: one whose helpers are all in already, or else the first."""
+    """Include the helpers of one of the action's unmet conjuncts, unless those of one are all in."""
     chosen = -1
     for position in range(sets.needs.start[action], sets.needs.start[action + 1]):
         part = sets.needs.item[position]
@@ -159,6 +165,7 @@ def _enable(sets: StubbornSets, action: int, state: Numbers) -> None:
 
 @kernel
 def _include(sets: StubbornSets, groups: Lists, index: int) -> None:
+    """Add to the set the actions of all the groups in one of the lists."""
     for position in range(groups.start[index], groups.start[index + 1]):
         group = groups.item[position]
         if sets.group_mark[group] != sets.calls:

@@ -37,7 +37,7 @@ class Symmetries(Bundle):
 
 
 def tabulate_swaps(swaps: Sequence[Swap], variables: int, backend: Backend) -> Symmetries:
-    """A variable's digits follow it, so states compare as they do in exact numbers."""
+    """Return the swaps as tables. A variable's digits follow it, so states compare as in exact numbers."""
     firsts = [backend.words_of([first for first, _ in swap.variables]) for swap in swaps]
     seconds = backend.words_of([second for swap in swaps for _, second in swap.variables])
     movers = Lists.inverse_of([itertools.chain(*swap.variables) for swap in swaps], variables + 1)
@@ -94,7 +94,7 @@ def _first_gain(symmetries: Symmetries, values: Numbers, swap: int) -> int:
 
 
 def real_plan(scaled: ScaledTask, swaps: Sequence[Swap], steps: Sequence[int]) -> Plan:
-    """The plan behind a path of canonical states, on which the actions ``steps`` were applied."""
+    """Return the task's plan that corresponds to these actions on a path of canonical states."""
     task, symmetries = scaled.task, tabulate_swaps(swaps, len(scaled.box), INTERPRETED)
     if not swaps:
         return tuple(task.actions[step].name for step in steps)

@@ -15,7 +15,7 @@ from ....tasks.task import Task
 from ...runtime.board import Board
 from ..time_slices import require_memory
 from .best_first.searcher import ENTRIES, Searcher
-from .best_first.strategies import Strategy, Traits
+from .best_first.strategies import Strategy, TaskFeatures
 from .guidance.achievers import Operators
 from .guidance.goal_distance import new_goal_distance
 from .model.conditions import as_float
@@ -23,23 +23,23 @@ from .model.world import Actions, choose_watched, tabulate_world
 from .pacing import Pacer, Stopped
 from .trimming import advance_trimming, trim
 
-_NOVEL = Strategy(rare=True, apart=True)
+_NOVEL = Strategy(by_rarity=True, by_crowding=True)
 _BALANCED = replace(_NOVEL, relaxes=True, balances=True, rolls=True)
 FOR_A_FIRST_PLAN = (
-    replace(_BALANCED, probes=1, focus=4),
+    replace(_BALANCED, lookaheads=1, goal_weight=4),
     replace(_NOVEL, rolls=True),
-    replace(_BALANCED, probes=4, cautious=True, climbs=True, frugal=0.9),
-    Strategy(rare=True, pairs=True, slope=0),
-    Strategy(relaxes=True, balances=True, rare=True),
+    replace(_BALANCED, lookaheads=4, cautious=True, climbs=True, frugal=0.9),
+    Strategy(by_rarity=True, pairs=True, slope=0),
+    Strategy(relaxes=True, balances=True, by_rarity=True),
     replace(_NOVEL, rolls=True, climbs=True),
-    replace(_BALANCED, probes=4, cautious=True, focus=20),
-    Strategy(rare=True, frugal=0.99, pace=1),
+    replace(_BALANCED, lookaheads=4, cautious=True, goal_weight=20),
+    Strategy(by_rarity=True, frugal=0.99, pace=1),
     replace(_NOVEL, relaxes=True),
 )
 _PRICED = Strategy(relaxes=True, balances=True, priced=0.8)
 FOR_A_CHEAPER_PLAN = (
-    replace(_PRICED, balances=False, rare=True, pace=0.2),
-    replace(_PRICED, probes=4, rolls=True, pace=0.6),
+    replace(_PRICED, balances=False, by_rarity=True, pace=0.2),
+    replace(_PRICED, lookaheads=4, rolls=True, pace=0.6),
     replace(_PRICED, rolls=True, pace=0.6),
     replace(_NOVEL, rolls=True, pace=0.7),
 )
@@ -83,13 +83,13 @@ class Engine:
     def __init__(self, task: Task, bounds: Bounds, board: Board) -> None:
         self.task, self.board = task, board
         actions = Actions(task, bounds)
-        traits, watched = Traits(actions), choose_watched(actions)
+        features, watched = TaskFeatures(actions), choose_watched(actions)
         achievers = Operators(actions).build()
         world = tabulate_world(actions, watched, actions.facts.tabulate())
         self.goals = new_goal_distance(world, actions.facts, actions.goal)
         self.pacer = Pacer(world, board, (*ENTRIES, advance_trimming))
         self.searcher = Searcher(
-            traits, achievers, self.goals, self.pacer.run, partial(require_memory, board)
+            features, achievers, self.goals, self.pacer.run, partial(require_memory, board)
         )
         self.chance = random.Random(0)
         self.best: list[int] = []

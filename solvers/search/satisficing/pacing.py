@@ -9,6 +9,7 @@ from ..kernels import MachineCodeError
 from .model.world import World
 
 _SLICE = {True: 3_000_000, False: 20_000}
+"""The work of one slice, compiled and interpreted: a few hundredths of a second."""
 _SECONDS_BEFORE_COMPILING = 1.0
 
 
@@ -17,7 +18,10 @@ class Stopped(Exception):
 
 
 class Pacer:
-    """Both ways of running compute the same floats, so a search can change over halfway."""
+    """Runs the greedy engine's kernels, and checks between slices whether to stop.
+
+    Both ways of running compute the same floats, so a search can change over halfway.
+    """
 
     def __init__(self, world: World, board: Board, entries: Sequence[Callable[..., int]]) -> None:
         self._world, self._board, self._entries = world, board, entries
@@ -26,7 +30,7 @@ class Pacer:
         self._load(only_if_cached=True)
 
     def run(self, entry: Callable[..., int], *arguments: Any) -> int:
-        """Runs the entry until the world's work has grown by one slice. Raises Stopped."""
+        """Run the entry until the world's work has grown by one slice. Raise Stopped if the board says so."""
         if self._compile_at is not None and time.process_time() >= self._compile_at:
             self._load(only_if_cached=False)
         if self._board.should_stop():

@@ -1,7 +1,8 @@
-"""Action elimination (Nakhost and Müller, ICAPS 2010) in compiled code, for the plans that search finds.
+"""Shortens a plan by action elimination (Nakhost and Müller, ICAPS 2010), in compiled code.
 
-A step goes, and with it the later ones that then no longer apply. A move along a fluent leaves the move back
-applicable, so the step is also tried together with the next one that undoes it.
+A step is left out, and with it the later ones that then no longer apply. If the rest still reaches the goal
+at no greater cost, it is the new plan. In "right, right, left, finish", leaving out one "right" does not make
+"left" inapplicable. So each step is also tried together with the next one that undoes it.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,7 +17,7 @@ from .model.world import Step, World, go_back, stay, take_step
 
 @dataclass
 class Trimming(Bundle):
-    """The world's base is the state after the first ``done`` of the plan's ``size`` steps."""
+    """A plan of ``size`` steps, of which the first ``done`` are settled and lead to the world's base."""
 
     world: World
     step: Step
@@ -29,7 +30,7 @@ class Trimming(Bundle):
 
 
 def trim(plan: list[int], goals: GoalDistance, run: Callable[..., int]) -> Iterator[list[int]]:
-    """Yields a plan after each slice of work. None is dearer than the last, but for rounding errors."""
+    """Yield the plan after each slice of trimming. None is dearer than the last, but for rounding errors."""
     world = goals.world
     world.counts_weights = False
     routines = partial(take_step, world), partial(measure_base, goals), partial(distance_to_goal, goals)
@@ -41,6 +42,7 @@ def trim(plan: list[int], goals: GoalDistance, run: Callable[..., int]) -> Itera
 
 @entry
 def advance_trimming(trimming: Trimming) -> int:
+    """Try to leave out one step after another, until the plan ends or it is time to pause."""
     world = trimming.world
     if trimming.done == 0:
         for variable in range(world.conditions.variables + 1):
@@ -70,7 +72,10 @@ def advance_trimming(trimming: Trimming) -> int:
 
 @kernel
 def _replay(trimming: Trimming, first: int, second: int) -> tuple[int, float]:
-    """The plan's size and cost without these two steps. The size is NONE if it misses the goal."""
+    """Return the size and the cost of the plan without these two steps, whose rest is left in ``kept``.
+
+    The size is NONE if that plan misses the goal.
+    """
     world, size = trimming.world, first
     for position in range(first + 1, trimming.size):
         if position != second and trimming.step(trimming.steps[position]):
@@ -83,6 +88,7 @@ def _replay(trimming: Trimming, first: int, second: int) -> tuple[int, float]:
 
 @kernel
 def _cost_of_the_rest(trimming: Trimming) -> float:
+    """Return the cost of the plan as it stands."""
     for position in range(trimming.done, trimming.size):
         trimming.step(trimming.steps[position])
     cost = trimming.world.values[trimming.world.conditions.variables]
@@ -92,7 +98,7 @@ def _cost_of_the_rest(trimming: Trimming) -> float:
 
 @kernel
 def _undoing(trimming: Trimming, first: int) -> int:
-    """The next step whose constant increments are mostly the opposites of this one's."""
+    """Return the position of the next step that reverses at least half of this one's increments, or NONE."""
     world = trimming.world
     changes, effect = world.changes, world.first_effect[trimming.steps[first]]
     for later in range(first + 1, trimming.size if changes.start[effect] < changes.start[effect + 1] else 0):

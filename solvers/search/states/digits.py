@@ -1,9 +1,12 @@
 """Exact fractions, and sums beyond 64 bits, in machine words.
 
-A value that is not whole is held as its floor, in the variable's own place, and as digits after the point,
-at the end of the state. The base has every prime of the task's denominators, so all weights are finite
-fractions too, and a linear expression becomes one plain form for each place. Nothing is ever divided or
-rounded. The last digits are *guards*: a store has no room for them, so a state that needs one overflows.
+A value that is not whole is held as its floor, in the variable's own place, and as digits after the point at
+the end of the state. In the base 10, the value 2.35 is the words 2, 3 and 5. The base has every prime of the
+task's denominators, so all weights are finite fractions too, and a linear expression becomes one plain form
+for each place. Nothing is ever divided or rounded.
+
+The last digits are *guards*. They take what a step produces beyond the stored digits, and a store has no room
+for them. So a state that needs one overflows, and search starts again with more digits.
 """
 
 import functools
@@ -18,14 +21,17 @@ from ..kernels.linear_tables import Forms, Tests, magnitude
 from .transitions import Transitions
 
 _LARGEST_BASE = 2**20
+"""The product of two digits then has 40 bits, which leaves room to add up many."""
 _LARGEST_TEST = 2**56
+"""A test that may be larger is divided by the base, so that its sums fit a word."""
 
 
 @dataclass(frozen=True)
 class Digits:
-    """``places`` says where the state has each rough variable's digits, of which the last are ``guards``.
+    """Where the digits are. ``places`` has their words for each variable that is not whole.
 
-    The step's cost counts as the variable one past the task's last.
+    The last ``guards`` of those are not stored. The step's cost counts as the variable one past the task's
+    last.
     """
 
     base: int
@@ -33,11 +39,12 @@ class Digits:
     guards: int = 0
 
     def stored(self, variable: int) -> range:
+        """Return the words of the variable's digits, without the guards."""
         places = self.places.get(variable, range(0))
         return places[: len(places) - self.guards]
 
     def spelt_out(self, values: Sequence[Number]) -> list[Number]:
-        """The state in words. Its values must have no more digits than there are places."""
+        """Return the state as words. Its values must have no more digits than there are places."""
         words = [*values, *[0] * sum(map(len, self.places.values()))]
         for variable, places in self.places.items():
             words[variable], rest = divmod(values[variable], 1)
@@ -46,7 +53,7 @@ class Digits:
         return words
 
     def tests(self, tests: Tests, magnitudes: Sequence[int]) -> Tests:
-        """The same branching program, for states in words that are within the magnitudes."""
+        """Return the same branching program for states in words that are within the magnitudes."""
         forms, expressions = Forms(base=self.base), list(tests.forms.known)
         numbers = {}
         for form in {form for form in tests.form if form >= 0}:
@@ -59,7 +66,7 @@ class Digits:
         return Tests(forms, [numbers.get(form, form) for form in tests.form], tests.yes, tests.no)
 
     def transitions(self, table: Transitions, magnitudes: Sequence[int]) -> Transitions:
-        """The same table, for states in words. Each place of a sum is updated apart, and carried after."""
+        """Return the same table for states in words. Each place is updated apart, and carries afterwards."""
         tests, expressions = self.tests(table.tests, magnitudes), list(table.tests.forms.known)
         wide = replace(table, tests=tests, start=[0], guard=[], target=[], form=[], overwrites=[])
         wide.width = len(magnitudes)
@@ -85,7 +92,7 @@ class Digits:
         return wide
 
     def _by_place(self, expression: Linear, with_guards: bool = False) -> list[Linear]:
-        """Forms with whole weights. The expression is the first, plus the second over the base, and so on."""
+        """Return the expression as forms with whole weights, each worth one place less than the last."""
         weights: defaultdict[int, dict[int, Number]] = defaultdict(dict)
         for variable, weight in expression.terms:
             words = [variable, *(self.places.get(variable, ()) if with_guards else self.stored(variable))]
@@ -98,11 +105,12 @@ class Digits:
 
 
 def numbers_of(expression: Linear) -> list[Number]:
+    """Return the expression's constant and its weights."""
     return [expression.constant, *[weight for _, weight in expression.terms]]
 
 
 def digits_of(number: Number, base: int) -> Iterator[int]:
-    """The whole part, and then the digits after the point, all with the number's sign."""
+    """Yield the number's whole part, and then its digits after the point, all with its sign."""
     while True:
         yield int(number)
         if not (number := (number - int(number)) * base):
@@ -110,7 +118,7 @@ def digits_of(number: Number, base: int) -> Iterator[int]:
 
 
 def base_for(numbers: Iterable[Number]) -> int | None:
-    """A base in which all the numbers are finite fractions, if a small one exists."""
+    """Return a base in which all the numbers are finite fractions, or None if that would be too large."""
     radical = 2
     for rest in {number.denominator for number in numbers}:
         while (shared := math.gcd(rest, radical)) > 1:

@@ -1,4 +1,9 @@
-"""A task as search works on it: in the units of its grids, and with no difference that nothing can tell."""
+"""Restates a task for search: in whole numbers where possible, and with fewer distinct states.
+
+A fuel level that goes 2.5, 2.0, 1.5 is counted as 5, 4, 3. A fluent that nothing reads is frozen, and one
+that only rises past its last threshold is capped there. Values that the invariants force in every goal state
+are added to the goal. None of this changes the plans or their costs.
+"""
 
 import functools
 import math
@@ -31,7 +36,10 @@ Terms = tuple[tuple[int, Number], ...]
 
 @dataclass(frozen=True, slots=True)
 class Gain:
-    """An action that may raise an expression, by ``most`` at most. ``changes`` are its effects that may."""
+    """An action that may raise an expression, by no more than ``most``.
+
+    ``changes`` has each of its effects that may do so, with what that adds to the expression.
+    """
 
     action: int
     most: End
@@ -59,6 +67,7 @@ class ScaledTask:
 
     @functools.cached_property
     def has_whole_costs(self) -> bool:
+        """Whether every step costs a whole number of units."""
         return all(
             cost.constant.denominator == 1
             and all(self.whole[v] and w.denominator == 1 for v, w in cost.terms)
@@ -67,11 +76,12 @@ class ScaledTask:
 
     @functools.cached_property
     def least_costs(self) -> list[End]:
-        """What each action costs at least. This is the third use of the bounds in the paper."""
+        """The least that each action ever costs, going by its precondition box."""
         return [limits.cost.lower for limits in self.limits]
 
     @functools.cached_property
     def whole_least_costs(self) -> list[int]:
+        """The least costs, rounded down."""
         return [math.floor(cost) for cost in self.least_costs]
 
     @property
@@ -79,6 +89,8 @@ class ScaledTask:
         return any(cost < 0 for cost in self.least_costs)
 
     def without_costs(self) -> "ScaledTask":
+        """Return the same task with every step free."""
+
         def free(effect: Effect) -> Effect:
             return Effect(effect.condition, effect.adds, effect.deletes, effect.increments)
 
@@ -131,7 +143,7 @@ class ScaledTask:
         return all_of(limits)
 
     def gains(self, terms: Terms) -> list[Gain]:
-        """The actions that may raise the weighted sum of fluents."""
+        """Return the actions that may raise this weighted sum of fluents, each with by how much."""
         weights = dict(terms)
         actions = sorted({index for fluent in weights for index in self.changers[fluent]})
         return [gain for index in actions if (gain := self._gain(index, weights)).most > 0]
@@ -152,6 +164,7 @@ class ScaledTask:
 
 
 def scale(task: Task, bounds: Bounds) -> ScaledTask:
+    """Return the task restated for search, with its bounds in the new units."""
     alive = [(action, limits) for action, limits in zip(task.actions, bounds.actions, strict=True) if limits]
     goal = all_of([task.goal, _implied_goal(task, bounds)])
     comparisons, increments, costs = _numeric_parts([action for action, _ in alive], goal)
@@ -182,7 +195,7 @@ def scale(task: Task, bounds: Bounds) -> ScaledTask:
 def _numeric_parts(
     actions: list[Action], goal: Condition
 ) -> tuple[set[Comparison], dict[int, set[Linear]], set[Linear]]:
-    """The distinct comparisons, increments of each fluent, and costs."""
+    """Return the distinct comparisons, the distinct increments of each fluent, and the distinct costs."""
     effects = [action.effect for action in actions]
     conditional = [effect for action in actions for effect in action.conditional]
     conditions = [goal, *[a.precondition for a in actions], *[effect.condition for effect in conditional]]
@@ -210,7 +223,10 @@ def _grids(
     increments: Mapping[int, set[Linear]],
     costs: set[Linear],
 ) -> list[Grid | None]:
-    """A fluent that nothing reads, such as the total cost, is frozen so as not to tell states apart."""
+    """Return each variable's grid. A fluent that nothing reads, such as the total cost, gets the step 0.
+
+    That freezes it, so that it does not tell states apart.
+    """
     read = {v for expression in (*[c.expression for c in comparisons], *costs) for v, _ in expression.terms}
     read.update(v for fluent in increments for by in increments[fluent] for v, _ in by.terms if v != fluent)
     return [
@@ -226,7 +242,11 @@ def _caps(
     comparisons: set[Comparison],
     updates: Mapping[int, set[Linear]],
 ) -> dict[int, Interval]:
-    """If a fluent moves one way and is only compared with constants, all values past the last are alike."""
+    """Return an interval for each fluent that can be capped.
+
+    If a fluent moves one way and is only compared with constants, all its values past the last of those are
+    alike.
+    """
     tangled = {v for changes in updates.values() for change in changes for v, _ in change.terms}
     edges: defaultdict[int, list[Number]] = defaultdict(list)
     for comparison in comparisons:
@@ -251,7 +271,7 @@ def _caps(
 
 
 def _implied_goal(task: Task, bounds: Bounds) -> Condition:
-    """What the box and the invariants say of the other variables in any reachable goal state.
+    """Return the values that the box and the invariants force on other variables in every goal state.
 
     If all of n parcels are delivered, none is waiting. Relaxations and projections would not see that.
     """

@@ -1,4 +1,8 @@
-"""The whole graph of a task's reachable states, and the cheapest way from each to a goal."""
+"""The explicit graph of a task's reachable states, listed in compiled code, and its goal distances.
+
+Pattern databases and progress tables list projections with it, and search with negative costs the task
+itself.
+"""
 
 from dataclasses import dataclass, field
 
@@ -16,9 +20,10 @@ FINISHED, UNFINISHED, OVERFLOWED, ENDLESS = range(4)
 
 @dataclass
 class StateGraph(Bundle):
-    """Built breadth first from ``child``. The edges into a state form a list, the first found last.
+    """A graph that is listed breadth first from the state in ``child``.
 
-    ``steps`` is the length of the best known way to a goal plus 1, and 0 where there is none.
+    The edges into a state form a linked list, from ``last_edge_in`` through ``earlier_edge_in``. ``steps`` is
+    1 more than the length of the best known way from a state to a goal, and 0 where none is known.
     """
 
     transitions: Transitions
@@ -43,6 +48,7 @@ class StateGraph(Bundle):
     earlier_edge_in: Indices = field(default_factory=list)
 
     def reserve(self, more: int) -> None:
+        """Make room for so many more edges and states, and for those of one more expansion."""
         more += len(self.transitions.applicable) + 1
         self.store.reserve(more)
         for column in (self.is_goal, self.last_edge_in, self.distance, self.steps, self.best_edge_out):
@@ -53,7 +59,7 @@ class StateGraph(Bundle):
 
 @entry
 def extend_graph(graph: StateGraph, work: int) -> int:
-    """Expands states until ``work`` successors have been generated."""
+    """Expand states until ``work`` successors have been generated. Return how the listing stands."""
     table = graph.transitions
     if graph.states == 0:
         if graph.store.number(graph.child, 1) == ABSENT:
@@ -86,7 +92,10 @@ def extend_graph(graph: StateGraph, work: int) -> int:
 
 
 def list_graph(graph: StateGraph, backend: Backend, most_states: float, most_edges: float) -> Pausing[None]:
-    """Stops near these sizes, or at a value that does not fit. States from ``expanded`` on are open."""
+    """List the graph until it is complete, is near these sizes, or meets a value that does not fit.
+
+    The states from ``graph.expanded`` on have not been expanded.
+    """
     outcome = UNFINISHED
     while outcome == UNFINISHED and graph.states <= most_states and graph.edges <= most_edges:
         work = min(200_000, 1000 + graph.edges // 4)
@@ -100,7 +109,7 @@ def list_graph(graph: StateGraph, backend: Backend, most_states: float, most_edg
 
 @entry
 def start_from_goals(graph: StateGraph) -> int:
-    """The queue needs room for all states."""
+    """Forget all distances, and queue the goals. The queue needs room for all states."""
     graph.queue.size = 0
     for state in range(graph.states):
         graph.distance[state], graph.steps[state] = 0, graph.is_goal[state]
@@ -112,10 +121,11 @@ def start_from_goals(graph: StateGraph) -> int:
 
 @entry
 def spread_distances(graph: StateGraph, work: int, largest: Exact) -> int:
-    """Dijkstra's algorithm, backwards, which visits a state again if a negative edge brings it nearer.
+    """Go on computing goal distances for so much work, and return how that stands.
 
-    A way that improves with more steps than there are states goes round a negative cycle: that is ENDLESS.
-    The queue needs room for ``work`` more than all edges.
+    This is Dijkstra's algorithm backwards, which visits a state again if a negative edge brings it nearer. A
+    way that improves with more steps than there are states goes round a negative cycle: that is ENDLESS. The
+    queue needs room for ``work`` more than all edges.
     """
     while graph.queue.size and work > 0:
         distance, state = pop(graph.queue)

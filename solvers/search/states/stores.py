@@ -1,4 +1,4 @@
-"""Sets of states, which number them from 0 in order of arrival: packed into words, or as exact tuples."""
+"""Stores of states, which number them from 0 in order of arrival: as exact tuples, or packed into words."""
 
 from array import array
 from collections.abc import Callable, Sequence
@@ -12,7 +12,9 @@ from .transitions import ANYWHERE, Transitions
 
 ABSENT = -1
 _WORD_BITS = 62
+"""A word has only so many bits in use, so that it stays positive and ``mix`` can hash it."""
 _MOST_STATES = 2**30
+"""A slot of the hash table has 31 bits for a state's number."""
 
 
 @dataclass
@@ -33,6 +35,7 @@ class Store(Bundle):
 
 
 def exact_store(variables: Sequence[int]) -> Store:
+    """Return a store for interpreted search, which keeps the values of these variables as tuples."""
     numbers: dict[State, int] = {}
     states: list[State] = []
 
@@ -93,7 +96,10 @@ class _Packed(Bundle):
 
 
 def packed_store(variables: Sequence[int], fields: Sequence[Field], run: Callable[..., int]) -> Store:
-    """``fields`` follows all the task's variables, and ``run`` runs entries."""
+    """Return a store that packs these variables into words.
+
+    ``fields`` has the room for each word of a state, and ``run`` runs entries.
+    """
     first_field, shifts, word_of, used = [0], [], [], 0
     place_of = [ABSENT] * len(fields)
     for position, variable in enumerate(variables):
@@ -208,6 +214,7 @@ def _look_up(packed: _Packed, add: int) -> int:
 
 @entry
 def load_packed(packed: _Packed, number: int, values: Numbers) -> int:
+    """Unpack the state with this number into the values."""
     for word in range(packed.width):
         bits = packed.words[number * packed.width + word]
         for place in range(packed.first_field[word], packed.first_field[word + 1]):
@@ -218,6 +225,7 @@ def load_packed(packed: _Packed, number: int, values: Numbers) -> int:
 
 @entry
 def rehash(packed: _Packed) -> int:
+    """Enter all states into the hash table, which must be empty."""
     for number in range(packed.size):
         digest = _digest(packed, packed.words, number * packed.width)
         slot = digest & packed.slot_mask
@@ -229,6 +237,7 @@ def rehash(packed: _Packed) -> int:
 
 @kernel
 def _digest(packed: _Packed, words: Numbers, start: int) -> int:
+    """Return the hash of the packed state that begins at ``start``."""
     digest = 0
     for word in range(start, start + packed.width):
         digest = mix(digest, words[word])

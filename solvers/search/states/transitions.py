@@ -18,11 +18,12 @@ _ONE = Linear((), 1)
 
 @dataclass
 class Transitions(Bundle):
-    """An action is a run of updates. Each, if its guard passes, adds a form to its target or overwrites it.
+    """The successor tables. An action is a run of *updates*, from ``start[a]`` up to ``start[a + 1]``.
 
-    The target one past the last variable collects the step's cost. ``generator``, ``goal`` and ``hopeful``
-    are nodes of ``tests``; a state that fails the last is a dead end. After the updates, the ``capped``
-    fluents are brought back within their ends, and each ``digit`` carries into the word ``above`` it.
+    An update whose guard passes adds a form to its target, or overwrites it. The target one past the last
+    variable collects the step's cost. After the updates, the ``capped`` fluents are brought back within their
+    ends, and each ``digit`` carries into the word ``above`` it. ``generator``, ``goal`` and ``hopeful`` are
+    nodes of ``tests``; a state that fails the last is a dead end.
 
     Successors are made in place. The child differs from its parent only in the targets of the updates from
     ``first_written`` up to ``end_written``. ``parents`` counts the states that have been expanded.
@@ -53,7 +54,7 @@ class Transitions(Bundle):
     end_written: int = 0
 
     def fit(self, magnitudes: Sequence[int]) -> bool:
-        """Whether a step from integers within the magnitudes, and the tests after it, stay below 2 ** 61."""
+        """Return whether no step from words within the magnitudes, and no test after it, can overflow."""
         forms, limit = self.tests.forms, 2**60 // self.most_effects
         amounts = forms.magnitudes(magnitudes)
         after = list(magnitudes)
@@ -78,6 +79,7 @@ def tabulate(
     hopeful: Condition,
     caps: Mapping[int, Interval],
 ) -> Transitions:
+    """Return the successor tables of these actions, over so many variables, in exact numbers."""
     tests = Tests(Forms())
     false, true = tests.forms.add(ZERO), tests.forms.add(_ONE)
     updates: list[tuple[int, int, int, bool]] = []
@@ -119,6 +121,7 @@ def tabulate(
 
 @entry
 def all_applicable(table: Transitions, state: Numbers) -> int:
+    """Run ``find_applicable``, as an entry that search can exchange for ``stubborn_applicable``."""
     return find_applicable(table, state)
 
 

@@ -33,9 +33,14 @@ ROUGH_BITS = 20
 """A fluent that is not whole starts at about this many bits before the point."""
 
 _LARGEST_WHOLE = 2**48
+"""A fluent or a cost of more grid steps than this gets a coarser unit, to leave room in a word."""
 
 
 def normal_comparison(expression: Linear, relation: Relation, whole: tuple[bool, ...]) -> Condition:
+    """Return the comparison with coprime whole weights, and as two inequalities if it is an equation.
+
+    If all its variables are whole, the constant is made whole too, and ``>`` becomes ``>=``.
+    """
     if not expression.terms:
         return compare(expression, relation)
     if relation == "=":
@@ -50,7 +55,7 @@ def normal_comparison(expression: Linear, relation: Relation, whole: tuple[bool,
 
 
 class Units:
-    """Converts the parts of one task. Many actions share a part, so results are remembered."""
+    """Restates the parts of one task in the new units. Many actions share a part, so results are kept."""
 
     def __init__(
         self, task: Task, grids: Grids, increments: Mapping[int, Collection[Linear]], costs: Iterable[Linear]
@@ -65,20 +70,24 @@ class Units:
         self.known_limits: dict[int, ActionBounds] = {}
 
     def value(self, variable: int, value: Number) -> Number:
+        """Return the variable's value in its new unit."""
         step, offset = self.grids[variable]
         return divide(value - offset, step or 1)
 
     def values(self, variable: int, interval: Interval) -> Interval:
+        """Return the variable's interval in its new unit."""
         step, offset = self.grids[variable]
         return _rescaled(interval, step, offset, self.whole[variable]) if step else Interval(0, 0)
 
     def action(self, action: Action) -> Action:
+        """Return the action in the new units: the very same object, if nothing in it changes."""
         precondition, effect = self.condition(action.precondition), self._effect(action.effect)
         if precondition is action.precondition and effect is action.effect and not action.conditional:
             return action
         return Action(action.name, precondition, effect, tuple(map(self._effect, action.conditional)))
 
     def condition(self, condition: Condition) -> Condition:
+        """Return the condition in the new units: the very same object, if it has only literals."""
         if isinstance(condition, Literal):
             return condition
         if isinstance(condition, Comparison):
@@ -90,6 +99,7 @@ class Units:
         return condition
 
     def limits(self, limits: ActionBounds) -> ActionBounds:
+        """Return an action's bounds in the new units."""
         if id(limits) not in self.known_limits:
             self.known_limits[id(limits)] = ActionBounds(
                 {v: self.values(v, interval) for v, interval in limits.precondition.items()},
@@ -120,7 +130,7 @@ class Units:
 def _fluent_units(
     task: Task, grids: Grids, increments: Mapping[int, Collection[Linear]]
 ) -> tuple[list[Grid], tuple[bool, ...]]:
-    """Each variable's unit, and whether it is whole."""
+    """Return each variable's unit and offset, and whether it is whole in those."""
     sizes = [size_of(variable.initial) for variable in task.variables]
     for fluent, changes in increments.items():
         sizes[fluent] = max([sizes[fluent], *[size_of(change.constant) for change in changes]])
@@ -154,7 +164,7 @@ def _fluent_units(
 
 
 def _cost_unit(costs: Iterable[Linear]) -> Number:
-    """The greatest that leaves all numbers whole, unless that makes every one of them very large."""
+    """Return the greatest unit in which all costs are whole, or a coarser one if they would be very large."""
     numbers = [size_of(n) for cost in costs for n in (cost.constant, *[w for _, w in cost.terms]) if n]
     unit = common_divisor(numbers) or 1
     if numbers and max(numbers) > _LARGEST_WHOLE * unit:
@@ -163,10 +173,12 @@ def _cost_unit(costs: Iterable[Linear]) -> Number:
 
 
 def _unit_for(size: Number) -> Number:
+    """Return the power of 2 in which this size has about ``ROUGH_BITS`` bits before the point."""
     return exact(Fraction(2) ** (size.numerator.bit_length() - size.denominator.bit_length() - ROUGH_BITS))
 
 
 def _rescaled(interval: Interval, step: Number, offset: Number, whole: bool) -> Interval:
+    """Return the interval in another unit. If values are whole there, its ends are rounded inwards."""
     lower, upper = interval
     if not isinstance(lower, float):
         lower = -((offset - lower) // step) if whole else divide(lower - offset, step)

@@ -1,8 +1,8 @@
-"""A projection in which fluents are cut into cells, and each step says how far it can raise one expression.
+"""A coarse projection for progress tables: fluents are cut into cells, and each step has a gain.
 
-A fluent with the width ``w`` is in cell ``c`` if it is at least ``c * w`` and below ``(c + 1) * w``. A
-condition holds in a cell if it can hold somewhere in it. An action has one variant for each cell that it can
-lead to.
+With the width 10, a speed of 37 is in cell 3. A condition holds in a cell if it can hold somewhere in it, and
+an action has one variant for each cell that it can lead to. Its *gain* is the most by which it can raise a
+given expression from that cell. So every real step is matched by one here that gains at least as much.
 """
 
 import itertools
@@ -19,25 +19,32 @@ from ...states.transitions import Transitions, tabulate
 from ...states.units import normal_comparison
 
 _MOST_VARIANTS = 12
+"""A projection in which an action can lead to more cells than this is too vague to be of use."""
 
 
 @dataclass(frozen=True)
 class CellProjection:
-    """A step's cost in ``transitions`` is minus its gain, rounded down. ``origin`` has its action."""
+    """The successor tables over cells. A step's cost there is minus its gain, rounded down.
+
+    ``origin`` has the task's action for each variant.
+    """
 
     transitions: Transitions
     origin: list[int]
 
 
 class Cells:
-    """``widths`` has the variables that are kept. One that is whole and has the width 1 is kept exactly."""
+    """A choice of cells: the width for each variable that is kept. A whole one of width 1 is exact."""
 
     def __init__(self, scaled: ScaledTask, widths: Mapping[int, int]) -> None:
         self.scaled, self.widths = scaled, widths
         self.spread = {v: 0 if scaled.whole[v] and width == 1 else width for v, width in widths.items()}
 
     def highest(self, expression: Linear) -> Linear | None:
-        """An upper bound over a cell, in terms of its numbers. Other fluents range over their boxes."""
+        """Return an upper bound on the expression in terms of cell numbers, or None if there is none.
+
+        Fluents that are not kept range over their boxes.
+        """
         kept = tuple([term for term in expression.terms if term[0] in self.widths])
         rest = finite(value_range(expression - Linear(kept), self.scaled.box).upper)
         if rest is None:
@@ -46,6 +53,7 @@ class Cells:
         return Linear.from_weights({v: weight * self.widths[v] for v, weight in kept}, top)
 
     def relaxed(self, condition: Condition) -> Condition:
+        """Return a condition on cell numbers that holds for every cell in which this one can."""
         if isinstance(condition, Literal):
             return condition if condition.variable in self.widths else TRUE
         if isinstance(condition, Comparison):
@@ -55,7 +63,11 @@ class Cells:
         return (all_of if isinstance(condition, And) else any_of)(map(self.relaxed, condition.parts))
 
     def moves(self, fluent: int, increment: Linear) -> list[Linear] | None:
-        """Expressions whose floors are all the numbers of cells by which the fluent can move."""
+        """Return expressions whose floors are all the numbers of cells by which the increment can move the
+        fluent.
+
+        Return None if there are too many.
+        """
         after = (Linear.of(fluent) + increment) * divide(1, self.widths[fluent])
         high, negated_low = self.highest(after), self.highest(-after)
         if high is None or negated_low is None or high.constant + negated_low.constant > _MOST_VARIANTS:
@@ -63,17 +75,20 @@ class Cells:
         lower = [-negated_low + step for step in range(math.ceil(high.constant + negated_low.constant))]
         return [each - Linear.of(fluent) for each in (*lower, high)]
 
-    def project(self, gauge: Linear, goal: Condition) -> CellProjection | None:
-        """None if some action's gain in ``gauge`` has no bound, or it leads to too many cells."""
+    def project(self, progress: Linear, goal: Condition) -> CellProjection | None:
+        """Return the projection with gains in ``progress``.
+
+        Return None if some action's gain has no bound, or it leads to too many cells.
+        """
         scaled, cost = self.scaled, len(self.scaled.box)
-        watched = {*self.widths, *[fluent for fluent, _ in gauge.terms]}
+        watched = {*self.widths, *[fluent for fluent, _ in progress.terms]}
         variants: list[tuple[int, dict[int, Linear]]] = []
         for index in sorted({index for variable in watched for index in scaled.changers[variable]}):
             action = scaled.task.actions[index]
             if any(watched & changed_by(Action("", TRUE, effect)) for effect in action.conditional):
                 return None
             increments = action.effect.increments
-            gain = self.highest(Linear.combine([(gauge.weight(fluent), by) for fluent, by in increments]))
+            gain = self.highest(Linear.combine([(progress.weight(fluent), by) for fluent, by in increments]))
             moves = {v: self.moves(v, by) for v, by in increments if v in self.widths}
             options = [found for found in moves.values() if found]
             if gain is None or len(options) < len(moves) or math.prod(map(len, options)) > _MOST_VARIANTS:
@@ -83,7 +98,11 @@ class Cells:
         return CellProjection(self._table(variants, goal), [index for index, _ in variants])
 
     def _table(self, variants: list[tuple[int, dict[int, Linear]]], goal: Condition) -> Transitions:
-        """Each sum goes to a digit that no store keeps. What that digit carries is the sum's floor."""
+        """Return the successor tables of the variants, each of which is an action and its updates.
+
+        An update must be rounded down. So its sum goes to a digit that no store keeps, whose carry is the
+        floor.
+        """
         variables = len(self.scaled.box)
         sums = [each for _, updates in variants for each in updates.values()]
         base = math.lcm(*[weight.denominator for each in sums for _, weight in each.terms])

@@ -1,8 +1,9 @@
-"""How far an expression can rise, for each cost, between each state of a projection and a target.
+"""Progress tables: how far an expression can rise, for each cost, from each state of a projection.
 
-This is a pattern database that leaves one expression out of its states. A vehicle's speed and heading are in
-the projection, and the distance that it can cover with each budget is in the table. The estimate is the least
-budget that closes the gap. Tables are filled backwards in order of cost, as in a search with two objectives.
+A car must cover 100 m and then stand still. The projection keeps its speed and forgets its position. For each
+speed and each budget, the table has the greatest distance that it can cover on a way that ends at speed 0.
+The estimate is the least budget whose distance closes the gap. Tables are filled backwards in order of cost,
+as in a search with two objectives.
 """
 
 import itertools
@@ -29,6 +30,7 @@ from .cells import Cells
 from .targets import Target, targets_of, widths_for
 
 _MOST_TABLES = 4
+"""Every table is looked up for every state, and only the highest counts, so a few are enough."""
 _STATE_BITS = 31
 _GAP_BITS, _ENDLESS = 22, 2**29
 """The first gap is about so many bits of gain. From ``_ENDLESS`` on, a gain closes every gap."""
@@ -46,9 +48,11 @@ _SLICE = 100_000
 
 @dataclass
 class _Table(Bundle):
-    """A state's *labels* are pairs of a cost and a gain, listed from the dearest, which gains most.
+    """One table. A state's *labels* are pairs of a cost and a gain, listed from the dearest, which gains
+    most.
 
-    All labels that cost less than ``beyond`` are there. The form 0 is the gauge, in ``unit``s of gain.
+    All labels that cost less than ``beyond`` are there. The form 0 of ``tests`` is the target's expression,
+    and one of gain is ``unit`` of that.
     """
 
     store: Store
@@ -69,6 +73,7 @@ class _Table(Bundle):
 
 @entry
 def least_budget(table: _Table, state: Numbers) -> int:
+    """Return the least cost at which the table lets the state reach its target, or DEAD_END."""
     if passes(table.tests, table.done, state):
         return 0
     for position in range(table.kept):
@@ -79,6 +84,7 @@ def least_budget(table: _Table, state: Numbers) -> int:
 
 @kernel
 def _budget(table: _Table, row: int, gap: Exact) -> int:
+    """Return the least cost of a label of this row that gains enough to close the gap."""
     budget, label = table.beyond, table.dearest[row]
     while label and table.gain[label] >= min(gap, _ENDLESS):
         budget, label = table.cost[label], table.cheaper[label]
@@ -87,6 +93,8 @@ def _budget(table: _Table, row: int, gap: Exact) -> int:
 
 @dataclass
 class _Filling(Bundle):
+    """A table that is being filled from a projection's graph, whose actions have these prices."""
+
     graph: StateGraph
     table: _Table
     price: Numbers
@@ -94,7 +102,10 @@ class _Filling(Bundle):
 
 @entry
 def spread_gains(filling: _Filling, work: int) -> int:
-    """Returns whether labels are left. The queue needs room for ``work`` more than all edges."""
+    """Add labels in order of cost, for so much work. Return whether any are left to add.
+
+    The queue needs room for ``work`` more than all edges.
+    """
     graph, table = filling.graph, filling.table
     while graph.queue.size and work > 0:
         cost, item = pop(graph.queue)
@@ -121,6 +132,7 @@ def spread_gains(filling: _Filling, work: int) -> int:
 
 @kernel
 def _adds_nothing(table: _Table, state: int, gain: int) -> bool:
+    """Return whether the state already has a label that gains as much, at no greater cost."""
     return table.dearest[state] > 0 and table.gain[table.dearest[state]] >= gain
 
 
@@ -150,18 +162,18 @@ def progress_tables(
 def _build(
     target: Target, cells: Cells, space: Space, backend: Backend, most_states: float, work: int
 ) -> Pausing[tuple[_Table, int] | None]:
-    """The table, and its estimate of the initial state."""
+    """Return the target's table and its estimate of the initial state, or None if it cannot have one."""
     scaled, start = space.scaled, space.task.initial_state
-    gauge = above_floors(target.gauge, scaled.whole)
-    unit = 2 ** max(0, math.ceil(-gauge.value(start)).bit_length() - _GAP_BITS)
-    projection = cells.project(target.gauge * Fraction(1, unit), target.condition)
+    progress = above_floors(target.progress, scaled.whole)
+    unit = 2 ** max(0, math.ceil(-progress.value(start)).bit_length() - _GAP_BITS)
+    projection = cells.project(target.progress * Fraction(1, unit), target.condition)
     if projection is None:
         return None
     table, widths = projection.transitions, cells.widths
     first = [value // widths.get(v, 1) if v in widths else 0 for v, value in enumerate(start)]
     first += [0] * (table.width - len(first))
     if backend.fields is not None:
-        if magnitude(gauge, backend.magnitudes) >= 2**62:
+        if magnitude(progress, backend.magnitudes) >= 2**62:
             return None
         narrowed = [_in_cells(each, widths.get(v, 1)) for v, each in enumerate(backend.fields[: len(start)])]
         backend = Backend((*narrowed, *[Field(0, 0)] * (table.width - len(start))))
@@ -171,7 +183,7 @@ def _build(
     yield from list_graph(graph, backend, most_states, work / 10)
     work = min(work, _MOST_LABELS * (graph.edges + 1))
     tests = Tests(Forms())
-    tests.forms.add(gauge)
+    tests.forms.add(progress)
     result = _Table(
         graph.store,
         tests,
@@ -184,18 +196,19 @@ def _build(
         dearest=[0] * graph.states,
     )
     prices = [min(scaled.whole_least_costs[action], 2**59) for action in projection.origin]
-    gap = -gauge.value(start) // unit
+    gap = -progress.value(start) // unit
     yield from _fill(_Filling(graph, result, prices), min(target.last_cost, 2**59), gap, backend, work)
     return result, _budget(result, 0, gap)
 
 
 def _in_cells(room: Field, width: int) -> Field:
+    """Return the room that the cell numbers of this field's values need."""
     least = room.least // width
     return Field(least, ((room.least + 2**room.bits - 1) // width - least).bit_length())
 
 
 def _fill(filling: _Filling, last_cost: int, gap: int, backend: Backend, work: int) -> Pausing[None]:
-    """Stops somewhat beyond the budget that the first state needs."""
+    """Fill the table, up to a quarter beyond the budget that the initial state needs to close its gap."""
     graph, table = filling.graph, filling.table
     graph.queue.reserve(graph.states)
     for state in range(graph.states):

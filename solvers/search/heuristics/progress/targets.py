@@ -1,4 +1,4 @@
-"""Chooses what progress tables measure, and which variables they keep to do so."""
+"""Chooses the comparisons that get progress tables, and the variables that each table keeps."""
 
 import math
 from collections.abc import Iterator
@@ -12,23 +12,25 @@ from ...kernels.linear_tables import size_of
 from ...states.scaling import ScaledTask
 
 _FEWEST_CELLS = 16
+"""Room is left for so many cells of each fluent that must be cut, since fewer say too little."""
 
 
 @dataclass(frozen=True)
 class Target:
-    """Unless ``done`` holds already, every plan passes a state that meets ``condition``.
+    """A comparison to make progress on. Unless ``done`` holds, every plan passes a state that meets
+    ``condition``.
 
-    There ``gauge`` is at least 0, and ``last_cost`` or more is still to pay.
+    There ``progress`` is at least 0, and ``last_cost`` or more is still to pay.
     """
 
-    gauge: Linear
+    progress: Linear
     condition: Condition
     done: Condition = FALSE
     last_cost: int = 0
 
 
 def targets_of(scaled: ScaledTask) -> Iterator[Target]:
-    """The unmet comparisons of the goal and of its achievers, on which progress depends on other fluents."""
+    """Yield the unmet comparisons, of the goal or of all its achievers, whose rates other fluents give."""
     task = scaled.task
     for goal in conjuncts(task.goal):
         if isinstance(goal, Comparison) and _is_hard(goal, scaled):
@@ -48,41 +50,44 @@ def targets_of(scaled: ScaledTask) -> Iterator[Target]:
 
 
 def _is_hard(comparison: Comparison, scaled: ScaledTask) -> bool:
+    """Return whether the comparison fails at first, and its fluents change at rates that only others give."""
     own, read = {fluent for fluent, _ in comparison.expression.terms}, _rates(comparison.expression, scaled)
     return bool(read) and own.isdisjoint(read) and not holds(comparison, scaled.task.initial_state)
 
 
-def _rates(gauge: Linear, scaled: ScaledTask) -> set[int]:
-    return {v for fluent, _ in gauge.terms for by in scaled.updates.get(fluent, ()) for v, _ in by.terms}
+def _rates(progress: Linear, scaled: ScaledTask) -> set[int]:
+    """Return the fluents that the increments of the expression's fluents read."""
+    return {v for fluent, _ in progress.terms for by in scaled.updates.get(fluent, ()) for v, _ in by.terms}
 
 
-def widths_for(
-    target: Target, scaled: ScaledTask, chooser: DeepCover, states: float
-) -> dict[int, int] | None:
-    """The rates of the gauge and what steers them, with the finest cells that leave so many states."""
-    own = Pattern(fluent for fluent, _ in target.gauge.terms)
-    kept = chooser.graph.closure(_rates(target.gauge, scaled))
-    cut = Pattern(v for v in kept if chooser.size(Pattern([v])) > states)
+def widths_for(target: Target, scaled: ScaledTask, cover: DeepCover, states: float) -> dict[int, int] | None:
+    """Return the width of a cell for each variable to keep, or None if they have too many states.
+
+    The rates are kept, and then what steers them while there is room. Cells are as fine as ``states`` allows.
+    """
+    own = Pattern(fluent for fluent, _ in target.progress.terms)
+    kept = cover.graph.closure(_rates(target.progress, scaled))
+    cut = Pattern(v for v in kept if cover.size(Pattern([v])) > states)
     limit = states / _FEWEST_CELLS ** min(len(cut), 8)
-    if chooser.size(kept - cut) > limit:
+    if cover.size(kept - cut) > limit:
         return None
     taken = [kept | own]
     for part in taken:
-        supports = {chooser.graph.closure([v]) for v in chooser.graph.preconditions_of(part) - part}
-        for support in sorted(supports, key=lambda support: (chooser.size(support), sorted(support))):
+        supports = {cover.graph.closure([v]) for v in cover.graph.preconditions_of(part) - part}
+        for support in sorted(supports, key=lambda support: (cover.size(support), sorted(support))):
             if (
                 not support <= kept
                 and own.isdisjoint(support)
-                and chooser.size((kept | support) - cut) <= limit
+                and cover.size((kept | support) - cut) <= limit
             ):
                 kept |= support
                 taken.append(support)
-    cells = int((states / chooser.size(kept - cut)) ** (1 / max(1, len(cut))))
+    cells = int((states / cover.size(kept - cut)) ** (1 / max(1, len(cut))))
     return {v: 2 ** (_extent(v, scaled) // cells).bit_length() if v in cut else 1 for v in sorted(kept)}
 
 
 def _extent(fluent: int, scaled: ScaledTask) -> int:
-    """The length of its box, or a guess."""
+    """Return the length of the fluent's box, or where that is open, the size of its largest constant."""
     lower, upper = scaled.box[fluent]
     if not isinstance(lower, float) and not isinstance(upper, float):
         return math.ceil(upper - lower)

@@ -1,4 +1,4 @@
-"""Dijkstra's algorithm over the relaxation, from one state: what the relaxation heuristics have in common.
+"""The relaxed exploration that h-max and LM-cut share: Dijkstra's algorithm over facts, from one state.
 
 This works in floats. Every conversion errs towards a lower estimate, and ``rounded`` takes off far more than
 the arithmetic can have added.
@@ -17,6 +17,7 @@ from .relaxation import GOAL, Relaxation
 
 NONE = -1
 HUGE, TINY = 1e18, 1e-18
+"""Gaps, rates and costs are kept between these, so that no product of them overflows or vanishes."""
 _BOUNDLESS = Linear((), 2**61)
 
 
@@ -65,7 +66,10 @@ class Graph(Bundle):
 def tabulate_graph(
     relaxation: Relaxation, costs: Sequence[End], whole_costs: bool, magnitudes: Sequence[int]
 ) -> Graph:
-    """With ``magnitudes``, the graph is for compiled code."""
+    """Return the relaxation as tables.
+
+    With ``magnitudes``, they are for compiled code, and a fact whose sum might overflow counts as met.
+    """
     facts, operators = relaxation.facts, relaxation.operators
     forms = Forms()
 
@@ -116,19 +120,19 @@ def tabulate_graph(
 
 
 def above_floors(expression: Linear, whole: Sequence[bool]) -> Linear:
-    """An upper bound in terms of the variables' floors, which are all that compiled heuristics see."""
+    """Return an upper bound on the expression in terms of floors, which is what compiled code sees."""
     unseen = sum(weight for variable, weight in expression.terms if weight > 0 and not whole[variable])
     return Linear(expression.terms, math.ceil(expression.constant) + unseen)
 
 
 def _rate(rate: End) -> float:
-    """No gap counts as more than HUGE, and no increment as less than -HUGE."""
+    """Return the rate as a float. No gap counts as more than HUGE, so twice that closes any gap at once."""
     return float(max(TINY, min(rate, 2 * HUGE)))
 
 
 @kernel
 def measure_gaps(graph: Graph, state: Numbers) -> None:
-    """Resets the graph for an exploration from the state, at full costs."""
+    """Reset the graph for an exploration from the state, at full costs."""
     for action in range(graph.actions):
         graph.cost[action] = graph.full_cost[action]
     for fact in range(graph.facts):
@@ -193,13 +197,13 @@ def fire(graph: Graph, operator: int, lists_free: bool) -> None:
 
 @kernel
 def repetitions(graph: Graph, edge: int) -> float:
-    """How often the edge's action must run to close the gap alone. One that is used at all runs once."""
+    """Return how often the edge's action must run to close the gap alone. If used at all, it runs once."""
     return max(1.0, graph.gap[graph.target[edge]] * graph.slowness[edge])
 
 
 @kernel
 def price(graph: Graph, operator: int, edge: int) -> float:
-    """The least cost of reaching the edge's fact with the operator's actions alone."""
+    """Return the least cost of reaching the edge's fact with the operator's actions alone."""
     if operator < graph.first_pair:
         return graph.cost[graph.action[operator]] * repetitions(graph, edge)
     return _second_order_price(graph, operator, edge)
@@ -207,7 +211,11 @@ def price(graph: Graph, operator: int, edge: int) -> float:
 
 @kernel
 def _second_order_price(graph: Graph, operator: int, edge: int) -> float:
-    """Theorem 2: raise the increment to the best level that its bound allows, then close the gap at it."""
+    """Return the least cost of raising the increment to some level and then closing the gap at that level.
+
+    This is Theorem 2 of Kuroiwa, Shleyfman and Beck (ECAI 2023), with the level capped by the increment's
+    bound.
+    """
     cost, support_cost = graph.cost[graph.action[operator]], graph.cost[graph.supporter[operator]]
     gap, increment = graph.gap[graph.target[edge]], graph.increment[operator]
     rate = graph.support_rate[operator]
@@ -224,7 +232,7 @@ def _second_order_price(graph: Graph, operator: int, edge: int) -> float:
 
 @kernel
 def rounded(graph: Graph, estimate: float) -> int:
-    """An integer that no plan's cost is below, if none is below the estimate but for rounding errors."""
+    """Return the estimate as an integer that is admissible in spite of rounding errors."""
     safe = min(estimate, HUGE) * (1 - 1e-9)
     below = int(safe)
     return below + 1 if graph.whole_costs and below < safe else below

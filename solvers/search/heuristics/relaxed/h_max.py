@@ -14,7 +14,7 @@ from .relaxation import GOAL
 
 @entry
 def h_max(graph: Graph, state: Numbers) -> int:
-    """The graph has no second-order operators."""
+    """Return the h-max estimate of the state, or DEAD_END. The graph must have no second-order operators."""
     measure_gaps(graph, state)
     for fact in range(graph.facts):
         graph.least_price[fact] = math.inf

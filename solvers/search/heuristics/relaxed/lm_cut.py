@@ -27,9 +27,10 @@ _NOTHING_LEFT = 1e-12
 
 @dataclass
 class LandmarkCut(Bundle):
-    """``share`` is the part of its cost that an action gives to the cut. ``payers`` lists those that do.
+    """The tables for LM-cut, and the cut at hand.
 
-    ``paid`` is what each action has given to all the cuts, and ``total[0]`` what they are worth.
+    ``share`` is the part of its cost that an action gives to that cut, and ``payers`` lists those that give
+    any. ``paid`` is what each action has given to all the cuts, and ``total[0]`` is the sum of their prices.
     """
 
     graph: Graph
@@ -111,7 +112,10 @@ def _take_known_cuts(cuts: LandmarkCut) -> bool:
 
 @kernel
 def find_cut(cuts: LandmarkCut) -> int:
-    """Fills ``cut`` and ``prices`` and returns their length, which is 0 if the goal is free."""
+    """Fill ``cut`` with the edges into the goal zone, and ``prices`` with theirs. Return their number.
+
+    It is 0 if the goal is free.
+    """
     graph = cuts.graph
     cuts.zone[0], cuts.in_zone[GOAL] = GOAL, True
     zone_size, visited, candidates = 1, 0, 0
@@ -142,7 +146,10 @@ def find_cut(cuts: LandmarkCut) -> int:
 
 @kernel
 def pay_for_cut(cuts: LandmarkCut, size: int) -> float:
-    """Returns the cut's lowest price. Its actions give up just enough for each edge to be worth that much."""
+    """Take the cut's lowest price out of its actions' costs, and return that price.
+
+    Each action gives up just enough for each of its edges to be worth that much.
+    """
     graph = cuts.graph
     lowest = math.inf
     for position in range(size):
@@ -166,7 +173,7 @@ def pay_for_cut(cuts: LandmarkCut, size: int) -> float:
 
 @kernel
 def _charge(cuts: LandmarkCut, action: int, share: float, payers: int) -> int:
-    """Raises the action's share, and returns the new number of payers."""
+    """Raise the action's share to at least this, and return the new number of payers."""
     if cuts.graph.cost[action] > 0:
         if cuts.share[action] == 0:
             cuts.payers[payers] = action
@@ -177,7 +184,7 @@ def _charge(cuts: LandmarkCut, action: int, share: float, payers: int) -> int:
 
 @kernel
 def _shorten_distances(cuts: LandmarkCut, payers: int) -> None:
-    """Brings the exploration up to date, starting from the actions that became cheaper."""
+    """Bring the exploration up to date, starting from the actions that became cheaper."""
     graph = cuts.graph
     for payer in range(payers):
         action = cuts.payers[payer]
@@ -197,7 +204,7 @@ def _shorten_distances(cuts: LandmarkCut, payers: int) -> None:
 
 @kernel
 def _retie(graph: Graph, operator: int) -> bool:
-    """Ties the operator to what is now its farthest precondition. True if it is ready sooner."""
+    """Tie the operator to what is now its farthest precondition. Return whether it is ready sooner."""
     last = graph.last[operator]
     for position in range(graph.needs.start[operator], graph.needs.start[operator + 1]):
         if graph.distance[graph.needs.item[position]] > graph.distance[last]:

@@ -28,17 +28,20 @@ START, GOAL = 0, 1
 
 _NEVER = Comparison(Linear((), -1), ">=")
 _DEEPEST_INCREMENT = 2
+""""This increment is positive" becomes a fact of its own only through so many levels of increments."""
 _MOST_SUMS = 1000
+"""Sums of two conditions, and second-order pairs, can be quadratically many. These are their limits."""
 _MOST_PAIRS = 5000
 _MOST_OPTIONAL_EDGES = 15_000
-"""Into facts that stand for sums and for positive increments. The relaxation is sound without them."""
+"""The limit on edges into facts for sums and for positive increments. It is sound to leave those out."""
 
 
 @dataclass(slots=True)
 class Operator:
-    """``edges`` gives the rate for each fact. The action one past the task's last is free.
+    """An action under some preconditions, its ``needs``. ``edges`` gives its rate for each fact.
 
-    A second-order operator has the ``increment`` of its action, and perhaps a ``supporter`` that raises it.
+    The action one past the task's last is free, and joins facts. A second-order operator has the
+    ``increment`` of its action, and perhaps a ``supporter`` that raises it.
     """
 
     action: int
@@ -50,7 +53,7 @@ class Operator:
 
 @dataclass(frozen=True)
 class Relaxation:
-    """A fact is an expression and whether it must exceed 0, not just reach it."""
+    """The facts and the operators. A fact is an expression, and whether it must exceed 0 or only reach it."""
 
     facts: list[tuple[Linear, bool]]
     operators: list[Operator]
@@ -58,11 +61,13 @@ class Relaxation:
 
 
 def relaxation_of(scaled: ScaledTask, second_order: bool) -> Pausing[Relaxation]:
-    """Two inequalities that must hold together also yield their sum as a fact."""
+    """Return the task's delete relaxation. Two inequalities of one condition also give their sum."""
     return _Builder(scaled, _MOST_PAIRS * second_order).build()
 
 
 class _Builder:
+    """Numbers the facts as they come up. ``pending`` has the comparisons that still lack achievers."""
+
     def __init__(self, scaled: ScaledTask, pairs_left: int) -> None:
         self.scaled = scaled
         self.actions = scaled.task.actions
@@ -102,6 +107,7 @@ class _Builder:
         return Relaxation(self.facts, [*self.plain.values(), *self.second_order], self.scaled.whole)
 
     def _edge(self, action: int, needs: set[int], fact: int, rate: End = math.inf) -> None:
+        """Add an edge to the fact, from the operator for this action under these needs."""
         if fact not in needs:
             key = action, _ordered(needs)
             if key not in self.plain:
@@ -109,19 +115,22 @@ class _Builder:
             self.plain[key].edges[fact] = rate
 
     def _needs(self, condition: Condition, depth: int = 0) -> set[int]:
+        """Return the facts of the condition's conjuncts."""
         return {self._fact(part, depth) for part in conjuncts(condition)} - {START}
 
     def _needs_of(self, action: int, effect: Effect) -> set[int]:
+        """Return the facts that must hold for this effect of the action to fire."""
         return self.preconditions[action] | self._needs(effect.condition)
 
     def _enabling(self, gain: Gain, effect: Effect, change: Linear, depth: int) -> set[int]:
-        """What must hold for the effect to fire with a positive change."""
+        """Return the facts that must hold for the effect to fire with a positive change."""
         needs = self._needs_of(gain.action, effect)
         if change.terms and depth < _DEEPEST_INCREMENT:
             needs |= self._optional(self.positive(change), depth + 1)
         return needs
 
     def _optional(self, condition: Condition, depth: int) -> set[int]:
+        """Return the condition's facts, or none if they are new and the optional edges are used up."""
         if isinstance(condition, Comparison) and condition not in self.numbers:
             if self.optional_left <= 0:
                 return set()
@@ -129,6 +138,7 @@ class _Builder:
         return self._needs(condition, depth)
 
     def _fact(self, condition: Condition, depth: int) -> int:
+        """Return the condition's fact, which is added if it is new. It is START if the box implies it."""
         number = self.numbers.get(condition)
         if number is not None:
             return number
@@ -146,6 +156,7 @@ class _Builder:
         return number
 
     def _needs_with_sums(self, condition: Condition) -> set[int]:
+        """Return the facts of the condition's conjuncts, and of sums of pairs of its comparisons."""
         needs = self._needs(condition)
         comparisons = [part for part in conjuncts(condition) if isinstance(part, Comparison)]
         for pair in itertools.combinations(comparisons, 2):
@@ -155,7 +166,7 @@ class _Builder:
         return needs
 
     def _sum_of(self, first: Comparison, second: Comparison) -> set[int]:
-        """The sum says something new only if some action changes both sides."""
+        """Return the fact for the sum of two comparisons, or none unless some action changes both."""
         changers = [
             {action for fluent, _ in part.expression.terms for action in self.scaled.changers[fluent]}
             for part in (first, second)
@@ -168,7 +179,7 @@ class _Builder:
         )
 
     def _add_second_order(self, fact: int, expression: Linear, gain: Gain, depth: int) -> bool:
-        """Adds the operators of a second-order effect, if this is one."""
+        """Add the operators of a second-order effect, and return True. Return False if this is not one."""
         effect, increment = gain.changes[0]
         if not increment.terms or self.actions[gain.action].conditional or self.pairs_left <= 0:
             return False

@@ -1,8 +1,9 @@
-"""Takes in successors, and queues each in up to four ways.
+"""The open lists of greedy search. A successor is queued in up to four, which take turns.
 
 - *Best*: by its rank.
-- *Preferred*: likewise, if a probe or an action of the relaxed plan led to it (Richter and Westphal, 2010).
-- *Rare* and *apart*: by the two kinds of novelty, and then by rank.
+- *Preferred*: likewise, if a lookahead or an action of the relaxed plan led to it (Richter and Westphal,
+  2010).
+- *By rarity* and *by crowding*: by one of the two kinds of novelty, and then by rank.
 """
 
 import math
@@ -17,13 +18,16 @@ from ..model.conditions import NONE
 from .nodes import Nodes, digest_of, slot_of
 from .novelty import coarse
 
-PLAIN, PREFERRED, PROBED = range(3)
+PLAIN, PREFERRED, LOOKED_AHEAD = range(3)
 NODE_BITS = 31
 
 _RANK_BITS = 44
+"""A queue's key has the rank in so many low bits, and the novelty above them."""
 _WORST_RANK = 2**_RANK_BITS - 1
 _DEPTH_BITS = 8
+"""In hill climbing, the low bits of a rank count the steps since the best state on the way."""
 _RANDOM_BITS = 18
+"""Ties go to fewer unmet goals, and then by so many random bits."""
 
 Offer = Callable[[int, int, int], int]
 """``offer`` with some frontier."""
@@ -31,10 +35,12 @@ Offer = Callable[[int, int, int], int]
 
 @dataclass
 class Frontier(Bundle):
-    """A node's rank is its estimate, plus ``focus`` for each unmet goal, plus ``thrift`` times its cost.
+    """The queues. A node's rank is its estimate, ``goal_weight`` for each unmet goal, and its weighted cost.
 
-    The estimate is the ``parent``'s, or if that is NONE the node's own distance to the goal. Some variables
-    are ``milestone``s, each with a bit, and a node has ``passed`` those set since a goal was last met.
+    The estimate is that of the node's ``parent`` (deferred evaluation), or if that is NONE, its own goal
+    distance. Some propositions are ``milestone``s, each with a bit, and a node has ``passed`` those that were
+    set since a goal was last met. Novelty is counted apart for each number of those, as in best-first width
+    search.
     """
 
     nodes: Nodes
@@ -44,17 +50,17 @@ class Frontier(Bundle):
     crowding: Callable[[int], int]
     milestone: Numbers = field(default_factory=list)
     cutoff: Floats = field(default_factory=lambda: [math.inf])
-    thrift: Floats = field(default_factory=lambda: [0.0])
+    cost_weight: Floats = field(default_factory=lambda: [0.0])
     best: Heap = field(default_factory=Heap)
     preferred: Heap = field(default_factory=Heap)
-    rare: Heap = field(default_factory=Heap)
-    apart: Heap = field(default_factory=Heap)
+    by_rarity: Heap = field(default_factory=Heap)
+    by_crowding: Heap = field(default_factory=Heap)
     rank: Numbers = field(default_factory=list)
     passed: Numbers = field(default_factory=list)
-    focus: int = 0
+    goal_weight: int = 0
     climbs: int = False
-    uses_rare: int = False
-    uses_apart: int = False
+    uses_rarity: int = False
+    uses_crowding: int = False
     reopens: int = False
     random: int = 0
     parent: int = NONE
@@ -63,19 +69,22 @@ class Frontier(Bundle):
 
     @property
     def queues(self) -> tuple[Heap, ...]:
-        return self.best, self.preferred, self.rare, self.apart
+        return self.best, self.preferred, self.by_rarity, self.by_crowding
 
 
 @kernel
 def draw(frontier: Frontier) -> int:
-    """A random number of 31 bits."""
+    """Return a random number of 31 bits."""
     frontier.random += 1
     return mix(1, frontier.random)
 
 
 @entry
 def offer(frontier: Frontier, first: int, last: int, kind: int) -> int:
-    """Takes in the world's state, to which this stretch of the trail leads from the parent."""
+    """Queue the world's state, to which this stretch of the trail leads from the parent.
+
+    Return whether it was taken in: it is not if it costs too much, or has been expanded already.
+    """
     nodes, world = frontier.nodes, frontier.nodes.world
     variables, passed = world.conditions.variables, frontier.passed[frontier.parent]
     cost, digest = world.values[variables], nodes.digest[frontier.parent]
@@ -112,12 +121,13 @@ def offer(frontier: Frontier, first: int, last: int, kind: int) -> int:
 
 @kernel
 def _enqueue(frontier: Frontier, node: int, distance: int, is_new: bool, kind: int, length: int) -> None:
+    """Put the node into the queues that the strategy uses. ``length`` is that of its stretch of the trail."""
     nodes, unmet = frontier.nodes, frontier.goals.unmet
     estimate = distance if frontier.parent_estimate == NONE else frontier.parent_estimate
-    # The parent's estimate knows nothing of what a probe has gained, so its cost does not count either.
-    cost = nodes.cost[frontier.parent if kind == PROBED else node]
-    spent = int(max(0.0, min(cost * frontier.thrift[0], _WORST_RANK)))
-    rank, level = min(estimate + frontier.focus * unmet + spent, _WORST_RANK), estimate // RESOLUTION
+    # The parent's estimate knows nothing of what a lookahead has gained, so its cost does not count either.
+    cost = nodes.cost[frontier.parent if kind == LOOKED_AHEAD else node]
+    spent = int(max(0.0, min(cost * frontier.cost_weight[0], _WORST_RANK)))
+    rank, level = min(estimate + frontier.goal_weight * unmet + spent, _WORST_RANK), estimate // RESOLUTION
     if frontier.climbs:
         rank = min(rank << _DEPTH_BITS, frontier.rank[frontier.parent] + 1, _WORST_RANK)
         level, unmet = rank >> _DEPTH_BITS, 0
@@ -125,7 +135,7 @@ def _enqueue(frontier: Frontier, node: int, distance: int, is_new: bool, kind: i
         level = coarse(level)
     tie = min(frontier.goals.unmet + 1, 2 ** (31 - _RANDOM_BITS) - 1) << _RANDOM_BITS
     tie |= draw(frontier) >> (31 - _RANDOM_BITS)
-    if kind == PROBED:  # the one that went farthest comes first
+    if kind == LOOKED_AHEAD:  # the one that went farthest comes first
         tie = max(0, 2**_RANDOM_BITS - 1 - length)
     item = tie << NODE_BITS | node
     if kind != PLAIN:
@@ -133,18 +143,21 @@ def _enqueue(frontier: Frontier, node: int, distance: int, is_new: bool, kind: i
     if is_new or rank < frontier.rank[node] or nodes.parent[node] == frontier.parent:
         frontier.rank[node] = rank
         push(frontier.best, rank, item)
-    if is_new and frontier.uses_rare:
+    if is_new and frontier.uses_rarity:
         progress = mix(unmet, 64 * level + _bits_in(frontier.passed[node]))
-        push(frontier.rare, frontier.rarity(progress) << _RANK_BITS | rank, item)
-    if is_new and frontier.uses_apart:
+        push(frontier.by_rarity, frontier.rarity(progress) << _RANK_BITS | rank, item)
+    if is_new and frontier.uses_crowding:
         push(
-            frontier.apart, frontier.crowding(level if frontier.climbs else unmet) << _RANK_BITS | rank, item
+            frontier.by_crowding,
+            frontier.crowding(level if frontier.climbs else unmet) << _RANK_BITS | rank,
+            item,
         )
     nodes.world.work += 25
 
 
 @kernel
 def _bits_in(word: int) -> int:
+    """Return the number of bits that are set."""
     count = 0
     while word:
         word, count = word & (word - 1), count + 1

@@ -1,4 +1,7 @@
-"""Greedy best-first search whose queues take turns. Besides single steps it tries long runs of one action."""
+"""Greedy best-first search with deferred evaluation, whose queues take turns.
+
+A state's successors are its single steps, long runs of one action (*rolls*), and the ends of lookaheads.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,13 +18,15 @@ UNSEEN = 2**62
 PAUSED, EXHAUSTED, FULL = range(3)
 
 _BOOST = 100
+"""After each new best estimate, the preferred queue is favoured for so many turns."""
 
 
 @dataclass
 class Greedy(Bundle):
-    """With ``relaxes``, a node waits under its parent's relaxed plan, which is computed on expansion.
+    """One greedy search. With ``relaxes``, a node waits under the length of its parent's relaxed plan.
 
-    A turn starts only while fewer than ``room`` entries are in each queue, and likewise for rows and trail.
+    A turn starts only while each queue has fewer than ``room`` entries, and likewise for rows and trail. The
+    search pauses once ``patience`` work has been done since the estimate last improved.
     """
 
     frontier: Frontier
@@ -31,11 +36,11 @@ class Greedy(Bundle):
     measure_base: Callable[[], int]
     describe_base: Callable[[], int]
     estimate: Callable[[], int]
-    probe: Callable[[int], int]
+    look_ahead: Callable[[int], int]
     offer: Offer
     can_roll: Flags
     relaxes: int = False
-    probes: int = False
+    lookaheads: int = False
     rolls: int = False
     room: int = 0
     row_room: int = 0
@@ -45,12 +50,12 @@ class Greedy(Bundle):
     best_estimate: int = UNSEEN
     improved_at: int = 0
     patience: int = 0
-    probing_work: int = 0
+    lookahead_work: int = 0
 
 
 @entry
 def advance_greedy(search: Greedy) -> int:
-    """Expands nodes until it is time to pause or give up, or a goal is found."""
+    """Expand nodes until it is time to pause, a goal is found, or room or nodes run out. Return which."""
     frontier, nodes = search.frontier, search.frontier.nodes
     while (
         nodes.world.work < min(search.improved_at + search.patience, nodes.world.pause_at)
@@ -73,7 +78,7 @@ def advance_greedy(search: Greedy) -> int:
 
 @kernel
 def _next_queue(search: Greedy) -> Heap:
-    """After each new best estimate, the preferred queue has three turns in four for a while."""
+    """Return the queue whose turn it is. While it is boosted, the preferred one has three turns in four."""
     frontier = search.frontier
     if search.boost > 0 and frontier.preferred.size:
         search.boost -= 1
@@ -83,11 +88,12 @@ def _next_queue(search: Greedy) -> Heap:
     turn = search.turn & 3
     if turn < 2:
         return frontier.preferred if turn else frontier.best
-    return frontier.rare if turn == 2 else frontier.apart
+    return frontier.by_rarity if turn == 2 else frontier.by_crowding
 
 
 @kernel
 def _expand(search: Greedy, node: int) -> None:
+    """Estimate the node, and offer all its successors."""
     frontier, world = search.frontier, search.frontier.nodes.world
     if not _enter(search, node):
         return
@@ -97,7 +103,7 @@ def _expand(search: Greedy, node: int) -> None:
         estimate = distance
     elif estimate == DEAD_END:
         return
-    estimate += frontier.focus * frontier.goals.base_unmet
+    estimate += frontier.goal_weight * frontier.goals.base_unmet
     is_best = estimate < search.best_estimate
     if is_best:
         search.best_estimate, search.boost, search.improved_at = estimate, search.boost + _BOOST, world.work
@@ -105,23 +111,24 @@ def _expand(search: Greedy, node: int) -> None:
         action = world.applicable[position]
         if search.step(action):
             runs = search.plan.action_runs[action] if search.relaxes else 0.0
-            _offer_run(search, action, 1, PREFERRED if runs > 0 and search.probes < 2 else PLAIN)
+            _offer_run(search, action, 1, PREFERRED if runs > 0 and search.lookaheads < 2 else PLAIN)
             if search.rolls and search.can_roll[action]:
                 _roll(search, action, distance, runs)
             go_back(world)
-    if search.probes and (
-        is_best or (search.probes + 2) * search.probing_work < search.probes * world.work + world.work // 2
+    if search.lookaheads and (
+        is_best
+        or (search.lookaheads + 2) * search.lookahead_work < search.lookaheads * world.work + world.work // 2
     ):
         before = world.work
-        for number in range(search.probes):
-            search.probe(number)
+        for number in range(search.lookaheads):
+            search.look_ahead(number)
             go_back(world)
-        search.probing_work += world.work - before
+        search.lookahead_work += world.work - before
 
 
 @kernel
 def _enter(search: Greedy, node: int) -> bool:
-    """Makes the node's state the world's base, and saves it. Returns whether it is below the cutoff."""
+    """Make the node's state the world's base, and save it. Return whether it is below the cutoff."""
     frontier, nodes, world = search.frontier, search.frontier.nodes, search.frontier.nodes.world
     variables, parent = world.conditions.variables, nodes.parent[node]
     if parent == NONE:
@@ -147,6 +154,7 @@ def _enter(search: Greedy, node: int) -> bool:
 
 @kernel
 def _offer_run(search: Greedy, action: int, runs: int, kind: int) -> None:
+    """Offer the world's state, which so many runs of the action have led to."""
     nodes = search.frontier.nodes
     first = nodes.trail_size
     nodes.trail[first], nodes.trail[first + 1] = action, runs
@@ -155,7 +163,11 @@ def _offer_run(search: Greedy, action: int, runs: int, kind: int) -> None:
 
 @kernel
 def _roll(search: Greedy, action: int, distance: int, planned: float) -> None:
-    """Repeats the step just taken: as often as planned, as long as it nears the goal, or a random number."""
+    """Repeat the step just taken, and offer the result.
+
+    It runs as often as the relaxed plan has it, or else as long as it nears the goal, or else a random number
+    of times.
+    """
     frontier, world = search.frontier, search.frontier.nodes.world
     most, runs = 2 << draw(frontier) % 9, 1
     most += draw(frontier) % most
@@ -175,4 +187,4 @@ def _roll(search: Greedy, action: int, distance: int, planned: float) -> None:
                 break
             nearest = distance
     if runs > 1:
-        _offer_run(search, action, runs, PREFERRED if planned > 0 and search.probes < 2 else PLAIN)
+        _offer_run(search, action, runs, PREFERRED if planned > 0 and search.lookaheads < 2 else PLAIN)

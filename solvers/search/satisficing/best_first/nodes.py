@@ -41,7 +41,7 @@ class Nodes(Bundle):
     trail_size: int = 0
 
     def reserve(self, nodes: int, rows: int, trail: int) -> bool:
-        """Makes room for so many in all. Returns whether the slots are new, and need ``refill_slots``."""
+        """Make room for so many in all. Return whether the slots are new, and need ``refill_slots``."""
         for column in (self.parent, self.first, self.last, self.row, self.cost, self.digest):
             grow(column, nodes)
         grow(self.trail, trail)
@@ -54,10 +54,12 @@ class Nodes(Bundle):
         return True
 
     def clear(self) -> None:
+        """Forget all nodes."""
         self.slots = []
         self.size = self.rows = self.trail_size = 0
 
     def steps_to(self, node: int) -> list[int]:
+        """Return the actions on the way from the root to the node."""
         steps: list[int] = []
         while node != NONE:
             for pair in range(self.last[node] - 2, self.first[node] - 1, -2):
@@ -67,6 +69,7 @@ class Nodes(Bundle):
 
 
 def new_nodes(world: World, is_proposition: list[bool]) -> Nodes:
+    """Return an empty set of nodes for states with these kinds of variables."""
     order = sorted(range(len(is_proposition)), key=is_proposition.__getitem__)
     propositions = sum(is_proposition)
     return Nodes(world, len(order) - propositions, -(-propositions // _WORD_BITS), order)
@@ -74,14 +77,14 @@ def new_nodes(world: World, is_proposition: list[bool]) -> Nodes:
 
 @kernel
 def digest_of(world: World, variable: int, value: float) -> int:
-    """A state's digest is the exclusive or of these."""
+    """Return the hash of one variable's value. A state's digest is the exclusive or of these."""
     word = math.floor(value + 0.5)
     return mix(world.salt[2 * variable], word) << 31 | mix(world.salt[2 * variable + 1], word)
 
 
 @kernel
 def slot_of(nodes: Nodes, digest: int) -> int:
-    """The slot that has the node with this digest, or that is free for it."""
+    """Return the slot that has the node with this digest, or that is free for it."""
     slot = digest & nodes.slot_mask
     while nodes.slots[slot] and nodes.digest[nodes.slots[slot] - 1] != digest:
         slot = (slot + 1) & nodes.slot_mask
@@ -90,6 +93,7 @@ def slot_of(nodes: Nodes, digest: int) -> int:
 
 @entry
 def refill_slots(nodes: Nodes) -> int:
+    """Enter all nodes into the slots, which must be empty."""
     for node in range(nodes.size):
         nodes.slots[slot_of(nodes, nodes.digest[node])] = node + 1
     return 0
@@ -97,6 +101,7 @@ def refill_slots(nodes: Nodes) -> int:
 
 @kernel
 def save(nodes: Nodes, node: int) -> None:
+    """Store the world's state as that of the node."""
     row, values, variables = nodes.rows, nodes.world.values, nodes.world.conditions.variables
     nodes.row[node] = row
     nodes.rows += 1
@@ -111,7 +116,7 @@ def save(nodes: Nodes, node: int) -> None:
 
 @kernel
 def load(nodes: Nodes, row: int) -> None:
-    """Makes the saved state the world's state and its base."""
+    """Make the saved state the world's state and its base."""
     world, variables = nodes.world, nodes.world.conditions.variables
     for place in range(nodes.fluents):
         variable = nodes.order[place]

@@ -1,7 +1,8 @@
-"""How new a successor is among those at the same level of progress. Lower is newer, and tables are hashed.
+"""Novelty: how new a successor is among the states at the same level of progress. Lower is newer.
 
-*Rarity* counts its rarest new value, or finds a new pair of values (Lipovetzky and Geffner, AAAI 2017).
-*Crowding* counts the states in its cell, which is a coarse view of the whole state.
+*Rarity* is how often its rarest changed value has been seen, or whether it has a new pair of values
+(Lipovetzky and Geffner, AAAI 2017). *Crowding* is the number of states seen in its cell, which is a coarse
+view of the whole state. The tables are hashed, and a collision only makes a state seem less new.
 """
 
 import math
@@ -13,7 +14,9 @@ from ..model.conditions import NONE
 from ..model.world import World
 
 _MOST_SEEN = 2**17
+"""Counts stop here, so that they fit the high bits of a queue's key."""
 _WINDOW = 2**11
+"""The pairs with one value lie in a window of so many places, which keeps them in the cache."""
 
 
 @dataclass
@@ -42,6 +45,7 @@ class Novelty(Bundle):
     cell: int = 0
 
     def forget(self, slot_bits: int) -> None:
+        """Start again with empty tables of this size."""
         slots = 2**slot_bits
         self.mask = slots - 1
         self.seen, self.owner = array("i", [0]) * slots, array("i", [NONE]) * slots
@@ -51,6 +55,7 @@ class Novelty(Bundle):
 
 @entry
 def describe_base(novelty: Novelty) -> int:
+    """Compute the cell, the wealth and the features of the world's base, for its successors to start from."""
     world, wealth = novelty.world, 0.0
     novelty.cell = novelty.holders = 0
     for variable in range(world.conditions.variables):
@@ -70,7 +75,10 @@ def describe_base(novelty: Novelty) -> int:
 
 @entry
 def rarity(novelty: Novelty, level: int) -> int:
-    """0 for a new value, 1 for a new pair, and more the more often its rarest changed value was seen."""
+    """Count the world's state at this level, and return how common it is.
+
+    That is 0 for a new value, 1 for a new pair, and more the more often its rarest changed value was seen.
+    """
     world, least, has_new_pair = novelty.world, _MOST_SEEN, False
     for position in range(world.touches):
         variable = world.touched[position]
@@ -91,7 +99,10 @@ def rarity(novelty: Novelty, level: int) -> int:
 
 @entry
 def crowding(novelty: Novelty, level: int) -> int:
-    """A state that is richer than all before it has its cell to itself."""
+    """Count the world's state at this level, and return how many were seen in its cell before.
+
+    A state with more resources than any before it in the cell counts as the first.
+    """
     world, cell, wealth = novelty.world, novelty.cell, novelty.wealth[0]
     for position in range(world.touches):
         variable = world.touched[position]
@@ -111,7 +122,7 @@ def crowding(novelty: Novelty, level: int) -> int:
 
 @kernel
 def coarse(number: int) -> int:
-    """Keeps the sign, the magnitude and the leading five bits."""
+    """Return a code for the number that keeps only its sign, its magnitude and its leading five bits."""
     size, shifts = abs(number), 0
     while size >= 32:
         size, shifts = size >> 1, shifts + 1
@@ -120,7 +131,10 @@ def coarse(number: int) -> int:
 
 @kernel
 def _feature(novelty: Novelty, variable: int) -> int:
-    """Far from its start, a fluent is told apart less and less finely, so that it is not new for ever."""
+    """Return a hash of the variable and its value.
+
+    Far from its start, a fluent is told apart less and less finely, so that it is not new for ever.
+    """
     world = novelty.world
     strides = (world.values[variable] - world.initial[variable]) / novelty.stride[variable]
     return mix(world.salt[2 * variable], coarse(math.floor(strides + 0.5)))
@@ -128,13 +142,14 @@ def _feature(novelty: Novelty, variable: int) -> int:
 
 @kernel
 def _cell(novelty: Novelty, variable: int, value: float) -> int:
+    """Return a hash of the variable and the cell that this value lies in."""
     offset = (value - novelty.world.initial[variable]) * novelty.fineness[variable]
     return mix(novelty.world.salt[2 * variable], math.floor(offset + 0.5))
 
 
 @kernel
 def _count(novelty: Novelty, key: int) -> int:
-    """How often the key was counted before."""
+    """Count the key, and return how often it was counted before."""
     before = novelty.seen[key & novelty.mask]
     novelty.seen[key & novelty.mask] = min(before + 1, _MOST_SEEN)
     return before

@@ -17,43 +17,51 @@ from ..model.conditions import NONE
 from ..model.world import find_candidates, take_step
 from .frontier import Frontier, offer
 from .greedy import EXHAUSTED, FULL, UNSEEN, Greedy, advance_greedy
+from .lookahead import MOST_PAIRS, Pursuit, look_ahead
 from .nodes import new_nodes, refill_slots
 from .novelty import Novelty, crowding, describe_base, rarity
-from .probes import MOST_PAIRS, Pursuit, probe
-from .reordering import Errands, do_errands, reorder
-from .strategies import Strategy, Traits
+from .reordering import KeySteps, reorder, take_key_steps
+from .strategies import Strategy, TaskFeatures
 
 ENTRIES = (
     *(take_step, find_candidates, measure_base, distance_to_goal, explore, estimate),
-    *(describe_base, rarity, crowding, offer, probe, refill_slots, advance_greedy, do_errands),
+    *(describe_base, rarity, crowding, offer, look_ahead, refill_slots, advance_greedy, take_key_steps),
 )
 
 _MOST_EXTENSIONS = 16
+"""A search whose estimate keeps improving may take so many times its work, and no more."""
 _WORK_FOR_A_SLOT = 200
+"""Novelty tables get one slot for so much work, so that clearing them takes little of the time."""
 _MOST_SLOT_BITS = 21
+"""Larger novelty tables would no longer fit the processor's cache."""
 _BYTES_FOR_A_NODE = 140
+"""A node's columns, and its entries in four queues."""
 
 
 class Searcher:
-    """``run`` runs an entry, and ``require`` raises MemoryError unless so many more bytes may be used."""
+    """Runs greedy searches on one task.
+
+    ``run`` runs an entry, and ``require`` raises MemoryError unless so many more bytes may be used.
+    ``is_exhausted`` says whether the last search ran out of states.
+    """
 
     def __init__(
         self,
-        traits: Traits,
+        features: TaskFeatures,
         achievers: Achievers,
         goals: GoalDistance,
         run: Callable[..., int],
         require: Callable[[int], None],
     ) -> None:
-        self.traits, self.world, self.run, self.require = traits, goals.world, run, require
-        world, variables = self.world, len(traits.stride)
+        self.features, self.world, self.run, self.require = features, goals.world, run, require
+        world, variables = self.world, len(features.stride)
         table = new_distances(world, achievers)
         plan = new_relaxed_plan(table, partial(explore, table))
         self.novelty = novelty = Novelty(
-            world, list(traits.is_proposition), traits.stride, [0] * variables, [0] * variables
+            world, list(features.is_proposition), features.stride, [0] * variables, [0] * variables
         )
         self.frontier = frontier = Frontier(
-            new_nodes(world, traits.is_proposition),
+            new_nodes(world, features.is_proposition),
             goals,
             partial(distance_to_goal, goals),
             partial(rarity, novelty),
@@ -70,18 +78,18 @@ class Searcher:
             partial(measure_base, goals),
             partial(describe_base, novelty),
             partial(estimate, plan),
-            partial(probe, self.pursuit),
+            partial(look_ahead, self.pursuit),
             take_in,
-            list(traits.can_roll()),
+            list(features.can_roll()),
         )
         self.is_exhausted = False
 
     def attempt(
         self, strategy: Strategy, seed: int, work: int, cutoff: float = math.inf, start: Sequence[int] = ()
     ) -> Iterator[list[int] | None]:
-        """Yields after each slice: None, or a plan below the cutoff that goes on from the steps ``start``.
+        """Search, and yield after each slice: None, or a plan below the cutoff that begins with ``start``.
 
-        It gives up once so much ``work`` has brought no better estimate.
+        The search gives up once so much ``work`` has brought no better estimate.
         """
         search, frontier, world = self.search, self.frontier, self.world
         self._configure(strategy, random.Random(seed), cutoff, work)
@@ -102,43 +110,49 @@ class Searcher:
             outcome = self.run(advance_greedy, search)
 
     def reorder(self, plan: list[int], seed: int, work: int) -> Iterator[list[int]]:
-        """Yields plans with the errands of this one, each cheaper than the last."""
+        """Yield plans with the key steps of this one, each cheaper than the last."""
         chance, frontier = random.Random(seed), self.frontier
         self._configure(Strategy(priced=0.99), chance, sys.float_info.max, 0)
         self._plant_root(())
         frontier.cutoff[0] = -math.inf  # pursuit offers no nodes
         self.world.base, self.world.values = list(self.world.initial), list(self.world.initial)
         self.run(measure_base, frontier.goals)
-        errands = Errands(self.pursuit, self.traits.actions.never, [0] * self.world.actions, [])
-        return reorder(plan, errands, self.run, chance, work)
+        key_steps = KeySteps(self.pursuit, self.features.actions.never, [0] * self.world.actions, [])
+        return reorder(plan, key_steps, self.run, chance, work)
 
     def _configure(self, strategy: Strategy, chance: random.Random, cutoff: float, work: int) -> None:
-        search, frontier, novelty, traits = self.search, self.frontier, self.novelty, self.traits
-        search.relaxes, search.probes, search.rolls = strategy.relaxes, strategy.probes, strategy.rolls
+        """Set the tables up for a search by this strategy."""
+        search, frontier, novelty, features = self.search, self.frontier, self.novelty, self.features
+        search.relaxes, search.lookaheads, search.rolls = (
+            strategy.relaxes,
+            strategy.lookaheads,
+            strategy.rolls,
+        )
         search.plan.balances, search.plan.is_cautious = strategy.balances, strategy.cautious
-        frontier.uses_rare, frontier.uses_apart, frontier.climbs = (
-            strategy.rare,
-            strategy.apart,
+        frontier.uses_rarity, frontier.uses_crowding, frontier.climbs = (
+            strategy.by_rarity,
+            strategy.by_crowding,
             strategy.climbs,
         )
-        frontier.focus, frontier.random = strategy.focus * RESOLUTION, chance.getrandbits(40)
-        frontier.cutoff[0], frontier.thrift[0], frontier.reopens = cutoff, 0.0, cutoff < math.inf
-        frontier.milestone = [0] * len(traits.stride)
-        frontier.goals.flat, frontier.goals.slope = traits.goal_weights(strategy, chance)
+        frontier.goal_weight, frontier.random = strategy.goal_weight * RESOLUTION, chance.getrandbits(40)
+        frontier.cutoff[0], frontier.cost_weight[0], frontier.reopens = cutoff, 0.0, cutoff < math.inf
+        frontier.milestone = [0] * len(features.stride)
+        frontier.goals.flat, frontier.goals.slope = features.goal_weights(strategy, chance)
         self.pursuit.noise = int(100 * strategy.noise)
-        self.world.weight = traits.action_weights(strategy, chance, cutoff)
+        self.world.weight = features.action_weights(strategy, chance, cutoff)
         self.world.counts_weights = cutoff == math.inf
         in_goal = [start < end for start, end in itertools.pairwise(frontier.goals.readers.start)]
-        novelty.fineness, novelty.worth = traits.cells(in_goal, chance)
+        novelty.fineness, novelty.worth = features.cells(in_goal, chance)
         novelty.uses_pairs = strategy.pairs
         slot_bits = min(_MOST_SLOT_BITS, (work // _WORK_FOR_A_SLOT).bit_length())
         self.require(48 << slot_bits)
         novelty.forget(slot_bits)
 
     def _plant_root(self, start: Sequence[int]) -> None:
+        """Forget all nodes, and queue as the root the state after the steps ``start``."""
         search, frontier, nodes = self.search, self.frontier, self.frontier.nodes
         search.best_estimate, frontier.parent = UNSEEN, NONE
-        search.boost = search.probing_work = search.improved_at = self.world.work = 0
+        search.boost = search.lookahead_work = search.improved_at = self.world.work = 0
         search.room = search.row_room = search.trail_room = 0
         nodes.clear()
         nodes.trail_size = 2 * len(start)
@@ -153,27 +167,28 @@ class Searcher:
         push(frontier.best, 0, 0)
 
     def _learn_from_root(self, strategy: Strategy, cutoff: float) -> None:
-        """Its estimate sets the pace, and the propositions of its relaxed plan are the milestones."""
+        """Set the weight of cost from the root's estimate, and the milestones from its relaxed plan."""
         search, frontier = self.search, self.frontier
-        budget = self.traits.budget if cutoff == math.inf else cutoff - frontier.nodes.cost[0]
+        budget = self.features.budget if cutoff == math.inf else cutoff - frontier.nodes.cost[0]
         if budget > 0:
-            frontier.thrift[0] = strategy.pace * search.best_estimate / budget
+            frontier.cost_weight[0] = strategy.pace * search.best_estimate / budget
         if strategy.pairs and not strategy.relaxes:
             self.run(estimate, search.plan)
             totals = itertools.compress(self.world.conditions.sum, search.plan.is_wanted)
-            is_proposition = self.traits.is_proposition
+            is_proposition = self.features.is_proposition
             for number, variable in enumerate(
                 v for v in totals if 0 <= v < len(is_proposition) and is_proposition[v]
             ):
                 frontier.milestone[variable] = 1 << number % 62
 
     def _make_room(self) -> None:
+        """Grow the arrays that are nearly full. Raise MemoryError if that would break the limit."""
         search, frontier, nodes = self.search, self.frontier, self.frontier.nodes
         used = max(nodes.size, frontier.best.size, frontier.preferred.size)
         search.room = _widened(search.room, used, 20_000)
         search.row_room = _widened(search.row_room, nodes.rows, 2000)
         search.trail_room = _widened(search.trail_room, nodes.trail_size, 50_000)
-        one_turn = 2 * self.world.actions + MOST_PAIRS * (search.probes + 1)
+        one_turn = 2 * self.world.actions + MOST_PAIRS * (search.lookaheads + 1)
         size = search.room + one_turn
         amounts = search.row_room * (nodes.fluents + nodes.words) - len(nodes.amounts) - len(nodes.bits)
         self.require(_BYTES_FOR_A_NODE * max(0, size - len(nodes.parent)) + 8 * max(0, amounts))
@@ -186,4 +201,5 @@ class Searcher:
 
 
 def _widened(room: int, used: int, least_more: int) -> int:
+    """Return the room as it is, or if four fifths of it are used, a larger one."""
     return room if 5 * used < 4 * room else used + used // 2 + least_more

@@ -1,4 +1,4 @@
-"""The settings of one search, and the features of a task by which they become weights."""
+"""The settings of one greedy search, and the features of a task by which they become weights."""
 
 import math
 import random
@@ -12,28 +12,34 @@ from ..model.world import Actions
 
 _UP, _DOWN = 1, -1
 _NARROW = 24
+"""A fluent whose box has no more strides than this is never cut into coarser cells."""
 
 
 @dataclass(frozen=True)
 class Strategy:
+    """How one greedy search estimates states, makes successors and orders them."""
+
     relaxes: bool = False
     """The estimate is the relaxed plan's length, and not the distance to the goal's conditions."""
     balances: bool = False
     """The relaxed plan makes up for what it spends."""
     cautious: bool = False
     """A state is dropped if it would run out of something on the way to more."""
-    probes: int = 0
-    """How many goals are probed from a state. With several, only the probes' ends are preferred."""
+    lookaheads: int = 0
+    """How many goals are pursued from a state. With several, only their ends are preferred."""
     climbs: bool = False
     """The search is breadth first from the best state on the way to a node."""
     rolls: bool = False
-    rare: bool = False
+    """Long runs of one action are successors too."""
+    by_rarity: bool = False
+    """One queue is ordered by how rare a state's values are."""
     pairs: bool = False
     """Rarity also looks at pairs of values."""
-    apart: bool = False
+    by_crowding: bool = False
+    """One queue is ordered by how many states were seen in the same coarse cell."""
     slope: float = 1.0
     """The weight of a goal's gap in the distance."""
-    focus: int = 0
+    goal_weight: int = 0
     """The steps that each unmet goal adds to a node's rank."""
     priced: float = 0.0
     """The share of an action's weight that follows its cost."""
@@ -45,12 +51,15 @@ class Strategy:
     The budget is the cutoff, or without one the resources that nothing renews.
     """
     noise: float = 0.0
+    """Weights are multiplied by random factors from 1 up to 1 plus this."""
 
 
-class Traits:
-    """``stride`` is a variable's usual change. ``sign`` is the one direction that helps conditions, or 0.
+class TaskFeatures:
+    """What strategies need to know of a task.
 
-    A *resource* is a fluent with a sign that some action may move against it.
+    ``stride`` is a variable's usual change. ``sign`` is the one direction in which it helps conditions, or 0.
+    A *resource* is a fluent with a sign that some action may move against it. ``budget`` is the stock of the
+    resources that nothing renews.
     """
 
     def __init__(self, actions: Actions) -> None:
@@ -82,7 +91,7 @@ class Traits:
         self._usage, self.budget = self._uses(amounts, varying)
 
     def can_roll(self) -> list[bool]:
-        """For each action, whether a second run might help."""
+        """Return, for each action, whether a second run in a row might help."""
         actions = self.actions
         helps = [
             change.target < len(self.sign)
@@ -96,7 +105,10 @@ class Traits:
         ]
 
     def action_weights(self, strategy: Strategy, chance: random.Random, cutoff: float) -> list[float]:
-        """They are about 1. One more, of 0, is for the operators that are no action."""
+        """Return each action's weight, which is about 1, and a last one of 0 for joins.
+
+        An action that alone costs as much as the cutoff gets an infinite weight.
+        """
         priced, frugal, noise, draw = strategy.priced, strategy.frugal, strategy.noise, chance.random
         flat, dearest = 1 - priced - frugal, cutoff / self._usual_price
         weights = [
@@ -106,7 +118,7 @@ class Traits:
         return [*weights, 0.0]
 
     def goal_weights(self, strategy: Strategy, chance: random.Random) -> tuple[list[float], list[float]]:
-        """What each goal counts while it is unmet, and for each unit of its gap."""
+        """Return what each goal counts while it is unmet, and what it counts for each unit of its gap."""
         facts, flat, slope = self.actions.facts, [], []
         for fact in self.actions.goal:
             terms = facts.terms[facts.sum[fact]] if facts.sum[fact] >= 0 else ()
@@ -116,9 +128,9 @@ class Traits:
         return flat, slope
 
     def cells(self, in_goal: list[bool], chance: random.Random) -> tuple[list[float], list[float]]:
-        """For each variable, the cells to a unit of it, and what a unit adds to a state's wealth.
+        """Return, for each variable, the cells to a unit of it, and what a unit adds to a state's wealth.
 
-        Cells ignore the goal's propositions and the fluents with a sign: progress and wealth stand for them.
+        Cells ignore the goal's propositions and the fluents with a sign: progress and wealth stand for those.
         """
         coarseness = chance.choice((1, 1, 2, 4))
         fineness = [
@@ -135,6 +147,7 @@ class Traits:
         return fineness, worth
 
     def _signs(self) -> list[int]:
+        """Return, for each variable, 1 if conditions only want more of it, -1 if only less, and else 0."""
         facts = self.actions.facts
         directions: list[set[int]] = [set() for _ in facts.unit]
         sides = {
@@ -152,7 +165,7 @@ class Traits:
         ]
 
     def _uses(self, amounts: list[list[float]], varying: set[int]) -> tuple[list[float], float]:
-        """What each action takes of the resources, and how much there is of those that nothing renews.
+        """Return what each action takes of the resources, and the stock of those that nothing renews.
 
         These count ten times as much as the others.
         """
@@ -173,5 +186,5 @@ class Traits:
 
 
 def _usual(amounts: list[float]) -> float:
-    """The mean of those that are not 0."""
+    """Return the mean of the amounts that are not 0, or 1 if there are none."""
     return statistics.fmean([amount for amount in amounts if amount] or [1.0])

@@ -1,7 +1,8 @@
-"""The delete relaxation as operators: one for each effect, each join, and each way to prepare an effect.
+"""The delete relaxation for greedy search: an operator for each effect, and for each join of conditions.
 
-What an effect does to a sum is measured in the state at hand, so it needs no table. Only where its amount
-depends on the state are there further operators, which first ask that the amount be a useful one.
+What an effect does to a sum is measured in the state at hand, so it needs no table. Where its amount depends
+on the state, further operators called *preparations* first ask that the amount be a useful one. For the goal
+``x >= 10`` and the effect ``x += speed``, a preparation needs ``speed > 0``.
 """
 
 import math
@@ -14,7 +15,9 @@ from ..model.conditions import ALL, ANY, FINE, NONE, as_float
 from ..model.world import Actions, Change
 
 _MOST_PREPARATIONS = 4000
+"""Pairs of a fact and an effect can be quadratically many, so no more than this are prepared."""
 _DEEPEST = 2
+"""The needs of preparations are themselves prepared only through so many levels."""
 _ABOVE_ZERO = 1e-6
 
 
@@ -44,7 +47,7 @@ class Achievers(Bundle):
 
 @dataclass
 class Operators:
-    """Adds to ``actions.facts`` what the operators need."""
+    """Builds the ``Achievers``, and adds to ``actions.facts`` the facts that they need."""
 
     actions: Actions
     action: list[int] = field(default_factory=list)
@@ -56,6 +59,7 @@ class Operators:
     prepared: set[int] = field(default_factory=set)
 
     def build(self) -> Achievers:
+        """Return the operators as tables."""
         actions, facts = self.actions, self.actions.facts
         self._add_effects()
         self._add_preparations()
@@ -87,6 +91,7 @@ class Operators:
         )
 
     def _add_effects(self) -> None:
+        """Add an operator for each effect, and note which effects change each variable."""
         actions, facts = self.actions, self.actions.facts
         for number, (action, needs) in enumerate(zip(actions.task.actions, actions.needs, strict=True)):
             self.action.append(number)
@@ -112,7 +117,7 @@ class Operators:
                 self.changers[actions.changes[change].target].append(effect)
 
     def _add_preparations(self) -> None:
-        """Goes through the facts, new ones included, until the budget is spent."""
+        """Add the preparations for each fact, new ones included, until their limit is reached."""
         actions, facts = self.actions, self.actions.facts
         varying = [
             [e for e in effects if any(actions.changes[c].sum != NONE for c in actions.changes_of[e])]
@@ -145,7 +150,7 @@ class Operators:
                     self._add(effect, list({*self.needs[effect], need}), fact)
 
     def _change_to(self, total: int, effect: int) -> Linear:
-        """What the effect adds to the sum, in the search's units."""
+        """Return what the effect adds to the sum, in the search's units."""
         facts = self.actions.facts
         weights = dict(facts.terms[total])
         increments = self.actions.effects[effect].increments
@@ -155,9 +160,10 @@ class Operators:
         return Linear(tuple([(v, exact(w * facts.unit[v])) for v, w in change.terms]), change.constant)
 
     def _preparations(self, fact: int, change: Linear) -> list[tuple[int, float, bool]]:
-        """Facts under which the change helps, each with a slowness, and whether it is a harder one to state.
+        """Return the facts under which the change helps this fact.
 
-        An assignment needs the fact's regression. An increment needs the right sign.
+        Each comes with the runs for a unit of the gap, and with whether it lies a level deeper. An assignment
+        needs the fact's regression, and an increment needs the right sign.
         """
         facts = self.actions.facts
         terms, (lower, upper) = facts.terms[facts.sum[fact]], facts.ends[fact]
@@ -174,6 +180,7 @@ class Operators:
         return [(self._within(change, low, high), slowness, True) for low, high, slowness in ways]
 
     def _within(self, expression: Linear, lower: float, upper: float) -> int:
+        """Return the fact that the expression lies between the two ends."""
         facts = self.actions.facts
         factor = expression.terms[0][1]
         total = facts.sum_in_units(tuple([(v, divide(weight, factor)) for v, weight in expression.terms]))
@@ -185,6 +192,7 @@ class Operators:
         return facts.between(total, float(lower), float(upper))
 
     def _add(self, effect: int, needs: list[int], fact: int) -> None:
+        """Add an operator of this effect that makes the fact true. Either may be NONE."""
         self.action.append(len(self.actions.needs) if effect == NONE else self.action[effect])
         self.effect.append(effect)
         self.needs.append(needs)
@@ -192,5 +200,5 @@ class Operators:
 
 
 def _is_fixed(change: Change, variable: int) -> bool:
-    """Whether the change adds a constant to the variable, or assigns it one."""
+    """Return whether the change adds a constant to the variable, or assigns it one."""
     return change.target == variable and (change.sum == NONE or (change.resets and change.sum == variable))

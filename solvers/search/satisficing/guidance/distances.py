@@ -1,6 +1,8 @@
-"""Additive distances to all facts from the world's state (Scala, Haslum, Thiébaux and Ramírez, JAIR 2020).
+"""The additive heuristic for numeric tasks: the distance of every fact from the world's state.
 
-A comparison costs as many runs of one action as close its gap.
+After Scala, Haslum, Thiébaux and Ramírez (JAIR 2020). An operator is ready at the sum of its needs'
+distances. A comparison costs as many runs of one action as close its gap: 4 runs, for ``x >= 8`` from 0 with
+``x += 2``.
 """
 
 import math
@@ -13,7 +15,9 @@ from ..model.world import World, amount_of
 from .achievers import Achievers
 
 _FARTHEST = 1e15
+"""The most runs that a fact counts, which keeps all sums finite."""
 _UNKNOWN_RUNS = 4.0
+"""A guess for an effect that does not help now, but might after other steps."""
 
 
 @dataclass
@@ -50,6 +54,7 @@ _CHANGED, _VARIES, _RESETS = 1, 2, 4
 
 
 def new_distances(world: World, achievers: Achievers) -> Distances:
+    """Return the tables for exploring this relaxation."""
     conditions, operators = world.conditions, achievers.operators
     facts, start = conditions.facts, conditions.terms.start
     links = sum(start[total + 1] - start[total] for total in conditions.sum if total >= 0)
@@ -79,7 +84,7 @@ def new_distances(world: World, achievers: Achievers) -> Distances:
 
 @entry
 def explore(table: Distances) -> int:
-    """Dijkstra's algorithm. Returns whether the goal is reached."""
+    """Compute each fact's distance and supporter, as Dijkstra does. Return whether the goal is reached."""
     achievers, queue, facts = table.achievers, table.queue, table.world.conditions.facts
     _measure_gaps(table)
     for operator in range(achievers.operators):
@@ -113,7 +118,10 @@ def explore(table: Distances) -> int:
 
 @kernel
 def _measure_gaps(table: Distances) -> None:
-    """A fact with parts counts as unmet. If it holds, free operators reach it at the distance 0."""
+    """Compute each fact's gap in the world's state, and list the unmet comparisons by variable.
+
+    A fact with parts counts as unmet. If it holds, free operators reach it at the distance 0.
+    """
     conditions, links = table.world.conditions, 0
     for chain in range(3 * conditions.variables):
         table.first_link[chain] = NONE
@@ -133,6 +141,7 @@ def _measure_gaps(table: Distances) -> None:
 
 @kernel
 def _fire(table: Distances, operator: int) -> None:
+    """Offer the operator as the supporter of each fact that it brings nearer."""
     achievers, ready = table.achievers, table.ready[operator]
     for edge in range(achievers.makes.start[operator], achievers.makes.start[operator + 1]):
         fact = achievers.makes.item[edge]
@@ -163,7 +172,7 @@ def _fire(table: Distances, operator: int) -> None:
 
 @kernel
 def _measure_changes(table: Distances, effect: int) -> int:
-    """Lists in ``changed`` the comparisons that the effect moves and might bring nearer."""
+    """List in ``changed`` the unmet comparisons that the effect moves, and return their number."""
     world, count = table.world, 0
     for position in range(world.changes.start[effect], world.changes.start[effect + 1]):
         change = world.changes.item[position]
@@ -198,6 +207,7 @@ def _measure_changes(table: Distances, effect: int) -> int:
 
 @kernel
 def _reach(table: Distances, fact: int, operator: int, runs: float) -> None:
+    """Make the operator the fact's supporter, if so many runs of it are the cheapest way so far."""
     runs = min(max(1.0, runs), _FARTHEST)
     distance = table.ready[operator] + runs * table.world.weight[table.achievers.action[operator]]
     # Improvements alone can overfill the queue, so the first way to a fact always finds room.

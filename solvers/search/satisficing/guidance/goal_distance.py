@@ -1,4 +1,8 @@
-"""A Manhattan distance to the goal's conditions (Chen and Thiébaux, SoCS 2024), kept up to date cheaply."""
+"""The goal distance: each unmet goal counts a flat price, plus its gap in usual steps.
+
+This is the Manhattan distance of Chen and Thiébaux (SoCS 2024). For a successor, only the goals that read a
+changed variable are looked at again.
+"""
 
 from dataclasses import dataclass
 
@@ -31,6 +35,7 @@ class GoalDistance(Bundle):
 
 
 def new_goal_distance(world: World, facts: Facts, goals: list[int]) -> GoalDistance:
+    """Return the tables for these goals. Their prices are 0 until a strategy sets them."""
     readers = Lists.inverse_of([_variables_of(facts, goal) for goal in goals], len(facts.unit) + 1)
     flat, slope = ([0.0] * len(goals) for _ in range(2))
     base_price, visit = ([0] * len(goals) for _ in range(2))
@@ -38,6 +43,7 @@ def new_goal_distance(world: World, facts: Facts, goals: list[int]) -> GoalDista
 
 
 def _variables_of(facts: Facts, goal: int) -> set[int]:
+    """Return the variables that the fact reads, through all its parts."""
     reached, seen = [goal], {goal}
     for fact in reached:
         reached += [part for part in facts.parts[fact] if part not in seen]
@@ -49,13 +55,14 @@ def _variables_of(facts: Facts, goal: int) -> set[int]:
 
 @kernel
 def _price(table: GoalDistance, goal: int) -> int:
-    """At least 1, unless the goal is met."""
+    """Return what the goal counts in the world's state: 0 if it is met, and otherwise at least 1."""
     gap = abs(gap_of(table.world.conditions, table.fact[goal], table.world.values))
     return 0 if gap == 0 else 1 + int(min(table.flat[goal] + table.slope[goal] * gap, _FARTHEST))
 
 
 @entry
 def measure_base(table: GoalDistance) -> int:
+    """Price all goals in the world's state, which must be its base, and return their total."""
     table.base_total = table.base_unmet = 0
     for goal in range(table.goals):
         price = _price(table, goal)
@@ -68,7 +75,7 @@ def measure_base(table: GoalDistance) -> int:
 
 @entry
 def distance_to_goal(table: GoalDistance) -> int:
-    """Of the world's state. It also counts the ``unmet`` goals."""
+    """Return the goal distance of the world's state, and set ``unmet`` to its number of unmet goals."""
     world, total = table.world, table.base_total
     table.visits += 1
     table.unmet = table.base_unmet

@@ -1,7 +1,8 @@
-"""The length of a relaxed plan (Hoffmann, 2003), which is then made to balance its books.
+"""The length of a relaxed plan (Hoffmann, 2003), to which the producers of what it overspends are added.
 
-A relaxed plan never runs out of anything. So the changes of all its runs are summed, and wherever they would
-break a goal, or overdraw what an action tests before it spends, the cheapest producer joins the plan.
+A relaxed plan never runs out of anything: it makes ten chairs from the same four planks. So the changes of
+all its runs are summed. Wherever they would break a goal, or overdraw what an action tests before it spends,
+the cheapest producer joins the plan. The result is called the *balanced* relaxed plan.
 """
 
 import math
@@ -19,8 +20,11 @@ RESOLUTION = 16
 
 _LONGEST = 2.0**36
 _ROUNDS = 3
+"""Producers need supplies of their own, so balancing is repeated, this often at most."""
 _OVERSPENDING = 3.0
+"""The steps that are counted for each run that nothing can supply."""
 _UNDOING = 3.0
+"""The steps that are counted for each goal that holds and that the plan would undo."""
 
 
 @dataclass
@@ -50,6 +54,7 @@ class RelaxedPlan(Bundle):
 
 
 def new_relaxed_plan(table: Distances, explore: Callable[[], int]) -> RelaxedPlan:
+    """Return the tables for relaxed plans. ``explore`` computes the distances in ``table``."""
     operators, conditions = table.achievers.operators, table.world.conditions
     needs = table.achievers.needs
     goals = needs.item[needs.start[operators - 1] :]
@@ -72,6 +77,7 @@ def new_relaxed_plan(table: Distances, explore: Callable[[], int]) -> RelaxedPla
 
 @entry
 def estimate(plan: RelaxedPlan) -> int:
+    """Extract a relaxed plan from the world's state. Return its length times RESOLUTION, or DEAD_END."""
     table = plan.table
     achievers, conditions = table.achievers, table.world.conditions
     for position in range(plan.size):
@@ -104,7 +110,7 @@ def estimate(plan: RelaxedPlan) -> int:
 
 @kernel
 def _include(plan: RelaxedPlan, operator: int, runs: float) -> float:
-    """Lets the operator run at least so often, with all that leads to it. Returns the added length."""
+    """Let the operator run at least so often, with all that leads to it. Return the added length."""
     table, world, achievers = plan.table, plan.table.world, plan.table.achievers
     length, depth = 0.0, 0
     while True:
@@ -134,7 +140,7 @@ def _include(plan: RelaxedPlan, operator: int, runs: float) -> float:
 
 @kernel
 def _goals_undone(plan: RelaxedPlan) -> int:
-    """How many goals that hold are deleted by the plan. They were met too early."""
+    """Return how many goals that hold are deleted by the plan. They were met too early."""
     world, count = plan.table.world, 0
     for position in range(plan.size):
         effect = plan.table.achievers.effect[plan.chosen[position]]
@@ -150,7 +156,7 @@ def _goals_undone(plan: RelaxedPlan) -> int:
 
 @kernel
 def change_to(world: World, effect: int, total: int) -> float:
-    """What one run of the effect would now add to the sum."""
+    """Return what one run of the effect would now add to the sum."""
     conditions, result = world.conditions, 0.0
     if effect != NONE:
         for place in range(world.changes.start[effect], world.changes.start[effect + 1]):
@@ -164,6 +170,7 @@ def change_to(world: World, effect: int, total: int) -> float:
 
 @kernel
 def _resets(world: World, effect: int, variable: int) -> bool:
+    """Return whether the effect sets the variable regardless of its old value."""
     for place in range(world.changes.start[effect], world.changes.start[effect + 1]):
         if world.target[world.changes.item[place]] == variable:
             return world.resets[world.changes.item[place]] != 0
@@ -172,7 +179,7 @@ def _resets(world: World, effect: int, variable: int) -> bool:
 
 @kernel
 def _balance(plan: RelaxedPlan, operator: int, fact: int, length: float) -> float:
-    """Makes up for what the plan lacks of a need that the operator spends. Returns the added length."""
+    """Add a producer if the plan overspends this need of the operator. Return the added length."""
     table, world, conditions = plan.table, plan.table.world, plan.table.world.conditions
     total, effect = conditions.sum[fact], table.achievers.effect[operator]
     if total < 0:
@@ -210,7 +217,10 @@ def _balance(plan: RelaxedPlan, operator: int, fact: int, length: float) -> floa
 
 @kernel
 def _cheapest_producer(plan: RelaxedPlan, total: int, short: float, to_empty: float) -> tuple[int, float]:
-    """An effect and its runs that add ``short`` to the sum. A reset counts as if the store were empty."""
+    """Return the effect that adds ``short`` to the sum most cheaply, and its runs, or NONE.
+
+    An assignment counts as if the store had been emptied first.
+    """
     table, world, conditions = plan.table, plan.table.world, plan.table.world.conditions
     changers = table.achievers.changers
     best, best_runs, least = NONE, 0.0, math.inf
@@ -233,7 +243,7 @@ def _cheapest_producer(plan: RelaxedPlan, total: int, short: float, to_empty: fl
 
 @kernel
 def _spent_on_the_way(plan: RelaxedPlan, operator: int, total: int, short: float) -> float:
-    """By how much the steps that lead to the operator move the sum against ``short``."""
+    """Return by how much the steps that lead to the operator move the sum away from ``short``."""
     table, achievers = plan.table, plan.table.achievers
     plan.visits += 1
     spent, depth = 0.0, 0

@@ -1,6 +1,8 @@
-"""A task's conditions as numbered facts over floats, in units that make values whole wherever a grid allows.
+"""A task's conditions as numbered facts over floats, for greedy search.
 
-Whole values are exact below 2 ** 53. The others are compared with a tolerance, so a plan is only a proposal.
+The conditions ``x + y >= 3`` and ``2x + 2y <= 10`` are two *facts* about one *sum*, ``x + y``. Each fluent is
+counted in a unit that makes its values whole wherever its grid allows, and whole values are exact below 2 **
+53. The others are compared with a tolerance, so a plan is only a proposal until it has been replayed.
 """
 
 import math
@@ -23,8 +25,11 @@ FINE = 2**20
 Terms = tuple[tuple[int, Number], ...]
 
 _TOLERANCE = 1e-3
+"""By how many of those parts a comparison that is not whole may be missed."""
 _LARGEST_START = 2**45
+"""A fluent that starts at more units than this gets a coarser unit, to keep its sums exact."""
 _LARGEST_WEIGHT = 2**40
+"""A sum whose whole weights would be larger than this is not treated as whole."""
 _HUGE, _TINY = 10**90, 1e-90
 
 
@@ -48,13 +53,13 @@ class Conditions(Bundle):
 
 
 def as_float(number: Number) -> float:
-    """It keeps its sign, and a size at which a product of three neither overflows nor vanishes."""
+    """Return the number as a float with its sign, at a size at which a product of three stays finite."""
     result = float(_HUGE if number > _HUGE else -_HUGE if number < -_HUGE else number)
     return result if abs(result) >= _TINY or not number else _TINY if number > 0 else -_TINY
 
 
 class Facts:
-    """Numbers the facts and sums as they are asked for. A fact is a sum and two ends, or a join and parts."""
+    """Numbers facts and sums as they are asked for. A fact is a sum and two ends, or a join of parts."""
 
     def __init__(self, variables: Sequence[Variable], grids: Sequence[Grid | None]) -> None:
         units = [_unit(variable, grid) for variable, grid in zip(variables, grids, strict=True)]
@@ -70,9 +75,11 @@ class Facts:
         self._seen: dict[int, tuple[int, Condition]] = {}
 
     def needs(self, condition: Condition) -> list[int]:
+        """Return the distinct facts of the condition's conjuncts."""
         return list({self.of(part): None for part in conjuncts(condition)})
 
     def of(self, condition: Condition) -> int:
+        """Return the condition's fact."""
         if isinstance(condition, Literal):
             slot = 2 * condition.variable + condition.positive
             if self._literals[slot] == NONE:
@@ -84,17 +91,19 @@ class Facts:
         return self._seen[id(condition)][0]
 
     def literal(self, variable: int, positive: bool) -> int:
-        """NONE if nothing has asked for it."""
+        """Return the literal's fact, or NONE if nothing has asked for it."""
         return self._literals[2 * variable + positive]
 
     def joined(self, join: int, parts: Sequence[int]) -> int:
+        """Return the fact that ALL, or ANY, of these parts hold."""
         return parts[0] if len(parts) == 1 else self._number(join, (0.0, 0.0), tuple(parts))
 
     def between(self, total: int, lower: float, upper: float) -> int:
+        """Return the fact that this sum lies between the two ends."""
         return self._number(total, (lower, upper))
 
     def sum_of(self, terms: Terms) -> tuple[int, Number, bool]:
-        """A sum, the factor by which it gives the task's terms, and whether its values are whole."""
+        """Return the sum for the task's terms, the factor by which it gives them, and whether it is whole."""
         if terms not in self._normal:
             weights = [weight * self.unit[variable] for variable, weight in terms]
             factor, largest = common_divisor(weights), _size(max(weights, key=_size))
@@ -105,12 +114,14 @@ class Facts:
         return self._normal[terms]
 
     def sum_in_units(self, terms: Terms) -> int:
+        """Return the number of the sum with these terms, which are in the search's units."""
         number = self._sums.setdefault(terms, len(self.terms))
         if number == len(self.terms):
             self.terms.append(terms)
         return number
 
     def tabulate(self) -> Conditions:
+        """Return the facts so far as tables."""
         return Conditions(
             len(self.unit),
             len(self.sum),
@@ -159,7 +170,7 @@ def _size(number: Number) -> Number:
 
 
 def _unit(variable: Variable, grid: Grid | None) -> tuple[Number, bool]:
-    """What counts as 1 of the variable, and whether all its values are then whole."""
+    """Return what counts as 1 of the variable, and whether all its values are then whole."""
     if variable.is_proposition:
         return 1, True
     size = _size(variable.initial)
@@ -172,6 +183,7 @@ def _unit(variable: Variable, grid: Grid | None) -> tuple[Number, bool]:
 
 @kernel
 def total_of(conditions: Conditions, total: int, values: Floats) -> float:
+    """Return the value of the sum with this number."""
     if total < conditions.variables:
         return values[total]
     result = 0.0
@@ -182,7 +194,7 @@ def total_of(conditions: Conditions, total: int, values: Floats) -> float:
 
 @kernel
 def shortfall(conditions: Conditions, fact: int, value: float) -> float:
-    """What must be added to the value for it to lie between the fact's ends."""
+    """Return what must be added to the value for it to lie between the fact's ends."""
     if value < conditions.lower[fact]:
         return conditions.lower[fact] - value
     return conditions.upper[fact] - value if value > conditions.upper[fact] else 0.0
@@ -190,7 +202,7 @@ def shortfall(conditions: Conditions, fact: int, value: float) -> float:
 
 @kernel
 def gap_of(conditions: Conditions, fact: int, values: Floats) -> float:
-    """0 if the fact holds. Otherwise its sum's shortfall, or 1 if it has parts."""
+    """Return 0 if the fact holds. Otherwise return its sum's shortfall, or 1 if it has parts."""
     depth, gap = -1, 0.0
     while True:
         if conditions.sum[fact] >= 0:

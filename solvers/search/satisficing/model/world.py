@@ -1,4 +1,8 @@
-"""A task's actions as tables, and one state that they change in place."""
+"""A task's actions as tables of floats, and the one state that greedy search changes in place.
+
+A step writes only the variables that it changes, and notes them. So trying a successor and going back takes
+no longer on a task with many variables.
+"""
 
 import itertools
 import math
@@ -15,10 +19,11 @@ from ...kernels.bundles import Bundle, Flags, Floats, Indices, Lists, entry, ker
 from .conditions import ALL, NONE, Conditions, Facts, as_float, gap_of, total_of
 
 _LARGEST_VALUE = 2.0**61
+"""A step that leads to a larger value is not tried, since the value could not be hashed."""
 
 
 class Change(NamedTuple):
-    """``target += factor * sum + constant``. It ``resets`` the target if the old value plays no part."""
+    """An increment: ``target += factor * sum + constant``. It ``resets`` if the old value plays no part."""
 
     target: int
     sum: int
@@ -28,7 +33,10 @@ class Change(NamedTuple):
 
 
 class Actions:
-    """The task in numbers. Effects are numbered through all actions, each one's sure effect first."""
+    """The task's actions in terms of numbered facts and changes.
+
+    Effects are numbered through all actions, each action's unconditional effect first.
+    """
 
     def __init__(self, task: Task, bounds: Bounds) -> None:
         facts = Facts(task.variables, bounds.grids)
@@ -53,6 +61,7 @@ class Actions:
         self.price = [self._change(len(task.variables), effect.cost) for effect in self.effects]
 
     def _change(self, target: int, by: Linear) -> int:
+        """Return the number of the change that adds this expression to the target."""
         number = self._seen.get((target, id(by)))
         if number is None:
             unit = self.facts.unit[target] if target < len(self.facts.unit) else 1
@@ -70,11 +79,13 @@ class Actions:
 
 @dataclass
 class World(Bundle):
-    """``values`` is the state, and one more item for its cost. It is ``base`` except where ``touched``.
+    """The actions' tables, and the state at hand.
 
-    With ``counts_weights``, a step costs its ``weight``, by which the estimates always go.
-    Each action is a watcher of one fact that it needs. All kernels count their ``work`` here, and return
-    soon after it reaches ``pause_at``.
+    ``values`` is that state, with one more item for its cost so far. It equals ``base`` except where
+    ``touched``. With ``counts_weights``, a step costs its ``weight``, by which the estimates always go. Each
+    action is among the ``watchers`` of one fact that it needs.
+
+    All kernels count their ``work`` here, and return soon after it reaches ``pause_at``.
     """
 
     conditions: Conditions
@@ -119,6 +130,7 @@ Step = Callable[[int], int]
 
 
 def tabulate_world(actions: Actions, watched: dict[int, list[int]], conditions: Conditions) -> World:
+    """Return the world in its initial state. ``watched`` is the result of ``choose_watched``."""
     facts, effects, changes = actions.facts, actions.effects, actions.changes
     variables = zip(actions.task.variables, facts.unit, strict=True)
     initial = [*[as_float(divide(variable.initial, unit)) for variable, unit in variables], 0.0]
@@ -155,7 +167,10 @@ def tabulate_world(actions: Actions, watched: dict[int, list[int]], conditions: 
 
 
 def choose_watched(actions: Actions) -> dict[int, list[int]]:
-    """Groups the actions by their least likely need: a rare proposition, or else an equation."""
+    """Return the actions grouped by the need that is least likely to hold.
+
+    That is a proposition that few need, or else an equation.
+    """
     facts = actions.facts
     always = facts.joined(ALL, ())
     uses = Counter(itertools.chain.from_iterable(actions.needs))
@@ -171,6 +186,7 @@ def choose_watched(actions: Actions) -> dict[int, list[int]]:
 
 @kernel
 def amount_of(world: World, change: int) -> float:
+    """Return what the change would add to its target in the world's state."""
     if world.sum[change] == NONE:
         return world.constant[change]
     total = total_of(world.conditions, world.sum[change], world.values)
@@ -179,6 +195,7 @@ def amount_of(world: World, change: int) -> float:
 
 @kernel
 def write(world: World, variable: int, value: float) -> None:
+    """Set the variable in the world's state, and note that it may differ from the base."""
     if not world.is_touched[variable]:
         world.is_touched[variable], world.touched[world.touches] = True, variable
         world.touches += 1
@@ -187,7 +204,7 @@ def write(world: World, variable: int, value: float) -> None:
 
 @kernel
 def go_back(world: World) -> None:
-    """Returns to the base."""
+    """Restore the world's state to its base."""
     for position in range(world.touches):
         variable = world.touched[position]
         world.values[variable], world.is_touched[variable] = world.base[variable], False
@@ -196,7 +213,7 @@ def go_back(world: World) -> None:
 
 @kernel
 def stay(world: World) -> None:
-    """Makes the present state the base."""
+    """Make the world's state its base."""
     for position in range(world.touches):
         variable = world.touched[position]
         world.base[variable], world.is_touched[variable] = world.values[variable], False
@@ -205,7 +222,7 @@ def stay(world: World) -> None:
 
 @entry
 def find_candidates(world: World) -> int:
-    """Fills ``applicable`` with the actions whose watched need holds, and returns their number."""
+    """Fill ``applicable`` with the actions whose watched need holds, and return their number."""
     count = 0
     for group in range(world.watched_facts):
         if gap_of(world.conditions, world.watched[group], world.values) == 0:
@@ -218,7 +235,7 @@ def find_candidates(world: World) -> int:
 
 @entry
 def take_step(world: World, action: int) -> int:
-    """Applies the action if it is applicable and no value grows too large, and says whether it did."""
+    """Apply the action if it is applicable and no value grows too large. Return whether it was applied."""
     conditions, values = world.conditions, world.values
     for position in range(world.needs.start[action], world.needs.start[action + 1]):
         world.work += 2

@@ -59,7 +59,7 @@ def first_plan(engine, strategy, work=10**6):
 
 
 def in_units(task, state, engine):
-    units = engine.searcher.traits.actions.facts.unit
+    units = engine.searcher.features.actions.facts.unit
     return [float(Fraction(value) / unit) for value, unit in zip(state, units, strict=True)]
 
 
@@ -162,7 +162,7 @@ def test_a_state_that_cannot_reach_its_refill_is_a_dead_end_only_with_caution():
     assert estimate_of(engine, stranded, True) > 2 * estimate_of(engine, safe, True)
 
 
-def test_probes_meet_many_goals_on_a_battery_that_barely_reaches_the_farthest():
+def test_lookaheads_meet_many_goals_on_a_battery_that_barely_reaches_the_farthest():
     task = survey(9, 33)
     assert validate(task, first_plan(engine_for(task), PROBING, 10**7)).is_valid
 

@@ -1,7 +1,12 @@
-"""Runs ahead to one goal without search, by means and ends: to meet a fact, first meet its supporter's needs.
+"""Lookahead: runs ahead to one goal without search, by means and ends.
 
-The distances are computed again only when a step has made the ones at hand useless. Each gain on the goal
-becomes a successor of the state that is being expanded, so a probe that goes astray loses only its time.
+To meet a fact, it first meets the needs of the fact's supporter in the relaxation. For "the parcel is at the
+depot" it finds "unload there", which needs "loaded", which needs "the truck is at the parcel", and so it
+drives, loads, drives and unloads. The distances are computed again only when a step has made those at hand
+useless.
+
+Each gain on the goal becomes a successor of the state that is being expanded, so a lookahead that goes astray
+loses only its time.
 """
 
 import math
@@ -12,20 +17,22 @@ from ...kernels.bundles import Bundle, Flags, Indices, entry, kernel
 from ..guidance.relaxed_plan import RelaxedPlan
 from ..model.conditions import NONE, gap_of
 from ..model.world import Step, amount_of
-from .frontier import PROBED, Frontier, Offer, draw
+from .frontier import LOOKED_AHEAD, Frontier, Offer, draw
 
 MOST_PAIRS = 1000
-"""A probe adds no more to the trail, and offers no more nodes."""
+"""A lookahead adds no more pairs than this to the trail, and offers no more nodes."""
 
 _EXPLORATIONS = 24
+"""A lookahead gives up after computing the distances so often, which is its main cost."""
 _MOST_RUNS = 20_000
+"""It also gives up after so many steps and tests, in case it goes round in a circle."""
 
 
 @dataclass
 class Pursuit(Bundle):
-    """The stack has each ``wanted`` fact and the operator that is to be its ``means``.
+    """The lookahead under way. Its stack has each ``wanted`` fact, and the operator that is its ``means``.
 
-    The steps are the trail from ``first`` to ``last``. The distances are ``fresh`` until the next step.
+    Its steps are the trail from ``first`` to ``last``. The distances are fresh until the next step is taken.
     """
 
     frontier: Frontier
@@ -45,10 +52,11 @@ class Pursuit(Bundle):
 
 
 @entry
-def probe(pursuit: Pursuit, number: int) -> int:
-    """From the state just evaluated, meets one goal, and then again those that this has undone.
+def look_ahead(pursuit: Pursuit, number: int) -> int:
+    """From the state just evaluated, meet one goal, and then again those that this has undone.
 
-    The first probe goes for the nearest goal and the others for any. Half of them fetch a supply first.
+    The lookahead with the number 0 goes for the nearest goal, and the others for any. Half of them first run
+    one of the relaxed plan's producers.
     """
     frontier, plan, table = pursuit.frontier, pursuit.plan, pursuit.plan.table
     goals = frontier.goals
@@ -81,11 +89,13 @@ def probe(pursuit: Pursuit, number: int) -> int:
 
 @kernel
 def _jitter(pursuit: Pursuit) -> float:
+    """Return a random factor a little above 1, by the strategy's noise."""
     return 1 + pursuit.noise * (draw(pursuit.frontier) & 1023) / 102_400
 
 
 @kernel
 def _gap(pursuit: Pursuit, fact: int) -> float:
+    """Return the fact's gap in the world's state."""
     world = pursuit.plan.table.world
     world.work += 3
     return gap_of(world.conditions, fact, world.values)
@@ -93,7 +103,7 @@ def _gap(pursuit: Pursuit, fact: int) -> float:
 
 @kernel
 def pursue(pursuit: Pursuit, goal: int, means: int) -> bool:
-    """Whether the goal was met. With ``means``, it only runs that operator."""
+    """Take steps towards the goal, and return whether it was met. With ``means``, only run that operator."""
     table, depth, offered = pursuit.plan.table, 0, pursuit.last
     pursuit.wanted[0], pursuit.means[0], pursuit.is_stacked[goal] = goal, means, True
     has_gained = has_run = False
@@ -129,7 +139,7 @@ def pursue(pursuit: Pursuit, goal: int, means: int) -> bool:
             has_run = True
         elif not has_run:
             if has_gained:
-                pursuit.offer(pursuit.first, pursuit.last, PROBED)
+                pursuit.offer(pursuit.first, pursuit.last, LOOKED_AHEAD)
                 has_gained, offered = False, pursuit.last
             depth += 1
             pursuit.wanted[depth], pursuit.is_stacked[need] = need, True
@@ -137,18 +147,19 @@ def pursue(pursuit: Pursuit, goal: int, means: int) -> bool:
     for level in range(depth + 1):
         pursuit.is_stacked[pursuit.wanted[level]] = False
     if pursuit.last > offered or has_gained:
-        pursuit.offer(pursuit.first, pursuit.last, PROBED)
+        pursuit.offer(pursuit.first, pursuit.last, LOOKED_AHEAD)
     return depth < 0
 
 
 @kernel
 def _may_go_on(pursuit: Pursuit) -> bool:
+    """Return whether the lookahead has runs left, and room on the trail."""
     return pursuit.runs_left > 0 and pursuit.last - pursuit.first < 2 * MOST_PAIRS - 4
 
 
 @kernel
 def refresh(pursuit: Pursuit) -> bool:
-    """Whether the distances are now those of the present state, and it is no dead end."""
+    """Bring the distances up to date, if it may still do so. Return whether they are, and reach the goal."""
     if pursuit.is_fresh:
         return True
     pursuit.explorations_left -= 1
@@ -161,7 +172,10 @@ def refresh(pursuit: Pursuit) -> bool:
 
 @kernel
 def _next_need(pursuit: Pursuit, operator: int) -> int:
-    """The farthest unmet need. Those that mere moves can meet come last, since other work would undo them."""
+    """Return the operator's farthest unmet need, or NONE.
+
+    Those that mere moves can meet come last, since other work would undo them.
+    """
     table, needs = pursuit.plan.table, pursuit.plan.table.achievers.needs
     best, most = NONE, -1.0
     for place in range(needs.start[operator], needs.start[operator + 1]):
@@ -177,7 +191,7 @@ def _next_need(pursuit: Pursuit, operator: int) -> int:
 
 @kernel
 def is_move(pursuit: Pursuit, operator: int) -> bool:
-    """Whether the operator changes something of everything that it needs."""
+    """Return whether the operator is a mere move: one that changes something of all that it needs."""
     world, achievers = pursuit.plan.table.world, pursuit.plan.table.achievers
     effect, terms = achievers.effect[operator], world.conditions.terms
     if effect == NONE:
@@ -197,7 +211,7 @@ def is_move(pursuit: Pursuit, operator: int) -> bool:
 
 @kernel
 def _run(pursuit: Pursuit, action: int) -> bool:
-    """Takes the step, and after it those of the relaxed plan's supplies that are at hand."""
+    """Take the step, and then those of the relaxed plan's producers that apply. Return whether it applied."""
     plan = pursuit.plan
     if action == plan.table.world.actions or not record(pursuit, action):
         return False
@@ -212,6 +226,7 @@ def _run(pursuit: Pursuit, action: int) -> bool:
 
 @kernel
 def _tops_up(pursuit: Pursuit, operator: int) -> bool:
+    """Return whether the producer would change a fluent now, and the lookahead may go on."""
     world = pursuit.plan.table.world
     for position in range(world.changes.start[operator], world.changes.start[operator + 1]):
         if amount_of(world, world.changes.item[position]) != 0:
@@ -221,6 +236,7 @@ def _tops_up(pursuit: Pursuit, operator: int) -> bool:
 
 @kernel
 def record(pursuit: Pursuit, action: int) -> bool:
+    """Take the step and add it to the trail, if it applies. Return whether it did."""
     nodes = pursuit.frontier.nodes
     if not pursuit.step(action):
         return False
