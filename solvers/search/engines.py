@@ -2,7 +2,8 @@
 
 import contextlib
 import gc
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from ...tasks.bounds.result import Bounds
@@ -16,7 +17,9 @@ from .optimal.negative_costs import search_exhaustively
 from .optimal.race import search_blindly, search_by_race, search_with
 from .pruning.automorphisms import refine
 from .pruning.stubborn_sets import stubborn_applicable
+from .pruning.useless_actions import ActionsDropped, UselessActions
 from .space import Space
+from .states.backends import Backend
 from .states.scaling import scale
 from .states.state_graph import GRAPH_ENTRIES
 from .states.stores import load_packed, number_packed, number_packed_child, rehash
@@ -47,14 +50,38 @@ def run_astar(task: Task, bounds: Bounds, board: Board, heuristic: str = "auto")
     """Find a cheapest plan, or show that there is none, and post lower bounds on the way."""
     if heuristic not in HEURISTICS:
         raise InputError(f"there is no heuristic {heuristic!r}: choose from {', '.join(HEURISTICS)}")
-    space = Space(scale(task, bounds))
-    if space.scaled.has_negative_costs:
-        run_search(partial(search_exhaustively, space, board), space, board, _STORE_ENTRIES + GRAPH_ENTRIES)
+    useless = UselessActions(task, bounds, board.should_stop) if heuristic == "auto" else None
+    try:
+        _search_optimally(Space(scale(task, bounds)), board, heuristic, useless)
         return
-    # A race compiles what its later runners need when it gets to them.
-    search = {"auto": search_by_race, "blind": search_blindly}.get(heuristic, partial(search_with, heuristic))
-    entries = HEURISTICS_BY_NAME[heuristic].entries if heuristic != "auto" else ()
-    run_search(partial(search, space, board), space, board, _BLIND_ENTRIES + entries)
+    except ActionsDropped as dropped:
+        bounds = dropped.bounds
+    _search_optimally(Space(scale(task, bounds), has_fewer_actions=True), board, heuristic, None)
+
+
+def _search_optimally(space: Space, board: Board, heuristic: str, useless: UselessActions | None) -> None:
+    """Run the search that suits the task's costs and the heuristic. It may be ended by ActionsDropped."""
+    entries: tuple[Callable[..., int], ...] = (
+        _BLIND_ENTRIES  # a race compiles the others when it gets to them
+    )
+    if space.scaled.has_negative_costs:
+        search, entries = partial(search_exhaustively, space, board), _STORE_ENTRIES + GRAPH_ENTRIES
+    elif heuristic == "auto":
+        search = partial(search_by_race, space, board)
+    elif heuristic == "blind":
+        search = partial(search_blindly, space, board)
+    else:
+        search = partial(search_with, heuristic, space, board)
+        entries += HEURISTICS_BY_NAME[heuristic].entries
+    started = time.process_time()
+
+    def watched(backend: Backend) -> Iterator[None]:
+        for _ in search(backend):
+            if useless:
+                useless.look_if_due(time.process_time() - started)
+            yield
+
+    run_search(watched, space, board, entries)
 
 
 @_collecting_seldom()

@@ -47,10 +47,13 @@ class Space:
     """The tables that all searches of one task share. Each is built when first needed.
 
     ``resources`` are the fluents by which one state can dominate another, and ``swaps`` are the symmetries.
-    Both are empty until ``compare_states`` has run.
+    Both are empty until ``compare_states`` has run. A space ``has_fewer_actions`` if h² has left some out.
     """
 
-    def __init__(self, scaled: ScaledTask, pruning: Pruning = Pruning.ALL) -> None:
+    def __init__(
+        self, scaled: ScaledTask, pruning: Pruning = Pruning.ALL, has_fewer_actions: bool = False
+    ) -> None:
+        self.has_fewer_actions = has_fewer_actions
         self.scaled = scaled
         self.task = scaled.task
         self.pruning = pruning & _switched_on()

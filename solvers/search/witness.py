@@ -24,6 +24,7 @@ class SearchWitness(Witness):
     swaps: tuple[tuple[tuple[VariableKey, VariableKey], ...], ...] = ()
     uses_dominance: bool = False
     uses_stubborn_sets: bool = False
+    uses_h2: bool = False
 
     @property
     def uses_symmetry(self) -> bool:

@@ -261,4 +261,5 @@ class Race:
             tuple(tuple([(keys[x], keys[y]) for x, y in swap.variables]) for swap in tree.symmetries.swaps),
             uses_dominance=tree.dominance.pruned > 0,
             uses_stubborn_sets=runner.stubborn_sets is not None,
+            uses_h2=self.space.has_fewer_actions,
         )

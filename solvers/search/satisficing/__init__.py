@@ -1,4 +1,5 @@
 """The search for any plan, and then for cheaper ones; ``engine`` is the way in. It proves nothing.
 
-It works in floats, and the board replays its plans. Of ``search`` it imports ``kernels`` and ``time_slices``.
+It works in floats, and the board replays its plans. Of ``search`` it imports ``kernels``, ``pruning`` and
+``time_slices``.
 """

@@ -1,6 +1,7 @@
 """The search engines, on tasks chosen for one thing each."""
 
 import itertools
+import math
 import tracemalloc
 from dataclasses import replace
 from fractions import Fraction
@@ -8,22 +9,35 @@ from functools import partial
 
 import psutil
 import pytest
-from support.search_tasks import backend_for, built, number, searched, space_of, use_small_tables
+from support.random_tasks import optimal_cost
+from support.search_tasks import (
+    backend_for,
+    built,
+    fuelled_task,
+    number,
+    searched,
+    small_tasks,
+    space_of,
+    use_small_tables,
+)
 
 from boxplan.solvers.runtime.board import Board
-from boxplan.solvers.search import HEURISTICS, run_astar, warm_up
+from boxplan.solvers.search import HEURISTICS, run_astar, run_greedy, time_slices, warm_up
 from boxplan.solvers.search.optimal import a_star
 from boxplan.solvers.search.optimal.race import blind_race, search_by_race, search_with
 from boxplan.solvers.search.optimal.runner import Runner
 from boxplan.solvers.search.pauses import finished
+from boxplan.solvers.search.pruning import useless_actions
 from boxplan.solvers.search.pruning.automorphisms import find_swaps
 from boxplan.solvers.search.pruning.dominance import find_resources
+from boxplan.solvers.search.pruning.useless_actions import useful_actions
 from boxplan.solvers.search.space import Pruning, Space
 from boxplan.solvers.search.states.backends import INTERPRETED, compiled_backends
 from boxplan.solvers.search.states.digits import base_for
 from boxplan.solvers.search.states.transitions import apply
 from boxplan.tasks import pickup
 from boxplan.tasks.bounds import extract_bounds, no_bounds
+from boxplan.tasks.builder import TaskBuilder
 from boxplan.tasks.inputs.errors import InputError
 from boxplan.tasks.linear import TRUE, Linear, Literal, all_of
 from boxplan.tasks.pddl import parse_task
@@ -299,3 +313,36 @@ def test_a_search_that_loses_a_state_for_want_of_memory_leaves_the_race(failing_
     monkeypatch.setattr(a_star, "apply", apply_or_fail)
     finished(race.run(iter(())))
     assert (board.cost, board.lower_bound, board.refutation) == (6, 6, None)
+
+
+def painting_task(tiles):
+    """A painter in a corridor can paint the tile on either side, and never steps on paint."""
+    builder = TaskBuilder("corridor")
+    at = [builder.proposition(f"at t{tile}", tile == 0) for tile in range(tiles + 1)]
+    clear = [builder.proposition(f"clear t{tile}", tile > 0) for tile in range(tiles + 1)]
+    painted = [builder.proposition(f"painted t{tile}") for tile in range(tiles + 1)]
+    for here, there in itertools.permutations(range(tiles + 1), 2):
+        if abs(here - there) == 1:
+            needs, name = at[here] & clear[there], f"t{here} t{there}"
+            builder.action(f"go {name}", needs, add=[at[there], clear[here]], delete=[at[here], clear[there]])
+            builder.action(f"paint {name}", needs, add=[painted[there]], delete=[clear[there]])
+    return builder.build(goal=all_of(painted[1:]))
+
+
+def test_h2_leaves_out_the_actions_that_block_the_way_back():
+    task = painting_task(4)
+    useful = {task.actions[index].name for index in useful_actions(task, extract_bounds(task), lambda: False)}
+    assert {name for name in useful if "paint" in name} == {f"(paint t{t} t{t + 1})" for t in range(4)}
+
+
+@pytest.mark.parametrize("engine", [run_astar, run_greedy])
+def test_an_engine_that_starts_again_with_fewer_actions_keeps_the_optimal_cost(engine, monkeypatch, long):
+    monkeypatch.setattr(useless_actions, "_LEAST_SECONDS", -math.inf)
+    monkeypatch.setattr(time_slices, "_FIRST_WORK", {True: 1, False: 1})
+    restarts = []
+    monkeypatch.setattr(useless_actions, "replace", lambda *a, **k: restarts.append(1) or replace(*a, **k))
+    for task in [painting_task(4), *small_tasks(fuelled_task, 300 if long else 16)]:
+        board = Board(task, seconds=60)
+        engine(task, extract_bounds(task), board)
+        assert board.cost == optimal_cost(task), task.name
+    assert len(restarts) >= 2

@@ -33,7 +33,7 @@ from boxplan.tasks.plans.replay import validate
 every_family = pytest.mark.parametrize(
     "family", [random_task, accelerating_task, fuelled_task, fading_task, loosely_coupled_task]
 )
-PROBING, PACED = FOR_A_FIRST_PLAN[0], FOR_A_FIRST_PLAN[7]
+LOOKING_AHEAD, PACED = FOR_A_FIRST_PLAN["lookahead"], FOR_A_FIRST_PLAN["goal-distance"]
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -102,7 +102,7 @@ def test_no_state_with_a_plan_is_a_dead_end(tasks):
 def test_each_strategy_finds_a_plan_where_there_is_one(tasks):
     for task in tasks:
         engine = engine_for(task)
-        for strategy in FOR_A_FIRST_PLAN if not task.is_goal(task.initial_state) else ():
+        for strategy in FOR_A_FIRST_PLAN.values() if not task.is_goal(task.initial_state) else ():
             plan = first_plan(engine, strategy)
             if plan is not None:
                 assert validate(task, plan).is_valid, task.name
@@ -123,7 +123,7 @@ def test_on_a_small_task_it_ends_at_the_optimal_cost_and_claims_nothing(tasks):
 
 def test_interpreted_and_compiled_searches_take_the_same_steps(monkeypatch):
     def plans():
-        return [first_plan(engine_for(survey(2, 5)), strategy) for strategy in FOR_A_FIRST_PLAN]
+        return [first_plan(engine_for(survey(2, 5)), strategy) for strategy in FOR_A_FIRST_PLAN.values()]
 
     compiled = plans()
     monkeypatch.setattr(native, "is_allowed", lambda: False)
@@ -135,7 +135,7 @@ def test_three_vans_deliver_twelve_parcels_even_before_the_kernels_are_compiled(
     task = load_task(folder / "domain.pddl", folder / "problem.pddl")
     monkeypatch.setattr(native, "is_allowed", lambda: False)
     engine = engine_for(task)
-    assert validate(task, first_plan(engine, PROBING)).is_valid
+    assert validate(task, first_plan(engine, LOOKING_AHEAD)).is_valid
     assert engine.searcher.frontier.nodes.rows < 50
 
 
@@ -164,7 +164,7 @@ def test_a_state_that_cannot_reach_its_refill_is_a_dead_end_only_with_caution():
 
 def test_lookaheads_meet_many_goals_on_a_battery_that_barely_reaches_the_farthest():
     task = survey(9, 33)
-    assert validate(task, first_plan(engine_for(task), PROBING, 10**7)).is_valid
+    assert validate(task, first_plan(engine_for(task), LOOKING_AHEAD, 10**7)).is_valid
 
 
 def test_the_balanced_estimate_counts_a_whole_chain_of_production():
