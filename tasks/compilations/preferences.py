@@ -6,7 +6,6 @@
 
 The preferences are judged in a fixed order, so each plan has one way to close. The goal is that all have been
 judged. A penalty is thus the constant cost of an action, which heuristics and action counts can bound.
-This is the compilation of Keyder and Geffner (JAIR 2009).
 """
 
 from collections import Counter

@@ -1,7 +1,7 @@
 """The meaning of PDDL 3 and object fluents, applied straight to nested lists. It shares no code with boxplan.
 
 A state is a dict from atoms to True and from fluents to their values. A plan is judged on its whole list of
-states, by the definitions of Gerevini and Long.
+states, by the definitions of the operators.
 """
 
 import itertools
