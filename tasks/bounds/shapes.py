@@ -20,6 +20,7 @@ from ..linear import (
     Condition,
     Linear,
     Literal,
+    Or,
     all_of,
     conjuncts,
     leaves,
@@ -35,6 +36,12 @@ from .result import Grids
 COST = -1
 """Stands for the cost where a fluent is expected."""
 
+_MOST_DISJUNCTS = 50_000
+_DISJUNCTS_FOR_AN_ACTION = 20
+"""With more disjuncts than these two allow, shapes leave all disjunctions out, which only widens the bounds.
+
+Quantifiers can make millions of them, each is read in every iteration, and they rarely bound anything.
+"""
 _MOST_SPLIT_EFFECTS = 3
 """The cases double with each conditional effect on a fluent. Beyond this many, their ranges are added up."""
 
@@ -95,11 +102,23 @@ class Shape:
         return tuple(sorted(switched.union(self.changes) - {COST}))
 
 
+def _disjunctions_are_few(actions: Sequence[Action]) -> bool:
+    """Return whether the disjunctions in the preconditions are small enough to be analysed."""
+    allowed = _MOST_DISJUNCTS + _DISJUNCTS_FOR_AN_ACTION * len(actions)
+    for action in actions:
+        allowed -= sum([len(part.parts) for part in conjuncts(action.precondition) if type(part) is Or])
+        if allowed < 0:
+            return False
+    return True
+
+
 def group_by_shape(actions: Sequence[Action]) -> list[Shape]:
     """Return the distinct shapes of the actions, each with the positions of the actions that have it."""
     shapes: dict[object, Shape] = {}
+    has_room = _disjunctions_are_few(actions)
     for index, action in enumerate(actions):
-        numeric = tuple([part for part in conjuncts(action.precondition) if type(part) is not Literal])
+        parts = conjuncts(action.precondition)
+        numeric = tuple([p for p in parts if type(p) is Comparison or (has_room and type(p) is not Literal)])
         effect = action.effect
         cost = effect.cost if effect.cost.terms else None
         key = (numeric, effect.increments, cost, action.conditional)
