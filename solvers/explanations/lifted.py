@@ -126,6 +126,12 @@ def moments_of(problem: Problem, name: str) -> list[Schema]:
     return [problem.schemas[name]]
 
 
+def durations_of(problem: Problem, schema: Schema) -> list[Expression]:
+    """Return the expressions that bound the action's duration. It cannot start unless they have values."""
+    action = problem.time.durative.get(schema.name.lower()) if problem.time else None
+    return [limit.value for limit in action.duration] if action else []
+
+
 def all_schemas(problem: Problem) -> list[Schema]:
     """Return whatever can change the state: actions, the parts of durative ones, and timed literals."""
     return [moment for name in problem.schemas for moment in moments_of(problem, name)]

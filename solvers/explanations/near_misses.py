@@ -93,7 +93,7 @@ class NearMisses:
         for key in reach.problem.atoms | set(filter(reach.may_be, reach.propositions)):
             self._facts[key[0]].append(key)
         self._projections: dict[tuple[str, tuple[int, ...]], set[Key]] = {}
-        self._terms: dict[int, frozenset[str]] = {}
+        self._terms: dict[int, tuple[Formula, frozenset[str]]] = {}
 
     def achievers(self, obstacle: Obstacle) -> list[tuple[Achiever, Binding]]:
         """Return the effects that work towards clearing the obstacle, with the parameters that it fixes."""
@@ -198,8 +198,8 @@ class NearMisses:
         split: tuple[list[Formula], list[Formula]] = ([], [])
         for part in parts:
             if id(part) not in self._terms:
-                self._terms[id(part)] = free_terms(part)
-            split[not self._terms[id(part)].isdisjoint(names)].append(part)
+                self._terms[id(part)] = part, free_terms(part)  # keeping the part keeps its id from reuse
+            split[not self._terms[id(part)][1].isdisjoint(names)].append(part)
         return split
 
     def _extended(

@@ -25,7 +25,7 @@ from ...tasks.pddl.syntax import (
 )
 from .causes import magnitude
 from .edits import Candidate, Define, Retype
-from .lifted import nodes, unify
+from .lifted import durations_of, nodes, unify
 from .locations import Locations
 
 Slot = tuple[str, int]
@@ -53,7 +53,8 @@ class Ranking:
                 self._uses[key[0], position][key[position]] += 1
         self._takes: defaultdict[Slot, dict[str, Parameter]] = defaultdict(dict)
         self._arity: dict[str, int] = {}
-        for part in (*problem.schemas.values(), *problem.rules, problem.goal, problem.always):
+        actions = [(schema, *durations_of(problem, schema)) for schema in problem.schemas.values()]
+        for part in (*actions, *problem.rules, problem.goal, problem.always):
             parameters = {parameter.name: parameter for parameter in nodes(part, Parameter)}
             keyed: list[Atom | Fluent | Update] = [
                 *nodes(part, Atom),

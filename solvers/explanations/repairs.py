@@ -49,10 +49,14 @@ class Attempt:
 
     @property
     def is_worth_reporting(self) -> bool:
-        """False for a number that is moved so far that the goal holds at the start, unless less
-        will not do.
+        """False for a number that is moved so far that the goal holds at the start, which explains nothing.
+
+        An initial value is reported all the same if less will not do.
         """
-        return self.outcome.plan != () or not isinstance(self.edits[-1], NumericEdit) or self.is_tight
+        last = self.edits[-1]
+        if self.outcome.plan != () or not isinstance(last, NumericEdit):
+            return True
+        return isinstance(last, ShiftValues) and self.is_tight
 
 
 class RepairSearch:

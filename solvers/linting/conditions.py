@@ -5,6 +5,7 @@ Every "never" and "always" here is proved by ``Reachability``, for all reachable
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from ...tasks.inputs.places import Place
@@ -20,13 +21,16 @@ from ...tasks.pddl.syntax import (
     Schema,
     bound,
     conjuncts_of,
+    fluents_in,
     most_instances,
+    parameters_in,
 )
 from ..explanations.causes import Cause, listing, of_proof
 from ..explanations.lifted import (
     MOST_BINDINGS,
     bindings,
     changing_predicates,
+    durations_of,
     free_terms,
     is_users_own,
     moments_of,
@@ -101,6 +105,10 @@ class Conditions:
         if most_instances(schema.rule) > MOST_BINDINGS:
             return None
         action = next(each for each in self._graph.finder.actions if each.schema is schema)
+        has_duration = [
+            Compare("=", e, e, parameters_in(fluents_in(e))) for e in durations_of(self._problem, schema)
+        ]
+        action = replace(action, conditions=(*action.conditions, *has_duration))
         miss = self._graph.finder.nearest(action, binding)[0]
         if not miss.unmet:
             return None

@@ -22,7 +22,7 @@ from ...tasks.pddl.syntax import (
     fluents_in,
 )
 from ..explanations.causes import listing
-from ..explanations.lifted import bindings, changing_predicates, nodes, unify
+from ..explanations.lifted import bindings, changing_predicates, durations_of, nodes, unify
 from ..explanations.locations import Locations
 from ..explanations.near_misses import achievers_of
 from .diagnostics import Diagnostic
@@ -61,15 +61,13 @@ def _fluents_in_use(problem: Problem) -> dict[Key, None]:
     for key in problem.atoms:
         facts[key[0]].append(key)
     found: dict[Key, None] = {}
-    for name, schema in problem.schemas.items():
-        durative = problem.time and problem.time.durative.get(name)
-        durations = [limit.value for limit in durative.duration] if durative else []
+    for schema in problem.schemas.values():
         static = [
             part.key
             for part in conjuncts_of(schema.precondition)
             if isinstance(part, Atom) and part.positive and part.key[0] not in changing
         ]
-        for pattern, parameters in _patterns(schema, durations).items():
+        for pattern, parameters in _patterns(schema, durations_of(problem, schema)).items():
             if pattern[0] not in problem.functions:
                 continue
             allowed = {}

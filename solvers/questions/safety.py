@@ -74,6 +74,10 @@ def never(
     )
     if result.status == "unsolvable":
         proof = of_proof(result.reason.replace("the goal", "the condition").replace(f"({OBSERVER})", shown))
+        if asked.timed:
+            proof = of_proof(
+                f"no schedule passes through such a state: asked for one that does, {proof.text}"
+            )
         certificate = result.certificate
         if certificate and task.source:
             certificate = replace(certificate, never=condition_text(task, condition))

@@ -55,6 +55,7 @@ def test_why_not_weighs_an_action_by_the_makespan():
     answer = why_not(TASK, "(fire jug)", jobs=1)
     assert (answer.status, answer.cost, answer.optimal_cost) == ("possible", 5, 2)
     assert why_not(TASK, "glaze").reason.split("\n")[1].startswith("  glaze (domain:7) needs (> (heat) 5)")
+    assert why_not(TASK, "(fire vase)").causes[-1].condition == "a value for (hours vase)"
 
 
 def test_a_durative_action_can_be_left_out():
