@@ -35,6 +35,8 @@ from .regression import Box, boxes_before, covering_boxes
 
 _MOST_CELLS = 20_000_000
 """Of the table of the boxes' ends, which each new box is compared with. That is 160 MB."""
+_MOST_QUEUED = 300_000
+"""Boxes that wait to be searched, at about a kilobyte each."""
 _MARGIN_GROWTH = 2
 """Each new search has so many times the margin of the last."""
 _LARGEST_FLOAT = 10**300
@@ -130,7 +132,7 @@ class _Search:
             distance, _, node = heapq.heappop(self._queue)
             if not distance:
                 return node
-            if should_stop() or boxes.cells + len(self._queue) * len(node.box) > _MOST_CELLS:
+            if should_stop() or boxes.cells > _MOST_CELLS or len(self._queue) > _MOST_QUEUED:
                 return None
             if not self._is_needless(node.box):
                 boxes.add(node.box)
