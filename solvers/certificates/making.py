@@ -165,10 +165,14 @@ def _methods(question: Question, witness: Witness | None) -> Iterator[Slot[_Meth
     is_by_cuts = search is not None and "lmcut" in search.heuristics and search.stored <= _MOST_CUT_STATES
     if is_by_cuts:
         yield Slot(cuts, 0.5)
+    is_blind = search is not None and search.heuristics == ("blind",)
+    if is_blind:
+        yield Slot(searches.plain, 0.5)
     yield Slot(searches.guided, 0.55)
     if not counts:
         yield Slot(counting, 0.6)
-    yield Slot(searches.plain, 0.5)
+    if not is_blind:
+        yield Slot(searches.plain, 0.5)
     if not is_by_cuts:
         yield Slot(cuts, 0.6)
     yield Slot(partial(_spacer, question), 0.9)

@@ -4,14 +4,16 @@ No plan costs less than B exactly when another task is unsolvable: the one that 
 and whose goal wants it below B. So arguments for unsolvability serve every claim.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ...tasks.bounds import Bounds, extract_bounds
 from ...tasks.bounds.interval import UNBOUNDED
-from ...tasks.linear import ZERO, Condition
-from ...tasks.numbers import Number, round_up
+from ...tasks.congruence import Congruence
+from ...tasks.linear import ZERO, Condition, Linear
+from ...tasks.numbers import Number, common_divisor, round_up
 from ...tasks.task import Effect, Plan, Task, Variable
 from ..drafts.format import Certificate, Lemma, Table, bad_states, mentioned, variable_names
 from ..proofs.queries import bound_lemmas, is_grid
@@ -38,6 +40,24 @@ class Question:
             return self.task, self.bounds
         cheaper = cheaper_task(self.task, self.cost)
         return cheaper, extract_bounds(cheaper)
+
+    @cached_property
+    def plain_grids(self) -> list[Lemma]:
+        """A grid for each fluent that only changes by constants, and for the cost.
+
+        They need no other lemma.
+        """
+        spent, amounts = len(self.task.variables), defaultdict(set)
+        for action in self.task.actions:
+            for effect in action.effects:
+                for variable, amount in (*effect.increments, (spent, effect.cost)):
+                    amounts[variable].add(amount)
+        initial, grids = (*self.task.initial_state, 0), list[Lemma]()
+        for variable, its_amounts in sorted(amounts.items()):
+            step = common_divisor(amount.constant for amount in its_amounts)
+            if step and not any(amount.terms for amount in its_amounts):
+                grids.append(Congruence(Linear.of(variable) - initial[variable], step))
+        return grids
 
     def discounted(self, amounts: Sequence[Number]) -> tuple[Task, Bounds]:
         """Return the same as ``as_unsolvability``, with each action cheaper by its amount.

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...tasks.linear import TRUE, And, Condition, Linear, Or, all_of, any_of, leaves, variables_of
+from ...tasks.linear import TRUE, And, Condition, Linear, Literal, Or, all_of, any_of, leaves, variables_of
 from ...tasks.numbers import Number
 from .format import Table
 from .steps import System, as_comparison
@@ -85,13 +85,17 @@ class Projection:
             if changes := tuple((v, amount) for v, amount in sorted(step.changes.items()) if v in self.sides):
                 groups[self.relax(step.precondition), changes].append(index)
         self.moves = [(precondition, changes, steps) for (precondition, changes), steps in groups.items()]
-        self._results = {(v, Linear.of(v) + amount) for _, changes in groups for v, amount in changes}
+        distinct = {change for _, changes in groups for change in changes}
+        self._result_of = {(v, amount): Linear.of(v) + amount for v, amount in distinct}
+        self._results = {(v, result) for (v, _), result in self._result_of.items()}
         inputs = {v for _, result in self._results for v, _ in result.terms}
         switches = [system.switches[v] for v in inputs if v in system.switches]
         self._switched = {v for c, e in switches for v in (*variables_of(c), *dict(e.terms))}
         self.is_closed = (inputs - system.switches.keys()) | self._switched <= self.sides.keys()
         """Whether all that decides the columns' next values is in the table."""
-        self._leaves = {as_comparison(x) for c in (*self.wanted, *dict(groups.keys())) for x in leaves(c)}
+        self._leaves = set(
+            map(as_comparison, {x for c in (*self.wanted, *dict(groups.keys())) for x in leaves(c)})
+        )
         self._tested = [as_comparison(x).expression for c, _ in switches for x in leaves(c)]
         mirrors = [dict([*pairs, *[(b, a) for a, b in pairs]]) for pairs in table.symmetries]
         self._swaps = [np.array([self.position[m.get(v, v)] for v in self.sides], dtype=int) for m in mirrors]
@@ -100,6 +104,8 @@ class Projection:
         """Return the condition with every part that the table cannot decide counted as true."""
         if isinstance(condition, And | Or):
             return (all_of if isinstance(condition, And) else any_of)(map(self.relax, condition.parts))
+        if isinstance(condition, Literal):
+            return condition if condition.variable in self.position else TRUE
         return condition if variables_of(condition) <= self.position.keys() else TRUE
 
     def misordered(self) -> set[int]:
@@ -176,7 +182,7 @@ class Projection:
                 before = states[:, parents]
                 after = before.copy()
                 for variable, amount in changes:
-                    result = Linear.of(variable) + amount
+                    result = self._result_of[variable, amount]
                     after[self.position[variable]] = self._multiple(result, before) // denominator(result)
                 batch.append((parents, np.full(len(parents), number), after))
                 size += after.size

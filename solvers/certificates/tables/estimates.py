@@ -2,12 +2,12 @@
 
 import math
 import time
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ....tasks.abstraction.causal_graph import CausalGraph
 from ....tasks.bounds.result import Bounds
 from ....tasks.congruence import Congruence
 from ....tasks.linear import Linear, all_of, conjuncts, variables_of
@@ -30,6 +30,8 @@ class Estimates(NamedTuple):
 
 
 class _Graph(NamedTuple):
+    """A projection's states, and its transitions as three lines: the source, the move and the target."""
+
     table: Table
     space: Projection
     rows: Array
@@ -37,31 +39,33 @@ class _Graph(NamedTuple):
 
 
 class Databases:
-    """``lemmas`` are the certificate's first. No step may cost less than 0."""
+    """Builds pattern databases under ``lemmas``, which are the certificate's first.
+
+    No step may cost less than 0.
+    """
 
     def __init__(
         self, task: Task, bounds: Bounds, system: System, lemmas: Sequence[Lemma], deadline: float
     ) -> None:
         self._task, self._bounds, self._system, self._deadline = task, bounds, system, deadline
         self._lemmas = {n: lemma for n, lemma in enumerate(lemmas, 1) if not isinstance(lemma, Congruence)}
-        self._groups = [frozenset([variable]) for variable in range(len(task.variables))]
-        for group in sorted(bounds.mutex_groups, key=lambda group: -len(group.propositions)):
-            free = frozenset(p for p in group.propositions if len(self._groups[p]) == 1)
-            for proposition in free:
-                self._groups[proposition] = free
-        self._inputs: dict[int, set[int]] = defaultdict(set)
-        self._tests: dict[int, set[int]] = defaultdict(set)
-        for _, precondition, changes in system.steps:
-            for variable, amount in changes.items():
-                self._tests[variable] |= variables_of(precondition)
-                for read, _ in amount.terms:
-                    condition, value = system.switches.get(read, (all_of(()), Linear.of(read)))
-                    self._inputs[variable].update(variables_of(condition), dict(value.terms))
+        self._causal_graph = CausalGraph(task, bounds)
+        # The checker follows every action, also one that the bounds rule out.
+        self._causal_graph.live_actions = list(range(len(task.actions)))
 
     def estimates(
-        self, most_rows: int, ceiling: Number, first_lookup: int, is_free: bool = False
+        self,
+        most_rows: int,
+        ceiling: Number,
+        first_lookup: int,
+        is_free: bool = False,
+        patterns: Sequence[Iterable[int]] = (),
     ) -> Estimates:
-        """No value exceeds ``ceiling``, which dead ends get. If every step ``is_free``, all others get 0."""
+        """Return lookups, numbered from ``first_lookup``, each under the costs that the earlier ones leave.
+
+        No value exceeds ``ceiling``, which dead ends get. If every step ``is_free``, all others get 0. Those
+        of the given ``patterns`` that fit come first.
+        """
         prices = [
             0 if is_free or known is None or isinstance(known.cost.lower, float) else known.cost.lower
             for known in self._bounds.actions
@@ -72,7 +76,7 @@ class Databases:
         top = int(ceiling * unit)
         left, tables = np.array([min(int(price * unit), top) for price in prices]), list[Table]()
         whole = left.copy()
-        for table, space, rows, (parents, moves, children) in self._graphs(most_rows):
+        for table, space, rows, (parents, moves, children) in self._graphs(most_rows, patterns):
             costs = np.array([left[steps].min() for _, _, steps in space.moves], dtype=np.int64)
             values = np.where(space.holds(space.relax(self._task.goal), rows, {}), 0, top)
             while len(
@@ -99,10 +103,17 @@ class Databases:
                 )
         return Estimates(tables, [divide(amount, unit) for amount in (whole - left).tolist()])
 
-    def _graphs(self, most_rows: int) -> Iterator[_Graph]:
-        """A pattern takes one goal, then what its achievers test, and then goals that depend on the same."""
-        goals = [self._closure(variables_of(goal)) for goal in conjuncts(self._task.goal)]
+    def _graphs(self, most_rows: int, patterns: Sequence[Iterable[int]]) -> Iterator[_Graph]:
+        """Yield the state graphs of the given patterns, and then of new ones for the goals that those lack.
+
+        A new pattern takes one goal, then what its achievers test, and then goals that depend on the same.
+        """
+        goals = [self._causal_graph.closure(variables_of(goal)) for goal in conjuncts(self._task.goal)]
         seeds = [seed for seed in dict.fromkeys(goals) if seed]
+        for given in map(self._causal_graph.closure, patterns):
+            if time.monotonic() < self._deadline and (graph := self._graph(given, 2 * most_rows)):
+                seeds = [seed for seed in seeds if not seed <= given]
+                yield graph
         while seeds and time.monotonic() < self._deadline:
             pattern = seeds.pop(0)
             if (alone := self._graph(pattern, most_rows)) is None:
@@ -111,13 +122,15 @@ class Databases:
             parts = [pattern]
             for part in parts:
                 for support in self._supports(part):
-                    if not support <= pattern and size * self._size(support - pattern) <= min(
+                    if not support <= pattern and size * self._causal_graph.size(support - pattern) <= min(
                         most_rows, least * most_rows**_SUPPORTS_SHARE
                     ):
-                        pattern, size = pattern | support, size * self._size(support - pattern)
+                        pattern, size = pattern | support, size * self._causal_graph.size(support - pattern)
                         parts.append(support)
             for seed in seeds:
-                factor = min(self._size(seed - pattern), least if len(seed) == len(parts[0]) else math.inf)
+                factor = min(
+                    self._causal_graph.size(seed - pattern), least if len(seed) == len(parts[0]) else math.inf
+                )
                 if size * factor <= most_rows and any(s <= pattern for s in self._supports(seed)):
                     pattern, size = pattern | seed, size * factor
             graph = self._graph(pattern, 2 * most_rows) if pattern != parts[0] else None
@@ -125,6 +138,7 @@ class Databases:
             yield graph or alone
 
     def _graph(self, pattern: frozenset[int], most_rows: int) -> _Graph | None:
+        """Return the state graph of the projection onto the pattern, or None at a limit."""
         uses = [number for number, lemma in self._lemmas.items() if variables_of(lemma) <= pattern]
         table = Table(tuple((variable, 0) for variable in sorted(pattern)), (), uses=uses)
         space = Projection(self._system, table, {}, [all_of(self._lemmas[number] for number in uses)])
@@ -137,28 +151,8 @@ class Databases:
             edges.append(np.array([parents, moves, children])[:, children >= 0])
         return _Graph(table, space, rows, np.hstack(edges))
 
-    def _closure(self, variables: set[int]) -> frozenset[int]:
-        """With their groups, and all that decides how steps change them."""
-        found = set[int]().union(*[self._groups[variable] for variable in variables])
-        pending = list(found)
-        for variable in pending:
-            for read in self._inputs[variable] - found:
-                pending += self._groups[read] - found
-                found |= self._groups[read]
-        return frozenset(found)
-
     def _supports(self, pattern: frozenset[int]) -> list[frozenset[int]]:
-        tested = set[int]().union(*[self._tests[variable] for variable in pattern]) - pattern
-        return sorted(
-            {self._closure({variable}) for variable in tested}, key=lambda s: (self._size(s), sorted(s))
-        )
-
-    def _size(self, variables: frozenset[int]) -> float:
-        size = 1.0
-        for group in {self._groups[variable] for variable in variables}:
-            (lower, upper), grid = self._bounds.box[min(group)], self._bounds.grids[min(group)]
-            if grid is None or isinstance(lower, float) or isinstance(upper, float):
-                return math.inf
-            span = len(group) if len(group) > 1 else min(10**9, (upper - lower) // (grid.step or 1) + 1)
-            size = min(size * span, 1e100)
-        return size
+        """Return the closure of each variable that the pattern's actions test, the smallest first."""
+        tested = self._causal_graph.preconditions_of(pattern) - pattern
+        closures = {self._causal_graph.closure([variable]) for variable in tested}
+        return sorted(closures, key=lambda each: (self._causal_graph.size(each), sorted(each)))

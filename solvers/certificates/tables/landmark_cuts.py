@@ -10,7 +10,7 @@ import itertools
 import math
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ....tasks.linear import Linear as OurLinear
@@ -21,7 +21,6 @@ from ...checker.rules.rounding import rounded
 from ...checker.task import Action, State, Task
 from ...drafts.conversion import lemma_for_checker, task_for_checker
 from ...drafts.format import Certificate, Cut, Landmarks, Table
-from ...proofs.queries import bound_lemmas
 from ..question import Question
 from .enumeration import MOST_CELLS, relevant_variables
 from .stubborn_sets import StubbornSets
@@ -91,38 +90,44 @@ class _CutFinder:
         self._distance = [math.inf if gap else 0.0 for gap in gaps]
         self._unmet = [len(needs) for needs in relaxation.needs]
         self._queue = [(0.0, fact) for fact, gap in enumerate(gaps) if not gap]
+        self._farthest_need = [-1] * len(relaxation.needs)
         self._is_reached = [False] * len(gaps)
-        for operator, needs in enumerate(relaxation.needs):
-            if not needs:
-                self._fire(operator, 0.0)
+        self._fire([operator for operator, needs in enumerate(relaxation.needs) if not needs])
         self._explore()
 
-    def _fire(self, operator: int, start: float) -> None:
-        """Offer each fact that the operator raises the cost of closing its gap, after ``start``."""
-        distance, gaps, cost = self._distance, self._gaps, self._costs[self._graph.action[operator]]
-        for fact, gain in self._graph.gains[operator]:
-            offer = start + (cost if gain >= gaps[fact] else cost * float(gaps[fact] / gain))
-            if offer < distance[fact]:
-                distance[fact] = offer
-                heapq.heappush(self._queue, (offer, fact))
+    def _fire(self, operators: Iterable[int]) -> None:
+        """Offer each fact that an operator raises its farthest need's distance, plus the cost of the gap."""
+        graph, distance, gaps = self._graph, self._distance, self._gaps
+        for operator in operators:
+            start = 0.0
+            for need in graph.needs[operator]:
+                if distance[need] > start:
+                    start, self._farthest_need[operator] = distance[need], need
+            cost = self._costs[graph.action[operator]]
+            for fact, gain in graph.gains[operator]:
+                if start + cost < distance[fact]:
+                    offer = start + (cost if gain >= gaps[fact] else cost * float(gaps[fact] / gain))
+                    if offer < distance[fact]:
+                        distance[fact] = offer
+                        heapq.heappush(self._queue, (offer, fact))
 
     def _explore(self) -> None:
         """Bring the h-max distances up to date, as Dijkstra's algorithm does. They only ever fall."""
-        graph, distance, unmet, queue = self._graph, self._distance, self._unmet, self._queue
+        users, unmet, farthest_need, queue = self._graph.users, self._unmet, self._farthest_need, self._queue
         while queue:
             reached, fact = heapq.heappop(queue)
-            if reached > distance[fact]:
+            if reached > self._distance[fact]:
                 continue
             if self._is_reached[fact]:
-                for operator in graph.users[fact]:
-                    if not unmet[operator]:
-                        self._fire(operator, max(map(distance.__getitem__, graph.needs[operator])))
+                ready = [operator for operator in users[fact] if farthest_need[operator] == fact]
             else:
-                self._is_reached[fact] = True
-                for operator in graph.users[fact]:
+                self._is_reached[fact], ready = True, []
+                for operator in users[fact]:
                     unmet[operator] -= 1
                     if not unmet[operator]:
-                        self._fire(operator, reached)
+                        ready.append(operator)
+            if ready:
+                self._fire(ready)
 
     def next_cut(self, enough: int) -> _Cut | None:
         """Return a cut of a price up to ``enough``, and take its shares out of the costs.
@@ -157,12 +162,8 @@ class _CutFinder:
         for action, share in shares:
             costs[action] -= share
         if price < enough:
-            for action in parts:
-                for operator in graph.operators_of[action]:
-                    if not self._unmet[operator]:
-                        self._fire(
-                            operator, max(map(distance.__getitem__, graph.needs[operator]), default=0.0)
-                        )
+            operators = [operator for action in parts for operator in graph.operators_of[action]]
+            self._fire(operator for operator in operators if not self._unmet[operator])
             self._explore()
         gaps = tuple((fact, self._gaps[fact]) for fact in zone)
         return _Cut(price, gaps, shares, members, tuple(pair for pair in gaps if graph.is_numeric[pair[0]]))
@@ -311,7 +312,7 @@ def landmark_certificates(
         return
     variables = sorted(relevant_variables(question.task, question.bad) - {spent})
     propositions = [v for v, variable in enumerate(task.variables) if variable.is_proposition]
-    grids = grids_of(map(lemma_for_checker, bound_lemmas(*question.as_unsolvability)), propositions)
+    grids = grids_of(map(lemma_for_checker, question.plain_grids), propositions)
     columns = (*[(variable, 0) for variable in variables], (spent, -1))
     table = Table(columns, (), OurLinear.of(spent) >= question.cost, stubborn=is_stubborn)
     stubborn_sets = StubbornSets(question.task, table) if is_stubborn else None
@@ -321,4 +322,4 @@ def landmark_certificates(
         return
     if found:
         rows, landmarks = found
-        yield from question.with_bounds([], replace(table, rows=rows, landmarks=landmarks))
+        yield question.invariant(question.plain_grids, replace(table, rows=rows, landmarks=landmarks))
