@@ -57,9 +57,10 @@ def check(
         raise InputError(f"the time limit must be a number of seconds from 0 up, not {time_limit!r}")
     clock = Clock(seconds if time_limit is None else min(seconds, time_limit))
     if certificate.counters and task.source and task.is_as_read and not task.source.edits:
-        return check_problem(
-            task.source, certificate, min(seconds, math.inf if time_limit is None else time_limit)
-        )
+        # Such a certificate is about a task that the checker makes from the texts.
+        domain, problem = _contents(task.source)
+        is_zero = task.undefined == "zero"
+        return _check_contents(domain, problem, certificate, is_zero, clock, solver, smtlib, accelerations)
     if certificate.never is not None:
         from ...tasks.notebook.what_if import reaching
 
@@ -89,13 +90,26 @@ def check_files(
 
 def check_problem(problem: Problem, certificate: Certificate, seconds: float = math.inf) -> Verdict:
     """Return the verdict of ``check_files`` on the texts from which the problem was read."""
+    return _check_contents(*_contents(problem), certificate, problem.undefined_is_zero, Clock(seconds))
+
+
+def _contents(problem: Problem) -> tuple[bytes, bytes]:
+    """Return the texts of the domain and the problem, in UTF-8."""
     domain_text, problem_text = (place.source.text.encode() for place in problem.definitions)
-    return _check_contents(domain_text, problem_text, certificate, problem.undefined_is_zero, Clock(seconds))
+    return domain_text, problem_text
 
 
 def _check_contents(
-    domain: bytes, problem: bytes, certificate: Certificate, undefined_is_zero: bool, clock: Clock
+    domain: bytes,
+    problem: bytes,
+    certificate: Certificate,
+    undefined_is_zero: bool,
+    clock: Clock,
+    solver: str = "z3",
+    smtlib: str | os.PathLike[str] | None = None,
+    accelerations: bool = True,
 ) -> Verdict:
+    """Return the verdict on the task that the checker's own reader makes of two files' contents."""
     given = certificate_for_checker(certificate)
     try:
         task = task_for(given, domain, problem, undefined_is_zero, clock)
@@ -103,7 +117,7 @@ def _check_contents(
         return verdict_of(failure)
     except Unsupported as cause:
         return Verdict("unknown", f"task: the checker's own reader does not take {cause}", "task")
-    return run_checker(task, given, clock, "z3", None, accelerations=True)
+    return run_checker(task, given, clock, solver, smtlib, accelerations)
 
 
 def _check_timed(
@@ -123,8 +137,8 @@ def _check_timed(
         return verdict_of(failure)
     given = task_for_checker(relaxed), certificate_for_checker(claim)
     verdict = run_checker(*given, clock, solver, smtlib, accelerations)
-    if verdict.status == "accepted" and certificate.claim == "optimal":
-        return replace(verdict, reason=f"the plan costs {certificate.cost}, and no plan costs less")
+    if verdict.status == "accepted":
+        return replace(verdict, reason=certificate_for_checker(certificate).statement)
     return verdict
 
 

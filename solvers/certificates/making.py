@@ -5,7 +5,9 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import tee
 
+from ...models.stages.analysis.outline import Outline
 from ...tasks.bounds import Bounds, extract_bounds
 from ...tasks.numbers import Number, common_divisor, divide, round_down
 from ...tasks.plans.replay import validate
@@ -19,10 +21,12 @@ from ..proofs.spacer import Invariant, ask_spacer
 from ..runtime.board import Witness
 from ..runtime.scheduler import Slot, rounds, slots
 from ..search.witness import SearchWitness
+from ..stages import StageWitness
 from .checking import check
 from .counting.following import Counts
 from .question import Question
 from .refutations import refutation_certificates
+from .stages import StageCertificates
 from .tables.landmark_cuts import landmark_certificates
 from .tables.parts import part_certificates
 from .tables.searching import Searches
@@ -123,9 +127,10 @@ def _candidates(question: Question, witness: Witness | None, deadline: float) ->
     """Yield candidate certificates in rounds, with ten times the time in each."""
     if deadline == math.inf:
         deadline = time.monotonic() + _MOST_SECONDS
-    table = list(_methods(question, witness))
+    methods = _methods(question, witness)
     for end in rounds(deadline, _FIRST_ROUND_SECONDS, _GROWTH):
         started = time.monotonic()
+        table, methods = tee(methods)  # each is set up once, when it is first reached
         for method, its_deadline in slots(table, end):
             yield from method(its_deadline)
         if time.monotonic() - started < _IDLE_SHARE * (end - started):
@@ -141,14 +146,18 @@ def _methods(question: Question, witness: Witness | None) -> Iterator[Slot[_Meth
     search = witness if isinstance(witness, SearchWitness) else None
     searches, counting = Searches(question, search), Counts(question, counts).certificates
     is_small = len(question.task.actions) <= _FEW_ACTIONS
+    is_countable = len(question.task.actions) <= _MOST_COUNTED_ACTIONS
     is_refined = isinstance(witness, PartsWitness) or (counts is not None and counts.is_refined)
     is_plain = not is_refined and (counts is not None or question.cost is None)
 
+    stages = StageCertificates(question).certificates
+    if isinstance(witness, StageWitness):
+        yield Slot(stages, 0.7)
     if question.cost is None:
         yield Slot(partial(refutation_certificates, question.task, question.bounds, witness=witness), 0.9)
     if is_plain or is_small:
         yield Slot(partial(_sums, question), 0.2, 10 if is_plain else 0.5)
-    if not is_refined and len(question.task.actions) <= _MOST_COUNTED_ACTIONS:
+    if not is_refined and is_countable:
         # Where search found the proof, the state equation alone seldom has one.
         yield Slot(partial(_balances, question), 0.35, 1 if search else 60)
     if is_small:
@@ -156,6 +165,12 @@ def _methods(question: Question, witness: Witness | None) -> Iterator[Slot[_Meth
         if question.cost is None:
             yield Slot(partial(_spacer, question), 0.1, 2)
 
+    if (
+        is_countable
+        and not isinstance(witness, StageWitness)
+        and Outline(question.task, question.bounds).is_promising
+    ):
+        yield Slot(stages, 0.4)  # another engine may only have been a little quicker
     if counts:
         yield Slot(counting, 0.85 if counts.has_macros else 0.7)
     yield Slot(partial(part_certificates, question), 0.4)

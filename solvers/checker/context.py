@@ -74,6 +74,7 @@ class Context:
         if cost is not None:
             self.bad = all_of([task.goal, compare(number(cost) - term(len(task.variables)), ">")])
         self.facts: list[Lemma] = [self.bad]
+        self._texts: dict[int, str] = {}
         self.backward: set[int] = set()
         """The numbers of the lemmas that were proved backward."""
 
@@ -111,6 +112,12 @@ class Context:
         """Return the formula that says that the lemma holds in the unknown state."""
         return self.terms.formula(lemma, self.state)
 
+    def lemma_text(self, number: int) -> str:
+        """Return ``text`` of the lemma with this number. It is written only once."""
+        if number not in self._texts:
+            self._texts[number] = self.text(self.facts[number])
+        return self._texts[number]
+
     def text_after(self, lemma: Lemma, changes: Mapping[int, Linear]) -> str:
         """Return the formula that says that the lemma holds after a step from the unknown state."""
         changed = variables_of(lemma) & changes.keys()
@@ -133,7 +140,7 @@ class Context:
     def assuming_lemmas(self, script: Iterable[str | Obligation], end: int | None = None) -> Script:
         """Yield the script, with the unknown state meeting all lemmas, or all before number ``end``."""
         yield PUSH
-        texts = [self.text(lemma) for lemma in self.facts[1:end]]
+        texts = [self.lemma_text(number) for number in range(1, len(self.facts) if end is None else end)]
         # A lemma that only states a grid comes out as "true", since the declarations have it already.
         yield "".join(f"(assert {text}) ; lemma {n}\n" for n, text in enumerate(texts, 1) if text != "true")
         yield from script

@@ -92,12 +92,12 @@ def _lemma_obligations(context: Context, stage: Stage, uses: Sequence[Sequence[i
             steps[position].append(step)
     for position, lemma in enumerate(stage.lemmas):
         numbers = [*uses[position], first + position]
-        cited = dict(zip(numbers, context.cited(numbers), strict=True))
+        context.cited(numbers)  # they must exist by now
         if not steps[position]:
             continue
         # A backward group is the hypothesis after the step, so it may not be assumed before it.
-        before = [each for number, each in cited.items() if number < first or not stage.backward]
-        assumption = conjunction([context.text(each) for each in before])
+        before = [number for number in dict.fromkeys(numbers) if number < first or not stage.backward]
+        assumption = conjunction([context.lemma_text(number) for number in before])
         claims = []
         for step in steps[position]:
             context.clock.check(step.name)

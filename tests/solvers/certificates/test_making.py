@@ -3,13 +3,13 @@
 import json
 import math
 import random
-import shutil
 import time
 from dataclasses import replace
 
 import pytest
 from support.count_families import anchorages, catalysis, pollution, shuttle
 from support.folders import TESTS
+from support.forging import DOMAIN, PROBLEM
 from support.random_tasks import optimal_cost, random_task
 
 from boxplan.experiments.certified import main as measure
@@ -148,11 +148,11 @@ def test_a_gap_gives_a_file_only_on_request(tmp_path, capsys):
 
 
 def test_the_measurement_goes_on_where_it_stopped(tmp_path, capsys):
-    (tmp_path / "known.csv").write_text("task,best_cost,length\na/1.pddl,3,1\na/2.pddl,4,2\nb/1.pddl,49,1\n")
+    (tmp_path / "known.csv").write_text("task,best_cost,length\na/1.pddl,3,1\na/2.pddl,4,2\nb/1.pddl,5,1\n")
     for name in ("a/1.pddl", "a/2.pddl", "b/1.pddl"):
         (tmp_path / name).parent.mkdir(exist_ok=True)
-        shutil.copy(PICKUP / "example.pddl", tmp_path / name)
-    shutil.copy(PICKUP / "domain.pddl", tmp_path / "b")
+        (tmp_path / name).write_text(PROBLEM)
+    (tmp_path / "b/domain.pddl").write_text(DOMAIN)
     rows = [{"task": "a/1.pddl", "cost": "3", "bundle": "accepted"}, {"task": "a/2.pddl"}]
     (tmp_path / "done.jsonl").write_text("".join(json.dumps(row) + "\n" for row in rows))
     measure([str(tmp_path / "known.csv"), str(tmp_path / "done.jsonl")])
