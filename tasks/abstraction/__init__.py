@@ -5,6 +5,7 @@
 - ``projection``: the task restricted to such a set.
 - ``state_graph``: successor states and cheapest paths, for tasks that are small enough for plain Python.
 - ``parts``: groups of actions that share no variable.
+- ``finite_domains`` and ``h2``: the propositions as variables with finite domains, and h² over those.
 
 It imports only from ``tasks``.
 """

@@ -8,15 +8,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from ....tasks.abstraction.finite_domains import Domains, FiniteTask, Operator, finite_task, members
+from ....tasks.abstraction.h2 import clash, is_refuted, sharpened, sweeps_of
 from ....tasks.bounds.result import Bounds
 from ....tasks.linear import Linear
 from ....tasks.task import Task
 from ...drafts.format import Certificate, Stage, variable_names
 from ..queries import bound_lemmas
-from .domains import Domains, FiniteTask, Operator, finite_task, members
-from .engine import Weighting, sweeps_of, weigh_facts, weigh_pairs
+from .engine import Weighting, weigh_facts, weigh_pairs
 from .features import Feature
-from .h2 import clash, is_refuted, sharpened
 from .needed_pairs import NeededPairs
 from .weight_lemmas import with_weights
 

@@ -4,10 +4,12 @@ works.
 
 import itertools
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ....tasks.abstraction.finite_domains import FiniteTask, Operator, finite_task
+from ....tasks.abstraction.h2 import MOST_FACTS, clash, is_refuted, sharpened, sweeps_of
 from ....tasks.bounds.result import Bounds
 from ....tasks.describe import describe_expression
 from ....tasks.linear import Linear
@@ -15,16 +17,10 @@ from ....tasks.switches import is_on
 from ....tasks.task import Task
 from ...runtime.board import Board, Witness
 from ..queries import step_back
-from .domains import FiniteTask, Operator, finite_task
 from .features import Changes, Pair, TooLarge, Weights, linked_pairs, plain_variables
-from .h2 import clash, is_affordable, is_refuted, sharpened, swept
 from .parity import find_parity
 from .potentials import find_potential
 
-_MOST_SWEEPS = 12
-"""Of h², forward and backward in turns. It nearly always comes to rest sooner."""
-_MOST_FACTS = 30_000
-"""The table of compatible pairs grows with the square of this, to about 100 MB."""
 _MOST_PAIRS = 20_000
 """Of variables, for parities over all pairs."""
 _MOST_TERMS = 2_000_000
@@ -48,7 +44,7 @@ class FactWitness(Witness):
 
 def run_fact_arguments(task: Task, bounds: Bounds, board: Board) -> None:
     """Post that there is no plan, if one of the arguments shows it. They read only the propositions."""
-    if not 0 < sum(variable.is_proposition for variable in task.variables) <= _MOST_FACTS:
+    if not 0 < sum(variable.is_proposition for variable in task.variables) <= MOST_FACTS:
         return
     finite = sharpened(finite_task(task, bounds))
     weighting = None
@@ -63,23 +59,6 @@ def run_fact_arguments(task: Task, bounds: Bounds, board: Board) -> None:
         weighting = weigh_facts(finite, board.deadline)
     if weighting := weighting or weigh_pairs(finite, board.deadline, lambda: step_back(board)):
         board.refute("exact", _describe_weights(task, finite, weighting), FactWitness())
-
-
-def sweeps_of(
-    finite: FiniteTask, should_stop: Callable[[], bool], sharpens: bool = True
-) -> Iterator[FiniteTask]:
-    """Yield the task, and then what is left of it after each sweep of h².
-
-    Odd sweeps go forward and even ones backward. If it ``sharpens``, each also drops operators and adds
-    needs.
-    """
-    yield finite
-    for number in range(1, _MOST_SWEEPS + 1) if is_on("h2") and is_affordable(finite) else ():
-        following = None if is_refuted(finite) else swept(finite, not number % 2, should_stop)
-        if following is None or (number > 1 and following.compatible == finite.compatible):
-            return
-        finite = sharpened(following) if sharpens else following
-        yield finite
 
 
 def weigh_facts(finite: FiniteTask, deadline: float) -> Weighting | None:

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from .domains import FiniteTask, Operator
+from ....tasks.abstraction.finite_domains import FiniteTask, Operator
 
 Feature = tuple[int, int]
 """Two facts in rising order, or one fact twice."""

@@ -8,9 +8,9 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
-from .domains import FiniteTask, Operator
+from ....tasks.abstraction.finite_domains import FiniteTask, Operator
+from ....tasks.abstraction.h2 import undoing
 from .features import Feature
-from .h2 import undoing
 
 
 class NeededPairs:

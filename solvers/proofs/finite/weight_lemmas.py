@@ -8,12 +8,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from ....tasks.abstraction.finite_domains import Domains, FiniteTask
 from ....tasks.congruence import Congruence
 from ....tasks.linear import Comparison, Condition, Linear, Literal, Or
 from ....tasks.task import Task
 from ...drafts.format import Certificate, Ghost, Lemma, Stage, Update
 from ...drafts.steps import System, change_in
-from .domains import Domains, FiniteTask
 from .engine import Weighting
 
 

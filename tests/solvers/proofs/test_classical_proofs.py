@@ -23,13 +23,13 @@ from support.random_tasks import explore, optimal_cost, random_task, remaining_c
 from boxplan.solvers.certificates import check
 from boxplan.solvers.certificates.refutations import refutation_certificates
 from boxplan.solvers.proofs.cegar import run_projections
-from boxplan.solvers.proofs.finite.domains import as_set, finite_task
-from boxplan.solvers.proofs.finite.engine import run_fact_arguments, sweeps_of, weigh_facts, weigh_pairs
-from boxplan.solvers.proofs.finite.h2 import is_refuted, sharpened
+from boxplan.solvers.proofs.finite.engine import run_fact_arguments, weigh_facts, weigh_pairs
 from boxplan.solvers.proofs.resources import budgeted
 from boxplan.solvers.runtime.board import Board
 from boxplan.tasks import TaskBuilder
 from boxplan.tasks.abstraction.causal_graph import CausalGraph
+from boxplan.tasks.abstraction.finite_domains import as_set, finite_task
+from boxplan.tasks.abstraction.h2 import is_refuted, sharpened, sweeps_of
 from boxplan.tasks.abstraction.projection import project
 from boxplan.tasks.bounds import extract_bounds, no_bounds
 from boxplan.tasks.bounds.result import MutexGroup
