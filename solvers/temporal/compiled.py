@@ -103,9 +103,6 @@ class RelaxationBoard(_InnerBoard):
 
     def refute(self, evidence: Evidence, reason: str, witness: Witness | None = None) -> None:
         super().refute(evidence, reason, witness)
-        if self.cheaper_than is not None:  # the engine may have looked below the cutoff only
-            self.offer_lower_bound(self.cheaper_than, evidence, reason)
-            return
         if self._name in ("clocked", "ticking"):
             reason = "no schedule fits the durations and the timed literals"
         elif any(name in reason for name in _OWN_NAMES):

@@ -67,7 +67,7 @@ class _Row(NamedTuple):
 # These take a moment, and may settle the task alone.
 _AT_ONCE = Claim(share=3, head_start=0.1, rank=-1)
 # It finds most plans, and nearly all the good ones.
-_SCHEDULES = Claim(share=6, head_start=0.4, rank=0)
+_SCHEDULES = Claim(share=6, fraction_without_plan=0.4, head_start=0.4, rank=0)
 # Compiled search finds first plans for large tasks, but it does not see which actions can overlap.
 _FIRST_PLAN = Claim(share=0.4, fraction_without_plan=0.45, head_start=0.1, rank=1)
 _PROOF = Claim(share=4, leading_share=6)

@@ -160,7 +160,7 @@ class _Search:
         One that disables another waits its turn.
         """
         pending = list(plan)
-        while True:
+        while not self._board.should_stop():
             ready = [
                 move
                 for move in dict(zip(map(id, pending), pending, strict=True)).values()
@@ -176,7 +176,8 @@ class _Search:
                     node = child
                     break
             if not ready:
-                return node
+                break
+        return node
 
     def _replayed(self, moves: Sequence[Move], node: Node | None = None) -> Node:
         """Return the sequence of those moves that apply and can be timed."""

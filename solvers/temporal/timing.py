@@ -108,11 +108,13 @@ class Timing:
         self.root = Node(restriction.task.initial_state, never, never, 0.0, 0.0, {})
 
     def _touch(self, snap: Action, more_reads: Sequence[int] = ()) -> Touch:
+        """Return the variables that the snap action uses, apart from the facts of time windows."""
         sums = {v for effect in snap.effects for v, _ in effect.increments} - self._assigned
         reads, writes = {*read_by(snap), *more_reads} - self._ignored, changed_by(snap) - sums - self._ignored
         return Touch(tuple(reads), tuple(writes), tuple(sums))
 
     def _move(self, action: Action, step: Step) -> Move:
+        """Return the action with its windows, its duration and the variables that it uses."""
         allowed = None
         if step.allowed != Allowed():
             allowed = Allowed(*[[(float(a), float(b) + SLACK) for a, b in spans] for spans in step.allowed])
@@ -141,12 +143,19 @@ class Timing:
         child = self._child(node, move, 0.0)
         if child is None or not node.running:
             return child
+        tried: dict[int, float] = {}
         for _ in range(_MOST_DELAYS):
-            delay = next(self._delays(child), None)
-            if delay is None:
+            late = next(self._delays(child), None)
+            if late is None:
                 return child
-            if (child := self._retimed(child, *delay)) is None:
+            depth, delay = late
+            # If a delay has gained nothing, then what holds up the end moves with the start.
+            if (
+                delay > tried.get(depth, math.inf) - SLACK
+                or (child := self._retimed(child, depth, delay)) is None
+            ):
                 break
+            tried[depth] = delay
         return None
 
     def _delays(self, node: Node) -> Iterator[tuple[int, float]]:
@@ -158,11 +167,12 @@ class Timing:
                 yield opening.depth, end - opening.latest_end
 
     def _retimed(self, node: Node, depth: int, delay: float) -> Node | None:
+        """Return the same sequence with the move at this depth delayed, and all later ones timed again."""
         old = node.lineage()[depth - 1 :]
         new = old[0].parent
         for former in old:
             assert new and former.move
-            new = self._child(new, former.move, former.start + (delay if former is old[0] else 0))
+            new = self._child(new, former.move, former.start + (delay if former is old[0] else 0), former)
             if new is None:
                 return None
         return new
@@ -179,7 +189,11 @@ class Timing:
             latest = max(latest, read[variable])
         return latest + self.gap
 
-    def _child(self, node: Node, move: Move, release: float) -> Node | None:
+    def _child(self, node: Node, move: Move, release: float, former: Node | None = None) -> Node | None:
+        """Return the sequence with the move, at ``release`` or later.
+
+        A ``former`` node has its state already.
+        """
         closes = move.envelope is not None and not move.opens
         length = 0.0 if closes else move.duration
         duration = float(move.step.duration.value(node.state)) if length is None else length
@@ -212,9 +226,12 @@ class Timing:
             longest = min((float(b.value(node.state)) for b in move.step.activity.most), default=math.inf)
             latest = end if move.step.activity.reads_duration else start + longest
             running = {**running, move.envelope: Opening(node.depth + 1, move, end, latest)}
-        state, price = move.action.apply(node.state)
+        if former:
+            state, cost = former.state, former.cost
+        else:
+            state, price = move.action.apply(node.state)
+            cost = node.cost + float(price) - self.time_weight * duration
         makespan = node.makespan if move.fixed_time is not None else max(node.makespan, end)
-        cost = node.cost + float(price) - self.time_weight * duration
         return Node(state, written, read, makespan, cost, running, node, move, node.depth + 1, start)
 
     def misses_an_event(self, node: Node) -> bool:

@@ -7,10 +7,10 @@ do: to it, every end helps, as the goal needs all actions to have ended.
 from collections import defaultdict
 from dataclasses import replace
 
-from ..linear import Linear, variables_of
-from ..task import Action
-from .snap_actions import helpful_to, possible_changes
-from .timed_task import TimedTask
+from ..linear import Linear, substitute, variables_of
+from ..task import Action, changed_by
+from .snap_actions import helpful_to, possible_changes, read_by, rewritten
+from .timed_task import Activity, TimedTask
 
 
 def helpful_part(timed: TimedTask) -> TimedTask:
@@ -19,7 +19,8 @@ def helpful_part(timed: TimedTask) -> TimedTask:
     Working back from the goal, collect the changes that can help. An action that makes none, and never costs
     less than 0, can be cut out of a plan: every later state is then as good, and no other step has to move.
     """
-    return timed.made_once("helpful_part", lambda: _pruned(timed))
+    part = timed.made_once("helpful_part", lambda: _pruned(timed))
+    return part.made_once("helpful_part", lambda: part)
 
 
 def _pruned(timed: TimedTask) -> TimedTask:
@@ -55,7 +56,47 @@ def _pruned(timed: TimedTask) -> TimedTask:
     instants = tuple(
         action for index, action in enumerate(timed.instants, len(timed.activities)) if index in kept
     )
-    return replace(timed, activities=activities, instants=instants)
+    return _without_unused_variables(replace(timed, activities=activities, instants=instants))
+
+
+def _without_unused_variables(timed: TimedTask) -> TimedTask:
+    """Return the task without the variables that nothing in it mentions, if those are most of them."""
+    used = variables_of(timed.goal & timed.always)
+    for action in (*timed.chosen_snaps(), *[event.action for event in timed.events]):
+        used |= read_by(action) | changed_by(action)
+    for activity in timed.activities:
+        used |= variables_of(activity.invariant) | {
+            c >> 1 for c in _either_way(*activity.least, *activity.most)
+        }
+    kept = sorted(used - {timed.duration_variable})
+    if 2 * len(kept) > len(timed.variables):
+        return timed
+    numbers = {variable: number for number, variable in enumerate([*kept, timed.duration_variable])}
+    images = {variable: Linear.of(number) for variable, number in numbers.items()}
+
+    def snap(action: Action) -> Action:
+        return rewritten(
+            action, lambda test: substitute(test, images), lambda by: by.substitute(images), numbers.get
+        )
+
+    def renumbered(activity: Activity) -> Activity:
+        least, most = (tuple(b.substitute(images) for b in side) for side in (activity.least, activity.most))
+        start, invariant, end = (
+            snap(activity.start),
+            substitute(activity.invariant, images),
+            snap(activity.end),
+        )
+        return replace(activity, start=start, invariant=invariant, end=end, least=least, most=most)
+
+    return replace(
+        timed,
+        variables=tuple(timed.variables[variable] for variable in kept),
+        activities=tuple(map(renumbered, timed.activities)),
+        instants=tuple(map(snap, timed.instants)),
+        events=tuple(replace(event, action=snap(event.action)) for event in timed.events),
+        goal=substitute(timed.goal, images),
+        always=substitute(timed.always, images),
+    )
 
 
 def _needs(action: Action) -> set[int]:

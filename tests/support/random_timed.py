@@ -238,16 +238,15 @@ def durations_of(action, x):
 
 
 def search(task):
-    """Return the least cost found, a plan with that cost, and the values that x takes in plans' states.
+    """Return the least cost found, a plan with that cost, and the values of x in all finished schedules.
 
     Rounding all times down keeps their order and the whole durations. So as the separations shrink, a plan's
     makespan comes down to its whole part or below, and that is what counts as its cost here.
     """
-    layer = {((task.facts, task.x, 0, ()), 0, 0): ()}
-    values = {task.x}
+    layer = {((task.facts, task.x, 0, ()), 0, 0): ((), {task.x})}
     for time in (tick * QUARTER for tick in range(4 * LATEST)):
         following = {}
-        for (state, used, last), steps in layer.items():
+        for (state, used, last), (steps, values) in layer.items():
             options = [(action, d) for action in task.actions for d in durations_of(action, state[1])]
             options = [(a, d) for a, d in options if all(holds(test, *state[:2]) for test in a.start.needs)]
             for count in range(1 if time % 1 > 0.5 else MOST_STEPS - used + 1):
@@ -255,12 +254,13 @@ def search(task):
                     ends = [math.floor(time + (duration or 0)) for _, duration in starts]
                     if max(ends, default=0) < LATEST and (after := happen(task, state, time, starts)):
                         key = after, used + count, max([last, *ends])
-                        following.setdefault(key, (*steps, *[(time, *start) for start in starts]))
+                        longer = (*steps, *[(time, *start) for start in starts])
+                        following.setdefault(key, (longer, {after[1]}))[1].update(values)
         layer = following
-        values.update(state[1] for state, _, _ in layer)
+    values = {x for (state, _, _), (_, seen) in layer.items() if not state[3] for x in seen}
     plans = [
         (paid + task.weight * last, steps)
-        for ((facts, x, paid, running), _, last), steps in layer.items()
+        for ((facts, x, paid, running), _, last), (steps, _) in layer.items()
         if not running and all(holds(test, facts, x) for test in task.goal)
     ]
     cost, steps = min(plans, key=lambda plan: (plan[0], len(plan[1])), default=(None, None))
