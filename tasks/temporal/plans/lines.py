@@ -22,11 +22,10 @@ _STEP = re.compile(
 )
 _HEADING = re.compile(
     r"""; \s* (?:plan\ found|version\ lpg|the\ empty\ plan) | .*;;;;\ (?:solution\ found|post-hoc)
-    | (?:found\ new|original|rescheduled)\ plan: | plan\ to\ validate:
-    | timetriggeredplan:""",
+    | (?:found\ new|original|rescheduled)\ plan: | timetriggeredplan:""",
     re.IGNORECASE | re.VERBOSE,
 )
-"""The lines with which POPF and OPTIC, LPG, TFD, VAL and unified-planning announce a plan."""
+"""The lines with which POPF and OPTIC, LPG, TFD and unified-planning announce a plan."""
 _LPG = re.compile(r"^; *version lpg|\]\) *$", re.IGNORECASE | re.MULTILINE)
 _LPG_SCREEN = re.compile(r"\[D:[\d.]+; C:[\d.]+\]")
 _LPG_EPSILON = Fraction(2, 10_000)
@@ -111,8 +110,6 @@ def parse_timed_plan(source: Source, timed: TimedTask) -> Plan:
             steps.append(respelled(timed, step))
         elif _HEADING.match(line):
             is_announced = True
-        elif line.startswith("Plan Validation details"):
-            break
         elif not line.startswith(";"):
             log = log or place
             if _may_be_step(line, timed.problem.schemas):
