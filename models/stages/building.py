@@ -19,6 +19,8 @@ from .rows.demand import add_demand_rows
 from .rows.program import ONE, Program, Value
 from .rows.routes import add_flows
 from .rows.states import States
+from .rows.thresholds import add_threshold_rows
+from .rows.values import fluents_to_split, split_inner_moves, split_ticks
 
 
 class Derivation:
@@ -40,6 +42,7 @@ class Derivation:
         self.counts: list[StageCounts] = []
         self.orders: list[list[Move]] = []
         self.has_routes = False
+        self._split = fluents_to_split(folder, self.stages) if is_on("value-networks") else []
         self.costs: dict[int, Linear] = {}
         self._arrivals: dict[int, list[Linear]] = defaultdict(list)
         if self.stages:
@@ -54,9 +57,13 @@ class Derivation:
             visited = ONE if stage.is_forced else Linear.sum(self._arrivals[number])
             counts = StageCounts(self.folder, program, self.states, stage, number, visited)
             self.counts.append(counts)
+            for variable in self._split:
+                split_inner_moves(counts, variable)
             self._add_inner_changes(counts)
             guards |= require_inner_conditions(counts)
             require_implied_bounds(counts)
+            if is_on("threshold-rows"):
+                add_threshold_rows(counts)
             if is_on("route-flows"):
                 self.has_routes |= add_flows(counts)
             rows.append(program.rows[first:])
@@ -95,6 +102,8 @@ class Derivation:
         """Add the choice of a tick, its precondition, and the state equation to the next stage's start."""
         firings = counts.add_ticks()
         require_tick_conditions(counts, firings)
+        for variable in self._split:
+            split_ticks(counts, firings, variable)
         changers: dict[int, list[Firing]] = defaultdict(list)
         for firing in firings:
             if firing.part is firing.move.parts[0]:

@@ -1,11 +1,13 @@
 """Offers a stage model as an ``Encoding``, with one step for each stage."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import overload
 
 from ...tasks.bounds.result import Bounds
-from ...tasks.linear import Linear, conjuncts, substitute
+from ...tasks.compilations.helper_steps import without_helper_steps
+from ...tasks.linear import TRUE, Linear, conjuncts, substitute
 from ...tasks.numbers import Number
 from ...tasks.plans.replay import validate
 from ...tasks.task import Plan, Task
@@ -15,6 +17,7 @@ from ..encoding import Encoding, StepCounts
 from .analysis.outline import Outline
 from .building import Derivation
 from .ordering import arrange_stages
+from .rows.counts import StageCounts
 from .rows.states import States
 
 
@@ -63,7 +66,7 @@ def encoding_of(derivation: Derivation) -> Encoding:
     ticks = {tick.index for stage in derivation.stages for tick in stage.ticks}
     actions = dict.fromkeys(index for step in runs for index in step)
     points = [counts.start for counts in stages] + [stages[-1].end if stages else 0]
-    return Encoding(
+    encoding = _StageEncoding(
         task,
         program.to_model(),
         [_State(derivation.states, point, len(task.variables)) for point in points],
@@ -77,9 +80,49 @@ def encoding_of(derivation: Derivation) -> Encoding:
         notes=_notes(derivation),
         inner_states=[_State(derivation.states, counts.end, len(task.variables)) for counts in stages],
         ticks=ticks,
+        grids=derivation.folder.bounds.grids,
         place=lambda plan, _: counts_by_stage(derivation, plan),
         arrange=arrange_stages,
     )
+    encoding.stages = stages
+    return encoding
+
+
+class _StageEncoding(Encoding):
+    """Decodes with the help of the counts by value, where the model has any."""
+
+    stages: Sequence[StageCounts] = ()
+
+    def plan(self, values: Sequence[Number | float] | Mapping[int, Number]) -> Plan:
+        if not self.kept and any(counts.by_value for counts in self.stages):
+            plan = arrange_stages(*self._runs_by_value(values))
+            if plan is not None:
+                return without_helper_steps(self.task, plan)
+        return super().plan(values)
+
+    def _runs_by_value(
+        self, values: Sequence[Number | float] | Mapping[int, Number]
+    ) -> tuple[Task, StepCounts]:
+        """Return the task with a copy of each split action for each value, and the counts of those."""
+        actions, counted = list(self.task.actions), []
+        for counts, columns in zip(self.stages, self.runs, strict=True):
+            split = {
+                key[0]: (variable, shares)
+                for (key, variable), shares in counts.by_value.items()
+                if key[1] == TRUE
+            }
+            runs = {}
+            for index, column in columns.items():
+                if (index,) not in split:
+                    runs[index] = round(values[column])
+                    continue
+                variable, shares = split[index,]
+                for value, share in shares.items():
+                    runs[len(actions)] = round(values[share.terms[0][0]])
+                    needs = actions[index].precondition & Linear.of(variable).equals(value)
+                    actions.append(replace(actions[index], precondition=needs))
+            counted.append(runs)
+        return replace(self.task, actions=tuple(actions)), counted
 
 
 def counts_by_stage(derivation: Derivation, plan: Plan) -> StepCounts | None:
@@ -108,8 +151,9 @@ def _notes(derivation: Derivation) -> list[str]:
     clock = (
         f"{len(derivation.stages)} stages, by the clock {shown}" if names else "one stage: no clock was found"
     )
+    gaps = sorted(derivation.program.gaps, key=lambda gap: "big-M" not in gap)
     flows = ["flows carry the state along the routes"] if derivation.has_routes else []
-    return [clock, *flows, *[f"relaxed, as {gap}" for gap in list(derivation.program.gaps)[:1]]]
+    return [clock, *flows, *[f"relaxed, as {gap}" for gap in gaps[:1]]]
 
 
 class _State(Sequence[Linear]):

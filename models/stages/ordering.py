@@ -67,7 +67,7 @@ def fixed_order(counts: StageCounts, rows: Sequence[Row], read: set[int]) -> lis
     """Return an order of the stage's inner moves that executes for every solution of its rows, or None."""
     moves = {move.index: move for move in counts.stage.limits}
     if any(len(move.parts) > 1 for move in moves.values()):
-        return None
+        return None  # which effects fire may depend on the order
     inverses: dict[Move, set[Move]] = defaultdict(set)
     for first, second in inverse_pairs(counts.folder.task, moves, read):
         inverses[moves[first]].add(moves[second])

@@ -3,6 +3,7 @@
 It imports ``runtime``, ``drivers`` and the layers above ``solvers``.
 """
 
+from .decoding import plan_with_counts
 from .engine import StageWitness, run_stages
 
-__all__ = ["StageWitness", "run_stages"]
+__all__ = ["StageWitness", "plan_with_counts", "run_stages"]

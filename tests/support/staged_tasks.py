@@ -165,6 +165,10 @@ def shipping(rng):
         needs = built & (goods[here] >= size) & rng.choice([TRUE] * 9 + [goods[there] <= 0, goods[1] >= 2])
         moved = {goods[here]: -size, goods[there]: size}
         builder.action(f"send {here} {there}", needs, increase=moved, cost=rng.randint(0, 2))
+    if rng.random() < 0.4:
+        builder.action("open", add=[plant := builder.proposition("open")], cost=rng.randint(0, 3))
+        builder.action("make", plant, increase={rng.choice(goods): 1}, cost=rng.randint(0, 1))
+        return builder.build((goods[1] >= rng.randint(0, 2)) & (goods[2] >= 2))
     if rng.random() < 0.5:
         return builder.build((goods[1] >= rng.randint(0, 1)) & (goods[2] >= 1))
     stamps = [builder.proposition(f"stamped {n}") for n in range(3)]
@@ -189,7 +193,36 @@ def ordering(rng):
     return builder.build(end & rng.choice([TRUE, stock >= 0]))
 
 
-OPERATIONS = (production, commitment, siting, sequencing, shipping, ordering)
+def wearing(rng):
+    """A tool that wears out and is renewed, with prices that depend on its wear and on the amount made."""
+    builder = TaskBuilder()
+    periods, end = _calendar(builder, rng, rng.randint(1, 3))
+    wear, made, is_on = (
+        builder.fluent("wear", rng.randint(0, 2)),
+        builder.fluent("made"),
+        builder.proposition("on"),
+    )
+    builder.action("renew", rng.choice([TRUE, wear >= 2]), assign={wear: 0}, cost=rng.choice([3, wear + 1]))
+    for number in range(rng.randint(1, 2)):
+        step, tier = rng.randint(0, 2), rng.choice([TRUE, TRUE, made >= 2, made <= 1])
+        changes = {wear: step, made: rng.randint(1, 2)}
+        price = rng.choice([1, 2, wear, made])
+        work = builder.action(
+            f"work {number}", (wear + step <= 3) & (made <= 3) & tier, increase=changes, cost=price
+        )
+        work.when(rng.choice([made >= 2, made <= 1, wear.equals(1)]), cost=rng.randint(0, 4))
+        work.when(~is_on, add=[is_on], cost=2)
+    for t, (now, effects) in enumerate(periods):
+        close = builder.action(
+            f"close {t}", now & (made >= rng.randint(0, 3)) & (wear <= 3), cost=0, **effects
+        )
+        close.when(TRUE, assign={made: 0}, delete=[is_on])
+        close.when(rng.choice([TRUE, is_on]), increase={wear: 1})
+        close.when(wear.equals(2), cost=rng.randint(0, 5))
+    return builder.build(end)
+
+
+OPERATIONS = (production, commitment, siting, sequencing, shipping, ordering, wearing)
 
 
 def operations_task(seed):

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from ....tasks.bounds.interval import Box, Interval, finite, value_range
 from ....tasks.bounds.narrowing import TRUTH, narrow, sharpen_all, snap
-from ....tasks.bounds.result import Bounds, grid_of
+from ....tasks.bounds.result import Bounds, Grid, grid_of
 from ....tasks.linear import (
     FALSE,
     TRUE,
@@ -33,7 +33,7 @@ from ....tasks.linear import (
     negate,
     variables_of,
 )
-from ....tasks.numbers import Number, common_divisor, divide
+from ....tasks.numbers import Number, common_divisor, divide, exact
 from ....tasks.task import Action, Task
 
 COST = -1
@@ -353,6 +353,15 @@ def normalised(expression: Linear) -> tuple[Terms, Number]:
 def only_value(interval: Interval) -> Number | None:
     """Return the one number in the interval, or None if it has more."""
     return finite(interval.lower) if interval.lower == interval.upper else None
+
+
+def values_in(interval: Interval, grid: Grid | None, most: int) -> list[Number]:
+    """Return the points of the grid in the interval, or an empty list if there are more than ``most``."""
+    lower, upper = map(finite, snap(interval, grid))
+    if grid is None or lower is None or upper is None:
+        return []
+    size = (upper - lower) // (grid.step or 1) + 1
+    return [exact(lower + number * grid.step) for number in range(size if size <= most else 0)]
 
 
 def with_constants(expression: Linear, box: Box) -> Linear:

@@ -54,6 +54,13 @@ class Outline:
                 taken.update(move.index for move in movers)
                 cargo = {v for move in movers for v in move.changes if not folder.is_proposition(v)}
                 loose -= {*group.propositions, *cargo}
+        # A fluent that is only reset and used up can be followed through a network of its values.
+        loose -= {
+            v
+            for move in moves
+            for v in move.changes
+            if move.assigned_value(v) is not None and not folder.is_proposition(v) and not taken
+        }
         return all(
             parcel_size(move, folder) is not None for move in moves if not loose.isdisjoint(move.changes)
         )

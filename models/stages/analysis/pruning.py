@@ -50,7 +50,7 @@ def useful_limits(folder: Folder, stages: Sequence[Stage]) -> Limits:
     for number, stage in reversed(list(enumerate(stages))):
         later = _needs_at_end(folder, stage, needs)
         limits = dict(stage.limits)
-        for move, limit in transfer_limits(folder, stage).items():
+        for move, limit in transfer_limits(folder, stage, later).items():
             limits[move] = found[stage.reading, move.index] = limit
             is_needed |= not stage.is_forced or _has_big_m(move, folder)
         while True:

@@ -3,7 +3,8 @@
 A *transfer* takes an amount from one fluent, adds it to another, changes nothing else, and never costs less
 than 0. Follow each parcel through a stage. If it comes back to a place, let it wait there instead. It still
 reaches every move that uses it up, and the stage ends in the same state at no higher cost. So some cheapest
-plan runs each transfer at most once for each parcel that there is.
+plan runs each transfer at most once for each parcel that there is. A parcel that a *source* makes, and that
+ends where it is not needed, can be left out with all of its transfers. That limits the sources.
 
 The shorter plan has other amounts at some places for a while. So the argument needs that the stage's moves
 test those fluents only for holding what the move itself takes, and that no effect reads them.
@@ -11,17 +12,21 @@ test those fluents only for holding what the move itself takes, and that no effe
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 
 from ....tasks.abstraction.parts import connected_sets
 from ....tasks.bounds.interval import End, Interval, value_range
 from ....tasks.linear import ZERO, Linear, conjuncts, variables_of
-from ....tasks.numbers import Number
+from ....tasks.numbers import Number, divide
 from .folding import COST, Folder, Move, interval_sum
 from .stage_boxes import Stage, total_step
 
 
-def transfer_limits(folder: Folder, stage: Stage) -> dict[Move, End]:
-    """Return a limit for each of the stage's transfers that has none, where the argument applies."""
+def transfer_limits(folder: Folder, stage: Stage, needs: Mapping[tuple[int, int], End]) -> dict[Move, End]:
+    """Return a limit for each of the stage's transfers and sources that has none, where the argument applies.
+
+    ``needs[v, 1]`` is the value of a fluent at the stage's end beyond which more is of no use, if any is.
+    """
     networks: dict[Number, list[Move]] = defaultdict(list)
     for move, limit in stage.limits.items():
         if limit == math.inf and (size := parcel_size(move, folder)) is not None:
@@ -29,10 +34,43 @@ def transfer_limits(folder: Folder, stage: Stage) -> dict[Move, End]:
     limits: dict[Move, End] = {}
     for size, transfers in networks.items():
         for places in connected_sets(set(move.changes) for move in transfers):
-            parcels = _most_parcels(places, size, set(transfers), stage)
-            if parcels is not None and all(_only_takes(move, places, size) for move in stage.limits):
-                limits |= {move: parcels for move in transfers if not places.isdisjoint(move.changes)}
+            if not all(_only_takes(move, places, size) for move in stage.limits):
+                continue
+            own = {move for move in transfers if not places.isdisjoint(move.changes)}
+            others = {m: n for m, n in stage.limits.items() if m not in own and places & m.changes.keys()}
+            sources = [move for move, limit in others.items() if limit == math.inf and _is_source(move, size)]
+            others = {move: limit for move, limit in others.items() if move not in sources}
+            steps = [
+                total_step(m.changes[p].step, n) for m, n in others.items() for p in places & m.changes.keys()
+            ]
+            lost, gained = interval_sum(steps)
+            made = _useful_parcels(places, size, stage, needs, -lost) if sources else 0
+            held = interval_sum(
+                [Interval(0, gained), *[stage.start[p].hull(Interval(0, 0)) for p in places]]
+            ).upper
+            if made is not None and not isinstance(held, float):
+                limits |= dict.fromkeys(sources, made) | dict.fromkeys(own, made + held // size)
     return limits
+
+
+def _is_source(move: Move, size: Number) -> bool:
+    """Return whether the move only makes one parcel, and never costs less than 0."""
+    cost = value_range(move.parts[0].increments.get(COST, ZERO), move.box)
+    steps = [change.step for change in move.changes.values()]
+    return len(move.parts) == 1 and steps == [(size, size)] and cost.lower >= 0
+
+
+def _useful_parcels(
+    places: set[int], size: Number, stage: Stage, needs: Mapping[tuple[int, int], End], used: End
+) -> int | None:
+    """Return how many new parcels other moves can use up or the places need at the end, if that is known."""
+    total = 0
+    for place in places:
+        need, least = needs.get((place, 1)), min(stage.start[place].lower, 0)
+        if isinstance(need, float) or isinstance(least, float):
+            return None
+        total += 0 if need is None else max(0, math.ceil(divide(need - least, size)))
+    return None if isinstance(used, float) else total + used // size
 
 
 def parcel_size(move: Move, folder: Folder) -> Number | None:
@@ -71,13 +109,3 @@ def _only_takes(move: Move, places: set[int], size: Number) -> bool:
     return wanted == {
         test for test in conjuncts(move.precondition) if not places.isdisjoint(variables_of(test))
     }
-
-
-def _most_parcels(places: set[int], size: Number, transfers: set[Move], stage: Stage) -> int | None:
-    """Return how many parcels the places can start with or receive from other moves, if that is known."""
-    amounts = [stage.start[place].hull(Interval(0, 0)) for place in places]
-    for move, limit in stage.limits.items():
-        if move not in transfers:
-            amounts += [total_step(move.changes[place].step, limit) for place in places & move.changes.keys()]
-    most = interval_sum(amounts).upper
-    return None if isinstance(most, float) else most // size

@@ -37,14 +37,15 @@ def require_inner_conditions(counts: StageCounts) -> dict[Linear, Linear]:
             held += _require(counts, firing.times, firing.limit, move.precondition, move)
         else:
             held = _require(counts, firing.times, firing.limit, part.condition, move)
-            # In the move's other runs, the effect's condition is false.
-            others = counts.runs[move] - firing.times
-            _require(counts, others, firing.limit, counts.folder.negated(part.condition), move)
-            if not counts.is_steady(variables_of(part.condition)):
-                counts.program.note_gap("the condition of an effect can change within a stage")
+            opposite = counts.folder.negated(part.condition)
+            for sharer, _ in counts.shared.get(part.condition, ()):
+                # After any run, the shared effect has fired, or had no need to.
+                _require(counts, counts.runs[sharer], counts.stage.limits[sharer], opposite, sharer)
+            if part.condition not in counts.shared:
+                # In the move's other runs, the effect's condition is false.
+                _require(counts, counts.runs[move] - firing.times, firing.limit, opposite, move)
         if variable := [guard for guard in held if guard.terms]:
             guards[firing.times] = variable[-1]
-    _limit_consumption(counts)
     return guards
 
 
@@ -52,7 +53,7 @@ def require_tick_conditions(counts: StageCounts, firings: Sequence[Firing]) -> N
     """Add the rows by which the tick that is taken applies. Ticks that test one expression share a row."""
     folder, states, program = counts.folder, counts.states, counts.program
     floors: dict[Terms, dict[Move, tuple[Linear, Number]]] = defaultdict(dict)
-    for tick, part, taken, _ in firings:
+    for tick, part, taken, *_ in firings:
         for condition in conjuncts(tick.precondition) if part is tick.parts[0] else ():
             if isinstance(condition, And | Or) or _is_strict(condition) or not taken.terms:
                 name = f"{counts.name(tick)} needs {describe_condition(condition, folder.task.variables)}"
@@ -117,11 +118,12 @@ def _require(
                 box = counts.states.boxes[counts.end]
                 if all(is_consumption(side, move, box, folder) for side in inequalities(piece)):
                     continue
-            if count == counts.runs[move] and isinstance(piece, Literal) and _is_covered(counts, piece, move):
+            is_precondition = condition is move.precondition
+            if is_precondition and isinstance(piece, Literal) and _is_covered(counts, piece, move):
                 guards.append(counts.states.truth(piece, counts.end))
                 counts.true_at_end.add((move, piece))
                 continue
-            guards.append(_has_held(counts, piece))
+            guards.append(_has_held(counts, piece, move if is_precondition else None))
             name = f"{counts.name(move)} needs {describe_condition(piece, folder.task.variables)}"
             _only_if(counts, count, limit, guards[-1], _step_last(name, counts))
     return guards
@@ -149,20 +151,25 @@ def _is_covered(counts: StageCounts, literal: Literal, move: Move) -> bool:
     return False
 
 
-def _has_held(counts: StageCounts, condition: Condition) -> Linear:
-    """Return a whole number from 0 up that is positive if the condition holds at some time in the stage."""
+def _has_held(counts: StageCounts, condition: Condition, before: Move | None) -> Linear:
+    """Return a whole number from 0 up that is positive if the condition holds at some time in the stage.
+
+    If it must hold ``before`` a move's first run, that move cannot be what achieves it.
+    """
     if counts.is_steady(variables_of(condition)):
         return counts.states.truth(condition, counts.start)
     if isinstance(condition, Or):
-        return Linear.sum(_has_held(counts, part) for part in condition.parts)
+        return Linear.sum(_has_held(counts, part, before) for part in condition.parts)
     if isinstance(condition, And):
-        return _has_held(counts, condition.parts[0])
+        return _has_held(counts, condition.parts[0], before)
     if len(sides := inequalities(condition)) > 1:
-        return _has_held(counts, sides[0] >= 0)
+        return _has_held(counts, sides[0] >= 0, before)
     steps = counts.steps_of(sides[0])
     if all(step.lower >= 0 for _, step in steps):  # once true, it stays true
         return counts.states.truth(condition, counts.end)
-    achievers = [firing.times for firing, step in steps if step.upper > 0]
+    achievers = [
+        f.times for f, step in steps if step.upper > 0 and (f.move is not before or len(f.actions) > 1)
+    ]
     return Linear.sum([counts.states.truth(condition, counts.start), *achievers])
 
 
@@ -174,31 +181,6 @@ def _only_if(counts: StageCounts, count: Linear, limit: End, guard: Linear, name
     elif counts.program.span(guard).lower < 1:
         reason = f"{name.rpartition(' @')[0]}, but has no limit on its runs for a big-M"
         counts.program.without_big_m(-count, guard, name, reason)
-
-
-def _limit_consumption(counts: StageCounts) -> None:
-    """Add that the moves which respect a floor use up no more than there was above it, and is put back.
-
-    The bounds on the last state say as much, unless other moves can go below that floor.
-    """
-    folder, stage = counts.folder, counts.stage
-    consumers: dict[tuple[int, int], list[tuple[Number, Number, Linear]]] = defaultdict(list)
-    for move in stage.limits:
-        for dimension, (step, after, _) in move.changes.items():
-            for sign, size, floor in ((1, -step.upper, after.lower), (-1, step.lower, -after.upper)):
-                is_guarded = floor > sign * stage.box[dimension][sign < 0]
-                if is_guarded and not isinstance(size, float) and size > 0 and not isinstance(floor, float):
-                    consumers[dimension, sign].append((floor, size, counts.runs[move]))
-    for (dimension, sign), users in consumers.items():
-        form = folder.forms[dimension] * sign
-        floor = min(counts.states.span(form, counts.start).lower, *[floor for floor, _, _ in users])
-        gains = [(step.upper, firing.times) for firing, step in counts.steps_of(form) if step.upper > 0]
-        finite = [(gain, count) for gain, count in gains if not isinstance(gain, float)]
-        if not isinstance(floor, float) and floor > sign * stage.box[dimension][sign < 0] and finite == gains:
-            supply = counts.states.evaluate(form, counts.start) + Linear.combine(finite, -floor)
-            used = Linear.combine([(size, count) for _, size, count in users])
-            name = f"use of {describe_expression(folder.forms[dimension], folder.task.variables)}"
-            counts.program.at_least_zero(supply - used, f"{name} @{counts.number}")
 
 
 def _is_strict(condition: Condition) -> bool:

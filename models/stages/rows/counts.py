@@ -6,26 +6,45 @@ model has the state before it, as for a tick, that sum is an exact product (McCo
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from ....tasks.bounds.interval import End, Interval
 from ....tasks.bounds.result import grid_of
-from ....tasks.describe import describe_expression
-from ....tasks.linear import TRUE, Condition, Linear
-from ..analysis.folding import EMPTY, Folder, Move, Part, Terms, increment_of, normalised, with_constants
+from ....tasks.describe import describe_condition, describe_expression
+from ....tasks.linear import TRUE, ZERO, Condition, Linear, Literal
+from ....tasks.numbers import Number, divide
+from ..analysis.folding import (
+    COST,
+    EMPTY,
+    Folder,
+    Move,
+    Part,
+    Terms,
+    increment_of,
+    normalised,
+    with_constants,
+)
 from ..analysis.stage_boxes import Stage, total_step
 from .program import ONE, Program, Total
 from .states import States
 
 
 class Firing(NamedTuple):
-    """A part of a move, and the expression that counts how often it fires: at most ``limit`` times."""
+    """A part of a move, and the expression that counts how often it fires: at most ``limit`` times.
+
+    The count covers the same effect in all of the ``actions``, of which the move's own is the first.
+    """
 
     move: Move
     part: Part
     times: Linear
     limit: End
+    actions: tuple[int, ...]
+
+    @property
+    def key(self) -> tuple[tuple[int, ...], Condition]:
+        return self.actions, self.part.condition
 
 
 class StageCounts:
@@ -47,11 +66,22 @@ class StageCounts:
         """The conditions that the rows make true at the stage's end if the move runs."""
         self._steps: dict[Linear, list[tuple[Firing, Interval]]] = {}
         self._sums: dict[tuple[tuple[int, ...], Condition, Terms], Linear] = {}
+        self._hinges: dict[Linear, tuple[Linear, str]] = {}
+        self._effects: dict[Move, list[Firing]] = defaultdict(list)
+        self.by_value: dict[tuple[tuple[tuple[int, ...], Condition], int], dict[Number, Linear]] = {}
+        """For a firing's key and a fluent, the count of the firings at each value, if it is split."""
+        self.shared = self._first_times()
         for move, limit in stage.limits.items():
-            self._add_move(move, limit)
+            self._add_move(move, limit, self.shared)
+        for effects in self.shared.values():
+            self._add_shared_effect(effects)
 
     def name(self, move: Move) -> str:
         return f"{self.folder.task.actions[move.index].name} @{self.number}"
+
+    def effects_of(self, move: Move) -> Sequence[Firing]:
+        """Return the firings of those of an inner move's conditional effects that it shares with no other."""
+        return self._effects[move]
 
     def is_steady(self, variables: Iterable[int]) -> bool:
         """Return whether none of the variables changes before the stage's tick."""
@@ -72,6 +102,11 @@ class StageCounts:
         """Return the sum of an expression over the states in which an inner part fires."""
         if not amount.terms:
             return firing.times * amount.constant
+        for variable, weight in amount.terms:
+            if (shares := self.by_value.get((firing.key, variable))) is not None:
+                self.program.note_gap("the counts by value may form a loop that is never reached")
+                rest = self.total(firing, amount - Linear(((variable, weight),)))
+                return rest + Linear.combine(shares.items()) * weight
         if firing.limit == 1 and self.is_steady(variable for variable, _ in amount.terms):
             return self._product([firing], amount, self.start)
         self.program.note_gap(
@@ -96,15 +131,24 @@ class StageCounts:
             meaning = Total(self.number, (tick.index,))
             self.runs[tick] = program.decision(f"do {self.name(tick)}", meaning, Interval(int(is_sure), 1))
             taken = ONE if is_sure else self.runs[tick]
-            firings.append(Firing(tick, tick.parts[0], taken, 1))
+            firings.append(Firing(tick, tick.parts[0], taken, 1, (tick.index,)))
             for position, part in enumerate(tick.parts[1:], 1):
+                if is_sure and (hinge := self._hinge(tick, part)) is not None:
+                    firings.append(hinge)
+                    continue
                 fired = holds = self.states.truth(part.condition, self.end)
                 if not is_sure:
                     name = f"effect {position} of {self.name(tick)}"
                     fired = program.decision(name, meaning._replace(when=part.condition), Interval(0, 1))
                     for row in (taken - fired, holds - fired, fired + 1 - taken - holds):
                         program.at_least_zero(row, name)
-                firings.append(Firing(tick, part, fired, 1))
+                firings.append(Firing(tick, part, fired, 1, (tick.index,)))
+        for amount, (excess, name) in self._hinges.items():
+            rest = excess - self.states.evaluate(amount, self.end)
+            if -amount not in self._hinges:
+                program.at_least_zero(rest, name)
+            elif amount.terms[0][1] > 0:  # a surplus and a shortage, as in stock = held - owed
+                program.equal_zero(rest - self._hinges[-amount][0], name)
         staying = self.visited - Linear.sum(f.times for f in firings if f.part.condition == TRUE)
         if stage.final is None:
             program.equal_zero(staying, f"one tick @{self.number}")
@@ -124,18 +168,94 @@ class StageCounts:
         steps += [self._product(group, Linear(terms), self.end) for (_, terms), group in alike.items()]
         return Linear.sum(steps)
 
-    def _add_move(self, move: Move, limit: End) -> None:
+    def _add_move(self, move: Move, limit: End, shared: Container[Condition]) -> None:
+        """Add the counts of the move and of its effects, except for those whose conditions are ``shared``."""
         program, meaning = self.program, Total(self.number, (move.index,))
         count = self.runs[move] = program.decision(f"do {self.name(move)}", meaning, Interval(0, limit))
+        fired: dict[Condition, Linear] = {TRUE: count}
         for position, part in enumerate(move.parts):
-            fired = count
-            if position:
-                name = f"effect {position} of {self.name(move)}"
-                fired = program.decision(name, meaning._replace(when=part.condition), Interval(0, limit))
-                program.at_least_zero(count - fired, name)
-            self.firings.append(Firing(move, part, fired, limit))
-            for variable in part.increments:
-                self.changers[variable].append(self.firings[-1])
+            if part.condition in shared:
+                continue
+            if position and (opposite := fired.get(self.folder.negated(part.condition))) is not None:
+                fired[part.condition] = count - opposite
+            elif position:
+                name, when = f"effect {position} of {self.name(move)}", part.condition
+                fired[when] = program.decision(name, meaning._replace(when=when), Interval(0, limit))
+                program.at_least_zero(count - fired[when], name)
+            self._add_firing(Firing(move, part, fired[part.condition], limit, (move.index,)))
+
+    def _add_firing(self, firing: Firing) -> None:
+        self.firings.append(firing)
+        if firing.part.condition != TRUE and len(firing.actions) == 1:
+            self._effects[firing.move].append(firing)
+        for variable in firing.part.increments:
+            self.changers[variable].append(firing)
+
+    def _first_times(self) -> dict[Condition, list[tuple[Move, Part]]]:
+        """Return the effects that several moves share, and that only the first of them to run fires.
+
+        ``(when (not (open ?b)) (and (open ?b) (increase (total-cost) 9)))`` is one. It needs just one count.
+        Along a route it matters where the effect fires, so nothing is shared there.
+        """
+        places = {p for g in self.folder.bounds.mutex_groups if g.exhaustive for p in g.propositions}
+        if any(not places.isdisjoint(move.changes) for move in self.stage.limits):
+            return {}
+        setting: dict[int, list[tuple[Move, Part]]] = defaultdict(list)
+        for move in self.stage.limits:
+            for part in move.parts:
+                for variable in filter(self.folder.is_proposition, part.increments):
+                    setting[variable].append((move, part))
+        shared: dict[Condition, list[tuple[Move, Part]]] = {}
+        for fact, effects in setting.items():
+            _, first = effects[0]
+            is_alike = all(
+                (p.condition, p.increments) == (first.condition, first.increments) for _, p in effects
+            )
+            is_fixed = not any(increment.terms for increment in first.increments.values())
+            if len(effects) > 1 and is_alike and is_fixed and first.condition == Literal(fact, False):
+                testers = [
+                    m for m in self.stage.limits if any(p.condition == first.condition for p in m.parts)
+                ]
+                if len(testers) == len(effects):
+                    shared[first.condition] = effects
+        return shared
+
+    def _add_shared_effect(self, effects: Sequence[tuple[Move, Part]]) -> None:
+        move, part = effects[0]
+        actions = tuple(move.index for move, _ in effects)
+        name = (
+            f"first run while {describe_condition(part.condition, self.folder.task.variables)} @{self.number}"
+        )
+        fired = self.program.decision(name, Total(self.number, actions, when=part.condition), Interval(0, 1))
+        self.program.at_least_zero(Linear.sum(self.runs[move] for move, _ in effects) - fired, name)
+        self._add_firing(Firing(move, part, fired, 1, actions))
+
+    def _hinge(self, tick: Move, part: Part) -> Firing | None:
+        """Return a firing for a sure tick's effect that only costs ``max(0, amount)``, as a shortage does.
+
+        Such a cost is convex, so it needs two rows and no binary. The firing's count is the cost itself.
+        """
+        folder, amount = self.folder, part.increments.get(COST, ZERO)
+        if not amount.terms or any(v in folder.read or a != amount for v, a in part.increments.items()):
+            return None
+        otherwise = folder.narrowed(folder.negated(part.condition), tick.box)
+        if (
+            otherwise is None
+            or folder.span(amount, otherwise).upper > 0
+            or folder.span(amount, part.box).lower < 0
+        ):
+            return None
+        size = max(normalised(amount)[1], -normalised(amount)[1])
+        if amount * divide(1, size) in self._hinges:
+            return None
+        name = f"effect {tick.parts.index(part)} of {self.name(tick)}"
+        meaning = Total(self.number, (tick.index,), amount, part.condition)
+        within = folder.span(amount, part.box).hull(Interval(0, 0))
+        cost = self.program.quantity(f"cost of {name}", meaning, within, grid_of(amount, folder.grids))
+        self._hinges[amount * divide(1, size)] = cost * divide(1, size), f"cost of {name}"
+        return Firing(
+            tick, part._replace(increments=dict.fromkeys(part.increments, ONE)), cost, 1, (tick.index,)
+        )
 
     def _box(self, firing: Firing, amount: Linear) -> Mapping[int, Interval]:
         """Return the box in which the part fires, with the amount's variables even if it ignores them."""

@@ -6,14 +6,26 @@ where a row reads it or its bounds may bind, so the model has ``stock`` for each
 """
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ....tasks.bounds.interval import Interval
 from ....tasks.describe import describe_condition, describe_expression
-from ....tasks.linear import FALSE, TRUE, ZERO, And, Comparison, Condition, Linear, Literal, Or, holds
-from ....tasks.numbers import Number, exact
-from ..analysis.folding import Folder, inequalities, interval_sum, only_value
+from ....tasks.linear import (
+    FALSE,
+    TRUE,
+    ZERO,
+    And,
+    Comparison,
+    Condition,
+    Linear,
+    Literal,
+    Or,
+    holds,
+    variables_of,
+)
+from ....tasks.numbers import Number
+from ..analysis.folding import Folder, inequalities, interval_sum, only_value, values_in
 from .program import ONE, Program, Value
 
 _MOST_VALUES = 64
@@ -39,7 +51,7 @@ class States:
         self._history = [[_Entry(0, ZERO, Interval(value, value), Linear((), value))] for value in initial]
         self._forms: dict[tuple[int, int], Linear] = {}
         self._truths: dict[tuple[Condition, int], Linear] = {}
-        self._choices: dict[tuple[int, int], dict[Number, Linear]] = {}
+        self._choices: dict[tuple[int, int], Mapping[Number, Linear]] = {}
 
     def add(self, variable: int, point: int, step: Linear, is_bounded_later: bool) -> None:
         """Let the variable grow by ``step`` at the point, and keep it within that point's box.
@@ -133,6 +145,8 @@ class States:
                 self.require(parts[-1], point, escape, name)
             else:
                 self._program.at_least_zero(escape - 1, name)
+        elif self._has_choices(condition, point):
+            self._program.at_least_zero(self.truth(condition, point) + escape - 1, name)
         else:
             if isinstance(condition, Comparison) and condition.relation == ">":
                 self._program.note_gap("a strict comparison of fluents without a grid is read as not strict")
@@ -163,6 +177,30 @@ class States:
             self.require(opposite, point, binary, f"unless {name}")
         return self._truths[condition, point]
 
+    def choices(self, variable: int, point: int, most: int) -> Mapping[Number, Linear]:
+        """Return a binary for each value that a fluent can have at the point, if there are few enough."""
+        if known := self.known_choices(variable, point):
+            return known
+        values = values_in(self.boxes[point][variable], self._folder.grids[variable], most)
+        if len(values) < 2:
+            return dict.fromkeys(values, ONE)
+        program, label, choices = self._program, self._label(variable, point), {}
+        for value in values:
+            condition = Linear.of(variable).equals(value)
+            name = f"is {describe_condition(condition, self._folder.task.variables)} {_when(point)}"
+            choices[value] = program.decision(name, Value(point, when=condition), Interval(0, 1))
+        program.equal_zero(Linear.sum(choices.values()) - 1, f"one value of {label}")
+        program.equal_zero(Linear.combine(choices.items()) - self.value(variable, point), f"value of {label}")
+        self.set_choices(variable, point, choices)
+        return choices
+
+    def known_choices(self, variable: int, point: int) -> Mapping[Number, Linear]:
+        """Return the same if the model has it already, and else nothing."""
+        return self._choices.get((variable, point), {})
+
+    def set_choices(self, variable: int, point: int, choices: Mapping[Number, Linear]) -> None:
+        self._choices[variable, point] = choices
+
     def _at_least_zero(self, expression: Linear, point: int, escape: Linear, name: str) -> None:
         """The big-M is the most by which the expression can fall short of 0 in the point's box."""
         value = self.evaluate(expression, point)
@@ -177,28 +215,18 @@ class States:
                 value, escape, name, f"{text} has no lower bound, which a big-M needs"
             )
 
-    def _choices_for(self, comparison: Comparison, point: int) -> dict[Number, Linear]:
+    def _has_choices(self, condition: Condition, point: int) -> bool:
+        variables = variables_of(condition)
+        return len(variables) == 1 and bool(self.known_choices(variables.pop(), point))
+
+    def _choices_for(self, comparison: Comparison, point: int) -> Mapping[Number, Linear]:
         """Return a binary for each value of the comparison's one fluent, where that is its best encoding."""
         if len(comparison.expression.terms) > 1:
             return {}
-        variable, program = comparison.expression.terms[0][0], self._program
-        (lower, upper), grid = self.boxes[point][variable], self._folder.grids[variable]
-        if (variable, point) not in self._choices and comparison.relation == "=":
-            if grid is None or not grid.step or isinstance(lower, float) or isinstance(upper, float):
-                return {}
-            if (size := (upper - lower) // grid.step + 1) > _MOST_VALUES:
-                return {}
-            choices, label = {}, self._label(variable, point)
-            for value in [exact(lower + number * grid.step) for number in range(size)]:
-                condition = Linear.of(variable).equals(value)
-                name = f"is {describe_condition(condition, self._folder.task.variables)} {_when(point)}"
-                choices[value] = program.decision(name, Value(point, when=condition), Interval(0, 1))
-            program.equal_zero(Linear.sum(choices.values()) - 1, f"one value of {label}")
-            program.equal_zero(
-                Linear.combine(choices.items()) - self.value(variable, point), f"value of {label}"
-            )
-            self._choices[variable, point] = choices
-        return self._choices.get((variable, point), {})
+        variable = comparison.expression.terms[0][0]
+        if comparison.relation == "=":
+            return self.choices(variable, point, _MOST_VALUES)
+        return self.known_choices(variable, point)
 
     def _name(self, variable: int, entry: _Entry) -> Linear:
         """Give the entry's value a column, tied to the last one by the state equation."""
