@@ -1,7 +1,7 @@
 """Set-up that can take turns with search.
 
-Such work is written as a generator that yields every few milliseconds and returns its result. The caller may
-do something else at each pause, or give the work up.
+Such work is written as a generator that yields often and returns its result. The caller may do something else
+at each pause, or give the work up.
 """
 
 from collections.abc import Generator
@@ -10,8 +10,8 @@ from typing import TypeVar
 Result = TypeVar("Result")
 Pausing = Generator[None, None, Result]
 
-ITEMS_PER_PAUSE = 1000
-"""A loop that does a few microseconds of work on each item pauses after so many."""
+ITEMS_PER_PAUSE = 20
+"""A loop over the actions pauses after so many. Most take microseconds, but some take far longer."""
 
 
 def finished(work: Pausing[Result]) -> Result:

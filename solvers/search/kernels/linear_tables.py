@@ -102,8 +102,9 @@ class Tests(Bundle):
     """Conditions as a branching program. A node goes on to ``yes`` if its form is at least 0, and else to
     ``no``.
 
-    Where ``form`` is negative, the node instead lists the action ``~form`` as applicable, and goes on to
-    ``yes``.
+    A successor generator has two more kinds of node. The form ``~(2 * a)`` lists the action ``a`` as
+    applicable, and goes on to ``yes``. The form ``~(2 * n + 1)`` tests a shared condition, by running the
+    program from node ``n``.
     """
 
     forms: Forms
@@ -111,10 +112,21 @@ class Tests(Bundle):
     yes: Indices = field(default_factory=list)
     no: Indices = field(default_factory=list)
     literals: Annotated[dict[tuple[int, bool], int], PYTHON_ONLY] = field(default_factory=dict)
+    comparisons: Annotated[dict[int, tuple[int, Comparison]], PYTHON_ONLY] = field(default_factory=dict)
 
-    def add(self, condition: Condition, yes: int = ACCEPT, no: int = REJECT) -> int:
+    def add(
+        self,
+        condition: Condition,
+        yes: int = ACCEPT,
+        no: int = REJECT,
+        shared: dict[int, int | None] | None = None,
+    ) -> int:
         """Add nodes for the condition, and return the first. They lead to ``yes`` if it holds, else to
         ``no``.
+
+        In a successor generator, ``shared`` has the compound conditions met so far, by identity. One that
+        comes up again gets a program of its own, so that the nodes do not multiply where quantifiers were
+        expanded.
         """
         if isinstance(condition, Literal):
             key = condition.variable, condition.positive
@@ -122,13 +134,23 @@ class Tests(Bundle):
                 self.literals[key] = self.forms.add(inequality(condition)[0])
             return self._node(self.literals[key], yes, no)
         if isinstance(condition, Comparison):
-            if condition.relation == ">":
-                return self._node(self.forms.add(-condition.expression), no, yes)
-            return self._node(self.forms.add(condition.expression), yes, no)
+            is_strict = condition.relation == ">"
+            if id(condition) not in self.comparisons:  # conditions share their parts, and hashing one is slow
+                form = self.forms.add(-condition.expression if is_strict else condition.expression)
+                self.comparisons[id(condition)] = form, condition
+            form = self.comparisons[id(condition)][0]
+            return self._node(form, no, yes) if is_strict else self._node(form, yes, no)
+        if shared is not None:
+            if id(condition) in shared:
+                if shared[id(condition)] is None:
+                    shared[id(condition)] = self.add(condition)
+                if (first := shared[id(condition)]) is not None and first >= 0:
+                    return self._node(~(2 * first + 1), yes, no)
+            shared.setdefault(id(condition), None)
         is_conjunction = isinstance(condition, And)
         rest = yes if is_conjunction else no
         for part in reversed(condition.parts):
-            rest = self.add(part, rest, no) if is_conjunction else self.add(part, yes, rest)
+            rest = self.add(part, rest, no, shared) if is_conjunction else self.add(part, yes, rest, shared)
         return rest
 
     def add_preconditions(self, preconditions: Sequence[Condition]) -> int:
@@ -143,18 +165,22 @@ class Tests(Bundle):
         for needed in needs:
             needed.sort(key=rank.__getitem__)
 
+        shared: dict[int, int | None] = {}
+
         def branch(actions: list[int], depth: int, following: int) -> int:
             sharing: defaultdict[int, list[int]] = defaultdict(list)
             for action in actions:
                 sharing[needs[action][depth] if depth < len(needs[action]) else -1].append(action)
             for number, group in sharing.items():
                 if number >= 0 and len(group) > 1 and depth < _DEEPEST_BRANCH:
-                    following = self.add(parts[number], branch(group, depth + 1, following), following)
+                    following = self.add(
+                        parts[number], branch(group, depth + 1, following), following, shared
+                    )
                     continue
                 for action in group:
-                    node = self._node(~action, following, following)
+                    node = self._node(~(2 * action), following, following)
                     for part in reversed(needs[action][depth:]):
-                        node = self.add(parts[part], node, following)
+                        node = self.add(parts[part], node, following, shared)
                     following = node
             return following
 
@@ -175,8 +201,12 @@ def numbered_conjuncts(conditions: Iterable[Condition]) -> tuple[list[Condition]
     for condition in conditions:
         needed = {}
         for part in conjuncts(condition):
-            # Hashing a dataclass runs Python code, and there may be millions of literals.
-            key = (part.variable if part.positive else ~part.variable) if type(part) is Literal else part
+            # Hashing a dataclass runs Python code, and there may be millions of literals, or deep conditions.
+            key: object = part
+            if type(part) is Literal:
+                key = part.variable if part.positive else ~part.variable
+            elif type(part) is not Comparison:
+                key = "identity", id(part)
             if (number := numbers.setdefault(key, len(parts))) == len(parts):
                 parts.append(part)
             needed[number] = True

@@ -31,6 +31,8 @@ from .runner import Runner
 _LEADERS_SHARE, _FOLLOWERS_SHARE = 6, 1
 _SET_UP_SHARE = 10
 """Set-up has somewhat more time than all search while it brings gains: a gain is often exponential."""
+_SET_UP_TURN = 0.005
+"""Seconds. Set-up pauses far more often than that, in case single actions are large."""
 _CLEAR_RISE = 0.01
 """A source that raises the samples' estimates by less than this has brought no gain."""
 _SETBACK = 4
@@ -105,6 +107,12 @@ def _relevance(samples: Samples, tree: Tree, lookups: Lookups) -> float:
     return max(_LEAST_RELEVANCE, statistics.fmean(ratios) ** _RELEVANCE_POWER)
 
 
+def _take_turn(set_up: Iterator[None]) -> bool:
+    """Run the set-up until its first pause after a turn's time. Return whether it has more to do."""
+    end = time.process_time() + _SET_UP_TURN
+    return any(time.process_time() >= end for _ in set_up)
+
+
 class Race:
     """One or two A* searches of the same task, and the set-up that takes turns with them."""
 
@@ -121,7 +129,7 @@ class Race:
         self.first = first
         self.lookups: Lookups | None = None
         self.stubborn_sets: StubbornSets | None = None
-        self.started = time.process_time()
+        self.started, self.search_seconds = time.process_time(), 0.0
         self.scheduler = Scheduler[Runner | str]()
         self.runners: list[Runner] = []
         self._add_runner(name, first)
@@ -132,9 +140,11 @@ class Race:
         while True:
             with self.scheduler.turn() as contender:
                 if isinstance(contender, Runner):
+                    started = time.process_time()
                     if not self._advance(contender):
                         return
-                elif next(set_up, "ended"):
+                    self.search_seconds += time.process_time() - started
+                elif not _take_turn(set_up):
                     self.scheduler.remove(_SET_UP)
             yield
 
@@ -165,13 +175,13 @@ class Race:
         follows that of its best source.
         """
         self.lookups = lookups = Lookups(self.space, self.backend)
-        sources = Scheduler[Source](clock=lambda: self.scheduler.seconds_used(_SET_UP))
+        sources = Scheduler[Source]()
         shares = dict.fromkeys(_sources_in_use(), 1.0)
         sizes = dict.fromkeys(shares, FIRST_SIZE[self.backend.is_compiled])
         for source in shares:
             sources.add(source)
         while shares and self._leader().search.tree.size:
-            source, started = sources.ranking()[0], self.scheduler.seconds_used(_SET_UP)
+            source, started = sources.ranking()[0], self._set_up_seconds()
             tree = self._leader().search.tree
             samples = draw_samples(tree, self.backend)
             gain = yield from lookups.improve(source, sizes[source], samples)
@@ -180,15 +190,18 @@ class Race:
             is_promising = gain >= _CLEAR_RISE
             shares[source] = 1.0 if is_promising else shares[source] / _SETBACK
             relevance = _relevance(samples, tree, lookups) if self._leader().search.effort else 1
-            yield
             sources.set_share(source, shares[source])
-            sources.charge(source, self.scheduler.seconds_used(_SET_UP) - started)
+            sources.charge(source, self._set_up_seconds() - started)
             larger = min(GROWTH * sizes[source], largest_size(self.backend, self.board))
             if source in lookups.exhausted or larger < 2 * sizes[source]:
                 sources.remove(source)
                 del shares[source]
             sizes[source] = larger
             self.scheduler.set_share(_SET_UP, _SET_UP_SHARE * relevance * max(shares.values(), default=1))
+
+    def _set_up_seconds(self) -> float:
+        """Return the time since the race began that has not gone into search."""
+        return time.process_time() - self.started - self.search_seconds
 
     def _add_runner(self, name: str, estimator: Estimator) -> None:
         runner = Runner(name, estimator, self.space, self.backend, self.board, self.minimises)

@@ -207,12 +207,15 @@ def _numeric_parts(
 
 
 def _comparisons_in(conditions: Iterable[Condition]) -> set[Comparison]:
-    found, pending = set(), list(conditions)
+    """Return the distinct comparisons in the conditions. A part that they share is visited once."""
+    found, pending, seen = set(), list(conditions), set[int]()
     for condition in pending:
-        if isinstance(condition, Comparison):
-            found.add(condition)
-        elif not isinstance(condition, Literal):
-            pending += [part for part in condition.parts if type(part) is not Literal]
+        if id(condition) not in seen:
+            seen.add(id(condition))
+            if isinstance(condition, Comparison):
+                found.add(condition)
+            elif not isinstance(condition, Literal):
+                pending += [part for part in condition.parts if type(part) is not Literal]
     return found
 
 

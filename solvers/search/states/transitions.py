@@ -134,10 +134,14 @@ def find_applicable(table: Transitions, state: Numbers) -> int:
     count, node = 0, table.generator
     while node >= 0:
         form = tests.form[node]
-        if form < 0:
-            table.applicable[count] = ~form
+        if form >= 0:
+            holds = is_met(tests.forms, form, state)
+        elif ~form & 1:
+            holds = passes(tests, ~form >> 1, state)
+        else:
+            table.applicable[count], holds = ~form >> 1, True
             count += 1
-        node = tests.yes[node] if form < 0 or is_met(tests.forms, form, state) else tests.no[node]
+        node = tests.yes[node] if holds else tests.no[node]
     return count
 
 

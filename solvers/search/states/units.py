@@ -20,6 +20,7 @@ from ....tasks.linear import (
     Condition,
     Linear,
     Literal,
+    Or,
     Relation,
     all_of,
     any_of,
@@ -67,6 +68,7 @@ class Units:
         self.costs = {cost: image * divide(1, self.cost_unit) for cost, image in restated.items()}
         self.comparison = functools.cache(self._comparison)
         self.increment = functools.cache(self._increment)
+        self._conditions: dict[int, tuple[Condition, Condition]] = {}
         self.known_limits: dict[int, ActionBounds] = {}
 
     def value(self, variable: int, value: Number) -> Number:
@@ -90,13 +92,16 @@ class Units:
         """Return the condition in the new units: the very same object, if it has only literals."""
         if isinstance(condition, Literal):
             return condition
+        if isinstance(condition, Comparison) or not all(type(part) is Literal for part in condition.parts):
+            if id(condition) not in self._conditions:  # conditions share their parts, and hashing one is slow
+                self._conditions[id(condition)] = self._restated(condition), condition
+            return self._conditions[id(condition)][0]
+        return condition
+
+    def _restated(self, condition: Comparison | And | Or) -> Condition:
         if isinstance(condition, Comparison):
             return self.comparison(condition)
-        for part in condition.parts:
-            if type(part) is not Literal:
-                join = all_of if isinstance(condition, And) else any_of
-                return join([self.condition(part) for part in condition.parts])
-        return condition
+        return (all_of if isinstance(condition, And) else any_of)(map(self.condition, condition.parts))
 
     def limits(self, limits: ActionBounds) -> ActionBounds:
         """Return an action's bounds in the new units."""

@@ -346,3 +346,11 @@ def test_an_engine_that_starts_again_with_fewer_actions_keeps_the_optimal_cost(e
         engine(task, extract_bounds(task), board)
         assert board.cost == optimal_cost(task), task.name
     assert len(restarts) >= 2
+
+
+def test_a_condition_that_many_actions_share_is_tabulated_twice_at_most():
+    away = all_of((spot + 1 <= X) | (spot - 1 >= X) for spot in range(3, 100))
+    jumps = [step(f"jump{length}", away | (length <= Y), x=length, y=1) for length in range(1, 51)]
+    task = numeric_task(X >= 120, *jumps)
+    assert len(space_of(task).transitions(INTERPRETED).tests.form) < 3 * 2 * 97
+    assert solved(task, heuristic="blind").cost == 12  # by 2 and 50, then 2, 3, ... 10, and then at will

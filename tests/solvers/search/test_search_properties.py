@@ -135,6 +135,7 @@ def tiny_slices(monkeypatch):
     monkeypatch.setattr(time_slices, "_FIRST_WORK", {True: 1, False: 1})
     monkeypatch.setattr(time_slices, "_MOST_WORK", 1)
     monkeypatch.setattr(race, "_SET_UP_SHARE", 60)
+    monkeypatch.setattr(race, "_SET_UP_TURN", 0)
 
 
 @every_family
