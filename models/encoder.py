@@ -1,7 +1,9 @@
 """The public ``encode``: it picks the kind of model, and the horizon if asked to."""
 
+import contextlib
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ..tasks.bounds import Bounds, extract_bounds
 from ..tasks.inputs.errors import InputError
@@ -15,6 +17,8 @@ from .horizon.encodings import THOROUGH, check_horizon, fit, horizon_model
 
 AUTO_SECONDS = 60.0
 """How long the horizon "auto" looks for a plan, unless it is given a time limit."""
+_SECONDS_FOR_BIG_M = 5.0
+"""How long a model of stages looks for a plan, if it needs the cost of one for a big-M."""
 
 
 def encode(
@@ -35,7 +39,8 @@ def encode(
 
     Without a horizon it is the model of stages, which is the best for finding the optimum. Its
     ``is_complete`` and ``is_relaxed`` say what that optimum means. With ``prune`` it may leave out plans that
-    cannot be the cheapest; turn that off before you add constraints of your own.
+    cannot be the cheapest, such as those that cost more than a given ``plan``. Turn that off before you add
+    constraints of your own.
 
     With a ``horizon`` its solutions are the plans of at most so many ``steps``. A "sequential" step, the
     default, has one action. A "parallel" one has a set of actions that give the same state in any order. A
@@ -56,7 +61,8 @@ def encode(
     bounds = extract_bounds(task) if bounds is None else bounds
     limit = None if cheaper_than is None else exact(cheaper_than)
     if horizon is None:
-        return _stage_model(task, bounds, limit, prune)
+        seconds = _SECONDS_FOR_BIG_M if time_limit is None else min(time_limit, _SECONDS_FOR_BIG_M)
+        return _stage_model(task, bounds, limit, prune, plan, seconds)
     steps, order = steps or "sequential", None
     if task.timed:
         from .temporal.encoder import horizon_for, timed_model
@@ -79,6 +85,7 @@ def encode(
 def _check_options(
     horizon: int | str | None, steps: str | None, repeats: int | None, effort: int, slack: Number
 ) -> None:
+    """Raise InputError if the options of ``encode`` are out of range or do not go together."""
     if isinstance(horizon, str) and horizon != "auto":
         raise InputError(f'the horizon must be a whole number, "auto" or None, not {horizon!r}')
     if horizon is None and (steps is not None or repeats is not None):
@@ -92,12 +99,28 @@ def _check_options(
         raise InputError('the slack must be 0 or more, and needs the horizon "auto"')
 
 
-def _stage_model(task: Task, bounds: Bounds, limit: Number | None, prune: bool) -> Encoding:
+def _stage_model(
+    task: Task, bounds: Bounds, limit: Number | None, prune: bool, plan: Sequence[str] | None, seconds: float
+) -> Encoding:
+    """Return the model of stages. Where a row lacks its big-M, the cost of any plan may supply one.
+
+    No cheapest plan costs more than that plan, which limits the runs of every action that costs something.
+    """
     from .stages import stage_model
+
+    def lacks_big_m(model: Encoding) -> bool:
+        return any(note.endswith("big-M") for note in model.notes)
 
     cap = None if limit is None else highest_cost_below(task, bounds, limit)
     encoding = stage_model(task, bounds, cap, prune=prune)
-    encoding.grids = bounds.grids
+    if prune and cap is None and lacks_big_m(encoding):
+        if plan is None:
+            with contextlib.suppress(InputError):  # without a plan, the model stays relaxed
+                plan = _find_plan(task, None, seconds)
+        if plan is not None:
+            capped = stage_model(task, bounds, validate(task, _valid(task, plan)).cost)
+            encoding = encoding if lacks_big_m(capped) else replace(capped, is_pruned=True)
+    encoding.cost_limit = limit
     if limit is not None:
         encoding.model.require(
             is_cheaper(encoding.model.objective, limit, encoding.granularity), "cost limit"
@@ -107,6 +130,7 @@ def _stage_model(task: Task, bounds: Bounds, limit: Number | None, prune: bool) 
 
 
 def _valid(task: Task, plan: Sequence[str]) -> Plan:
+    """Return the plan in the task's spelling, or raise InputError if it is invalid."""
     replayed = validate(task, plan)
     if not replayed.is_valid:
         raise InputError(f"the plan that the horizon should hold is invalid: {replayed.reason}")

@@ -82,6 +82,8 @@ class Encoding:
     """Whether the step bounds of a sequential model allow a plan that is shorter than the horizon."""
     kept: tuple[Condition, ...] = ()
     """The conditions that were passed to ``always``, over the task's variables."""
+    cost_limit: Number | None = None
+    """If given, a model of stages has only the plans that cost less, and is complete only for those."""
     own_constraints: int = 0
     """How many constraints the model had when ``encode`` returned it. Any further ones are the user's."""
     start_plan: Plan | None = None

@@ -14,6 +14,8 @@ _ZERO_OR_ONE = Interval(0, 1)
 
 
 class Sort(enum.Enum):
+    """The type of a variable's values."""
+
     BOOL = "bool"
     INT = "int"
     REAL = "real"
@@ -21,10 +23,11 @@ class Sort(enum.Enum):
 
 @dataclass(frozen=True, slots=True)
 class ModelVariable:
-    """The name is free text, and may end in a step such as `` @3``. Translators make it safe and unique.
+    """A variable of a model, with its sort and the interval of its values.
 
-    An integer ``may_be_real`` if the plans among the solutions are the same without its being whole.
-    A real with a ``unit`` is always a whole multiple of it, so a solver for whole numbers can count units.
+    The name is free text, and may end in a step such as `` @3``. Translators make it safe and unique. An
+    integer ``may_be_real`` if the plans among the solutions are the same without its being whole. A real with
+    a ``unit`` is always a whole multiple of it, so a solver for whole numbers can count units.
     """
 
     name: str
@@ -35,6 +38,8 @@ class ModelVariable:
 
 
 class Option(NamedTuple):
+    """One alternative of a choice: where its literal holds, so do its consequences."""
+
     literal: Literal
     consequences: Sequence[Condition] = ()
 
@@ -44,7 +49,10 @@ Choice = Sequence[Option]
 
 
 class Addend(NamedTuple):
-    """``amount`` if one of the guards holds, else 0. At most one does, and the amount is then ``within``."""
+    """A term of a guarded sum: ``amount`` if one of the guards holds, and else 0.
+
+    At most one guard holds, and the amount then lies ``within`` the interval.
+    """
 
     guards: Sequence[Literal]
     amount: Linear
@@ -52,7 +60,7 @@ class Addend(NamedTuple):
 
 
 class GuardedSum(NamedTuple):
-    """``total = Σ addends``. In an exclusive sum, at most one guard of all the addends holds."""
+    """The constraint ``total = Σ addends``. If it ``is_exclusive``, at most one of all the guards holds."""
 
     total: Linear
     addends: Sequence[Addend]
@@ -61,10 +69,11 @@ class GuardedSum(NamedTuple):
 
 
 class Switch(NamedTuple):
-    """A truth value, 0 or 1, that is set where a guard holds and otherwise stays. At most one guard holds.
+    """The constraint that a truth value, 0 or 1, is set where a guard holds and otherwise stays as it was.
 
-    ``raisers`` hold only where ``before`` is 0, and ``lowerers`` only where it is 1, as the rest of the
-    model ensures. ``setters`` and ``clearers`` may find it either way. Guards are positive literals.
+    Guards are positive literals, of which at most one holds. ``raisers`` and ``setters`` make it 1, and
+    ``lowerers`` and ``clearers`` make it 0. The rest of the model ensures that raisers hold only where
+    ``before`` is 0, and lowerers only where it is 1. Setters and clearers may find it either way.
     """
 
     before: Linear
@@ -78,15 +87,16 @@ class Switch(NamedTuple):
 
 @dataclass
 class Model:
-    """Expressions and conditions refer to variables by their position in ``variables``.
+    """Variables, constraints on them, and an objective to minimise.
 
-    Each back end has its own best form for ``choices``, ``sums`` and ``switches``. ``cuts`` and ``lemmas``
-    follow from the rest. Cuts tighten a MILP's relaxation, and an SMT model leaves them out. Lemmas help a
-    solver that learns clauses, and a MILP leaves them out. So do ``mutexes``, of each of which at most one
-    literal holds.
+    Expressions and conditions refer to variables by their position in ``variables``. Beside the plain
+    ``constraints`` there are ``choices``, ``sums`` and ``switches``, for which each back end has its own best
+    form.
 
-    ``cost_lemmas`` are lemmas that help to bound the cost, but slow down a search for just any solution. An
-    SMT file has them only if it minimises.
+    The other lists follow from those, and only speed a solver up. ``cuts`` tighten a MILP's relaxation.
+    ``lemmas`` and ``mutexes`` help a solver that learns clauses; of each mutex at most one literal holds.
+    ``cost_lemmas`` help to bound the cost but slow down a search for just any solution, so an SMT file has
+    them only if it minimises.
 
     If the model ``has_continuous_derived``, a MILP does not declare as integers those that ``may_be_real``.
 
@@ -111,17 +121,20 @@ class Model:
 
     @property
     def constraint_count(self) -> int:
-        """Each option of a choice, and each addend of a sum, counts as one. Cuts do not count."""
+        """The size of the model: each option of a choice and each addend counts as one, and cuts as none."""
         plain = len(self.constraints) + len(self.switches) + len(self.lemmas)
         return plain + sum(map(len, self.choices)) + sum(len(s.addends) for s in self.sums)
 
     def boolean(self, name: str) -> Literal:
+        """Declare a Boolean variable, and return the literal that says that it is true."""
         return Literal(self._declare(name, Sort.BOOL, _ZERO_OR_ONE))
 
     def integer(self, name: str, lower: End = -math.inf, upper: End = math.inf) -> Linear:
+        """Declare an integer variable, and return it as an expression."""
         return Linear.of(self._declare(name, Sort.INT, Interval(lower, upper)))
 
     def real(self, name: str, lower: End = -math.inf, upper: End = math.inf) -> Linear:
+        """Declare a real variable, and return it as an expression."""
         return Linear.of(self._declare(name, Sort.REAL, Interval(lower, upper)))
 
     def derived(self, name: str, domain: Interval, is_whole: bool, unit: Number | None = None) -> Linear:
@@ -149,6 +162,7 @@ class Model:
 
 
 def _append(condition: Condition, name: str, conditions: list[Condition], names: dict[int, str]) -> None:
+    """Append each conjunct of the condition to the list, and record the name under its position."""
     for part in conjuncts(condition):
         if name:
             names[len(conditions)] = name
@@ -156,18 +170,18 @@ def _append(condition: Condition, name: str, conditions: list[Condition], names:
 
 
 def indicator(literal: Literal) -> Linear:
-    """1 where the literal holds, and 0 elsewhere."""
+    """Return the expression that is 1 where the literal holds, and 0 elsewhere."""
     value = Linear.of(literal.variable)
     return value if literal.positive else 1 - value
 
 
 def truth(value: Linear) -> Condition:
-    """The condition that a Boolean variable, or the constant 0 or 1, is 1."""
+    """Return the condition that a Boolean variable, or the constant 0 or 1, is 1."""
     return Literal(value.terms[0][0]) if value.terms else TRUE if value.constant else FALSE
 
 
 def count_true(literals: Sequence[Literal]) -> Linear:
-    """How many of the literals hold."""
+    """Return the expression for how many of the literals hold."""
     weights: dict[int, int] = {}
     negatives = 0
     for literal in literals:

@@ -15,6 +15,7 @@ from boxplan.scripts import command_line
 
 
 def decode_answer(arguments: command_line.Arguments) -> command_line.Report:
+    """Decode the solver's answer, write the plan if asked to, and return the report."""
     from boxplan.solvers.decoding import decode
     from boxplan.tasks.inputs.files import write_whole
     from boxplan.tasks.plans.plan_files import format_plan

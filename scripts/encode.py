@@ -20,14 +20,17 @@ import math
 import os
 import re
 import sys
+import time
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from boxplan.models.encoder import AUTO_SECONDS, encode
 from boxplan.models.encoding import Encoding
 from boxplan.models.horizon.encodings import QUICK, STEPS, THOROUGH, check_horizon
 from boxplan.models.horizon.savings import savings_of
 from boxplan.scripts import command_line
-from boxplan.scripts.encode_report import Written, meaning_of_optimum, report, too_short
+from boxplan.scripts.encode_report import Written, cheaper_plans_report, meaning_of_optimum, report, too_short
 from boxplan.tasks.bounds import Bounds, extract_bounds, no_bounds
 from boxplan.tasks.inputs.errors import InputError
 from boxplan.tasks.inputs.files import write_whole
@@ -41,10 +44,15 @@ from boxplan.translators.lowering.big_m import UnboundedBigM
 from boxplan.translators.lowering.whole import NeedsBound
 from boxplan.translators.starts import START_FORMATS, start_path
 
+if TYPE_CHECKING:
+    from boxplan.solvers.counts.cheaper_plans import CheaperPlans
+
 MILP_REPEATS = 1000
 """How often an action may run in a rolled step, where a MILP needs a limit and the boxes give none."""
 _SHARE_FOR_SEARCH = 2 / 3
 """The part of --time-limit for finding a plan or refining. The rest is for writing the file."""
+_SECONDS_FOR_A_FINDING = 5.0
+"""How long boxplan tries a stage model of cheaper plans itself, to say whether it is infeasible."""
 _NUMBER = re.compile(
     r"[-+]?(\d{1,500}/0*[1-9]\d{0,500}|(\d{1,500}\.?\d{0,500}|\.\d{1,500})([eE][-+]?\d{1,3})?)"
 )
@@ -62,13 +70,12 @@ def encode_task(arguments: command_line.Arguments) -> command_line.Report:
             )
         arguments.horizon, arguments.minimize = "auto", True
     if arguments.horizon is None and limit is not None:
-        return report(arguments, write_relaxation(arguments, task, limit), limit)
+        return report(arguments, write_cheaper_plans(arguments, task, limit), limit)
     plan = None if arguments.start is None else plan_to_start_from(arguments.start, task)
     if arguments.horizon == "auto" and plan is None:
         from boxplan.solvers.fitting import find_fitting_plan
 
-        left = command_line.seconds_left(arguments)
-        seconds = AUTO_SECONDS if left is None else left * _SHARE_FOR_SEARCH
+        seconds = seconds_for_search(arguments, AUTO_SECONDS)
         result = find_fitting_plan(task, limit, seconds, arguments.memory_limit)
         if (plan := result.plan) is None:
             is_unsolvable = result.status == "unsolvable"
@@ -163,7 +170,8 @@ def write_encoding(arguments: command_line.Arguments, encoding: Encoding, plan: 
 def write_stages(arguments: command_line.Arguments, task: Task, bounds: Bounds, plan: Plan | None) -> Written:
     """Write the model for finding the optimum, which needs no horizon."""
     arguments.minimize = True
-    encoding = encode(task, bounds=bounds, prune=not arguments.no_pruning)
+    seconds = seconds_for_search(arguments)
+    encoding = encode(task, bounds=bounds, prune=not arguments.no_pruning, plan=plan, time_limit=seconds)
     file = write_encoding(arguments, encoding, plan)
     sentences = [meaning_of_optimum(file), *encoding.notes]
     if encoding.is_pruned:
@@ -227,8 +235,37 @@ def write_horizon(
     return write(MILP_REPEATS)
 
 
-def write_relaxation(arguments: command_line.Arguments, task: Task, limit: Number) -> Written:
-    """Write the relaxation of all plans that cost less than the limit, refined as far as the work allows."""
+def write_cheaper_plans(arguments: command_line.Arguments, task: Task, limit: Number) -> Written:
+    """Write a relaxation of all plans that cost less than the limit: of stages, or of operator counting."""
+    from boxplan.solvers.stage_question import cheaper_stages, stages_are_infeasible
+
+    is_whole = format_of(arguments.output) == "mzn"
+    stages = None
+    if not (arguments.no_bounds or arguments.refine is not None or is_whole):
+        bounds = extract_bounds(task)
+        stages = cheaper_stages(task, bounds, limit)
+    counts = refine_counts(arguments, task, limit, is_whole) if stages is None or stages.is_relaxed else None
+    if stages is not None and (counts is None or counts.is_infeasible is None):
+        seconds = min(_SECONDS_FOR_A_FINDING, seconds_for_search(arguments))
+        is_infeasible = stages_are_infeasible(task, bounds, limit, seconds)
+        has_clock = bool(stages.ticks)
+        if counts is None or is_infeasible is not None or has_clock:
+            file = write_model(arguments.output, stages, minimize=arguments.minimize)
+            rounds = 0 if counts is None else counts.rounds
+            return cheaper_plans_report(
+                replace(file, is_complete=False), limit, is_infeasible, rounds, ["stages"]
+            )
+    assert counts is not None
+    file = write_with_legend(
+        arguments.output, counts.model, "counts", counts.counters, task=task, minimize=arguments.minimize
+    )
+    return cheaper_plans_report(file, limit, counts.is_infeasible, counts.rounds, counts.refinements)
+
+
+def refine_counts(
+    arguments: command_line.Arguments, task: Task, limit: Number, is_whole: bool
+) -> "CheaperPlans":
+    """Return the operator-counting model of the cheaper plans, refined as far as the work and time allow."""
     from boxplan.solvers.counts.cheaper_plans import ROUNDS, Round, refine_cheaper_plans
 
     def show(line: str) -> None:
@@ -240,35 +277,27 @@ def write_relaxation(arguments: command_line.Arguments, task: Task, limit: Numbe
             f"refining: round {latest.number}, {latest.variables} variables, {latest.constraints} constraints"
         )
 
-    def should_stop() -> bool:
-        return command_line.seconds_spent(arguments) > (arguments.time_limit or math.inf) * _SHARE_FOR_SEARCH
-
     find_bounds = no_bounds if arguments.no_bounds else extract_bounds
     rounds = ROUNDS if arguments.refine is None else arguments.refine
+    deadline = time.monotonic() + seconds_for_search(arguments)
     try:
-        refined = refine_cheaper_plans(task, find_bounds, limit, rounds, on_round, should_stop=should_stop)
+        return refine_cheaper_plans(
+            task,
+            find_bounds,
+            limit,
+            rounds,
+            on_round,
+            is_whole=is_whole,
+            should_stop=lambda: time.monotonic() > deadline,
+        )
     finally:
         show("")
-    file = write_with_legend(
-        arguments.output, refined.model, "counts", refined.counters, task=task, minimize=arguments.minimize
-    )
-    finding = {
-        True: "boxplan itself found it infeasible.",
-        False: "It is feasible: boxplan came across a cheaper plan.",
-        None: "boxplan has not settled whether it is feasible.",
-    }[refined.is_infeasible]
-    meaning = (
-        f"If it is infeasible (unsat), no plan of any length costs less than {as_text(limit)}. "
-        f"A solution has only action counts, which decode tries to put in order.\n{finding}"
-    )
-    if refined.refinements:
-        meaning += f" Refined by {', '.join(refined.refinements)}."
-    fields = {
-        "infeasible": refined.is_infeasible,
-        "rounds": refined.rounds,
-        "refinements": refined.refinements,
-    }
-    return Written("counts", file, meaning, fields)
+
+
+def seconds_for_search(arguments: command_line.Arguments, otherwise: float = math.inf) -> float:
+    """Return how long a search or a refinement may take, so that the file is still written in time."""
+    left = command_line.seconds_left(arguments)
+    return otherwise if left is None else left * _SHARE_FOR_SEARCH
 
 
 def write_unsolvability(arguments: command_line.Arguments, task: Task, bounds: Bounds) -> Written:

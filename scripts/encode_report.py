@@ -2,14 +2,14 @@
 
 import dataclasses
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
 from boxplan.models.horizon.savings import Savings
 from boxplan.scripts import command_line
 from boxplan.tasks.bounds import Bounds
 from boxplan.tasks.bounds.interval import End
-from boxplan.tasks.numbers import Number
+from boxplan.tasks.numbers import Number, as_text
 from boxplan.translators.files.milp_files import RISKY_COEFFICIENT
 from boxplan.translators.files.minizinc import LARGEST_IN_32_BITS
 from boxplan.translators.files.model_files import ModelFile
@@ -67,6 +67,26 @@ def meaning_of_optimum(file: ModelFile) -> str:
     if file.is_relaxed:
         return "It is relaxed and not complete: a solution may be no plan, and a cheaper plan may be missing."
     return "It is not complete: its solutions are plans, but a cheaper plan may be missing."
+
+
+def cheaper_plans_report(
+    file: ModelFile, limit: Number, is_infeasible: bool | None, rounds: int, refinements: Sequence[str]
+) -> Written:
+    """Return what a relaxation of all cheaper plans means, and what boxplan itself found out about it."""
+    finding = {
+        True: "boxplan itself found it infeasible.",
+        False: "It is feasible: boxplan came across a cheaper plan.",
+        None: "boxplan has not settled whether it is feasible.",
+    }[is_infeasible]
+    meaning = (
+        f"If it is infeasible (unsat), no plan of any length costs less than {as_text(limit)}. "
+        f"A solution has only action counts, which decode tries to put in order.\n{finding}"
+    )
+    if refinements:
+        meaning += f" Refined by {', '.join(refinements)}."
+    return Written(
+        "counts", file, meaning, {"infeasible": is_infeasible, "rounds": rounds, "refinements": refinements}
+    )
 
 
 def too_short(least: End, bounds: Bounds, cheaper: str) -> str:

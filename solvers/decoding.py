@@ -1,4 +1,4 @@
-"""From an outside solver's answer to a replayed plan."""
+"""Turns an outside solver's answer to a model file into a replayed plan, or says why it has none."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -31,7 +31,7 @@ class _Runs(NamedTuple):
 
 
 def decode(task: Task, model_file: FilePath, solution_file: FilePath) -> Validation:
-    """The replay of the plan in a solver's answer to a model file. Without a plan, ``reason`` says why."""
+    """Return the replay of the plan in a solver's answer. Without a plan, its ``reason`` says why."""
     if task.timed:
         from ..models.temporal import encoder as timed
 
@@ -96,9 +96,8 @@ def _explain(failure: Failure, legend: Legend) -> str:
     if legend.kind == "counts":
         return f"{reason}, so no plan of any length is cheaper{caveat}"
     if legend.is_complete:
-        return (
-            f"{reason}, so no plan of any length meets the goal and any cost limit or side constraint{caveat}"
-        )
+        finding = "is cheaper" if legend.has_cost_limit else "reaches the goal"
+        return f"{reason}, so no plan of any length {finding}, under any constraints that were added{caveat}"
     beyond = "beyond the horizon" if legend.kind == "horizon" else "that this model leaves out"
     return f"{reason}, which says nothing of plans {beyond}"
 
@@ -128,9 +127,10 @@ def _ordered(
 
 
 def _check_belongs(answer: Answer, model_file: FilePath, solution_file: FilePath) -> None:
-    """Another model's solution would be read as zeros, and its failure as a proof.
+    """Raise InputError if the answer names symbols that show it to be for another model.
 
-    A solution is replayed, so one shared symbol will do. Of a failure, every symbol must be the model's.
+    Another model's solution would be read as zeros, and its failure as a proof. A solution is replayed, so
+    one shared symbol will do. Of a failure, every symbol must be the model's.
     """
     strangers = set(answer.symbols)
     with open(model_file, encoding="utf-8-sig", errors="replace") as file:
@@ -150,6 +150,7 @@ def _check_log_names(log: str, model_file: FilePath, solution_file: FilePath) ->
 
 
 def _columns(model_file: FilePath) -> Sequence[str]:
+    """Return the symbols of a MILP file in the order in which solvers number them."""
     import highspy
 
     highs = highspy.Highs()

@@ -20,7 +20,7 @@ _RELATION = re.compile("|".join(_RELATION_WORDS))
 
 
 def symbols(variables: Iterable[ModelVariable]) -> list[str]:
-    """Distinct symbols. Names that differ only in their step share all that lies between ``_`` and ``@``."""
+    """Return a distinct symbol for each variable. Names that differ only in their step share their stem."""
     stems: dict[str, str] = {}
     taken: set[str] = set()
     found: dict[str, None] = {}
@@ -71,7 +71,7 @@ def _new_stem(text: str, taken: set[str]) -> str:
 
 
 def decimal(value: Number) -> str | None:
-    """The number's exact decimal digits, or None if they do not end within 30 places."""
+    """Return the number's exact decimal digits, or None if they do not end within 30 places."""
     if value.denominator == 1:
         return as_text(value)
     if 10**30 % value.denominator:

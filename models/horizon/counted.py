@@ -1,8 +1,9 @@
-"""Adds the count relaxation to a horizon model. Every plan satisfies it, so no solution is lost.
+"""Adds the operator-counting relaxation to a horizon model. Every plan satisfies it, so no solution is lost.
 
 A solver can then refute by arithmetic over whole plans what it would otherwise try step by step. In a MILP
 each count is the sum of its action's variables. That slows an SMT solver down, which is told only whether the
-action runs at all, and learns clauses over that.
+action runs at all. If it is asked for just any plan and has steps to spare, it is told nothing of counts:
+there is little to refute then, and their arithmetic slows the search.
 """
 
 from collections.abc import Sequence
@@ -24,7 +25,7 @@ _ACTIONS_PER_EFFORT = 250
 
 
 def add_counts(encoding: Encoding, bounds: Bounds, cap: Number | None, effort: int) -> None:
-    """For the plans that cost at most ``cap``, if given."""
+    """Add the counting constraints that every plan satisfies if it costs at most ``cap``, if given."""
     model, runs = encoding.model, dict[int, list[int]]()
     for step in encoding.runs:
         for action, variable in step.items():
@@ -63,12 +64,13 @@ def add_counts(encoding: Encoding, bounds: Bounds, cap: Number | None, effort: i
 
 
 def _runs_at_all(model: Model, count: Linear, variables: Sequence[int]) -> list[Condition]:
+    """Return clauses that say that the count is positive exactly if one of the action's variables is."""
     steps = [Literal(v) if model.variables[v].sort is Sort.BOOL else Linear.of(v) >= 1 for v in variables]
     return [any_of([count <= 0, *steps]), (count >= 1) | all_of(map(negate, steps))]
 
 
 def _hull(encoding: Encoding, domains: Sequence[Interval]) -> tuple[Interval, ...]:
-    """Each variable's range over all steps."""
+    """Return the range of each task variable over all steps."""
     ranges = (
         [value_range(value, domains) for value in set(values)]
         for values in zip(*encoding.states, strict=True)

@@ -13,7 +13,10 @@ from ..model import Model
 
 
 def require_least_fixed_point(model: Model, rules: Rules) -> None:
-    """``rules`` are over the model's variables, and none reads its own head."""
+    """Require the derived facts to be the least fixed point of the rules.
+
+    The rules are over the model's variables, and none reads its own head.
+    """
     for group in groups(rules, rules):
         ranks = {
             fact: model.integer(f"rank of {model.variables[fact].name}", 0, len(group) - 1)

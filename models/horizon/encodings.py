@@ -1,4 +1,4 @@
-"""The way in to the horizon models."""
+"""Builds a horizon model of any kind of step, and finds a horizon that holds a known plan."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -24,7 +24,9 @@ from .sequential import sequential_model
 from .step_bounds.cost_boxes import cost_boxes
 
 QUICK, THOROUGH = 1, 30
+"""Efforts for tightening a model: about a tenth of a second, and a few seconds."""
 _MOST_LONGER_SLOTS = 20_000
+"""The actions and variables, over all steps, of the models that are built to find a long enough horizon."""
 
 
 class Request(NamedTuple):
@@ -117,6 +119,7 @@ def fit(
 
 
 def check_horizon(horizon: int, steps: str) -> None:
+    """Raise InputError if the kind of step is unknown, or the horizon is negative or beyond the limit."""
     if steps not in STEPS:
         raise InputError(f"steps must be one of {', '.join(STEPS)}, not {steps!r}")
     if horizon < 0:
@@ -125,7 +128,10 @@ def check_horizon(horizon: int, steps: str) -> None:
 
 
 def _wide(request: Request, build: Callable[[Bounds, int], Encoding]) -> Encoding:
-    """Steps of many actions have no step bounds. Their boxes go forwards, within the cost boxes."""
+    """Return the model that ``build`` makes of parallel or rolled steps, from bounds and a horizon.
+
+    These steps have no step bounds. Their boxes go only forwards, within what the cap on cost can pay for.
+    """
     task, bounds, horizon = request[:3]
     if request.cap is not None and not bounds.is_baseline and is_on("cost-boxes"):
         affordable = cost_boxes(task, bounds, [max(0, request.cap)])[0]
@@ -136,6 +142,7 @@ def _wide(request: Request, build: Callable[[Bounds, int], Encoding]) -> Encodin
         return encoding
 
     def least_horizon() -> End:
+        """Return the first longer horizon whose last box may meet the goal, as far as the work goes."""
         longer = horizon + 1
         work = _MOST_LONGER_SLOTS // (len(task.actions) + len(task.variables) + 1)
         while (work := work - longer) > 0 and not bounds.unsolvable and _misses_goal(build(bounds, longer)):
@@ -146,4 +153,5 @@ def _wide(request: Request, build: Callable[[Bounds, int], Encoding]) -> Encodin
 
 
 def _misses_goal(encoding: Encoding) -> bool:
+    """Return whether the boxes have already made a constraint false, such as the goal."""
     return any(constraint is FALSE for constraint in encoding.model.constraints)

@@ -44,7 +44,7 @@ moving only by constants, so that the worst is known ("steady")."""
 
 
 def parallel_model(task: Task, bounds: Bounds, horizon: int) -> Encoding:
-    """Its solutions are plans, among them all those of at most ``horizon`` actions."""
+    """Return a model whose solutions are plans, among them all those of at most ``horizon`` actions."""
     unrolling = Unrolling(StepBox(task, bounds))
     model, transitions = unrolling.model, Transitions(unrolling)
     claims = {index: _claims(task.actions[index]) for index in unrolling.reach.live}
@@ -141,6 +141,7 @@ class _ParallelStep:
 
 
 def _claims(action: Action) -> list[_Claim]:
+    """Return what the action relies on, which no other action of its step may threaten."""
     found: list[_Claim] = []
     for leaf in leaves(action.precondition):
         if isinstance(leaf, Literal):
@@ -155,6 +156,7 @@ def _claims(action: Action) -> list[_Claim]:
 
 
 def _threats(action: Action) -> list[_Claim]:
+    """Return the claims of other actions that this one could break."""
     found: list[_Claim] = [(variable, "value") for variable in sorted(changed_by(action))]
     for effect in action.effects:
         found += [(p, "false") for p in effect.adds] + [(p, "true") for p in effect.deletes]
@@ -166,7 +168,10 @@ def _threats(action: Action) -> list[_Claim]:
 def _keep_apart(
     model: Model, claimants: Sequence[Literal], threatening: Sequence[Literal], name: str, step: int
 ) -> None:
-    """Either claimants run, or threats do, or one action that is both. The size is linear in the actions."""
+    """Require that either claimants run, or threatening actions, or just one action that is both.
+
+    One Boolean for each side keeps the size linear in the actions, where pairs would make it quadratic.
+    """
     both = set(claimants).intersection(threatening)
     if not claimants or not threatening or len({*claimants, *threatening}) == 1:
         return
@@ -179,7 +184,7 @@ def _keep_apart(
 
 
 class _WorstCase:
-    """Reads comparisons as if all of the step's constant increments that harm them came first."""
+    """Translates preconditions as if all of the step's constant increments that harm them came first."""
 
     def __init__(self, unrolling: Unrolling, runs: Iterable[Run], step: int) -> None:
         self._unrolling, self._step = unrolling, step
@@ -192,7 +197,10 @@ class _WorstCase:
         self._totals: dict[tuple[int, bool], Linear] = {}
 
     def of(self, condition: Condition, action: Action) -> Condition:
-        """In a disjunction, one part must hold in every order."""
+        """Return the model's condition for the action's condition to hold, whatever else runs before it.
+
+        Of a disjunction, one part must hold in every order.
+        """
         if isinstance(condition, Literal):
             return self._unrolling.now(condition)
         if not isinstance(condition, Comparison):
@@ -213,7 +221,7 @@ class _WorstCase:
         return compare(rounded.expression.substitute(self._unrolling.values) + harm, rounded.relation)
 
     def _by_others(self, fluent: int, is_up: bool, own: Number) -> Linear:
-        """How far the other actions move the fluent one way, given that this one runs."""
+        """Return how far the other actions of the step move the fluent one way, given that this one runs."""
         addends, mine = self._addends.get((fluent, is_up), []), own if (own > 0) == is_up else 0
         if len(addends) == bool(mine):
             return Linear()

@@ -45,9 +45,9 @@ from .within_steps import with_leaves, within_rolled_steps
 def rolled_model(
     task: Task, bounds: Bounds, horizon: int, order: Sequence[int], repeats: int | None = None
 ) -> Encoding:
-    """Its solutions are plans, among them all those of at most ``horizon`` actions.
+    """Return a model whose solutions are plans, among them all those of at most ``horizon`` actions.
 
-    ``order`` has every action that can apply. ``repeats`` limits how often one runs within a step.
+    ``order`` must have every action that can apply. ``repeats`` limits how often one runs within a step.
     """
     unrolling = Unrolling(StepBox(task, bounds))
     transitions = Transitions(unrolling)
@@ -150,7 +150,10 @@ def orders_for(task: Task, bounds: Bounds, plan: Plan) -> list[list[int]]:
 
 
 def action_order(task: Task, bounds: Bounds) -> list[int]:
-    """By reachability layer. Within one, actions that delete what many others need come last."""
+    """Return the usual order of a step: by the layer of relaxed reachability in which actions first apply.
+
+    Within a layer, actions that delete what many others need come last.
+    """
     needed = Counter(
         part.variable
         for action in task.actions
@@ -159,12 +162,14 @@ def action_order(task: Task, bounds: Bounds) -> list[int]:
     )
 
     def harm(index: int) -> int:
+        """Return the most actions that need one proposition that this action deletes."""
         return max((needed[proposition] for proposition in task.actions[index].effect.deletes), default=0)
 
     return [index for layer in reachability_layers(task, bounds) for index in sorted(layer, key=harm)]
 
 
 def can_repeat(action: Action) -> bool:
+    """Return whether several runs of the action in a row are linear in their number, and of any use."""
     effect = action.effect
     if action.conditional or effect.cost.terms or any(change.terms for _, change in effect.increments):
         return False
@@ -173,6 +178,7 @@ def can_repeat(action: Action) -> bool:
 
 
 def _is_undone(condition: Condition, action: Action) -> bool:
+    """Return whether a literal or an equation that holds before the action is false after it."""
     if isinstance(condition, Literal):
         return condition.variable in (action.effect.deletes if condition.positive else action.effect.adds)
     return isinstance(condition, Comparison) and condition.relation == "=" and slope(condition, action) != 0
@@ -181,7 +187,7 @@ def _is_undone(condition: Condition, action: Action) -> bool:
 def _add_action(
     unrolling: Unrolling, transitions: Transitions, index: int, limit: End, step: int
 ) -> int | None:
-    """Returns the model variable that counts the action, or None if it cannot run here."""
+    """Add the action's place in a step, and return the variable that counts it, or None if it cannot run."""
     action = unrolling.task.actions[index]
     outcome = unrolling.reach.outcomes([index]).get(index)
     precondition = FALSE if outcome is None else unrolling.now(action.precondition)
@@ -200,7 +206,7 @@ def _add_action(
 
 
 def _room(unrolling: Unrolling, index: int) -> End:
-    """How often the action can run in a row before a fluent would leave its bounds."""
+    """Return how often the action can run in a row before a fluent would leave its bounds."""
     known = unrolling.reach.bounds.actions[index]
     assert known is not None
     room: End = math.inf
@@ -214,6 +220,7 @@ def _room(unrolling: Unrolling, index: int) -> End:
 
 
 def _repeat(unrolling: Unrolling, index: int, outcome: Outcome, count: Linear, label: str) -> None:
+    """Add the constraints for ``count`` runs of the action in a row, and move to the state after them."""
     model, action = unrolling.model, unrolling.task.actions[index]
     effect, parts, variables = action.effect, leaves(action.precondition), unrolling.task.variables
     checks = {leaf: unrolling.now(leaf) for leaf in parts}
@@ -247,6 +254,7 @@ def _repeat(unrolling: Unrolling, index: int, outcome: Outcome, count: Linear, l
 
 
 def _is_positive(model: Model, count: Linear, name: str) -> Literal:
+    """Return a new Boolean that is true exactly if the count is 1 or more."""
     used = model.boolean(name)
     model.require((used | (count <= 0)) & (~used | (count >= 1)), name)
     return used

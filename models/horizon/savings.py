@@ -14,10 +14,12 @@ from .step_boxes import StepBox, distance
 
 @dataclass(frozen=True)
 class Savings:
-    """``bounded`` and ``integer`` count fluents, and so does ``narrowed``: those whose last domain shrank.
+    """How much the boxes narrowed a model.
 
-    ``action_variables`` is out of ``action_slots``, one for each action and step. The widths are those of the
-    widest fluent after the last step. Rolled steps have no baseline, and so no ``narrowed`` or plain width.
+    Of the task's ``fluents``, so many are ``bounded`` by a finite box, are ``integer`` variables, and have a
+    last domain that is ``narrowed`` against ``--no-bounds``. ``action_variables`` is out of ``action_slots``,
+    one for each action and step. The widths are those of the widest fluent after the last step. Only
+    sequential steps have ``narrowed`` and the ``plain_width`` of ``--no-bounds``.
     """
 
     fluents: int
@@ -31,13 +33,14 @@ class Savings:
 
 
 def savings_of(encoding: Encoding, bounds: Bounds, is_sequential: bool) -> Savings:
+    """Return how much the boxes narrowed the encoding, which was built with these bounds."""
     task, variables = encoding.task, encoding.model.variables
     fluents = [index for index, variable in enumerate(task.variables) if not variable.is_proposition]
     last = [encoding.states[-1][fluent] for fluent in fluents]
     widths = _widths([value_range(value, {v: variables[v].domain for v, _ in value.terms}) for value in last])
 
     def is_integer(fluent: int) -> bool:
-        """It changes, and each of its values is an integer variable or a whole constant."""
+        """Return whether the fluent changes, and is always an integer variable or a whole constant."""
         values = {state[fluent] for state in encoding.states}
         return len(values) > 1 and all(
             variables[value.terms[0][0]].sort is Sort.INT if value.terms else value.constant.denominator == 1
@@ -66,7 +69,7 @@ def savings_of(encoding: Encoding, bounds: Bounds, is_sequential: bool) -> Savin
 
 
 def _by_fluent(task: Task) -> Task:
-    """A task with the same plain step boxes, in which actions that change a fluent alike are one."""
+    """Return a smaller task with the same plain step boxes: one action for each distinct increment."""
     plain = [action.effect for action in task.actions if not action.conditional]
     effects = [
         Effect(increments=(increment,)) for increment in dict.fromkeys(i for e in plain for i in e.increments)

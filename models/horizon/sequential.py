@@ -10,7 +10,7 @@ An action that cannot apply in a step's box, or that is outside the step bounds 
 from dataclasses import replace
 
 from ...tasks.bounds.result import Bounds
-from ...tasks.linear import FALSE, Condition, Linear, Literal, conjuncts, implies
+from ...tasks.linear import FALSE, Condition, Linear, Literal, any_of, conjuncts, implies
 from ...tasks.numbers import Number
 from ...tasks.switches import is_on
 from ...tasks.task import Task
@@ -53,9 +53,10 @@ def _add_bounds_of_short_plans(encoding: Encoding, shortest: StepBounds) -> None
     relaxation tries that because it is cheap, and an SMT solver because it first tries a Boolean as false.
     """
     model, length = encoding.model, shortest.horizon
-    goes_on = Linear.sum(map(Linear.of, encoding.runs[length].values()))
+    further = [Literal(variable) for variable in encoding.runs[length].values()]
     is_longer = model.boolean(f"longer than {length}")
-    model.require(goes_on.equals(indicator(is_longer)), f"longer than {length}")
+    model.cut(count_true(further).equals(indicator(is_longer)), f"longer than {length}")
+    model.lemmas += [any_of([~is_longer, *further]), *[is_longer | ~run for run in further]]
     for step, runs in enumerate(encoding.runs[:length]):
         timely = set(shortest.actions(step))
         detours = [Literal(variable) for action, variable in runs.items() if action not in timely]
@@ -64,11 +65,12 @@ def _add_bounds_of_short_plans(encoding: Encoding, shortest: StepBounds) -> None
 
 
 def prefix_model(task: Task, bounds: Bounds, length: int) -> Encoding:
-    """Its solutions are the executable sequences of exactly ``length`` actions, wherever they lead."""
+    """Return a model of the executable sequences of exactly ``length`` actions, wherever they lead."""
     return _unroll(StepBox(task, bounds), length, None, is_prefix=True)
 
 
 def _unroll(reach: StepBox, horizon: int, step_bounds: StepBounds | None, is_prefix: bool) -> Encoding:
+    """Return the model of ``horizon`` steps from the box ``reach``. A prefix has no goal or idle step."""
     unrolling = Unrolling(reach)
     model, transitions = unrolling.model, Transitions(unrolling)
     idle: Condition = FALSE
@@ -93,7 +95,10 @@ def _unroll(reach: StepBox, horizon: int, step_bounds: StepBounds | None, is_pre
 
 
 def _add_least_cost(unrolling: Unrolling, runs: list[Run], cost: Linear, idle: Condition) -> None:
-    """Lets an SMT solver bound the cost by the length, before it has chosen the actions."""
+    """Add the lemma that a step that is not idle costs at least as much as its cheapest action.
+
+    An SMT solver can then bound the cost by the length, before it has chosen the actions.
+    """
     known = [unrolling.reach.bounds.actions[run.action] for run in runs]
     least = min((action.cost.lower for action in known if action is not None), default=0)
     if least > 0 and is_on("least-step-cost"):

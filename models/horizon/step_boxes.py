@@ -23,12 +23,14 @@ from ...tasks.task import Task
 _FINEST = 10**9
 _LARGEST = 10**30
 _MOST_REMEMBERED = 64
+"""So many outcomes are cached for each shape. Boxes mostly repeat those of the last few steps."""
 
 
 class StepBox:
-    """A box that grows, with grids: a fluent without a global grid still has one after finitely many steps.
+    """The box of the states that are reachable in the steps so far, which ``grow`` extends by a step.
 
-    Under ``--no-bounds``, preconditions do not narrow the step boxes either.
+    It has grids too: a fluent without a global grid still has one after finitely many steps. Under
+    ``--no-bounds``, preconditions do not narrow it. ``live`` has the actions that a step may run.
     """
 
     def __init__(self, task: Task, bounds: Bounds) -> None:
@@ -50,12 +52,13 @@ class StepBox:
         self._start()
 
     def restarted(self) -> "StepBox":
-        """Another box at the initial state, which shares the outcomes worked out so far."""
+        """Return another box at the initial state, which shares the outcomes worked out so far."""
         other = copy.copy(self)
         other._start()
         return other
 
     def _start(self) -> None:
+        """Shrink the box and the grids to the initial state."""
         start = self.task.initial_state
         self.grids: list[Grid | None] = [
             grid or Grid(0, value) for grid, value in zip(self.bounds.grids, start, strict=True)
@@ -63,13 +66,14 @@ class StepBox:
         self.move_to([self.bounds.box[v] if v in self.rules else Interval(x, x) for v, x in enumerate(start)])
 
     def move_to(self, box: Sequence[Interval]) -> None:
+        """Replace the box, and forget what was known only of the old one."""
         self.box = list(box)
         # The actions whose literals have not been possible yet, and those whose adds and deletes are in.
         self._waiting = dict(self._literals)
         self._switched: set[int] = set()
 
     def cut(self, box: Sequence[Interval]) -> bool:
-        """Keeps the part that is in the other box. If there is none, it says so and changes nothing."""
+        """Keep the part that is in the other box. If there is none, change nothing and return False."""
         common = [
             mine if mine == other else snap(mine.meet(other), grid)
             for mine, other, grid in zip(self.box, box, self.grids, strict=True)
@@ -81,10 +85,11 @@ class StepBox:
         return True
 
     def meets_goal(self) -> bool:
+        """Return whether some state in the box may satisfy the goal."""
         return narrow(self.goal, list(self.box), self.grids)
 
     def outcomes(self, actions: Iterable[int]) -> dict[int, Outcome]:
-        """What each action does in the box. Those that cannot apply in it are left out."""
+        """Return what each action does in the box. Those that cannot apply in it are left out."""
         by_image: dict[_Image, Outcome | None] = {}
         found = {}
         for action in actions:
@@ -100,7 +105,7 @@ class StepBox:
         return found
 
     def grow(self, outcomes: Mapping[int, Outcome], repeats: End = 1) -> None:
-        """Adds the states after any one of the actions. More ``repeats`` need constant increments."""
+        """Add the states after any one of the actions. More ``repeats`` of it need constant increments."""
         refined: dict[int, Grid | None] = {}
         pushes: list[tuple[int, Interval]] = []
         for action in {self._images[action]: action for action in outcomes}.values():
@@ -119,6 +124,7 @@ class StepBox:
                 self.box[variable] = snap(wider, self.grids[variable])
 
     def _repeated(self, action: int, repeats: End) -> Iterator[tuple[int, Interval]]:
+        """Yield each fluent that the action changes, with its range after up to so many runs."""
         known = self.bounds.actions[action]
         assert known is not None
         for fluent, increment in self.task.actions[action].effect.increments:
@@ -127,6 +133,7 @@ class StepBox:
             yield fluent, reached.meet(known.assignments.get(fluent, UNBOUNDED))
 
     def _refine_grids(self, shape: Shape, refined: dict[int, Grid | None]) -> None:
+        """Record in ``refined`` the finer grids that hold the values after an action of this shape."""
         for fluent, (sure, optional) in shape.changes.items():
             if fluent != COST and self.bounds.grids[fluent] is None:
                 grid = refined.get(fluent, self.grids[fluent])
@@ -135,6 +142,7 @@ class StepBox:
                 refined[fluent] = grid
 
     def _moved(self, grid: Grid | None, increment: Linear) -> Grid | None:
+        """Return a grid that also holds the values after the increment, or None if it would be too fine."""
         moves = grid_of(increment, self.grids)
         if grid is None or moves is None:
             return None
@@ -143,7 +151,7 @@ class StepBox:
 
 
 class _Image:
-    """One shape's outcomes, by the part of the box that it reads."""
+    """A cache of what the actions of one shape do, by the part of the box that they read."""
 
     def __init__(self, shape: Shape, bounds: Bounds) -> None:
         self.shape = shape
@@ -152,6 +160,7 @@ class _Image:
         self._outcomes: dict[tuple[Interval, ...], Outcome | None] = {}
 
     def of(self, box: list[Interval]) -> Outcome | None:
+        """Return the shape's outcome in the box, or None if it cannot apply there."""
         read = tuple([box[variable] for variable in self.shape.reads])
         try:
             return self._outcomes[read]
@@ -163,9 +172,10 @@ class _Image:
 
 
 def reachability_layers(task: Task, bounds: Bounds) -> list[list[int]]:
-    """The actions, by when they first apply if a value that can move at all moves as far as it ever can.
+    """Return the actions in layers, by when they first apply in a relaxation.
 
-    An action in no layer never applies: the last box holds every reachable state.
+    In it, a value that can move at all moves as far as it ever can. An action in no layer never applies,
+    since the last box holds every reachable state.
     """
     reach = StepBox(task, bounds)
     reach.grids = list(bounds.grids)
@@ -186,12 +196,12 @@ def reachability_layers(task: Task, bounds: Bounds) -> list[list[int]]:
 
 
 def distance(start: End, end: End) -> End:
-    """``end - start`` for a lower and an upper end, where a huge number less an infinity would overflow."""
+    """Return ``end - start`` for a lower and an upper end, without mixing huge numbers with infinities."""
     return math.inf if isinstance(start, float) or isinstance(end, float) else end - start
 
 
 def _short(lower: End) -> End:
-    """A lower end that is no higher, and of bounded length."""
+    """Return a lower end that is no higher than this one, and whose digits are few."""
     if isinstance(lower, float):
         return lower
     if lower < -_LARGEST:

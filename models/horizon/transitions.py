@@ -25,12 +25,18 @@ class Run(NamedTuple):
 
 
 class _Firing(NamedTuple):
+    """An effect of a run, which fires where ``literal`` holds."""
+
     run: Run
     literal: Literal
 
 
 class _Changes:
-    """The effects of one transition, by what they change. The cost counts as a fluent."""
+    """The effects of one transition, by the variable that they change. The cost counts as a fluent.
+
+    ``sure`` has the unconditional increments, grouped by amount, if at most one action runs. ``optional`` has
+    all other increments, which may add up.
+    """
 
     def __init__(self, is_exclusive: bool) -> None:
         self.is_exclusive = is_exclusive
@@ -40,12 +46,14 @@ class _Changes:
         self.optional: dict[int, list[Addend]] = {}
 
     def note_switches(self, effect: Effect, firing: _Firing) -> None:
+        """Record the propositions that the effect adds and deletes."""
         for proposition in effect.adds:
             self.adds.setdefault(proposition, []).append(firing)
         for proposition in effect.deletes:
             self.deletes.setdefault(proposition, []).append(firing)
 
     def addends(self, fluent: int) -> list[Addend]:
+        """Return the terms whose sum is the change of the fluent."""
         sure = [
             Addend(guards, amount, within) for amount, (guards, within) in self.sure.get(fluent, {}).items()
         ]
@@ -53,6 +61,8 @@ class _Changes:
 
 
 class Transitions:
+    """Gives the actions of a step their variables (``runs``), and then adds their effects (``apply``)."""
+
     def __init__(self, unrolling: Unrolling) -> None:
         self._unrolling = unrolling
         self._task, self._model, self._reach = unrolling.task, unrolling.model, unrolling.reach
@@ -62,7 +72,7 @@ class Transitions:
         self._known: dict[int, dict[int, bool]] = {}
 
     def runs(self, actions: Sequence[int], step: int) -> list[Run]:
-        """A variable for each of the actions that can apply, with its precondition as its consequences.
+        """Return a run for each action that can apply: a new Boolean that implies its precondition.
 
         Ground actions share most of their conjuncts, so each distinct one is translated once.
         """
@@ -91,7 +101,7 @@ class Transitions:
         is_exclusive: bool = True,
         box: Sequence[Interval] | None = None,
     ) -> Linear:
-        """Moves to the state after the actions that run, which must lie in ``box``, and returns their cost.
+        """Move to the state after the actions that run, which must lie in ``box``, and return their cost.
 
         If the runs are not exclusive, the caller must keep apart those that affect each other.
         """
@@ -122,11 +132,13 @@ class Transitions:
         return cost
 
     def _numbered(self, action: int) -> list[tuple[int, Condition]]:
+        """Return the conjuncts of the action's precondition, each with a number that equal ones share."""
         parts = conjuncts(self._task.actions[action].precondition)
         self._needs[action] = [(self._parts.setdefault(part, len(self._parts)), part) for part in parts]
         return self._needs[action]
 
     def _collect(self, run: Run, changes: _Changes, step: str) -> None:
+        """Record the run's effects in ``changes``, with a Boolean for each conditional one."""
         action, now = self._task.actions[run.action], self._unrolling.now
         changes.note_switches(action.effect, _Firing(run, run.literal))
         for fluent, amount in _amounts(action.effect):
@@ -159,10 +171,12 @@ class Transitions:
                 changes.optional.setdefault(fluent, []).append(Addend((fires,), amount, within))
 
     def _on_state(self, addends: list[Addend]) -> list[Addend]:
+        """Return the addends with the task's variables replaced by their current values in the model."""
         values = self._unrolling.values
         return [Addend(guards, amount.substitute(values), within) for guards, amount, within in addends]
 
     def _range(self, addends: list[Addend], is_exclusive: bool) -> Interval:
+        """Return the interval in which the sum of the addends lies."""
         nothing = Interval(0, 0)
         ranges = [a.within.meet(value_range(a.amount, self._reach.box)).hull(nothing) for a in addends]
         if is_exclusive:
@@ -170,7 +184,7 @@ class Transitions:
         return value_range(Linear.from_weights(dict.fromkeys(range(len(ranges)), 1)), ranges)
 
     def _cost(self, addends: list[Addend], is_exclusive: bool, runs: int, step: str) -> Linear:
-        """The addends are still over the task's variables, which have grids and boxes."""
+        """Add the step's cost to the objective, and return it. The addends are over the task's variables."""
         if not addends:
             return ZERO
         grids = [grid_of(addend.amount, self._reach.grids) for addend in addends]
@@ -187,7 +201,7 @@ class Transitions:
         return cost
 
     def _switch(self, proposition: int, changes: _Changes, step: str) -> None:
-        """The proposition holds next if it is added, or if it holds now and is not deleted."""
+        """Require that the proposition holds next exactly if it is added, or holds now and is not deleted."""
         adds, deletes = changes.adds.get(proposition, []), changes.deletes.get(proposition, [])
         old = self._unrolling.values[proposition]
         new = self._unrolling.renew(proposition, step)
@@ -216,6 +230,7 @@ class Transitions:
         return f"change of {self._task.variables[variable].name} @{step}"
 
     def _imply(self, run: Run, fires: Literal, consequence: Condition, name: str) -> None:
+        """Require the consequence wherever an effect of the run fires."""
         if consequence is not TRUE and fires is run.literal:
             run.consequences.append(consequence)
         elif consequence is not TRUE:
@@ -225,7 +240,7 @@ class Transitions:
         return bool(self._task.actions[run.action].conditional)
 
     def _before(self, index: int) -> dict[int, bool]:
-        """What the precondition and the mutex groups say of the propositions that a plain action switches."""
+        """Return the truth values that the precondition and the mutex groups imply before the action."""
         if index not in self._known:
             action = self._task.actions[index]
             parts = () if action.conditional else conjuncts(action.precondition)
@@ -239,5 +254,6 @@ class Transitions:
 
 
 def _amounts(effect: Effect) -> Sequence[tuple[int, Linear]]:
+    """Return the effect's increments, with its cost as the increment of COST."""
     cost = effect.cost
     return (*effect.increments, (COST, cost)) if cost.terms or cost.constant else effect.increments

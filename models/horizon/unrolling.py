@@ -43,7 +43,7 @@ class Unrolling:
         self._granularities: set[Number | None] = set()
 
     def now(self, condition: Condition) -> Condition:
-        """The task's condition on the current state, rounded to the grids. The box settles what it can."""
+        """Return the task's condition on the current state, rounded to the grids and settled by the box."""
         if isinstance(condition, Literal):
             value = self.values[condition.variable]
             if value.terms:
@@ -54,6 +54,7 @@ class Unrolling:
         return (all_of if isinstance(condition, And) else any_of)(map(self.now, condition.parts))
 
     def _compare(self, comparison: Condition) -> Condition:
+        """Return the comparison over the model's variables, or TRUE or FALSE if the box decides it."""
         if not isinstance(comparison, Comparison):
             return comparison
         least, most = value_range(comparison.expression, self.reach.box)
@@ -65,7 +66,7 @@ class Unrolling:
         return compare(comparison.expression.substitute(self.values), relation)
 
     def renew(self, variable: int, step: str) -> Linear:
-        """Gives the task variable a new copy, whose domain is its step box."""
+        """Give the task variable a new copy whose domain is its step box, and return that."""
         domain, declared = self.reach.box[variable], self.task.variables[variable]
         name = f"{declared.name} @{step}"
         if domain.lower == domain.upper:
@@ -77,7 +78,7 @@ class Unrolling:
         return self.values[variable]
 
     def confine(self, variable: int) -> None:
-        """Holds the variable's present copy to its step box, which has been cut."""
+        """Restrict the variable's present copy to its step box, which has just been cut."""
         value, box = self.values[variable], self.reach.box[variable]
         name = f"step box of {self.task.variables[variable].name} @{len(self._states)}"
         if box.lower == box.upper:
@@ -96,15 +97,17 @@ class Unrolling:
                 self.model.variables[index] = replace(copy, domain=domain)
 
     def number(self, name: str, domain: Interval, grid: Grid | None) -> Linear:
+        """Declare a derived number, which is an integer if its grid is whole."""
         is_whole = grid is not None and grid.step.denominator == grid.offset.denominator == 1
         return self.model.derived(name, domain, is_whole)
 
     def pay(self, cost: Linear, granularity: Number | None) -> None:
+        """Add a cost to the objective. It is always a multiple of the granularity, unless that is None."""
         self.costs.append(cost)
         self._granularities.add(granularity)
 
     def end_step(self, counters: Mapping[int, int]) -> None:
-        """``counters`` maps the step's actions, in their order, to the model variables that count them."""
+        """Close a step. ``counters`` maps its actions, in their order, to the variables that count them."""
         if self.reach.rules:
             self._derive()
         self._add_invariants()
@@ -112,6 +115,7 @@ class Unrolling:
         self._counters.append(counters)
 
     def finish(self, order: Sequence[int]) -> Encoding:
+        """Return the encoding of the steps so far, within which actions run in this order."""
         self.model.objective = Linear.sum(self.costs)
         steps = [step for step in self._granularities if step is not None]
         granularity = None if None in self._granularities else common_divisor(steps) or 1
@@ -128,7 +132,10 @@ class Unrolling:
         )
 
     def _derive(self) -> None:
-        """Does what the rule steps would. Within a step, no action follows one that outdates the facts."""
+        """Give the derived facts their values in the current state, as the rule steps would.
+
+        Once a step is enough, since no action of a step follows one that outdates the facts.
+        """
         for flag in self.reach.rule_flags:
             self.values[flag] = Linear()
         copies = {}
@@ -142,7 +149,7 @@ class Unrolling:
         )
 
     def _add_invariants(self) -> None:
-        """Adds, as cuts, what the bounds know about the current state beyond its box."""
+        """Add, as cuts, the linear invariants and the mutex groups of the current state."""
         bounds, step = self.reach.bounds, len(self._states)
         for number, invariant in enumerate(bounds.invariants if is_on("horizon-invariants") else (), 1):
             self.model.cut(self._compare(invariant), f"invariant {number} @{step}")

@@ -22,20 +22,28 @@ from ..drivers.interface import SMT, Solved
 from .within import Job, improve, minimise
 
 _MANY_REPEATS = 10_000
+"""The runs of an action in a rolled step, where the user has given the horizon."""
+_LEAST_SECONDS_FOR_TAIL = 10.0
+"""The relaxed tail gets twice the time that the horizon took, and at least this."""
 # Time for confirming, as a multiple of the solver's: the bound that ends the run is worth the most.
 _TIME_FOR_LAST, _TIME_FOR_OTHERS = 5.0, 0.25
 
 
 def settle(job: Job, horizon: int, steps: str) -> None:
-    """Solves one horizon to the end, and then bounds the longer plans."""
+    """Solve one horizon to the end, and then bound the cost of the longer plans."""
     started = time.monotonic()
     solved = improve(job, horizon, steps, _MANY_REPEATS, math.inf)
     if solved.is_final:
-        bound_longer_plans(job, horizon, solved, max(10.0, 2 * (time.monotonic() - started)))
+        bound_longer_plans(
+            job, horizon, solved, max(_LEAST_SECONDS_FOR_TAIL, 2 * (time.monotonic() - started))
+        )
 
 
 def bound_longer_plans(job: Job, horizon: int, within: Solved, seconds: float) -> None:
-    """The floor of ``within`` bounds the cost of plans of at most ``horizon`` actions."""
+    """Post lower bounds for plans of every length, by the length threshold and by the relaxed tail.
+
+    The floor of ``within`` must bound the cost of the plans of at most ``horizon`` actions.
+    """
     shorter = f"of at most {horizon} actions"
     if (least := least_step_cost(job.bounds)) >= 0:
         why = (
@@ -54,14 +62,17 @@ def bound_longer_plans(job: Job, horizon: int, within: Solved, seconds: float) -
 
 
 def _relaxed_tail(job: Job, horizon: int, seconds: float) -> Solved:
+    """Minimise the cost of ``horizon`` exact steps followed by the operator-counting relaxation."""
     prefix = prefix_model(job.task, job.bounds, horizon)
-    tail = count_model(job.task, job.bounds, cap=job.board.cost, model=prefix.model, start=prefix.states[-1])
+    tail = count_model(
+        job.task, job.bounds, cap=job.board.cutoff, model=prefix.model, start=prefix.states[-1]
+    )
     step = cost_granularity(job.task, job.bounds)
     return minimise(job, tail.model, step, time.monotonic() + seconds, None)
 
 
 def _post(job: Job, horizon: int, cases: Sequence[Solved], reason: str, seconds: float) -> None:
-    """Every plan falls under one of the cases."""
+    """Post the least of the cases' bounds, or a refutation. Every plan must fall under one of the cases."""
     board, floor = job.board, min(case.floor for case in cases)
     if floor == math.inf and job.back_end is SMT:
         board.refute("exact", reason)
@@ -77,7 +88,8 @@ def _post(job: Job, horizon: int, cases: Sequence[Solved], reason: str, seconds:
 
 
 def _is_confirmed(job: Job, cases: Sequence[Solved], bound: Number, seconds: float) -> bool:
-    is_last = job.board.cost is not None and bound >= job.board.cost
+    """Return whether the bound could be proved for every case in exact arithmetic, in the time allowed."""
+    is_last = job.board.cutoff is not None and bound >= job.board.cutoff
     # Under a time limit, some must be left for posting the bound as it is.
     allowed = min(seconds * (_TIME_FOR_LAST if is_last else _TIME_FOR_OTHERS), job.board.seconds_left() / 2)
     deadline = time.monotonic() + allowed

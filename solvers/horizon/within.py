@@ -17,7 +17,9 @@ from ..drivers.interface import BackEnd, Solved, Values, exclude
 from ..runtime.board import Board
 
 _MOST_REPEATED = 1_000_000
+"""A rolled plan has at most so many repeated runs, so that it can be replayed in seconds."""
 _TOLERANCE = Fraction(1, 10**5)
+"""The relative amount by which a floating-point solver's objective may fall short of the true cost."""
 
 
 @dataclass
@@ -32,9 +34,12 @@ class Job:
 
 
 def improve(job: Job, horizon: int, steps: str, repeats: int, seconds: float) -> Solved:
-    """Offers cheaper plans within the horizon. The floor of a final result holds for all plans in it."""
+    """Solve one horizon, and offer each cheaper plan to the board.
+
+    If the result is final, its floor is a lower bound on the cost of all plans within the horizon.
+    """
     encoding = horizon_model(
-        job.task, job.bounds, horizon, steps, repeats=repeats, cheaper_than=job.board.cost, effort=QUICK
+        job.task, job.bounds, horizon, steps, repeats=repeats, cheaper_than=job.board.cutoff, effort=QUICK
     )
     model = encoding.model
     _limit_length(encoding)
@@ -59,10 +64,10 @@ def improve(job: Job, horizon: int, steps: str, repeats: int, seconds: float) ->
 def minimise(
     job: Job, model: Model, step: Number | None, deadline: float, offer: Callable[[Values], None] | None
 ) -> Solved:
-    """Minimises below the best known cost. Costs are multiples of ``step``, if given."""
+    """Minimise the model's objective below the board's cutoff. Costs are multiples of any given ``step``."""
     if job.board.should_stop():
         return Solved(-math.inf)
-    limit = job.board.cost
+    limit = job.board.cutoff
     if limit is not None:
         model.require(cheaper_than(model.objective, limit, step))
     seconds = min(deadline - time.monotonic(), job.board.seconds_left())
@@ -71,7 +76,7 @@ def minimise(
 
 
 def _offer(board: Board, encoding: Encoding, values: Values) -> bool:
-    """Returns whether the values stand for a plan, at no more than the cost that they claim."""
+    """Offer the plan of a solution, and return whether it is valid and costs no more than claimed."""
     if not board.offer_plan(encoding.plan(values)):
         return False
     claimed = sum(weight * Fraction(values[v]) for v, weight in encoding.model.objective.terms)
@@ -79,7 +84,7 @@ def _offer(board: Board, encoding: Encoding, values: Values) -> bool:
 
 
 def _limit_length(encoding: Encoding) -> None:
-    """Keeps rolled plans short enough to replay."""
+    """Add a constraint that keeps rolled plans short enough to replay, if they could be longer."""
     variables = encoding.model.variables
     counts = [v for step in encoding.runs for v in step.values() if variables[v].sort is Sort.INT]
     if sum(variables[count].domain.upper for count in counts) > _MOST_REPEATED:

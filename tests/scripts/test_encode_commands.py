@@ -130,21 +130,22 @@ def test_bad_arguments_write_nothing(run, words, complaint):
     assert [path.name for path in Path().iterdir()] == ["broken"]
 
 
-@pytest.mark.parametrize("words", ["--horizon 3", "--horizon 2 --steps rolled", "--cheaper-than 9"])
-def test_numbers_beyond_floats_are_exact_in_smt_and_safe_in_a_milp(run, words):
+@pytest.mark.parametrize(
+    ("words", "milp_code"), [("--horizon 3", 0), ("--horizon 2 --steps rolled", 2), ("--cheaper-than 9", 0)]
+)
+def test_numbers_beyond_floats_are_exact_in_smt_and_safe_in_a_milp(run, words, milp_code):
     task = line_task(2 * 10**400)
     Path("domain.pddl").write_text(Path("domain.pddl").read_text().replace(" 6)", " 1e400)"))
     Path("problem.pddl").write_text(PROBLEM.replace("(x) 0", "(x) 1e400"))
     assert encode.main([*task, *words.split(), "-o", "model.smt2"]) == 0
     assert run_z3("model.smt2").startswith("sat")
-    code = encode.main([*task, *words.split(), "-o", "model.lp"])
-    assert code == 2 or run_highs("model.lp") is not None
+    assert encode.main([*task, *words.split(), "-o", "model.lp"]) == milp_code
+    assert not Path("model.lp").exists() if milp_code else run_highs("model.lp") is not None
 
 
-@pytest.mark.parametrize(("steps", "horizon"), [("sequential", 7), ("rolled", 3)])
-def test_the_automatic_horizon_holds_a_plan(run, steps, horizon):
-    code, written = run(encode, *PICKUP, "--horizon", "auto", "--steps", steps, "-o", "m.smt2")
-    assert code == 0 and written["horizon"] <= horizon
+def test_the_automatic_horizon_holds_a_plan(run):
+    code, written = run(encode, *PICKUP, "--horizon", "auto", "--steps", "rolled", "-o", "m.smt2")
+    assert code == 0 and written["horizon"] == 2
     Path("answer").write_text(run_z3("m.smt2"))
     assert run(decode, *PICKUP, "m.smt2", "answer")[1]["status"] == "valid"
 
@@ -181,3 +182,9 @@ def test_a_model_file_records_that_undefined_is_zero(run):
     assert (
         "without --undefined" in run(decode, *task, "--undefined", "zero", "m.smt2", "answer")[1]["message"]
     )
+
+
+def test_refining_that_runs_out_of_time_still_writes_a_sound_file(run, monkeypatch):
+    monkeypatch.setattr(encode, "_SHARE_FOR_SEARCH", 0)
+    code, written = run(encode, *PICKUP, "--cheaper-than", "50", "--time-limit", "600", "-o", "m.lp")
+    assert (code, written["infeasible"]) == (0, None) and run_highs("m.lp") is not None

@@ -113,7 +113,9 @@ def test_costs_of_a_half_are_scaled(steps, tmp_path):
     solver = solved(live)
     assert validate(task, live.plan(solver)).cost == solver.objective_value == 2
     write_model(model := tmp_path / "model.mzn", encoding)
-    assert not shutil.which("minizinc") or decode(task, model, run_minizinc(model)).cost == 2
+    if not shutil.which("minizinc"):
+        pytest.skip("minizinc is not installed")
+    assert decode(task, model, run_minizinc(model)).cost == 2
 
 
 def test_tiny_costs_stay_above_the_default_gap_of_cpsat():

@@ -22,7 +22,7 @@ from test_outside_formats import in_empty_folder  # noqa: F401
 from boxplan.models import encode
 from boxplan.scripts import encode as encode_command
 from boxplan.solvers.decoding import decode
-from boxplan.tasks import InputError, parse_task, validate
+from boxplan.tasks import InputError, TaskBuilder, parse_task, validate
 from boxplan.tasks.plans.replay import trajectory
 from boxplan.translators import to_cpsat, to_pyomo, to_pysmt, write_model
 
@@ -65,10 +65,15 @@ def test_without_options_the_optimum_of_the_file_is_that_of_the_task(capsys, fil
     assert run_encode(capsys, "--horizon", "16", "--effort", "0", "-o", file)["complete"] is False
 
 
-def test_an_infeasible_complete_file_speaks_of_every_length():
-    write_model("m.lp", encode(LOTS, cheaper_than=OPTIMUM))
-    assert run_highs("m.lp", "answer") is None
-    assert "no plan of any length" in decode(LOTS, "m.lp", "answer").reason
+@pytest.mark.parametrize("limit", [OPTIMUM, OPTIMUM + 1])
+def test_cheaper_than_uses_the_stages(capsys, limit):
+    written = run_encode(capsys, "--cheaper-than", str(limit), "-o", "m.lp")
+    assert (written["refinements"], written["infeasible"]) == (["stages"], limit == OPTIMUM)
+    run_highs("m.lp", "answer")
+    decoded = decode(LOTS, "m.lp", "answer")
+    assert (
+        "no plan of any length is cheaper" in decoded.reason if limit == OPTIMUM else decoded.cost == OPTIMUM
+    )
 
 
 def test_side_constraints_on_a_pruned_model_make_it_incomplete():
@@ -177,3 +182,17 @@ def test_always_refuses_an_expression_of_the_model():
     encoding = encode(LOTS, 3, steps="rolled")
     with pytest.raises(InputError, match="PDDL text"):
         encoding.always(encoding.fluent("stock", 1) <= 8)
+
+
+def test_the_cost_of_a_plan_supplies_a_missing_big_m():
+    builder = TaskBuilder("machine")
+    made, waste, ready = builder.fluent("made", 0), builder.fluent("waste", 0), builder.proposition("ready")
+    builder.action("set-up", add=[ready], cost=50)
+    builder.action("make", ready, increase={made: 3, waste: 1}, cost=1)
+    builder.action("buy", increase={made: 1, waste: -1}, cost=5)
+    task = builder.build((made - waste * 2).equals(21))
+    assert encode(task, prune=False).is_relaxed
+    encoding = encode(task, plan=["(buy)"] * 7)
+    assert (encoding.is_complete, encoding.is_relaxed, encoding.is_pruned) == (True, False, True)
+    write_model("m.lp", encoding)
+    assert run_highs("m.lp") == 35

@@ -22,7 +22,7 @@ _MINIZINC_VALUE = re.compile(r"""['"]?\b([bi]_\w+(?:@[0-9.]+)?)['"]? ?[=:] (true
 
 
 def read_structured(text: str) -> Words | Failure | None:
-    """None if the text is of neither kind. Damage raises ValueError."""
+    """Return the values or the failure in such an answer, or None for any other. Damage raises ValueError."""
     if re.match(r'\s*\{\s*"SolutionInfo"', text):
         try:
             return _gurobi(json.loads(text))
@@ -45,7 +45,7 @@ def read_structured(text: str) -> Words | Failure | None:
 
 
 def _gurobi(answer: Any) -> Words | Failure:
-    """It lists no zeros. Old versions write numbers as strings."""
+    """Return the values in Gurobi's JSON, which lists no zeros. Old versions write numbers as strings."""
     info = answer["SolutionInfo"]
     status = int(info["Status"])
     if not int(info.get("SolCount", status == 2)):

@@ -34,7 +34,10 @@ _ALL_ZERO = re.compile(
 
 @dataclass(frozen=True)
 class Answer:
-    """``symbols`` are all that it names. A wanted symbol that is not among ``values`` is 0."""
+    """A solver's values, or its ``failure``. A wanted symbol that is not among the ``values`` is 0.
+
+    ``symbols`` are all that the answer names, by which one for another model is recognised.
+    """
 
     values: dict[str, float] = field(default_factory=dict)
     symbols: Collection[str] = ()
@@ -47,9 +50,10 @@ def read_answer(
     columns: Callable[[], Sequence[str]] = tuple,
     is_wanted: Callable[[str], object] = lambda symbol: True,
 ) -> Answer:
-    """``columns`` gives the model's symbols in the solver's order, for the styles that have no names.
+    """Return what the last run in a solver's output says. Raise InputError if it cannot be read.
 
-    Only wanted values are converted: others may have thousands of digits, or be infinite.
+    ``columns`` gives the model's symbols in the solver's order, for the styles that have no names. Only
+    wanted values are converted: others may have thousands of digits, or be infinite.
     """
     text = last_run(text)
     failure = read_failure(text)
@@ -78,6 +82,7 @@ def read_answer(
 
 
 def _read(text: str, columns: Callable[[], Sequence[str]]) -> Words | Failure | None:
+    """Return the values in whichever style the text has, a failure, or None if it has neither."""
     if (structured := read_structured(text)) is not None:
         return structured
     if raw := re.search(r"^# Primal solution values\s+(\w+)(.*?)(?:^# Rows|\Z)", text, re.M | re.S):
@@ -100,7 +105,7 @@ def _read(text: str, columns: Callable[[], Sequence[str]]) -> Words | Failure | 
 
 
 def _highs_raw(section: str) -> Words:
-    """A negative number of columns marks the sparse style, which lists no zeros."""
+    """Return the values in HiGHS's raw style. A negative number of columns means that zeros are left out."""
     header = re.search(r"^# Columns (-?[0-9]+).*", section, re.MULTILINE)
     if header is None:
         raise ValueError("it has no `# Columns` line")
@@ -112,7 +117,7 @@ def _highs_raw(section: str) -> Words:
 
 
 def _highs_pretty(text: str) -> Iterator[tuple[str, str]]:
-    """Each line ends in the primal value, maybe a dual value and a type, and the name."""
+    """Yield each name and value in HiGHS's pretty style, where the value is a line's fourth number."""
     table = re.search(r"^Columns\s+(Index +Status[^\n]*)(.*?)(?:^Rows|\Z)", text, re.MULTILINE | re.DOTALL)
     for line in table[2].strip().splitlines() if table else ():
         numbers = [word for word in line.split() if re.fullmatch(rf"{_NUMBER}|[-+]?inf", word)]
@@ -121,7 +126,7 @@ def _highs_pretty(text: str) -> Iterator[tuple[str, str]]:
 
 
 def _cplex_xml(text: str) -> Words:
-    """Of a pool of solutions, the first is the incumbent."""
+    """Return the values in CPLEX's XML. Of a pool of solutions, the first is the incumbent."""
     first, end, _ = text.partition("</CPLEXSolution>")
     if not end:
         raise ValueError("it has no `</CPLEXSolution>`")
@@ -132,12 +137,14 @@ def _cplex_xml(text: str) -> Words:
 
 
 def _by_position(numbers: Sequence[str], names: Sequence[str]) -> Words:
+    """Return the values of a style that lists one for each column, without names."""
     if len(numbers) != len(names):
         raise ValueError(f"it has {len(numbers)} columns, and the model has {len(names)}")
     return dict(zip(names, numbers, strict=True))
 
 
 def _smt_words(text: str) -> Words:
+    """Return the term that an SMT solver's model gives to each symbol."""
     definitions = _DEFINITION.findall(text)
     if definitions and "(error" not in text and text.count("(") != text.count(")"):
         raise ValueError("its parentheses do not balance")
@@ -145,7 +152,7 @@ def _smt_words(text: str) -> Words:
 
 
 def smt_number(term: str) -> Fraction:
-    """The value of an SMT-LIB constant: a truth value, or a numeral under ``-``, ``/`` and ``to_real``."""
+    """Return the value of an SMT-LIB truth value, or of a numeral under ``-``, ``/`` and ``to_real``."""
     if term in ("true", "false"):
         return Fraction(term == "true")
     numerals = [Fraction(numeral) for numeral in re.findall(r"[0-9]+(?:\.[0-9]+)?", term)]
@@ -156,6 +163,7 @@ def smt_number(term: str) -> Fraction:
 
 
 def _value(word: str) -> float:
+    """Return the finite number that a word stands for in any of the styles, or raise ValueError."""
     if word.lower() in ("true", "false"):
         return float(word.lower() == "true")
     value = float(smt_number(word) if "(" in word or "/" in word else word)

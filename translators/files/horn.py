@@ -12,7 +12,7 @@ _SORTS = {Sort.BOOL: "Bool", Sort.INT: "Int", Sort.REAL: "Real"}
 
 
 def horn_lines(clauses: HornClauses) -> Iterator[str]:
-    """A script that is ``sat`` exactly when the task has no plan."""
+    """Yield the lines of a script that is ``sat`` exactly when the task has no plan."""
     yield "; These Horn clauses are satisfiable exactly when the task has no plan.\n(set-logic HORN)\n"
     names = Printer(clauses.variables).names
     for position, value in enumerate(clauses.values):
@@ -24,7 +24,7 @@ def horn_lines(clauses: HornClauses) -> Iterator[str]:
 
 
 def horn_assertions(clauses: HornClauses) -> Iterator[str]:
-    """Declares the predicate, and asserts the three clauses."""
+    """Yield the declaration of the invariant's predicate, and the three clauses: start, step and goal."""
     printer, size = Printer(clauses.variables), len(clauses.values)
     sorts = [_SORTS[variable.sort] for variable in clauses.variables]
     binders = " ".join(f"({name} {sort})" for name, sort in zip(printer.names, sorts, strict=True))

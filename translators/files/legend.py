@@ -9,8 +9,9 @@ the PDDL. The others give a stem, as in ``b_do_pick_up_d_c1@3``, and its action,
 runs them. Names are percent-encoded, and a long one goes on in ``boxplan-more`` lines, because some readers
 limit the length of a line. ``boxplan-undefined zero`` says that the PDDL was read with ``--undefined zero``.
 
-Version 2 adds the kind ``stages``, the line ``boxplan-complete yes``, and ``boxplan-always`` lines, each of
-which has a side condition as JSON. A file that needs none of these is written as version 1.
+Version 2 adds the kind ``stages`` and two more lines. ``boxplan-complete yes`` says that the model covers
+plans of every length, and ``boxplan-complete cheaper`` that it covers all that are cheaper than its limit.
+Each ``boxplan-always`` has a side condition as JSON. A file that needs none of these is of version 1.
 """
 
 import json
@@ -42,6 +43,7 @@ class Legend:
     task_digest: str | None = None
     undefined: str | None = None
     is_complete: bool = False
+    has_cost_limit: bool = False
     always: Sequence[str] = ()
 
     def comments(self) -> Iterator[str]:
@@ -53,7 +55,7 @@ class Legend:
         if self.undefined:
             yield f"boxplan-undefined {self.undefined}"
         if self.is_complete:
-            yield "boxplan-complete yes"
+            yield f"boxplan-complete {'cheaper' if self.has_cost_limit else 'yes'}"
         for condition in self.always:
             yield from _wrapped("boxplan-always", condition)
         for stem, name in self.actions.items():
@@ -99,13 +101,15 @@ def read_legend(path: FilePath) -> Legend:
             continued = entries[tag] if tag in ("always", "action") else None
         else:
             raise InputError(f"{path}: the comment `boxplan-{tag} {rest}` is out of place")
+    coverage = entries["complete"][-1].strip() if entries["complete"] else None
     named = [entry.partition(" ") for entry in entries["action"]]
     return Legend(
         kind,
         {stem: unquote(name) for stem, _, name in named},
         task_digest=entries["task"][-1].strip() if entries["task"] else None,
         undefined="zero" if entries["undefined"] else None,
-        is_complete="yes" in map(str.strip, entries["complete"]),
+        is_complete=coverage in ("yes", "cheaper"),
+        has_cost_limit=coverage == "cheaper",
         always=[unquote(entry) for entry in entries["always"]],
     )
 

@@ -20,15 +20,17 @@ from ..names import decimal, row_symbols, symbols
 # HiGHS ignores coefficients up to 1e-9 and refuses those from 1e15. Others have similar limits.
 _SMALLEST, _LARGEST = Fraction(1, 10**6), 10**14
 _WIDEST_RATIO = 10**9
+"""Where a row's numbers are further apart than this, solvers may call a feasible program infeasible."""
 RISKY_COEFFICIENT = 10**6
+"""From here on, the usual integrality tolerance of 1e-6 can change a row by a whole unit."""
 _LINE_WIDTH = 120
 
 
 def for_floats(program: LinearProgram, *, relax: bool = False) -> LinearProgram:
-    """The program as floating-point solvers can take it: no constant cost, no empty row, no extreme number.
+    """Return the program as floating-point solvers take it: no constant cost, empty row or extreme number.
 
-    A row that no scaling brings into range raises InputError, or with ``relax`` is dropped. So then is a
-    row whose numbers are so far apart that solvers may call a feasible program infeasible.
+    A row that no scaling brings into range raises InputError, or with ``relax`` is dropped. So then is a row
+    whose numbers are so far apart that solvers may call a feasible program infeasible.
     """
     one = len(program.columns)
     columns = [_widened(column) for column in program.columns]
@@ -61,6 +63,7 @@ def for_floats(program: LinearProgram, *, relax: bool = False) -> LinearProgram:
 
 
 def _widened(column: ModelVariable) -> ModelVariable:
+    """Return the column with its bounds rounded outwards to numbers that floats hold."""
     lower, upper = column.domain
     if type(lower) is type(upper) is int and -_LARGEST <= lower <= upper <= _LARGEST:
         return column
@@ -69,6 +72,7 @@ def _widened(column: ModelVariable) -> ModelVariable:
 
 
 def _short_lower(lower: End) -> End:
+    """Return a lower bound that is no higher, has at most nine decimals, and is in range or infinite."""
     if isinstance(lower, float) or lower < -_LARGEST:
         return -math.inf
     return round_down(min(lower, _LARGEST), Fraction(1, 10**9))
@@ -79,7 +83,7 @@ def _size(number: Number) -> Number:
 
 
 def _in_whole_numbers(row: Row) -> Row:
-    """The row's least whole multiple, if that is moderate. Floats hold it exactly, as they do not 0.001."""
+    """Return the row's least whole multiple if that is moderate, since floats hold it exactly."""
     weights = [weight for _, weight in row.terms]
     unit = common_divisor([row.bound, *weights])
     if not weights or unit == 1 or _size(row.bound) > unit * _LARGEST:
@@ -91,19 +95,23 @@ def _in_whole_numbers(row: Row) -> Row:
 
 
 def _is_tame(row: Row) -> bool:
-    """A cut is not worth any risk."""
+    """Return whether a cut's numbers are moderate and close together. Any other is not worth the risk."""
     sizes = [_size(weight) for _, weight in row.terms]
     return min(sizes) >= _SMALLEST and max(*sizes, _size(row.bound)) < RISKY_COEFFICIENT * min(1, *sizes)
 
 
 def _is_lopsided(row: Row) -> bool:
-    """Where numbers will be rounded, a large bound counts too: its error outgrows the solver's tolerance."""
+    """Return whether the row's numbers are too far apart for a solver to be trusted with it.
+
+    Where numbers will be rounded, a large bound counts too: its error outgrows the solver's tolerance.
+    """
     sizes = [_size(weight) for _, weight in row.terms]
     is_whole = all(number.denominator == 1 for number in (row.bound, *sizes))
     return max(*sizes, 0 if is_whole else _size(row.bound)) >= _WIDEST_RATIO * min(sizes)
 
 
 def _scaled(row: Row) -> Row | None:
+    """Return a multiple of the row whose numbers are in range, and if possible short decimals, or None."""
     numbers = [weight for _, weight in row.terms]
     if all(type(n) is int and -_LARGEST <= n <= _LARGEST for n in (*numbers, row.bound)):
         return row
@@ -125,6 +133,7 @@ def _scaled(row: Row) -> Row | None:
 
 
 def _out_of_range(what: str, terms: Sequence[tuple[int, Number]], columns: Sequence[ModelVariable]) -> str:
+    """Return the error message for a row or objective that no scaling brings into range."""
     name = columns[max(terms, key=lambda term: _size(term[1]))[0]].name
     return (
         f"{what} {name} has numbers outside the range from 1e-6 to 1e14, where MILP solvers give wrong "
@@ -133,7 +142,7 @@ def _out_of_range(what: str, terms: Sequence[tuple[int, Number]], columns: Seque
 
 
 def _digits(value: End) -> str:
-    """Exact if that is short. Otherwise the nearest float, which is all that a reader keeps."""
+    """Return the number's exact digits if they are few, or else the nearest float, as a reader keeps it."""
     if type(value) is int:
         return str(value)
     text = None if isinstance(value, float) else decimal(value)
@@ -141,7 +150,7 @@ def _digits(value: End) -> str:
 
 
 def lp_lines(program: LinearProgram, comments: Iterable[str] = ()) -> Iterator[str]:
-    """The program must come from ``for_floats``."""
+    """Yield the text of a file in the CPLEX LP format. The program must come from ``for_floats``."""
     names = symbols(program.columns)
     yield from (f"\\ {comment}\n" for comment in comments)
     yield f"Minimize\n cost:{_lp_sum(program.objective.terms, names)}\nSubject To\n"
@@ -164,7 +173,7 @@ def lp_lines(program: LinearProgram, comments: Iterable[str] = ()) -> Iterator[s
 
 
 def _lp_sum(terms: Sequence[tuple[int, Number]], names: Sequence[str], width: int = 0) -> str:
-    """Some readers stop at 255 characters a line."""
+    """Return a sum that begins at column ``width``, in short lines: some readers stop at 255 characters."""
     parts = []
     for column, weight in terms:
         sign, size = (" + ", weight) if weight >= 0 else (" - ", -weight)
@@ -178,7 +187,10 @@ def _lp_sum(terms: Sequence[tuple[int, Number]], names: Sequence[str], width: in
 
 
 def mps_lines(program: LinearProgram, comments: Iterable[str] = ()) -> Iterator[str]:
-    """The program must come from ``for_floats``. Short names keep to the fixed format's columns."""
+    """Yield the text of a free MPS file. The program must come from ``for_floats``.
+
+    Short names are padded to the fixed format's columns, by which some readers guess the format.
+    """
     names = [f"{name:8}" for name in symbols(program.columns)]
     yield from (f"* {comment}\n" for comment in comments)
     yield "NAME          boxplan\nROWS\n N  cost\n"
@@ -207,7 +219,7 @@ def mps_lines(program: LinearProgram, comments: Iterable[str] = ()) -> Iterator[
 
 
 def _mps_bounds(name: str, variable: ModelVariable) -> str:
-    """Both ends are always given, because readers disagree on the defaults of integer columns."""
+    """Return the lines for both of a column's bounds, since readers disagree on the defaults of integers."""
     lower, upper = variable.domain
     if variable.sort is Sort.BOOL:
         return f" BV BND       {name}\n"

@@ -18,7 +18,7 @@ _LARGEST = 2**62
 
 
 def minizinc_lines(plain: Model, comments: Iterable[str] = ()) -> Iterator[str]:
-    """The model must come from ``to_whole``. It minimises ``cost``, scaled to whole numbers if need be."""
+    """Yield the text of a model from ``to_whole``. It minimises ``cost``, scaled to whole numbers."""
     names = [f"'{symbol}'" for symbol in symbols(plain.variables)]
     yield from (f"% {comment}\n" for comment in comments)
     for name, variable in zip(names, plain.variables, strict=True):
@@ -38,7 +38,7 @@ def minizinc_lines(plain: Model, comments: Iterable[str] = ()) -> Iterator[str]:
 
 
 def largest_number(plain: Model) -> Number:
-    """No sum in the file gets larger. One beyond MiniZinc's own integers raises InputError."""
+    """Return a number that no sum in the file exceeds. One beyond MiniZinc's integers raises InputError."""
     sizes = [max(1, math.ceil(max(-v.domain.lower, v.domain.upper))) for v in plain.variables]
     compared = [leaf for part in plain.constraints for leaf in leaves(part) if isinstance(leaf, Comparison)]
     sums = [plain.objective, *map(Linear.of, range(len(sizes))), *[leaf.expression for leaf in compared]]
@@ -61,6 +61,7 @@ def largest_number(plain: Model) -> Number:
 
 
 def _formula(condition: Condition, names: Sequence[str]) -> str:
+    """Return the condition in MiniZinc's syntax."""
     if isinstance(condition, Literal):
         return f"{names[condition.variable]} = {int(condition.positive)}"
     if isinstance(condition, Comparison):
@@ -74,5 +75,6 @@ def _formula(condition: Condition, names: Sequence[str]) -> str:
 
 
 def _sum(expression: Linear, names: Sequence[str]) -> str:
+    """Return the expression's terms in MiniZinc's syntax, without its constant."""
     parts = [names[v] if weight == 1 else f"{as_text(weight)} * {names[v]}" for v, weight in expression.terms]
     return f"sum([{', '.join(parts)}])" if len(parts) > 8 else " + ".join(parts) or "0"

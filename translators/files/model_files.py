@@ -40,6 +40,7 @@ class ModelFile:
 
 
 def format_of(path: FilePath) -> str:
+    """Return the format that the file's suffix picks, or raise InputError."""
     suffix = Path(path).suffix.lower()[1:]
     if suffix not in FORMATS:
         raise InputError(f"{path}: the name must end in .smt2, .lp, .mps or .mzn, which picks the format")
@@ -63,6 +64,7 @@ def write_model(
     legend = replace(
         _legend("stages" if encoding.steps == "stages" else "horizon", model, counters, task),
         is_complete=encoding.is_complete and not is_narrowed,
+        has_cost_limit=encoding.cost_limit is not None,
         always=[condition_text(condition, task) for condition in encoding.kept],
     )
     lines, written, program = _render(format_of(path), model, legend, minimize)
@@ -94,6 +96,7 @@ def write_with_legend(
 
 
 def _legend(kind: str, model: Model, counters: Mapping[str, int], task: Task | None) -> Legend:
+    """Return the legend that maps the stem of each action's counter to the action."""
     names = symbols(model.variables)
     stems = {stem_of(names[variable]): action for action, variable in counters.items()}
     digest = task.source.digest() if task and task.source else None
@@ -105,7 +108,7 @@ def _render(
 ) -> tuple[Iterable[str], ModelFile, LinearProgram | None]:
     """Return the file's lines, a summary of it, and the linear program if it is a MILP.
 
-    A model of action counts is a relaxation already, so it may lose the rows that a MILP cannot hold.
+    A model of all cheaper plans matters for being infeasible, so it may lose rows that a MILP cannot hold.
     """
     if format == "smt2":
         lines = smtlib_lines(model, comments=legend.comments(), minimize=minimize)
@@ -116,7 +119,7 @@ def _render(
             format, len(plain.variables), len(plain.constraints), False, largest_number(plain)
         )
         return minizinc_lines(plain, legend.comments()), written, None
-    relax = legend.kind == "counts"
+    relax = legend.kind == "counts" or legend.has_cost_limit
     program = for_floats(to_rows(model, relax=relax), relax=relax)
     largest = max((max(weight, -weight) for row in program.rows for _, weight in row.terms), default=0)
     written = ModelFile(format, len(program.columns), len(program.rows), program.is_relaxed, largest)

@@ -18,7 +18,7 @@ _SORTS = {Sort.BOOL: "Bool", Sort.INT: "Int", Sort.REAL: "Real"}
 
 
 def smtlib_lines(model: Model, *, comments: Iterable[str] = (), minimize: bool = False) -> Iterator[str]:
-    """A script with one ``check-sat``. It defines ``cost``, which ``minimize`` hands to Z3's optimiser."""
+    """Yield a script with one ``check-sat``. It defines ``cost``, which ``minimize`` has Z3 minimise."""
     plain = to_clauses(model, for_any_solution=not minimize)
     printer = Printer(plain.variables, symbols([*model.variables, *plain.variables[len(model.variables) :]]))
     is_real = printer.is_real(plain.objective)
@@ -34,6 +34,7 @@ def smtlib_lines(model: Model, *, comments: Iterable[str] = (), minimize: bool =
 
 
 def logic_of(model: Model) -> str:
+    """Return the name of the narrowest SMT-LIB logic that holds the model."""
     sorts = {variable.sort for variable in model.variables}
     if Sort.REAL not in sorts and is_whole(model.objective):
         return "QF_LIA"
@@ -41,11 +42,12 @@ def logic_of(model: Model) -> str:
 
 
 def is_whole(expression: Linear) -> bool:
+    """Return whether the expression's weights and constant are all integers."""
     return expression.constant.denominator == 1 and all(w.denominator == 1 for _, w in expression.terms)
 
 
 def without_fractions(expression: Linear) -> Linear:
-    """The least positive multiple of the expression that has whole numbers only."""
+    """Return the least positive multiple of the expression that has whole numbers only."""
     scale = math.lcm(expression.constant.denominator, *[w.denominator for _, w in expression.terms])
     return expression if scale == 1 else expression * scale
 
@@ -63,18 +65,20 @@ class Printer:
         self._printed: dict[int, tuple[str, Comparison]] = {}
 
     def assertions(self, constraints: Iterable[Condition]) -> Iterator[str]:
-        """Declares the variables with their domains, and asserts the constraints."""
+        """Yield the declarations of the variables, and an assertion for each constraint."""
         yield from self.declarations()
         for constraint in constraints:
             yield f"(assert {self.formula(constraint)})\n"
 
     def declarations(self) -> Iterator[str]:
+        """Yield the declaration of each variable, and assertions of its bounds."""
         for name, variable in zip(self.names, self.variables, strict=True):
             yield f"(declare-const {name} {_SORTS[variable.sort]})\n"
             if variable.sort is not Sort.BOOL:
                 yield from self._domain(name, variable)
 
     def formula(self, condition: Condition) -> str:
+        """Return the condition as an SMT-LIB formula."""
         if type(condition) is Literal:
             name = self.names[condition.variable]
             return name if condition.positive else f"(not {name})"
@@ -88,10 +92,11 @@ class Printer:
         return _apply("and", parts, "true") if isinstance(condition, And) else _apply("or", parts, "false")
 
     def is_real(self, expression: Linear) -> bool:
-        """Whether the expression's value needs the sort Real."""
+        """Return whether the expression's value needs the sort Real."""
         return self._reads_real(expression) or not is_whole(expression)
 
     def term(self, expression: Linear, is_real: bool) -> str:
+        """Return the expression as an SMT-LIB term of the sort Real, or else Int."""
         parts = [self._product(variable, weight, is_real) for variable, weight in expression.terms]
         parts += [self._numeral(expression.constant, is_real)] if expression.constant else []
         return _apply("+", parts, self._numeral(0, is_real))
@@ -108,6 +113,7 @@ class Printer:
         return self._is_all_real or Sort.REAL in [self._sorts[variable] for variable, _ in expression.terms]
 
     def _comparison(self, comparison: Comparison) -> str:
+        """Return the comparison with each term on the side where its weight is positive."""
         is_real = self._reads_real(comparison.expression)
         expression = comparison.expression if is_real else without_fractions(comparison.expression)
         left, right = [], []
@@ -124,6 +130,7 @@ class Printer:
         return f"({comparison.relation} {_apply('+', left, zero)} {_apply('+', right, zero)})"
 
     def _product(self, variable: int, weight: Number, is_real: bool) -> str:
+        """Return the term for a weight times a variable, where a Boolean counts as 0 or 1."""
         name, sort = self.names[variable], self._sorts[variable]
         if sort is Sort.BOOL:
             return f"(ite {name} {self._numeral(weight, is_real)} {self._numeral(0, is_real)})"
@@ -132,7 +139,10 @@ class Printer:
         return name if weight == 1 else f"(* {self._numeral(weight, is_real)} {name})"
 
     def _numeral(self, value: Number, is_real: bool) -> str:
-        """QF_LRA allows only numerals in a quotient. Where there are integers, ``/`` needs decimals."""
+        """Return the number as a term of the sort Real, or else Int.
+
+        QF_LRA allows only numerals in a quotient. Where there are integers, ``/`` needs decimals.
+        """
         size = -value if value < 0 else value
         if size.denominator == 1:
             text = as_text(size) + (".0" if is_real else "")
@@ -145,4 +155,5 @@ class Printer:
 
 
 def _apply(operator: str, parts: list[str], empty: str) -> str:
+    """Return the operator applied to the parts, a lone part as it is, or ``empty`` for none."""
     return f"({operator} {' '.join(parts)})" if len(parts) > 1 else parts[0] if parts else empty

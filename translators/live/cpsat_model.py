@@ -1,4 +1,4 @@
-"""A horizon model as a live ``CpModel`` of OR-Tools' CP-SAT."""
+"""An encoding as a live ``CpModel`` of OR-Tools' CP-SAT."""
 
 from __future__ import annotations
 
@@ -153,6 +153,7 @@ class CpsatModel:
             )
 
     def _expression(self, value: Linear) -> Any:
+        """Return CP-SAT's form of an expression with whole weights: a lone variable as that variable."""
         from ortools.sat.python import cp_model
 
         if not value.terms:
@@ -180,5 +181,5 @@ def _program(plain: Model, declared: int = 0) -> cpsat_proto.WholeProgram:
 
 
 def to_cpsat(encoding: Encoding) -> CpsatModel:
-    """The encoding as a CP-SAT model, to which you can add your own constraints."""
+    """Return the encoding as a CP-SAT model, to which you can add your own constraints."""
     return CpsatModel(encoding)

@@ -63,6 +63,8 @@ def to_cpsat(model: Model, declared: int = 0) -> WholeProgram:
 
 
 class _Writer:
+    """Collects the lines of the text, and the largest sums that they can give rise to."""
+
     def __init__(self, model: Model, declared: int) -> None:
         self._declared = declared
         self.lines: list[str] = []
@@ -81,7 +83,7 @@ class _Writer:
             raise NotWhole("the domains are too wide")
 
     def enforce(self, condition: Condition, guards: Sequence[int]) -> None:
-        """The condition holds wherever all of the guards do."""
+        """Add constraints under which the condition holds wherever all of the guards do."""
         if isinstance(condition, And):
             for part in condition.parts:
                 self.enforce(part, guards)
@@ -100,7 +102,7 @@ class _Writer:
                 )
 
     def whole_terms(self, expression: Linear) -> tuple[Number, str, int]:
-        """A unit, the terms in that unit, and a number that the size of their sum stays below."""
+        """Return a unit, the text of the terms in that unit, and a number above the size of their sum."""
         unit = common_divisor(weight for _, weight in expression.terms) or 1
         variables = [variable for variable, _ in expression.terms]
         weights = [weight // unit for _, weight in expression.terms]
@@ -112,6 +114,7 @@ class _Writer:
         return unit, f"vars:{variables} coeffs:{weights}", reach
 
     def _compare(self, comparison: Comparison, guards: Sequence[int]) -> None:
+        """Add the comparison as a linear constraint whose sum must lie in a domain."""
         unit, terms, reach = self.whole_terms(comparison.expression)
         below, remainder = divmod(-comparison.expression.constant, unit)
         least = below + 1 if remainder or comparison.relation == ">" else below
@@ -119,12 +122,14 @@ class _Writer:
         self._add(f"linear{{{terms} domain:[{lower},{upper}]}}" if lower <= upper else "bool_or{}", guards)
 
     def _selector(self, condition: Condition) -> int:
+        """Return a Boolean variable that implies the condition."""
         if condition not in self._selectors:
             self._selectors[condition] = self._declare(0, 1)
             self.enforce(condition, [self._selectors[condition]])
         return self._selectors[condition]
 
     def _declare(self, lower: int, upper: int) -> int:
+        """Declare a variable, and return its index. An empty domain makes the model infeasible."""
         if lower > upper:
             self._add("bool_or{}", ())
         if len(self._sizes) >= self._declared:
@@ -137,4 +142,5 @@ class _Writer:
 
 
 def _reference(literal: Literal) -> int:
+    """Return CP-SAT's number for a literal: the variable's index, or its complement for a negation."""
     return literal.variable if literal.positive else ~literal.variable

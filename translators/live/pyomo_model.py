@@ -1,4 +1,4 @@
-"""A horizon model as a live Pyomo ``ConcreteModel``."""
+"""An encoding as a live Pyomo ``ConcreteModel``."""
 
 from __future__ import annotations
 
@@ -109,6 +109,7 @@ class PyomoModel:
         return columns
 
     def _expression(self, value: Linear) -> Any:
+        """Return Pyomo's form of an expression: a variable itself where it is only that, or a constant."""
         if (variable := lone_variable(value)) is not None:
             return self._columns[variable]
         if value.terms:
@@ -127,5 +128,5 @@ def _sum(terms: Sequence[tuple[int, Number]], columns: Sequence[Any]) -> Any:
 
 
 def to_pyomo(encoding: Encoding) -> PyomoModel:
-    """The encoding as a MILP in Pyomo, to which you can add your own constraints."""
+    """Return the encoding as a MILP in Pyomo, to which you can add your own constraints."""
     return PyomoModel(encoding)

@@ -1,4 +1,4 @@
-"""A horizon model as live pySMT formulas, in pySMT's current environment."""
+"""An encoding as live pySMT formulas, in pySMT's current environment."""
 
 from __future__ import annotations
 
@@ -92,11 +92,12 @@ class PysmtModel:
         return self._formula(all_of(Linear.of(variable).equals(times) for variable, times in runs))
 
     def plan(self, solution: Any) -> Plan:
-        """The plan in a pySMT model, or in a solver that has just answered sat."""
+        """Return the plan in a pySMT model, or in a solver that has just answered sat."""
         counters = [variable for step in self.encoding.runs for variable in step.values()]
         return self.encoding.plan({v: int(solution.get_py_value(self._symbols[v])) for v in counters})
 
     def _is_positive(self, value: Linear) -> Any:
+        """Return the formula that says that a truth value or a count is 1 or more."""
         return self._formula(in_state(Literal(0), [value], self.encoding.model))
 
     def _formula(self, condition: Condition) -> Any:
@@ -119,6 +120,7 @@ class PysmtModel:
         )
 
     def _is_real(self, expression: Linear) -> bool:
+        """Return whether the expression's term needs the sort Real."""
         reads_real = any(self._sorts[variable] is Sort.REAL for variable, _ in expression.terms)
         return self._is_all_real or reads_real or not is_whole(expression)
 
@@ -129,6 +131,7 @@ class PysmtModel:
         return self._make.Plus(parts)
 
     def _product(self, variable: int, weight: Number, is_real: bool) -> Any:
+        """Return the term for a weight times a variable, where a Boolean counts as 0 or 1."""
         symbol, factor = self._symbols[variable], self._number(weight, is_real)
         if self._sorts[variable] is Sort.BOOL:
             return self._make.Ite(symbol, factor, self._number(0, is_real))
@@ -140,10 +143,11 @@ class PysmtModel:
 
 
 def to_pysmt(encoding: Encoding, environment: Any = None) -> PysmtModel:
-    """The encoding as pySMT formulas, to which you can add your own."""
+    """Return the encoding as pySMT formulas, to which you can add your own."""
     return PysmtModel(encoding, environment)
 
 
 def _sides(value: Linear, lower: Number | float, upper: Number | float) -> list[Condition]:
+    """Return a comparison for each finite bound of the value."""
     sides = [] if isinstance(lower, float) else [value >= lower]
     return sides if isinstance(upper, float) else [*sides, value <= upper]

@@ -43,6 +43,7 @@ from ...tasks.numbers import Number, common_divisor, exact, round_down, round_up
 from ..names import split_step
 
 _BIG_M_STEP = Fraction(1, 1000)
+"""A fractional big-M is rounded up to a multiple of this."""
 
 
 class UnboundedBigM(InputError):
@@ -75,7 +76,10 @@ class LinearProgram:
 
 
 def to_rows(model: Model, *, relax: bool = False) -> LinearProgram:
-    """Where no finite big-M exists, raises UnboundedBigM, or with ``relax`` drops the row."""
+    """Return the model as a linear program.
+
+    Where a row has no finite big-M, raise UnboundedBigM, or with ``relax`` drop the row.
+    """
     lowering = _Lowering(model, relax)
     for position, constraint in enumerate(model.constraints):
         lowering.name = model.constraint_names.get(position, "")
@@ -100,6 +104,8 @@ def to_rows(model: Model, *, relax: bool = False) -> LinearProgram:
 
 
 class _Lowering:
+    """A linear program under construction. The rows that are added get the current ``name``."""
+
     def __init__(self, model: Model, relax: bool) -> None:
         self.program = LinearProgram([_with_whole_ends(v) for v in model.variables], model.objective)
         self.domains = [column.domain for column in self.program.columns]
@@ -109,7 +115,7 @@ class _Lowering:
         self._written: set[Row] = set()
 
     def enforce(self, condition: Condition, escape: Linear = ZERO) -> None:
-        """Adds rows that make the condition hold wherever ``escape`` is 0."""
+        """Add rows that make the condition hold wherever ``escape`` is 0."""
         if isinstance(condition, Comparison):
             self._compare(condition, escape)
         elif isinstance(condition, Literal):
@@ -121,7 +127,10 @@ class _Lowering:
             self._disjoin(condition, escape)
 
     def add(self, expression: Linear, is_equation: bool = False) -> None:
-        """Each row once: with two copies of a limit on the objective, SCIP can go beyond it."""
+        """Add the row ``expression >= 0``, or ``= 0``, unless it is trivial or there already.
+
+        With two copies of a limit on the objective, SCIP can go beyond it.
+        """
         row = Row(expression.terms, -expression.constant, is_equation)
         if (row.terms or row.bound > 0 or (is_equation and row.bound)) and row not in self._written:
             self._written.add(row)
@@ -129,7 +138,7 @@ class _Lowering:
             self.program.row_names.append(self.name)
 
     def at_least_zero(self, expression: Linear, escape: Linear, least: End) -> None:
-        """``expression >= 0`` unless the escape is open, where the expression is at least ``least``."""
+        """Add a row for ``expression >= 0`` unless the escape is open. ``least`` is its least value."""
         if least >= 0:
             return
         if not isinstance(least, float):
@@ -138,7 +147,7 @@ class _Lowering:
             self.give_up(expression)
 
     def give_up(self, expression: Linear) -> None:
-        """Deals with a row that would need the least value of an expression that has none."""
+        """Raise UnboundedBigM for an expression without a least value, or note that its row is dropped."""
         if not self.relax:
             raise UnboundedBigM(
                 f"a MILP needs {self._missing_bound(expression)} for a big-M, and none is known; "
@@ -147,6 +156,7 @@ class _Lowering:
         self.program.is_relaxed = True
 
     def _compare(self, comparison: Comparison, escape: Linear) -> None:
+        """Add rows that make the comparison hold wherever ``escape`` is 0."""
         is_equation = comparison.relation == "="
         if escape == ZERO:
             closed = self.closed(comparison) if comparison.relation == ">" else comparison.expression
@@ -159,7 +169,10 @@ class _Lowering:
             self.at_least_zero(-expression, escape, -most)
 
     def closed(self, comparison: Comparison) -> Linear:
-        """The expression to compare with 0 by ``>=`` or ``=``. Over integers, its constant is rounded."""
+        """Return the expression to compare with 0 by ``>=`` or ``=``. Over integers, it is rounded.
+
+        A strict comparison over reals simply loses its strictness, which relaxes the program.
+        """
         expression, is_strict = comparison.expression, comparison.relation == ">"
         step = self._step(expression)
         if not step:
@@ -171,14 +184,17 @@ class _Lowering:
         return Linear(expression.terms, exact(constant - step) if is_boundary else constant)
 
     def _step(self, expression: Linear) -> Number:
-        """What the sum of the terms is always a multiple of, or 0."""
+        """Return a number of which the sum of the expression's terms is always a multiple, or 0."""
         columns = self.program.columns
         if any(columns[variable].sort is Sort.REAL for variable, _ in expression.terms):
             return 0
         return common_divisor(weight for _, weight in expression.terms)
 
     def _disjoin(self, disjunction: Or, escape: Linear) -> None:
-        """All parts but one widen the escape, so ``k`` comparisons need at most ``k - 1`` new binaries."""
+        """Add rows that make some part of the disjunction hold wherever ``escape`` is 0.
+
+        All parts but one widen the escape, so ``k`` comparisons need at most ``k - 1`` new binaries.
+        """
         escapes, undecided = [escape], []
         for part in disjunction.parts:
             truth = self._truth(part)
@@ -197,7 +213,10 @@ class _Lowering:
             self.add(Linear.sum(escapes) - 1)
 
     def _truth(self, condition: Condition) -> Linear | None:
-        """A whole expression that is positive where the condition holds and 0 elsewhere, if one is free."""
+        """Return a whole expression that is positive where the condition holds and 0 elsewhere.
+
+        It is None if that would take a new column.
+        """
         if isinstance(condition, Literal):
             return indicator(condition)
         if not isinstance(condition, Comparison):
@@ -217,7 +236,7 @@ class _Lowering:
         return (condition.expression - least) * Fraction(1, step) if holds_next else None
 
     def _selector(self, condition: Condition) -> Linear:
-        """A binary that implies the condition. It can always be set to the condition's truth value."""
+        """Return a binary that implies the condition. It can always take the condition's truth value."""
         if condition not in self.selectors:
             opposite = self.selectors.get(negate(condition))
             selector = self.new_column(Sort.BOOL, Interval(0, 1)) if opposite is None else 1 - opposite
@@ -226,11 +245,13 @@ class _Lowering:
         return self.selectors[condition]
 
     def new_column(self, sort: Sort, domain: Interval, name: str = "case") -> Linear:
+        """Add an auxiliary column, and return it as an expression."""
         self.program.columns.append(ModelVariable(f"{name} {len(self.domains)}", sort, domain))
         self.domains.append(domain)
         return Linear.of(len(self.domains) - 1)
 
     def _missing_bound(self, expression: Linear) -> str:
+        """Return words for the bound whose lack leaves the expression without a least value."""
         for variable, weight in expression.terms:
             if isinstance(self.domains[variable][weight < 0], float):
                 side = "an upper" if weight < 0 else "a lower"
@@ -239,6 +260,7 @@ class _Lowering:
 
 
 def _lower_choice(choice: Choice, lowering: _Lowering) -> None:
+    """Add the equation that one option holds, and one row for all options that bound the same expression."""
     lowering.add(count_true([option.literal for option in choice]) - 1, is_equation=True)
     step = split_step(lowering.name)[1]
 
@@ -272,7 +294,7 @@ def _lower_choice(choice: Choice, lowering: _Lowering) -> None:
 
 
 def switch_rows(switch: Switch) -> list[Condition]:
-    """If every guard is known to flip the value, this is one equation, as in a network flow."""
+    """Return linear constraints for a switch: one flow equation if every guard is known to flip the value."""
     raised, set_ = count_true(switch.raisers), count_true(switch.setters)
     lowered, cleared = count_true(switch.lowerers), count_true(switch.clearers)
     excess = Linear.combine(((1, switch.after), (-1, switch.before), (-1, raised), (1, lowered)))
@@ -284,6 +306,7 @@ def switch_rows(switch: Switch) -> list[Condition]:
 
 
 def _lower_sum(guarded: GuardedSum, lowering: _Lowering) -> None:
+    """Add the equation of a guarded sum, with a product column for each amount that is not constant."""
     parts: list[tuple[Number, Linear]] = [(-1, guarded.total)]
     for addend in guarded.addends:
         is_on = count_true(addend.guards)
@@ -295,7 +318,7 @@ def _lower_sum(guarded: GuardedSum, lowering: _Lowering) -> None:
 
 
 def _product(addend: Addend, is_on: Linear, lowering: _Lowering) -> Linear:
-    """A column that equals the amount if ``is_on`` is 1, and 0 if it is 0."""
+    """Return a column that is the amount if ``is_on`` is 1 and else 0, by McCormick's four rows."""
     anywhere = value_range(addend.amount, lowering.domains)
     when_on = addend.within.meet(anywhere)
     product = lowering.new_column(Sort.REAL, when_on.hull(Interval(0, 0)), "amount")
@@ -310,6 +333,7 @@ def _product(addend: Addend, is_on: Linear, lowering: _Lowering) -> Linear:
 
 
 def _with_whole_ends(variable: ModelVariable) -> ModelVariable:
+    """Return the variable with its bounds rounded inwards if it is an integer."""
     lower, upper = variable.domain
     if variable.sort is Sort.REAL or not (isinstance(lower, Fraction) or isinstance(upper, Fraction)):
         return variable
@@ -319,5 +343,5 @@ def _with_whole_ends(variable: ModelVariable) -> ModelVariable:
 
 
 def _rounded_up(big_m: Number) -> Number:
-    """A larger M is as valid, and a short decimal one survives files and floats."""
+    """Return a big-M that is no smaller and is a short decimal, which survives files and floats."""
     return big_m if type(big_m) is int else round_up(big_m, _BIG_M_STEP)

@@ -10,12 +10,14 @@ from ...tasks.bounds.interval import UNBOUNDED
 from ...tasks.linear import TRUE, ZERO, And, Condition, Linear, Literal, Or, any_of, negate
 
 _MOST_PAIRWISE = 6
+"""Up to so many literals, excluding each pair takes no more clauses than the product encoding does."""
 
 
 def to_clauses(model: Model, *, keep_sorts: bool = False, for_any_solution: bool = False) -> Model:
-    """The same model with plain constraints only. Its variables come first, then auxiliary ones.
+    """Return the same model with plain constraints only. Its variables come first, then auxiliary ones.
 
-    If no variable needs to be an integer, all become reals, over which solvers are several times faster.
+    If no variable needs to be an integer, all become reals, over which solvers are several times faster;
+    ``keep_sorts`` prevents that. ``for_any_solution`` leaves out the lemmas that only help to bound the cost.
     """
     lemmas = model.lemmas if for_any_solution else [*model.lemmas, *model.cost_lemmas]
     plain = Model(list(model.variables), [*model.constraints, *lemmas], model.objective)
@@ -39,7 +41,10 @@ def to_clauses(model: Model, *, keep_sorts: bool = False, for_any_solution: bool
 
 
 def _lower_switch(switch: Switch, implied: dict[int, list[Condition]], plain: Model) -> None:
-    """What a guard implies is collected by its variable, so that it takes one implication in all."""
+    """Add the frame clauses of a switch, and collect in ``implied`` what each of its guards implies.
+
+    Each guard then takes one implication in all.
+    """
     was, holds = truth(switch.before), truth(switch.after)
     ups, downs = (*switch.raisers, *switch.setters), (*switch.lowerers, *switch.clearers)
     for guards, old, new in ((ups, was, holds), (downs, negate(was), negate(holds))):
@@ -49,6 +54,7 @@ def _lower_switch(switch: Switch, implied: dict[int, list[Condition]], plain: Mo
 
 
 def _lower_choice(choice: Choice, implied: dict[int, list[Condition]], plain: Model) -> None:
+    """Add clauses for exactly one option to hold, with its consequences and all that its literal implies."""
     literals = [option.literal for option in choice]
     plain.constraints.append(any_of(literals))
     for (literal, consequences), seat in zip(choice, _seats(literals, plain), strict=True):
@@ -56,10 +62,10 @@ def _lower_choice(choice: Choice, implied: dict[int, list[Condition]], plain: Mo
 
 
 def _seats(literals: Sequence[Literal], plain: Model) -> list[tuple[Condition, ...]]:
-    """What each literal must imply, so that at most one holds.
+    """Return what each literal must imply, so that at most one of them holds.
 
-    Each takes its own row and column in a grid, of which at most one row and one column are in use
-    (the product encoding: Chen, 2010).
+    Each takes its own row and column in a grid, of which at most one row and one column are in use (the
+    product encoding: Chen, 2010).
     """
     if len(literals) <= _MOST_PAIRWISE:
         return [tuple(~other for other in literals[:position]) for position in range(len(literals))]
@@ -80,7 +86,10 @@ def _imply(literal: Literal, consequences: tuple[Condition, ...], plain: Model) 
 
 
 def _lower_exclusive_sum(guarded: GuardedSum, plain: Model) -> None:
-    """The total's range holds whichever guard does, so arithmetic can use it before they are decided."""
+    """Add an implication for each amount, and the total's range.
+
+    The range holds whichever guard does, so arithmetic can use it before they are decided.
+    """
     ranges = [within if amount.terms else (amount.constant,) * 2 for _, amount, within in guarded.addends]
     least, most = min(0, *[lower for lower, _ in ranges]), max(0, *[upper for _, upper in ranges])
     plain.require(TRUE if isinstance(least, float) else guarded.total >= least)
@@ -92,6 +101,7 @@ def _lower_exclusive_sum(guarded: GuardedSum, plain: Model) -> None:
 
 
 def _lower_sum(guarded: GuardedSum, plain: Model) -> None:
+    """Add a variable for each addend of a sum in which several guards may hold, and the equation."""
     parts: list[Linear] = []
     for addend in guarded.addends:
         amount = addend.amount

@@ -28,7 +28,7 @@ _LARGEST_OPTIONAL = 2**30
 
 
 def to_whole(model: Model) -> Model:
-    """The same model with plain constraints only. Its variables come first, then auxiliary ones.
+    """Return the same model with plain constraints only. Its variables come first, then auxiliary ones.
 
     A variable that is not whole or not bounded raises InputError, unless only cuts and lemmas read it.
     """
@@ -73,6 +73,7 @@ def _count_in_units(plain: Model) -> None:
 
 
 def _fault(variable: ModelVariable) -> str | None:
+    """Return why a constraint solver cannot take the variable, or None if it can."""
     if variable.sort is Sort.REAL and not variable.unit:
         return "is not known to be whole"
     if isinstance(variable.domain.lower, float):
@@ -81,6 +82,7 @@ def _fault(variable: ModelVariable) -> str | None:
 
 
 def _size(variable: ModelVariable) -> int:
+    """Return the largest absolute value that a bounded variable can have."""
     return math.ceil(max(-variable.domain.lower, variable.domain.upper))
 
 
@@ -89,6 +91,7 @@ class NeedsBound(InputError):
 
 
 def _check(variables: set[int], plain: Model) -> None:
+    """Raise InputError, or NeedsBound, for the first of the variables that is not whole and bounded."""
     for variable in map(plain.variables.__getitem__, sorted(variables)):
         if fault := _fault(variable):
             raise (InputError if variable.sort is Sort.REAL and not variable.unit else NeedsBound)(
@@ -98,6 +101,7 @@ def _check(variables: set[int], plain: Model) -> None:
 
 
 def _is_small(condition: Condition, plain: Model) -> bool:
+    """Return whether no sum in the condition, scaled to whole numbers, can overflow a 32-bit solver."""
     for leaf in leaves(condition):
         if isinstance(leaf, Comparison):
             terms, constant = leaf.expression.terms, leaf.expression.constant
@@ -111,19 +115,21 @@ def _is_small(condition: Condition, plain: Model) -> bool:
 
 
 def _read_by(guarded: GuardedSum) -> set[int]:
+    """Return the variables in the total and in the amounts of a guarded sum."""
     return {
         v for part in (guarded.total, *[addend.amount for addend in guarded.addends]) for v, _ in part.terms
     }
 
 
 def _lower_choice(choice: Choice, plain: Model) -> None:
+    """Add the equation that one option holds, and an implication for the consequences of each."""
     plain.require(count_true([option.literal for option in choice]).equals(1))
     for literal, consequences in choice:
         plain.require(implies(literal, all_of(consequences)))
 
 
 def _lower_sum(guarded: GuardedSum, plain: Model) -> None:
-    """An amount that depends on the state gets a variable, in the units of its own numbers."""
+    """Add the equation of a guarded sum. An amount that depends on the state gets a whole variable."""
     parts = []
     for guards, amount, within in guarded.addends:
         if not amount.terms:

@@ -99,7 +99,7 @@ class StepBoundFinder:
         for _ in range(_MOST_LONGER_TRIES):
             if (
                 isinstance(least, float)
-                or not work.affords(least * step_work)
+                or not work.affords(int(least) * step_work)
                 or self.within(int(least), cap)
             ):
                 break

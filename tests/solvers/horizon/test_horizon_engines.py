@@ -54,6 +54,8 @@ def test_a_given_horizon_yields_its_cheapest_plan_and_a_sound_bound(seed, engine
     board = run(engine, task, no_bounds if seed % 2 else extract_bounds, horizon=horizon)
     assert board.cost == optimal_cost_within(task, horizon)
     assert board.plan is None or len(board.plan) <= horizon
+    if seed % 3:  # no step costs less than 0, so the length of longer plans gives a bound at the least
+        assert board.lower_bound is not None or board.refutation is not None
     assert_sound(board, optimal_cost(task))
 
 
