@@ -1,8 +1,8 @@
 """Helper steps: actions that a compilation adds to a task, and that no user ever sees.
 
 *Rule steps* work out derived facts after a step (``derived.rule_steps``). *Closing steps* end a plan and
-charge for the preferences that it violates (``preferences``). To an engine both are ordinary actions. The
-state decides which of them run, so a plan as the user knows it stands for exactly one plan of the task.
+charge for the preferences that it violates (``preferences``). To an engine both are ordinary actions. A plan
+as the user knows it has none, and stands for the cheapest plan of the task that has the same other steps.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,8 @@ __all__ = ["close", "settle", "with_helper_steps", "without_helper_steps"]
 def close(task: Task, state: State) -> tuple[State, Number, Plan]:
     """Return the state after the closing steps that end a plan in this state, their cost, and those steps.
 
-    If the hard goal is false in the state, none of them applies.
+    Of two steps that judge one preference, the cheaper is taken if it applies. If the hard goal is false in
+    the state, no step applies.
     """
     cost: Number = 0
     taken = []

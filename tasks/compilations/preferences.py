@@ -2,15 +2,20 @@
 
     [end the plan]                    needs the hard goal; after it no action of the user's applies
     [preference tidy is satisfied]    needs the preference's condition, and costs 0
-    [preference tidy is violated]     needs its negation, and costs the penalty
+    [preference tidy is violated]     costs the penalty
 
-The preferences are judged in a fixed order, so each plan has one way to close. The goal is that all have been
-judged. A penalty is thus the constant cost of an action, which heuristics and action counts can bound.
+The preferences are judged in a fixed order, and the goal is that all have been. A penalty is thus the
+constant cost of an action, which heuristics and action counts can bound.
+
+Only the cheaper step of each pair has a condition. A plan may so pay a penalty that it does not owe, but its
+cheapest way to close costs what the PDDL says. In return no preference is read both as it is and negated, so
+relevance and dominance can tell which way a fact helps. ``Task.closing_steps`` lists the cheaper step first.
 """
 
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import groupby
 from typing import NamedTuple
 
 from ..linear import FALSE, TRUE, ZERO, Condition, Literal, all_of, conjuncts, merged, negate, variables_of
@@ -48,9 +53,14 @@ def add_closing_steps(task: Task, soft_goals: Iterable[SoftGoal]) -> Task:
         label = soft.label if uses[soft.label] == 1 else f"{soft.label} #{uses[soft.label]}"
         flags.append(Variable(f"[preference {label} is judged]", True, 0))
         its_turn = Literal(flag - 1) & Literal(flag, False)
-        satisfied, violated = Effect(adds=(flag,)), Effect(adds=(flag,), cost=ZERO + soft.penalty)
-        steps.append(Action(f"[preference {label} is satisfied]", its_turn & soft.condition, satisfied))
-        steps.append(Action(f"[preference {label} is violated]", its_turn & negate(soft.condition), violated))
+        satisfied = Action(f"[preference {label} is satisfied]", its_turn, Effect(adds=(flag,)))
+        violated = Action(
+            f"[preference {label} is violated]", its_turn, Effect(adds=(flag,), cost=ZERO + soft.penalty)
+        )
+        if soft.penalty > 0:
+            steps += replace(satisfied, precondition=its_turn & soft.condition), violated
+        else:
+            steps += replace(violated, precondition=its_turn & negate(soft.condition)), satisfied
 
     def while_it_goes_on(action: Action) -> Action:
         if action.name in task.helper_steps:
@@ -82,5 +92,12 @@ def ending_of(task: Task) -> tuple[Condition, list[tuple[Condition, Number]]]:
 
     if not steps:
         return task.goal, []
-    penalties = [(without_flags(step.precondition), step.effect.cost.constant) for step in steps]
+    penalties: list[tuple[Condition, Number]] = []
+    for _, group in groupby(steps, lambda step: step.effect.adds):
+        cheaper, *dearer = group
+        least = cheaper.effect.cost.constant
+        penalties.append((TRUE, least))
+        penalties += [
+            (negate(without_flags(cheaper.precondition)), s.effect.cost.constant - least) for s in dearer
+        ]
     return without_flags(task.goal), [pair for pair in penalties if pair[1]]
