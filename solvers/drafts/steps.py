@@ -76,7 +76,3 @@ def as_comparison(leaf: Literal | Comparison) -> Comparison:
 def change_in(expression: Linear, changes: Changes) -> Linear:
     """Return what a step adds to the value of an expression."""
     return Linear.combine([(weight, changes[v]) for v, weight in expression.terms if v in changes])
-
-
-class Box:
-    change = staticmethod(change_in)

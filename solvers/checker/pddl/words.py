@@ -41,13 +41,20 @@ def read_forms(text: str) -> list[Form]:
                 raise Unsupported("a closing parenthesis too many")
             finished = open_lists.pop()
             open_lists[-1].append(finished)
-        elif "\ufffd" in word or not word.isprintable():
+        elif not _is_plain(word):
             raise Unsupported(f"the characters of {word!r:.80}")
         else:
             open_lists[-1].append(word)
     if len(open_lists) > 1:
         raise Unsupported("a parenthesis that is never closed")
     return open_lists[0]
+
+
+def _is_plain(word: str) -> bool:
+    """Return whether a word has only letters, digits and visible ASCII. A typographic dash is no hyphen."""
+    if word.isascii():
+        return word.isprintable()
+    return all(letter.isalnum() or (letter.isascii() and letter.isprintable()) for letter in word)
 
 
 def unsupported(what: str, form: Form) -> Unsupported:

@@ -53,7 +53,7 @@ from .rounding import rounded
 def inequalities(condition: Condition, grids: Mapping[int, Congruence]) -> Iterator[Linear]:
     """Yield expressions that are at least 0 wherever the condition holds.
 
-    Each has 1 or -1 as its first weight.
+    Each is scaled so that its largest weight is 1 in size, whatever the order of the variables.
     """
     for conjunct in conjuncts(condition):
         if isinstance(conjunct, Comparison):
@@ -62,8 +62,8 @@ def inequalities(condition: Condition, grids: Mapping[int, Congruence]) -> Itera
             isinstance(conjunct, Literal | Comparison)
             and (comparison := as_comparison(conjunct)).expression.terms
         ):
-            weight = comparison.expression.terms[0][1]
-            expression = comparison.expression * divide(1, max(weight, -weight))
+            largest = max(max(weight, -weight) for _, weight in comparison.expression.terms)
+            expression = comparison.expression * divide(1, largest)
             yield expression
             if comparison.relation == "=":
                 yield -expression
@@ -217,13 +217,13 @@ class LandmarkRule:
                 after = before | changed
                 near_after = near & ~sum(1 << fact for fact in touched) | self._near(touched, after)
                 if any(
-                    self._is_too_dear(e, near_after, after[self._cost])
+                    self._exceeds_bound(e, near_after, after[self._cost])
                     for e in self._landmarks.hints[rows[at]]
                 ):
                     remaining[move] &= ~(1 << at)
         return remaining
 
-    def _is_too_dear(self, estimate: int, near: int, cost: Number) -> bool:
+    def _exceeds_bound(self, estimate: int, near: int, cost: Number) -> bool:
         """Return whether the cost and the prices of the cuts ahead are too much for a bad state."""
         cuts, members = self._landmarks.cuts, self._members
         total = cost + sum(

@@ -170,6 +170,18 @@ def test_no_forgery_survives_a_change_to_any_construct(method, tmp_path, long):
         assert status(texts, forged) == "rejected", text
 
 
+def test_cuts_over_sums_do_not_depend_on_how_a_reader_numbers_the_variables(tmp_path):
+    domain = """(define (domain d) (:functions (x) (y))
+      (:action a :precondition (< (y) 9) :effect (increase (y) 1))
+      (:action b :precondition (< (x) 9) :effect (increase (x) 1)))"""
+    problem = "(define (problem p) (:domain d) (:init (= (x) 0) (= (y) 0)) (:goal (>= (+ (x) (* 2 (y))) 8)))"
+    (tmp_path / "d").write_text(domain)
+    (tmp_path / "p").write_text(problem)
+    certificate = made("landmarks", parse_task(domain, problem), 4)
+    assert len(certificate.stages[-1].rows) == 1
+    assert check_files(tmp_path / "d", tmp_path / "p", certificate).status == "accepted"
+
+
 def test_the_stored_sample_of_version_3_still_checks():
     certificate = read_certificate(TESTS / "samples" / "certificate-v3-landmarks.json")
     assert certificate.stages[-1].stubborn and statuses(chores(2), certificate) == {"accepted"}

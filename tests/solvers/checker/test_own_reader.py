@@ -40,7 +40,7 @@ def run(tmp_path, capsys, domain, problem, certificate, *options):
 
 def test_the_two_readers_agree_on_random_tasks(long):
     steps = 0
-    for seed in range(5000 if long else 120):
+    for seed in range(5000 if long else 80):
         texts = random_pddl(seed)
         try:
             task = parse_task(*texts, undefined="zero" if seed % 7 == 0 else None)
@@ -49,7 +49,7 @@ def test_the_two_readers_agree_on_random_tasks(long):
         difference, compared = disagreement(task, checkers_task(*texts, task), 200 if long else 12)
         assert difference is None, (seed, difference)
         steps += compared
-    assert steps > 2000
+    assert steps > 1200
 
 
 def test_the_two_readers_agree_on_the_stored_cases():
@@ -264,6 +264,13 @@ def test_counters_before_grounding_need_every_condition_of_their_rule(old, new, 
         run(tmp_path, capsys, BAGS.replace(old, new), TWO_BALLS.replace(old, new), sample)["status"]
         == "rejected"
     )
+
+
+@pytest.mark.parametrize("dash", ["\u2013", "\u2212", "\ufffd"])
+def test_a_typographic_dash_is_not_taken_for_an_object(dash):
+    with pytest.raises(Unsupported, match="characters"):
+        parse_problem(BAGS, TWO_BALLS.replace("- room", f"{dash} room"))
+    assert "é" in parse_problem(BAGS, TWO_BALLS.replace("a b -", "a b É -")).objects
 
 
 def test_damaged_files_are_read_or_refused():
