@@ -70,9 +70,11 @@ def _fields(task: Task, bounds: Bounds, with_actions: bool) -> dict[str, object]
     """Return the JSON keys of the report."""
 
     def ends(interval: Interval) -> dict[str, str | None]:
+        """Return the interval as JSON. An infinite end is None."""
         return {"lower": command_line.number(interval.lower), "upper": command_line.number(interval.upper)}
 
     def named(box: Mapping[int, Interval]) -> dict[str, object]:
+        """Return the intervals as JSON, by the variables' names."""
         return {task.variables[v].name: ends(interval) for v, interval in box.items()}
 
     fluents = _fluents(task, bounds)

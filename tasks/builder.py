@@ -62,6 +62,7 @@ class TaskBuilder:
         return Literal(self._declare(Variable(_written(name), True, int(bool(initial)))))
 
     def _declare(self, variable: Variable) -> NamedVariable:
+        """Add the variable and return its number, or raise InputError if its name is taken."""
         key = variable.name.lower(), variable.is_proposition
         if key in self._names:
             raise InputError(f"there is already a variable {variable.name}")

@@ -119,6 +119,7 @@ def are_independent(edits: Sequence[Edit]) -> bool:
     """Return whether no two edits change the same thing, so that each can be made in the files."""
 
     def subjects(edit: Edit) -> Sequence[object]:
+        """Return the things that the edit changes."""
         if isinstance(edit, Define | ShiftValues):
             return edit.keys
         if isinstance(edit, AllowEquality | MoveBound):
@@ -170,6 +171,7 @@ def _apply(locations: Locations, problem: Problem, edit: Edit) -> Problem:
         return replace(problem, schemas={**problem.schemas, edit.action: relaxed})
 
     def change(node: object) -> object:
+        """Return the node as the edit leaves it."""
         if not isinstance(edit, Retype):
             return _changed_test(edit) if node is edit.test else node
         if not isinstance(node, Parameter):

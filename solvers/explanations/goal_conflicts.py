@@ -68,10 +68,9 @@ class GoalConflicts:
         self.goals = self._folded() or tuple(Goal(p, {}, None) for p in conjuncts_of(locations.problem.goal))
 
     def _folded(self) -> tuple[Goal, ...]:
-        """Return the goal's conjuncts with their ground conditions, or none if those differ from the task's
-        goal.
+        """Return the goal's conjuncts with their ground conditions, or none if the ground goal is another.
 
-        They do with derived predicates, for instance. Each subset must then be ground anew.
+        It is with derived predicates and with constraints. Each subset must then be ground anew.
         """
         found: dict[Condition, Goal] = {}
         parts: list[tuple[Formula, Binding]] = [(self._locations.problem.goal, {})]
@@ -90,7 +89,7 @@ class GoalConflicts:
     def task(self, goals: Sequence[Goal]) -> Task | None:
         """Return the task with only these goals, or None if it cannot be ground."""
         conditions = [goal.condition for goal in goals if goal.condition is not None]
-        if len(conditions) == len(goals):
+        if goals and len(conditions) == len(goals):
             return replace(self._reach.task, goal=all_of(conditions))
         wanted = Junction(True, tuple(goal.formula for goal in goals))
         return self._trials.grounded(replace(self._locations.problem, goal=wanted))
@@ -104,6 +103,7 @@ class GoalConflicts:
         met: list[set[Goal]] = [set()]
 
         def by_bounds(task: Task | None) -> Outcome:
+            """Return what the bounds of the whole task say of a task with fewer goals."""
             return Outcome(refutation=refute_goal(task, bounds) if task and bounds else None)
 
         methods: list[Callable[[Task | None], Outcome]] = [by_bounds, run, partial(run, share=_ENGINE_SHARE)]

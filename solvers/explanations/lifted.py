@@ -235,11 +235,13 @@ def lift(task: Task) -> Problem | None:
     """
 
     def bare(name: str) -> str:
+        """Return the name without its parentheses."""
         return name[1:-1] if name[:1] + name[-1:] == "()" else name
 
     keys = [(bare(variable.name).lower(),) for variable in task.variables]
 
     def side(terms: list[tuple[int, Number]], constant: Number) -> Expression:
+        """Return the sum as a lifted expression."""
         parts: list[Expression] = [
             Fluent(keys[v]) if w == 1 else Operation("*", (w, Fluent(keys[v])), NOWHERE) for v, w in terms
         ]
@@ -247,6 +249,7 @@ def lift(task: Task) -> Problem | None:
         return parts[0] if len(parts) == 1 else Operation("+", tuple(parts), NOWHERE)
 
     def formula(condition: Condition) -> Formula:
+        """Return the ground condition as a lifted formula."""
         if isinstance(condition, Literal):
             return Atom(keys[condition.variable], condition.positive)
         if not isinstance(condition, Comparison):
@@ -258,11 +261,13 @@ def lift(task: Task) -> Problem | None:
         return Compare(relation, side([(v, w) for v, w in total.terms if w > 0], 0), right, ())
 
     def update(fluent: int, increment: Linear, is_alone: bool) -> Update:
+        """Return the increment as an effect: an assignment if it cancels the fluent's old value."""
         assigns = is_alone and increment.weight(fluent) == -1
         value = increment + Linear.of(fluent) if assigns else increment
         return Update(assigns, keys[fluent], side(list(value.terms), value.constant), ())
 
     def changes(effect: Effect, action: Action) -> tuple[Change, ...]:
+        """Return the lifted effects of one ground effect of the action."""
         atoms = [Atom(keys[v]) for v in effect.adds] + [Atom(keys[v], False) for v in effect.deletes]
         return (*atoms, *[update(*pair, not action.conditional) for pair in effect.increments])
 

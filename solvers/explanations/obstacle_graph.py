@@ -176,6 +176,7 @@ class ObstacleGraph:
         masks = {obstacle: reduce(or_, map(mask_of, own), 0) for obstacle, own in self._own.items()}
 
         def update(obstacle: Obstacle) -> bool:
+            """Add the edits that unblock one of the obstacle's near misses. Return whether any is new."""
             before = masks[obstacle]
             for miss in self._blocked(obstacle):
                 masks[obstacle] |= reduce(and_, [masks[inner] for inner in miss.unmet])
@@ -235,6 +236,7 @@ class ObstacleGraph:
                 )
 
         def update(obstacle: Obstacle) -> bool:
+            """Take the edits of a near miss if they are cheaper. Return whether any were."""
             before = best.get(obstacle)
             for miss in self._blocked(obstacle):
                 if all(inner in best for inner in miss.unmet):

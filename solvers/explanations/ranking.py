@@ -88,9 +88,7 @@ class Ranking:
         self._gaps: dict[str, tuple[list[Key], float]] = {}
 
     def of_fact(self, fact: Atom) -> list[Candidate]:
-        """Return the edit that puts the fact into the initial state or takes it out, unless that
-        is absurd.
-        """
+        """Return the edit that adds the fact to the initial state or removes it, unless that is absurd."""
         key, head = fact.key, fact.key[0]
         if head in self._problem.strata or any(term[0] == "?" for term in key[1:]):
             return []
@@ -300,12 +298,16 @@ class Ranking:
         """
 
         def unusable(kinds: Key) -> int:
+            """Return how many of the object's facts no action could use, if it had these types."""
             takers = [self._takes[slot] for slot in traits if self._takes.get(slot)]
             return sum(
                 not any(self._locations.is_within(k, t) for k in kinds for t in each) for each in takers
             )
 
         def likeness(kinds: Key) -> float:
+            """Return the greatest Jaccard similarity of its traits to those of another object of
+            these types.
+            """
             others = [
                 look for look, n in looks.get(kinds, {}).items() if n > (kinds == types and look == traits)
             ]

@@ -148,6 +148,7 @@ class RepairSearch:
         whole = change = self._with_fewer_fluents(tuple(fixed), change, plan)
 
         def edits_at(steps: int) -> tuple[Edit, ...]:
+            """Return the edits with the last one's amount set to so many steps."""
             return (*fixed, replace(whole, amount=exact(steps * unit)))
 
         low, high = 0, int(-(-change.amount // unit))

@@ -117,6 +117,7 @@ def _finding(states: States, limits: list[_Limit]) -> Diagnostic:
     reach, problem = states.reachability, states.reachability.problem
 
     def room(limit: _Limit, state: State) -> Number:
+        """Return how far the fluent is from its limit in the state. It is negative beyond the limit."""
         return limit.side * (limit.value - state[reach.fluents[limit.key]])
 
     found = None

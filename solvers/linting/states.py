@@ -78,6 +78,7 @@ class _ListedReachability(Reachability):
         self._projections: dict[tuple[int, ...], list[dict[int, Number]]] = {}
 
     def admits(self, condition: Condition) -> bool:
+        """Return False if the bounds exclude the condition, or if no listed state meets it."""
         if not super().admits(condition):
             return False
         read = tuple(sorted(variables_of(condition)))

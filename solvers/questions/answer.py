@@ -46,6 +46,7 @@ class Answer(Result):
         return Table(("step", "action", "values"), rows)
 
     def _page(self) -> Page:
+        """Return the verdict, with the trace in place of the plan if there is one."""
         page = super()._page()
         return [page[0], self.trace_table()] if self.trace else page
 

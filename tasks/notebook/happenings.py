@@ -18,6 +18,7 @@ def timed_states(timed: TimedTask, plan: Sequence[str]) -> list[tuple[Number, St
     states: list[tuple[Number, State]] = [(0, timed.initial_state)]
 
     def record(time: Number, world: Execution) -> None:
+        """Append the interpreter's state, as values of the task's variables."""
         values = {
             problem.spell_fluent(key): n for key, n in world.values.items() if key[0] in problem.functions
         }

@@ -31,6 +31,7 @@ class Table:
         return f"<table>{''.join(rows)}</table>"
 
     def _footer(self) -> list[str]:
+        """Return the line that counts the hidden rows, if there are any."""
         return [f"... and {self.hidden:,} more"] if self.hidden else []
 
 
@@ -69,6 +70,7 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def _html_row(tag: str, cells: Sequence[str]) -> str:
+    """Return one row of an HTML table, with cells of this tag."""
     # Jupyter's MathJax would read the text between two dollar signs as a formula.
     start = f'<{tag} class="tex2jax_ignore mathjax_ignore" style="text-align: left">'
     return "<tr>" + "".join(f"{start}{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"

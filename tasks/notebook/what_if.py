@@ -126,12 +126,14 @@ def _name_of(task: Task, item: object) -> str:
 
 
 def _as_truth(name: str, value: object) -> bool:
+    """Return the new value of a fact, or raise InputError if it is no truth value."""
     if isinstance(value, str) or value not in (True, False):
         raise InputError(f"{excerpt(name)} is a fact, so its value must be True or False, not {value!r}")
     return bool(value)
 
 
 def _as_number(name: str, value: object) -> Number:
+    """Return the new value of a fluent, or raise InputError if it is no number."""
     if isinstance(value, bool) or (number := as_number(value)) is None:
         raise InputError(f"{excerpt(name)} is a fluent, so its value must be a finite number, not {value!r}")
     return number
@@ -199,6 +201,7 @@ def _without_action(problem: Problem, action: str) -> Problem:
     differs = join(False, [Same(name, item, False) for name, item in binding.items()])
 
     def barred(part: Schema) -> Schema:
+        """Return the action with the precondition that its arguments are not the given ones."""
         return replace(part, precondition=join(True, [part.precondition, differs]))
 
     problem = replace(problem, edits=(*problem.edits, f"without {plain_name(action)}"))
@@ -241,6 +244,7 @@ def matching_steps(task: Task, action: str) -> list[str]:
         return [name for name, words in steps.items() if words == wanted]
 
     def fits(words: Key) -> bool:
+        """Return whether a ground action, given by its words, is one of those that are wanted."""
         if len(wanted) == 1:
             return words[0] == wanted[0]
         return len(words) == len(wanted) and all(
