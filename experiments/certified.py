@@ -61,6 +61,7 @@ def _command(*words: object, seconds: float) -> tuple[dict[str, Any], float]:
 
 
 def _domain_of(problem: Path) -> Path:
+    """Return the problem's own domain file, or else that of its folder."""
     own = problem.with_name(f"{problem.stem}-domain.pddl")
     return own if own.exists() else min(problem.parent.glob("domain*.pddl"))
 
@@ -125,6 +126,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
+    """Measure the tasks that the results lack, and print the share that is accepted in each domain."""
     arguments, started = _parser().parse_args(argv), time.monotonic()
     root = arguments.reference.parent
     with arguments.reference.open(encoding="utf-8", newline="") as table:

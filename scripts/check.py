@@ -117,6 +117,7 @@ def _report(
     reader: str | None,
     bundle: Path | None = None,
 ) -> command_line.Report:
+    """Return the command's answer. Without a certificate, the time ran out while it was being read."""
     fields = {
         "claim": None if certificate is None else certificate.claim,
         "cost": None if certificate is None else command_line.number(certificate.cost),

@@ -35,7 +35,7 @@ class _Outgrown(Exception):
 
 
 class _OutOfTime(Exception):
-    pass
+    """The deadline has passed in the middle of a batch."""
 
 
 def explore(
@@ -150,6 +150,7 @@ class _Front:
 
     @property
     def size(self) -> int:
+        """The number of states that were taken in."""
         return len(self._hashes)
 
     def mind_the_time(self) -> None:

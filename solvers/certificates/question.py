@@ -106,6 +106,7 @@ def cheaper_task(task: Task, cost: Number) -> Task:
     spent = len(task.variables)
 
     def charge(effect: Effect) -> Effect:
+        """Return the effect with its cost turned into an increase of the new fluent."""
         if effect.cost == ZERO:
             return effect
         return replace(effect, increments=(*effect.increments, (spent, effect.cost)), cost=ZERO)

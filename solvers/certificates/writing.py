@@ -83,18 +83,22 @@ def certificate_text(certificate: Certificate) -> str:
 
 
 def _object(fields: Sequence[str]) -> str:
+    """Return the text of a JSON object with these fields, one to a line."""
     return "{\n" + ",\n".join(fields) + "\n}"
 
 
 def _field(key: str, value: object) -> str:
+    """Return the text of a key and its value, on one line."""
     return f'"{key}": {json.dumps(value)}'
 
 
 def _list(key: str, items: Iterable[object]) -> str:
+    """Return the text of a key and its list, with one item to a line."""
     return f'"{key}": [' + ",".join([f"\n  {json.dumps(item)}" for item in items]) + "\n]"
 
 
 def _numbers(values: Iterable[Number]) -> str:
+    """Return the numbers in one string, separated by spaces."""
     return " ".join(map(str, values))
 
 
@@ -105,6 +109,7 @@ class _Writer:
         self._names, self._version = names, version
 
     def lemma(self, lemma: Lemma) -> object:
+        """Return a formula or congruence as JSON data. Version 1 has a literal as an equation."""
         if isinstance(lemma, And | Or):
             return {"and" if isinstance(lemma, And) else "or": [self.lemma(part) for part in lemma.parts]}
         if isinstance(lemma, Literal):
@@ -117,15 +122,18 @@ class _Writer:
         return {"sum": self._weights(lemma.expression), **kind, "value": str(-lemma.expression.constant)}
 
     def ghost(self, ghost: Ghost) -> object:
+        """Return a ghost with its updates as JSON data."""
         updates = [self._update(update) for update in ghost.updates]
         return {"name": self._names[ghost.variable], "initial": str(ghost.initial), "updates": updates}
 
     def stage(self, stage: Stage) -> list[str]:
+        """Return the fields of a group of lemmas."""
         fields = [_field("direction", "backward" if stage.backward else "forward")]
         fields.append(_list("lemmas", map(self.lemma, stage.lemmas)))
         return fields if stage.uses is None else [*fields, _list("uses", map(list, stage.uses))]
 
     def table(self, table: Table) -> list[str]:
+        """Return the fields of a table, without those that have their default."""
         names = self._names
         fields = [_list("columns", [[names[variable], _SIDES[side]] for variable, side in table.columns])]
         fields.append(_list("rows", map(_numbers, table.rows)))
@@ -147,12 +155,14 @@ class _Writer:
         return fields
 
     def inference(self, step: Inference) -> object:
+        """Return a step of the closing proof as JSON data."""
         if step.sources is None:
             return {"suppose": self.lemma(step.claim)}
         factors = {} if step.factors is None else {"times": _numbers(step.factors)}
         return {"then": self.lemma(step.claim), "from": list(step.sources), **factors}
 
     def _landmarks(self, landmarks: Landmarks) -> list[str]:
+        """Return the four fields of a table's landmarks."""
         facts = [
             {"sum": self._weights(e), "value": str(-e.constant), "gap": str(gap)}
             for e, gap in landmarks.facts
@@ -165,10 +175,12 @@ class _Writer:
         ]
 
     def _update(self, update: Update) -> object:
+        """Return an update of a ghost as JSON data, without the keys that have their default."""
         data: dict[str, object] = {"actions": list(update.actions), "add": str(update.add.constant)}
         if update.add.terms:
             data["sum"] = self._weights(update.add)
         return data if update.when == TRUE else {**data, "when": self.lemma(update.when)}
 
     def _weights(self, expression: Linear) -> dict[str, str]:
+        """Return the weight of each variable by its name. The constant is left out."""
         return {self._names[variable]: str(weight) for variable, weight in expression.terms}

@@ -23,9 +23,11 @@ class Box:
         """For each bound that was tightened: its side, its variable, and the old bound and ``_excluded``."""
 
     def lower(self, variable: int) -> Number | None:
+        """Return the variable's lower bound, or None if it has none."""
         return self._lower.get(variable)
 
     def upper(self, variable: int) -> Number | None:
+        """Return the variable's upper bound, or None. It is 0 for a rival of a true proposition."""
         return 0 if self._excluded >> variable & 1 else self._upper.get(variable)
 
     def add_mutex_group(self, propositions: Collection[int]) -> None:
@@ -48,6 +50,7 @@ class Box:
                         self._cut_upper(variable, bound)
 
     def _raise_lower(self, variable: int, bound: Number) -> None:
+        """Take in a lower bound if it is tighter. A proposition that is then true excludes its rivals."""
         old = self._lower.get(variable)
         if old is None or bound > old:
             self._trail.append((self._lower, variable, old, self._excluded))
@@ -56,6 +59,7 @@ class Box:
                 self._excluded |= self._rivals.get(variable, 0)
 
     def _cut_upper(self, variable: int, bound: Number) -> None:
+        """Take in an upper bound if it is tighter."""
         old = self._upper.get(variable)
         if old is None or bound < old:
             self._trail.append((self._upper, variable, old, self._excluded))

@@ -119,6 +119,7 @@ class Certificate:
 
     @property
     def claim(self) -> str:
+        """``unsolvable``, ``never``, ``lower-bound`` or ``optimal``, as in the file."""
         if self.cost is None:
             return "unsolvable" if self.never is None else "never"
         return "lower-bound" if self.is_bound else "optimal"

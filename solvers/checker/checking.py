@@ -48,6 +48,7 @@ class Verdict:
 
 
 def verdict_of(failure: Rejected | Undecided) -> Verdict:
+    """Return the verdict, ``rejected`` or ``unknown``, that an exception stands for."""
     return Verdict(
         "rejected" if isinstance(failure, Rejected) else "unknown", str(failure), failure.obligation
     )

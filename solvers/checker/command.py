@@ -51,6 +51,7 @@ def main(folder: Path, words: Sequence[str]) -> int:
 
 
 def _check(arguments: argparse.Namespace) -> Verdict:
+    """Read the three files, write the SMT-LIB script if one is wanted, and return the verdict."""
     clock, is_zero = Clock(arguments.time_limit), arguments.undefined == "zero"
     try:
         certificate = parse_certificate(

@@ -105,6 +105,7 @@ class Context:
                 self._bound_by_0_and_1(v)
 
     def _bound_by_0_and_1(self, variable: int) -> None:
+        """Put into the box that the variable is at least 0 and at most 1."""
         self.box.narrow(compare(term(variable), ">="))
         self.box.narrow(compare(ONE - term(variable), ">="))
 

@@ -35,6 +35,7 @@ class Clock:
         self._deadline = time.monotonic() + seconds
 
     def seconds_left(self) -> float:
+        """Return the seconds until the limit, which are negative after it."""
         return self._deadline - time.monotonic()
 
     def check(self, activity: str) -> None:

@@ -45,9 +45,11 @@ class Linear:
         return self * -1
 
     def variables(self) -> set[int]:
+        """Return the variables that have a weight."""
         return {variable for variable, _ in self.terms}
 
     def value(self, values: Values) -> Number:
+        """Return the expression's exact value, given those of its variables."""
         total = self.constant
         for variable, weight in self.terms:
             total += weight * values[variable]
@@ -109,11 +111,15 @@ class Comparison:
 
 @dataclass(frozen=True, slots=True)
 class And:
+    """Says that all parts hold. With no parts it is true."""
+
     parts: tuple[Condition, ...]
 
 
 @dataclass(frozen=True, slots=True)
 class Or:
+    """Says that at least one part holds. With no parts it is false."""
+
     parts: tuple[Condition, ...]
 
 

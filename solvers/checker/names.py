@@ -83,17 +83,20 @@ class Argument:
         return self._variable(written)
 
     def _sum(self, expression: Linear) -> Linear:
+        """Return the expression with its variables renumbered."""
         weights = {self._variable(variable): weight for variable, weight in expression.terms}
         if len(weights) < len(expression.terms):
             raise Rejected("variables", "a sum names one variable twice")
         return from_weights(weights, expression.constant)
 
     def _lemma(self, lemma: Lemma) -> Lemma:
+        """Return the formula or congruence with its variables renumbered."""
         if isinstance(lemma, Congruence):
             return Congruence(self._sum(lemma.expression), lemma.modulus)
         return self._formula(lemma)
 
     def _formula(self, formula: Condition) -> Condition:
+        """Return the formula with its variables renumbered. Only a proposition may stay a literal."""
         if isinstance(formula, And):
             return And(tuple(map(self._formula, formula.parts)))
         if isinstance(formula, Or):
@@ -107,11 +110,13 @@ class Argument:
         return Comparison(term(variable) - ONE if formula.positive else term(variable), "=")
 
     def _update(self, update: Update) -> Update:
+        """Return a ghost's update with its variables renumbered, and its actions as the task spells them."""
         counts = [self.names[self._find(f"count {name}")] for name in update.actions]
         actions = tuple(count.removeprefix("count ") for count in counts)
         return Update(actions, self._sum(update.add), self._formula(update.when))
 
     def _table(self, table: Table) -> Table:
+        """Return the table with its variables renumbered, and define its lookup if it has one."""
         columns = {self._variable(variable): side for variable, side in table.columns}
         if len(columns) < len(table.columns) or any(self.names[v].startswith("lookup ") for v in columns):
             raise Rejected("variables", "a table may not repeat a column, or have a lookup as one")

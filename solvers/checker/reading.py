@@ -100,17 +100,20 @@ def _record(value: object, required: str, optional: str = "") -> dict[str, Any]:
 
 
 def _string(value: object) -> str:
+    """Return the value, which must be a string."""
     return _expect(value, str)
 
 
 @lru_cache(maxsize=1 << 16)
 def _parse_number(text: str) -> Number:
+    """Return the exact value of an integer or a fraction that is written in digits."""
     if not _NUMBER.fullmatch(text):
         raise Malformed(f'expected a number such as "-3" or "21/10", not {text!r:.80}')
     return simplest(Fraction(text)) if "/" in text else int(text)
 
 
 def _number(value: object) -> Number:
+    """Return the number in a JSON value, which must be a string."""
     return _parse_number(_string(value))
 
 
@@ -128,6 +131,7 @@ def _references(value: object) -> list[int]:
 
 
 def _pair(value: object) -> tuple[str, str]:
+    """Return the two strings of a list, which must hold just those."""
     pair = _expect(value, list)
     if len(pair) != 2:
         raise Malformed(f"expected two strings, not {len(pair)} items")
@@ -150,6 +154,7 @@ class _Reader:
         self._positions: dict[str, int] = {}
 
     def certificate(self, data: object) -> Certificate:
+        """Return the whole certificate, after seeing that it has the keys of its version and claim."""
         if not isinstance(data, dict) or data.get("format") != FORMAT:
             raise Malformed(f'not a certificate: "format" is not "{FORMAT}"')
         version = data.get("version")
@@ -192,13 +197,16 @@ class _Reader:
         return tuple(found)
 
     def _variable(self, name: object) -> int:
+        """Return the number of a name, giving a new name the next free number."""
         return self._positions.setdefault(_string(name), len(self._positions))
 
     def _sum(self, weights: object, constant: Number) -> Linear:
+        """Return the expression of an object that gives each name a weight, plus the constant."""
         terms = {self._variable(name): _number(weight) for name, weight in _expect(weights, dict).items()}
         return from_weights(terms, constant)
 
     def _lemma(self, data: object) -> Lemma:
+        """Return a congruence, if the object has its keys, and else a formula."""
         if not isinstance(data, dict) or set(data) != {"sum", "modulus", "value"}:
             return self._formula(data)
         modulus = _number(data["modulus"])
@@ -207,6 +215,7 @@ class _Reader:
         return Congruence(self._sum(data["sum"], -_number(data["value"])), modulus)
 
     def _formula(self, value: object, depth: int = 0) -> Condition:
+        """Return a literal, comparison, conjunction or disjunction. ``depth`` counts those around it."""
         if isinstance(value, str) and self._version >= 2:
             return Literal(self._variable(value.removeprefix("not ")), not value.startswith("not "))
         data = _expect(value, dict)
@@ -222,17 +231,20 @@ class _Reader:
         raise Malformed(f"no formula has the keys {sorted(data)!r:.80}")
 
     def _ghost(self, value: object) -> Ghost:
+        """Return a ghost with its updates."""
         data = _record(value, "name initial updates")
         updates = self._each(data, "updates", self._update)
         return Ghost(self._variable(data["name"]), _number(data["initial"]), updates)
 
     def _update(self, value: object) -> Update:
+        """Return an update of a ghost. Without ``when`` it always applies."""
         data = _record(value, "actions add", "sum when")
         add = self._sum(data.get("sum", {}), _number(data["add"]))
         when = self._formula(data["when"]) if "when" in data else TRUE
         return Update(self._each(data, "actions", _string), add, when)
 
     def _stage(self, value: object) -> Stage | Table:
+        """Return a table, if the object has rows, and else a group of lemmas."""
         keys = _expect(value, dict).keys()
         if "rows" in keys:
             required = "columns rows lookup values" if "lookup" in keys else "columns rows"
@@ -246,6 +258,7 @@ class _Reader:
         return Stage(self._each(data, "lemmas", self._lemma), backward, uses)
 
     def _table(self, data: dict[str, Any]) -> Table:
+        """Return the table in an object whose keys have been checked. An absent key has its default."""
         columns = self._each(data, "columns", self._column)
         rows = self._each(data, "rows", lambda row: _numbers(row, len(columns)))
         return Table(
@@ -262,6 +275,7 @@ class _Reader:
         )
 
     def _landmarks(self, value: object) -> Landmarks:
+        """Return a table's landmarks. Their rule sees to it that the positions in them exist."""
         data = _record(value, "facts cuts estimates hints")
         return Landmarks(
             self._each(data, "facts", self._fact),
@@ -271,21 +285,26 @@ class _Reader:
         )
 
     def _fact(self, value: object) -> tuple[Linear, Number]:
+        """Return a fact of a cut: the expression that is to reach 0, and its gap."""
         data = _record(value, "sum value gap")
         return self._sum(data["sum"], -_number(data["value"])), _number(data["gap"])
 
     def _cut(self, value: object) -> Cut:
+        """Return a cut: its price, and the positions of its facts."""
         data = _record(value, "price facts")
         return Cut(_number(data["price"]), _references(data["facts"]))
 
     def _column(self, value: object) -> tuple[int, int]:
+        """Return a column's variable, with EQUAL, AT_MOST or AT_LEAST."""
         name, relation = _pair(value)
         return self._variable(name), _choice(relation, {"=": EQUAL, "<=": AT_MOST, ">=": AT_LEAST})
 
     def _swap(self, value: object) -> list[tuple[int, int]]:
+        """Return the pairs of variables that a symmetry exchanges."""
         return [(self._variable(a), self._variable(b)) for a, b in map(_pair, _expect(value, list))]
 
     def _inference(self, value: object) -> Inference:
+        """Return a step of the closing proof: a supposition, or a claim with its sources."""
         if "suppose" in _expect(value, dict):
             return Inference(self._formula(_record(value, "suppose")["suppose"]))
         data = _record(value, "then from", "times")

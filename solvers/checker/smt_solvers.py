@@ -88,6 +88,7 @@ class Cvc5Session:
         self.run("(set-logic ALL)")
 
     def run(self, commands: str) -> None:
+        """Run SMT-LIB commands that print nothing, and raise if cvc5 refuses one."""
         self._parser.setStringInput(self._language, commands, "obligations")
         while not (command := self._parser.nextCommand()).isNull():
             # cvc5 reports a failed command in its output, and would go on without it.
@@ -95,6 +96,7 @@ class Cvc5Session:
                 raise RuntimeError(f"cvc5 refused an obligation: {output}")
 
     def is_satisfiable(self, assertion: str, seconds: float) -> bool | None:
+        """Return whether the assertion can hold as well, or None without an answer. It is not kept."""
         self._solver.setOption("tlimit-per", str(milliseconds(seconds)))
         self.run(f"(push 1)\n{assertion}")
         answer = self._solver.checkSat()

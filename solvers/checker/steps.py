@@ -63,6 +63,7 @@ class System:
             self.steps.append(self._step(action, count))
 
     def _step(self, action: Action, count: int) -> Step:
+        """Return the step of an action, which also adds 1 to the variable ``count``."""
         step = Step(f"step {action.name}", action.precondition, {count: ONE})
         adding: dict[int, list[Condition]] = {}
         deleting: dict[int, list[Condition]] = {}
@@ -97,6 +98,7 @@ class System:
         return from_weights(weights)
 
     def _conditional_term(self, condition: Condition, value: Linear) -> int:
+        """Return the variable that equals the value where the condition holds, and 0 elsewhere."""
         variable = self._numbers.setdefault((condition, value), len(self.initial) + len(self._numbers))
         self.conditional_terms[variable] = condition, value
         return variable

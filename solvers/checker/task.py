@@ -10,6 +10,8 @@ State = tuple[Number, ...]
 
 @dataclass(frozen=True, slots=True)
 class Variable:
+    """A proposition, which is 0 or 1, or a fluent, with its value in the initial state."""
+
     name: str
     is_proposition: bool
     initial: Number
@@ -35,6 +37,8 @@ class Effect:
 
 @dataclass(frozen=True, slots=True)
 class Action:
+    """A ground action. An effect that always fires has the condition TRUE."""
+
     name: str
     precondition: Condition
     effects: tuple[Effect, ...]

@@ -70,11 +70,13 @@ class Terms:
         return f"({comparison.relation} {left} {right})"
 
     def _add(self, text: str, is_int: bool) -> Linear:
+        """Give a new term the next number, and return it as an expression."""
         self._texts.append(text)
         self._is_int.append(is_int)
         return term(len(self._texts) - 1)
 
     def _has_only_ints(self, value: Linear) -> bool:
+        """Return whether all terms of the value have the sort Int."""
         return all(self._is_int[each] for each, _ in value.terms)
 
     def _is_whole(self, value: Linear) -> str:
@@ -102,10 +104,12 @@ class Terms:
 
 
 def conjunction(parts: Sequence[str]) -> str:
+    """Return the SMT-LIB text that says that all parts hold."""
     return _joined("and", parts) if parts else "true"
 
 
 def disjunction(parts: Sequence[str]) -> str:
+    """Return the SMT-LIB text that says that some part holds."""
     return _joined("or", parts) if parts else "false"
 
 
@@ -115,10 +119,12 @@ def comment(text: str) -> str:
 
 
 def _joined(operator: str, parts: Sequence[str]) -> str:
+    """Return the operator applied to the parts, or the only part alone."""
     return parts[0] if len(parts) == 1 else f"({operator} {' '.join(parts)})"
 
 
 def _numeral(value: Number, as_int: bool) -> str:
+    """Return a number as SMT-LIB text, of sort Real unless ``as_int``."""
     if value < 0:
         return f"(- {_numeral(-value, as_int)})"
     if value.denominator > 1:

@@ -63,22 +63,27 @@ def _copy(value: Any, counterparts: _Counterparts) -> Any:
 
 
 def lemma_for_checker(lemma: drafted.Lemma) -> formulas.Lemma:
+    """Return a copy of a condition or congruence in the checker's types."""
     return cast("formulas.Lemma", _copy(lemma, _TO_CHECKER))
 
 
 def condition_from_checker(condition: formulas.Condition) -> linear.Condition:
+    """Return a copy of one of the checker's conditions in boxplan's types."""
     return cast("linear.Condition", _copy(condition, _FROM_CHECKER))
 
 
 def table_for_checker(table: drafted.Table) -> checked.Table:
+    """Return a copy of a table in the checker's types. The rows are shared."""
     return cast("checked.Table", _copy(table, _TO_CHECKER))
 
 
 def certificate_for_checker(certificate: drafted.Certificate) -> checked.Certificate:
+    """Return a copy of a certificate in the checker's types."""
     return cast("checked.Certificate", _copy(certificate, _TO_CHECKER))
 
 
 def certificate_from_checker(certificate: checked.Certificate) -> drafted.Certificate:
+    """Return a copy of a certificate that the checker has read, in boxplan's types."""
     return cast("drafted.Certificate", _copy(certificate, _FROM_CHECKER))
 
 

@@ -15,6 +15,8 @@ Changes = Mapping[int, Linear]
 
 
 class Step(NamedTuple):
+    """An action's precondition, and what it adds to each variable, over the state before it."""
+
     name: str
     precondition: Condition
     changes: dict[int, Linear]

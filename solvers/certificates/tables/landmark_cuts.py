@@ -79,6 +79,7 @@ class _Relaxation:
         self.need_bits = [sum(1 << fact for fact in needs) for needs in self.needs]
 
     def _facts(self, expressions: Sequence[Linear]) -> list[int]:
+        """Return the number of each inequality, giving new ones the next free number."""
         return [self._numbers.setdefault(expression, len(self._numbers)) for expression in expressions]
 
 

@@ -59,6 +59,7 @@ class StubbornSets(Pruning):
         pending: dict[int, int] = defaultdict(int)  # for an action, where it has just become a member
 
         def include(groups: set[Group] | frozenset[Group], where: int) -> None:
+            """Make all actions of the groups members, in these states."""
             for group in groups:
                 if fresh := where & ~included[group]:
                     included[group] |= fresh
@@ -93,4 +94,5 @@ class StubbornSets(Pruning):
 
 
 def _as_bits(truths: Array) -> int:
+    """Return the whole number that has these bits, the lowest first."""
     return int.from_bytes(np.packbits(truths, bitorder="little").tobytes(), "little")

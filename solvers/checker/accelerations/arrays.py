@@ -35,6 +35,7 @@ class _Index:
         self._sorted_hashes = hashes[self._order]
 
     def _hashes_of(self, states: _Array) -> _Array:
+        """Return a hash of each state's ``=`` columns. Overflow does no harm here."""
         words = states % _SAFE_SIZE if states.dtype == object else states
         return np.asarray(self._multipliers @ words.astype(np.int64, copy=False))
 
@@ -102,6 +103,7 @@ class ArrayEvaluator:
         return (weights * largest + constant * self._scale) * expression.denominator()
 
     def _encode(self, rows: Sequence[Cells], width: int) -> _Array:
+        """Return rows of exact numbers as an array of scaled states."""
         states = np.zeros((width, len(rows)), dtype=self._type)
         for start in range(0, len(rows), _ROWS_AT_ONCE):
             self._view.clock.check("table")
@@ -198,20 +200,24 @@ class ArrayEvaluator:
                     states[np.ix_(moved, chosen)] = states[np.ix_(np.array(swap)[moved], chosen)]
 
     def batches(self) -> Iterator[range]:
+        """Yield the numbers of all rows, many at a time."""
         count = self._rows.shape[1]
         for start in range(0, count, _ROWS_AT_ONCE):
             self._view.clock.check(f"row {start + 1}")
             yield range(start, min(count, start + _ROWS_AT_ONCE))
 
     def locate(self, state: Cells) -> tuple[bool, int | None]:
+        """Return whether the state needs a row, and if so the first that it matches, or None."""
         (needs_row,), (target,) = self._locate(self._encode([state], len(state)))
         return bool(needs_row), None if target == _NONE else int(target)
 
     def meeting(self, conditions: Sequence[Condition], rows: range) -> list[int]:
+        """Return for each condition the set of the rows at which it holds."""
         states, known = self._with_lookups(self._rows[:, rows.start : rows.stop]), dict[Condition, _Array]()
         return [_as_bits(self._holds(condition, states, known)) for condition in conditions]
 
     def exits(self, rows: range) -> dict[int, int]:
+        """Return for each move the set of the rows from which it leaves the table, if there are any."""
         found = {}
         for sources, moves, after in self._successors(rows):  # all of a move's transitions are in one batch
             needs_row, targets = self._locate(after)
@@ -224,6 +230,7 @@ class ArrayEvaluator:
         return found
 
     def edges(self, rows: range) -> Iterator[tuple[int, int, int]]:
+        """Yield a row, a move and the row it leads to, for each move to a state that needs and has a row."""
         for sources, moves, after in self._successors(rows):
             _, targets = self._locate(after)
             found = targets != _NONE

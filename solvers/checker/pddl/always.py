@@ -52,6 +52,7 @@ def with_always(task: Task, always: Condition, derived: Collection[int]) -> Task
 
 
 def _changed_conditionally(action: Action) -> set[int]:
+    """Return the variables that a conditional effect of the action may change."""
     return set[int]().union(*[effect.changed() for effect in action.effects if effect.condition != TRUE])
 
 

@@ -63,6 +63,7 @@ class Instantiator:
         return variable
 
     def _literal(self, key: Key, positive: bool) -> Condition:
+        """Return the literal if the key is a variable, and else TRUE or FALSE by its initial value."""
         variable = self._variable(key)
         if variable is not None:
             return Literal(variable, positive)
@@ -124,6 +125,7 @@ class Instantiator:
         return calculate(expression.operator, left, right)
 
     def _fluent(self, atom: Atom, needs: list[Condition]) -> Linear | None:
+        """Return a ground fluent's value as ``value`` does: a variable, a constant, or None."""
         if atom == TOTAL_TIME:
             return term(STEPS)
         if not self.initial(("defined", atom)):

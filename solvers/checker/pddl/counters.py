@@ -92,6 +92,7 @@ def with_counters_as_fluents(problem: Problem, counters: Sequence[tuple[str, str
 
 
 def _require(is_met: bool, otherwise: str) -> None:
+    """Raise Rejected with the message unless the condition is met."""
     if not is_met:
         raise Rejected("counters", otherwise)
 
@@ -109,6 +110,7 @@ def _levels(problem: Problem, order: str) -> dict[str, int]:
 
 
 def _conjuncts(formula: Formula) -> Sequence[Formula]:
+    """Return the parts of an ``and``, or else the formula alone."""
     is_conjunction = isinstance(formula, Junction) and formula.is_all and not formula.parameters
     return formula.parts if isinstance(formula, Junction) and is_conjunction else [formula]
 
@@ -141,6 +143,7 @@ def _relaxed_conjuncts(formula: Formula, levels: _Levels, forgotten: set[str]) -
 
 
 def _relaxed_action(action: Schema, orders: Mapping[str, str], levels: _Levels) -> Schema:
+    """Return the action with its counters as fluents, and without the parameters that name values."""
     required = _conjuncts(action.precondition)
     atoms = [part.atom for part in required if isinstance(part, Fact)]
     values = {atom[-1] for atom in atoms if atom[0] in orders}

@@ -101,6 +101,7 @@ def _key(problem: Problem, name: str) -> tuple[str, Atom] | None:
 
 
 def _variable(key: Key, initial: Number) -> Variable:
+    """Return the task's variable for an atom, a fluent or a fluent's companion."""
     kind, atom = key
     return Variable(
         f"(defined {name_of(atom)})" if kind == "defined" else name_of(atom), kind != "fluent", initial
@@ -110,6 +111,7 @@ def _variable(key: Key, initial: Number) -> Variable:
 def _goal_always_and_metric(
     problem: Problem, instantiator: Instantiator
 ) -> tuple[Condition, Condition, Linear]:
+    """Return the ground goal, the ground ``always`` condition, and the expression to minimise."""
     needs: list[Condition] = []
     metric = instantiator.value(problem.metric, {}, needs)
     if metric is None or needs:
@@ -170,6 +172,7 @@ def _without_rules_and_always(
 
 
 def _conditions(action: Action) -> Sequence[Condition]:
+    """Return the action's precondition and the conditions of its effects."""
     return [action.precondition, *[effect.condition for effect in action.effects]]
 
 

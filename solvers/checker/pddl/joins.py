@@ -40,11 +40,13 @@ class Relations:
         self._indices: dict[str, dict[tuple[int, ...], dict[Atom, list[Atom]]]] = defaultdict(dict)
 
     def add(self, atom: Atom) -> None:
+        """Add a ground atom, which must be new, and enter it in the indices of its predicate."""
         self._atoms[atom[0]].append(atom)
         for places, index in self._indices[atom[0]].items():
             index[tuple([atom[place] for place in places])].append(atom)
 
     def _count_try(self) -> None:
+        """Count one partial binding. Raise Undecided at the time limit, and Unsupported after too many."""
         self._clock.check("grounding")
         self._tries += 1
         if self._tries > _MOST_TRIES:

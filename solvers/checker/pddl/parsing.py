@@ -84,10 +84,12 @@ def _definition(text: str, kind: str, keywords: str) -> tuple[str, _Sections]:
 
 
 def _joined(sections: Sequence[list[Form]]) -> list[Form]:
+    """Return the contents of several sections as one list."""
     return [form for section in sections for form in section]
 
 
 def _vocabulary(domain: _Sections, problem: _Sections) -> Vocabulary:
+    """Return all that the two files declare, and ``(total-cost)``, which needs no declaration."""
     vocabulary = Vocabulary()
     for forms in domain[":types"]:
         vocabulary.declare_types(forms)
@@ -112,6 +114,7 @@ def _fields(body: Sequence[Form], keywords: str) -> dict[str, Form]:
 
 
 def _action(vocabulary: Vocabulary, body: Sequence[Form]) -> Schema:
+    """Return the schema of an ``:action`` section. An absent part is empty."""
     fields = _fields(body, ":parameters :precondition :effect")
     parameters, scope = vocabulary.parameters(fields[":parameters"], {})
     precondition = vocabulary.condition(fields[":precondition"], scope)
@@ -119,6 +122,7 @@ def _action(vocabulary: Vocabulary, body: Sequence[Form]) -> Schema:
 
 
 def _rule(vocabulary: Vocabulary, body: list[Form]) -> Schema:
+    """Return a ``:derived`` section as a schema that adds the head where the body holds."""
     match body:
         case [[str(name), *variables], condition]:
             parameters, scope = vocabulary.parameters(variables, {})

@@ -89,6 +89,7 @@ class Reachability:
                 self._enqueue(call)
 
     def _enqueue(self, call: Call) -> None:
+        """Queue the call for an instance to be made, unless it is waiting already."""
         if call not in self._queued:
             self._queued.add(call)
             self._queue.append(call)

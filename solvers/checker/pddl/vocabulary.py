@@ -56,6 +56,7 @@ def typed_list(forms: Sequence[Form]) -> Iterator[tuple[Form, list[str]]]:
 
 
 def _types(form: Form) -> list[str]:
+    """Return the name of a type, or the names in an ``either``."""
     match form:
         case str():
             return [_name(form)]
@@ -65,6 +66,7 @@ def _types(form: Form) -> list[str]:
 
 
 def _name(form: Form) -> str:
+    """Return the form, which must be a word and no variable or keyword."""
     if not isinstance(form, str) or form[0] in "?:-":
         raise unsupported("this name", form)
     return form
@@ -83,12 +85,14 @@ class Vocabulary:
         self._serial = count()
 
     def declare_types(self, forms: Sequence[Form]) -> None:
+        """Note the supertype of each type in a typed list. A type may be given several."""
         for name, parents in typed_list(forms):
             if len(parents) > 1 or (name == "object" and parents != ["object"]):
                 raise unsupported("the supertype of this type", name)
             self._parents[_name(name)].update(parents)
 
     def declare_objects(self, forms: Sequence[Form]) -> None:
+        """Note the type of each object in a typed list. An object that is declared twice has both."""
         for name, types in typed_list(forms):
             if len(types) > 1:
                 raise unsupported("`either` as the type of an object", name)
@@ -128,6 +132,7 @@ class Vocabulary:
         return parameters, scope | bound
 
     def _argument(self, form: Form, scope: Scope) -> str:
+        """Return a declared object as it is, or a bound variable by its own name."""
         if isinstance(form, str) and form in scope:
             return scope[form]
         if isinstance(form, str) and form in self.objects:
@@ -146,6 +151,7 @@ class Vocabulary:
         return self.atom([form] if isinstance(form, str) else form, self.functions, scope)
 
     def expression(self, form: Form, scope: Scope, in_metric: bool = False) -> Expression:
+        """Return a numeric expression. ``(total-time)`` is allowed only ``in_metric``."""
         if (value := as_number(form)) is not None:
             return value
         match form:
@@ -225,6 +231,7 @@ def _test(relation: str, left: Expression, right: Expression) -> Formula:
 
 
 def _always(*changes: Change) -> Changes:
+    """Return the changes as a group with no parameters and no condition."""
     return Changes({}, junction(True, []), changes)
 
 

@@ -63,4 +63,5 @@ def unsupported(what: str, form: Form) -> Unsupported:
 
 
 def _written(form: Form) -> str:
+    """Return the form as text again, for a message."""
     return form if isinstance(form, str) else f"({' '.join(map(_written, form))})"

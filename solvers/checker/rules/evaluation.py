@@ -66,6 +66,7 @@ class PlainEvaluator:
         self._lookups = {v: dict(zip(t.rows, t.values, strict=True)) for v, t in view.lookups.items()}
 
     def batches(self) -> Iterator[range]:
+        """Yield the number of each row as a range of its own, looking at the clock in between."""
         for row in range(len(self._rows)):
             self._view.clock.check(f"row {row + 1}")
             yield range(row, row + 1)
@@ -85,6 +86,7 @@ class PlainEvaluator:
         return values
 
     def locate(self, state: Cells) -> tuple[bool, int | None]:
+        """Return whether the state needs a row, and if so the first that it matches, or None."""
         if not holds(self._view.needs_row, self.values(state)):
             return False, None
         for row in self._rows_by_key.get(self._key(state), ()):
@@ -112,10 +114,12 @@ class PlainEvaluator:
                 yield Transition(index, after, order, *self.locate(after))
 
     def meeting(self, conditions: Sequence[Condition], rows: range) -> list[int]:
+        """Return for each condition the set of the rows at which it holds."""
         states = [self.values(self._rows[row]) for row in rows]
         return [sum(1 << at for at, state in enumerate(states) if holds(each, state)) for each in conditions]
 
     def exits(self, rows: range) -> dict[int, int]:
+        """Return for each move the set of the rows from which it leaves the table, if there are any."""
         found: dict[int, int] = defaultdict(int)
         for at, row in enumerate(rows):
             for transition in self.transitions(row):
@@ -124,6 +128,7 @@ class PlainEvaluator:
         return found
 
     def edges(self, rows: range) -> Iterator[tuple[int, int, int]]:
+        """Yield a row, a move and the row it leads to, for each move to a state that needs and has a row."""
         for row in rows:
             for transition in self.transitions(row):
                 if transition.target is not None:

@@ -74,6 +74,7 @@ class Interference:
         return decided, undecided
 
     def _profile(self, task: Task, action: Action) -> Profile:
+        """Return the groups that the action is in, and those whose actions are its rivals."""
         moves, reads = set[tuple[int, int]](), set[int]()
         for effect in action.effects:
             moves.update((proposition, 1) for proposition in effect.adds)

@@ -77,6 +77,7 @@ def normal_order(cells: Sequence[Number], swaps: Sequence[Sequence[int]]) -> lis
 
 
 def _images(pairs: Sequence[tuple[int, int]]) -> dict[int, int]:
+    """Return the partner of each variable in the pairs."""
     return dict(pairs) | {b: a for a, b in pairs}
 
 
@@ -84,10 +85,12 @@ def _images(pairs: Sequence[tuple[int, int]]) -> dict[int, int]:
 
 
 def _sum_shape(expression: Linear, images: Mapping[int, int]) -> object:
+    """Return the expression's constant, and the set of its renamed terms."""
     return expression.constant, frozenset([(images.get(v, v), weight) for v, weight in expression.terms])
 
 
 def _condition_shape(condition: Condition, images: Mapping[int, int]) -> object:
+    """Return the condition, renamed, with the parts of each ``and`` and ``or`` as a set."""
     if isinstance(condition, Literal):
         return "literal", images.get(condition.variable, condition.variable), condition.positive
     if isinstance(condition, Comparison):

@@ -123,6 +123,7 @@ def _first(chosen: int, rows: range) -> int:
 
 
 def _evaluator(context: Context, view: TableView) -> Evaluator:
+    """Return the NumPy evaluator if accelerations are on and NumPy is there, and else the plain one."""
     if context.options.accelerated and find_spec("numpy") is not None:
         from ..accelerations.arrays import ArrayEvaluator
 
