@@ -104,15 +104,16 @@ def plot_plan(task: Task, box: Sequence[Interval], plan: Sequence[str], path: Fi
 
 def _plot_schedule(task: Task, box: Sequence[Interval], plan: Sequence[str], path: FilePath) -> None:
     """Draw a bar for each step, and on the same time axis the fluents that change most."""
+    from ..tasks.notebook.happenings import timed_states
     from ..tasks.temporal.plans.lines import parse_step
-    from ..tasks.temporal.plans.replay import fluent_histories
     from ..tasks.temporal.users_view import users_box
 
     assert task.timed
     variables, box = task.timed.variables, users_box(task, box)
     steps = sorted(filter(None, map(parse_step, plan)), key=lambda step: step.time)
-    histories = fluent_histories(task.timed, plan)
-    shown = sorted(sorted(histories, key=lambda fluent: -len(histories[fluent]))[:_MOST_TIMELINES])
+    times, states = zip(*timed_states(task.timed, plan), strict=True)
+    histories = {v: [state[v] for state in states] for v, x in enumerate(variables) if not x.is_proposition}
+    shown = sorted(sorted(histories, key=lambda fluent: -len(set(histories[fluent])))[:_MOST_TIMELINES])
     makespan = max([step.time + (step.duration or 0) for step in steps], default=0)
     right = 1.02 * _float(makespan) or 1
     with _figure(path) as figure:
@@ -126,7 +127,7 @@ def _plot_schedule(task: Task, box: Sequence[Interval], plan: Sequence[str], pat
         for event in task.timed.events:
             chart.axvline(_float(event.time), color="gray", linestyle=":", linewidth=0.8)
         for fluent, axes in zip(shown, panels, strict=True):
-            times, values = zip(*histories[fluent], strict=True)
+            values = histories[fluent]
             _draw_intervals(axes, [_near_ends(box[fluent], values)], values, width=math.ceil(right) + 1)
             axes.step(
                 [*map(_float, times), right], [*map(_float, values), _float(values[-1])], _LINE, where="post"

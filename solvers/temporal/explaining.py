@@ -13,7 +13,7 @@ from ...tasks.describe import describe_condition
 from ...tasks.linear import Literal, conjuncts
 from ...tasks.numbers import Number, exact
 from ...tasks.task import Task
-from ...tasks.temporal.critical_path import critical_path, earliest_starts
+from ...tasks.temporal.critical_path import critical_path, ready_times
 from ...tasks.temporal.pruning import helpful_part
 from ...tasks.temporal.restriction import find_envelopes
 from ...tasks.temporal.snap_actions import ensured, literal_of, possible_changes, required
@@ -68,7 +68,7 @@ def _cause(timed: TimedTask, kind: Kind, activity: Activity, complaint: str, con
 def _missed_windows(timed: TimedTask) -> Iterator[Cause]:
     """Yield the actions whose other conditions can be met, but too late for any of their windows."""
     windows = find_windows(timed)
-    for index, ready in earliest_starts(timed).items() if windows.facts else ():
+    for index, ready in ready_times(timed).items() if windows.facts else ():
         activity = timed.activities[index]
         if activity.may_be_instant or activity.fixed_duration != activity.floor or activity.floor.terms:
             continue

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from ...tasks.numbers import Number, divide
-from ...tasks.temporal.clocks import clock_for
+from ...tasks.temporal.clocks import clock_for, first_use
 from ...tasks.temporal.critical_path import critical_path
 from ...tasks.temporal.plans.lines import parse_step
 from ...tasks.temporal.pruning import helpful_part
@@ -85,7 +85,8 @@ def promising_loads(timed: TimedTask, plan: Sequence[str] | None, bound: Number 
         tuple(tokens): divide(sum(loads[t] for t in tokens), len(tokens)) for tokens in families.values()
     }
     singles = {(t,): min(loads[t], mean) for tokens, mean in means.items() for t in tokens if len(tokens) > 1}
-    ranked = sorted((means | singles).items(), key=lambda pair: (-pair[1], -len(pair[0])))
+    totals = {tokens: load + first_use(timed, tokens) for tokens, load in (means | singles).items() if load}
+    ranked = sorted(totals.items(), key=lambda pair: (-pair[1], -len(pair[0])))
     least = (
         0 if helpful_part(timed).has_other_costs or plan is None else divide(bound or 0, timed.time_weight)
     )

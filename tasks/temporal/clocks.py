@@ -9,7 +9,8 @@ All are the split relaxation with something added, and each has a name by which 
     one.
 ``load T ...``
     The holders of one token never overlap, so the makespan is at least the sum of their durations. With
-    several tokens it is at least the mean of those sums. Each start pays its share.
+    several tokens it is at least the mean of those sums. Each start pays its share, and the time before any
+    holder can start is paid once.
 ``clocked``
     Each token, and each activity without one, gets a timer. A start sets it to the duration, and the end
     needs it at 0. A *wait* lets time pass until the next timer runs out, and pays for that time. Timed
@@ -23,14 +24,15 @@ All are the split relaxation with something added, and each has a name by which 
 Stored certificates speak of these tasks, so what they are made of must not change.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from ..inputs.errors import InputError
 from ..linear import FALSE, TRUE, ZERO, Condition, Linear, Literal, any_of
-from ..numbers import Number, common_divisor, divide
+from ..numbers import Number, common_divisor, divide, exact
 from ..task import Action, Effect, Task, Variable
-from .critical_path import critical_path
+from .critical_path import critical_path, release_times
 from .pruning import helpful_part
 from .relaxation import Relaxation, split_relaxation
 from .restriction import find_envelopes
@@ -91,6 +93,7 @@ def _known_floor(timed: TimedTask, split: Relaxation, index: int) -> Linear:
 
 
 def _with_critical_path(timed: TimedTask, split: Relaxation) -> Relaxation:
+    """Return the split relaxation with a first step that pays for the critical path."""
     length = critical_path(timed)
     if length is None:
         return replace(split, task=Task(split.task.name, (), (), FALSE))
@@ -105,16 +108,32 @@ def _with_critical_path(timed: TimedTask, split: Relaxation) -> Relaxation:
     return replace(split, task=Task(task.name, variables, actions, task.goal & paid))
 
 
+def first_use(timed: TimedTask, tokens: Sequence[int]) -> Number:
+    """Return a time before which no holder of the tokens starts."""
+    holders, releases = split_relaxation(timed).tokens.holders, release_times(timed)
+    first = min(releases[activity] for token in tokens for activity in holders[token])
+    return 0 if first == math.inf else exact(first)
+
+
 def _with_load(timed: TimedTask, split: Relaxation, tokens: Sequence[int]) -> Relaxation:
+    """Return the split relaxation in which holders pay their durations, once the idle time is paid."""
+    task, idle = split.task, timed.time_weight * first_use(timed, tokens)
+    paid = Literal(len(task.variables))
+
     def priced(action: Action) -> Action:
         index = split.owners.get(action.name)
         if index is None or split.snaps[action.name].phase != "start":
             return action
         share = divide(sum(token in split.tokens.held[index] for token in tokens), len(tokens))
         cost = _known_floor(timed, split, index) * (share * timed.time_weight)
-        return extended(action, action.name, (), Effect(cost=cost)) if share else action
+        return extended(action, action.name, [paid] if idle else [], Effect(cost=cost)) if share else action
 
-    return replace(split, task=replace(split.task, actions=tuple(map(priced, split.task.actions))))
+    task = replace(task, actions=tuple(map(priced, task.actions)))
+    if idle:
+        waiting = Action("wait for the first use", ~paid, Effect(adds=(paid.variable,), cost=ZERO + idle))
+        variables = (*task.variables, Variable("(the wait is paid)", True, 0))
+        task = replace(task, variables=variables, actions=(waiting, *task.actions))
+    return replace(split, task=task)
 
 
 def _timer_keys(split: Relaxation) -> list[tuple[bool, int]]:
@@ -189,11 +208,13 @@ class _Clocks:
         return extended(action, action.name, [floor >= 0], setting)
 
     def _end(self, action: Action, index: int) -> Action:
+        """Return the end that waits for its timer."""
         timer = self._timer_of[index]
         release = [Effect(deletes=(self._on_time[timer],))] if timer in self._on_time else []
         return extended(action, action.name, [Linear.of(timer) <= 0], *release)
 
     def _event(self, action: Action, position: int) -> Action:
+        """Return the timed literals that wait for their timer, and set it for the next ones."""
         events = self._timed.events
         if position + 1 < len(events):
             pause = ZERO + (events[position + 1].time - events[position].time)
@@ -203,6 +224,7 @@ class _Clocks:
         return extended(action, action.name, [Linear.of(self._next_event) <= 0], advance)
 
     def _waits(self) -> list[Action]:
+        """Return the one wait of a tick, or else a wait for each timer."""
         timers = [*self._timers, self._next_event] if self._timed.events else self._timers
         if self._tick:
             return [

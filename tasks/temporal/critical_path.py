@@ -24,6 +24,8 @@ Time = Number | float
 _Need = frozenset[int]
 """Changes, by their codes, of which one must have happened."""
 _GOAL = -1
+_RULES_PER_ACTIVITY = 3
+"""For the effects of its start, for the time at which its end is due, and for the effects of its end."""
 
 
 class _Rule(NamedTuple):
@@ -44,7 +46,20 @@ def critical_path(timed: TimedTask) -> Number | None:
     return exact(times[_GOAL]) if _GOAL in times else None
 
 
-def earliest_starts(timed: TimedTask) -> dict[int, Number]:
+def release_times(timed: TimedTask) -> list[Time]:
+    """Return for each activity a time before which it never starts. It is made once."""
+
+    def find() -> list[Time]:
+        finished = _earliest(_rules(timed)[0])[1]
+        due = (
+            finished.get(_RULES_PER_ACTIVITY * index + 1, math.inf) for index in range(len(timed.activities))
+        )
+        return [end - activity.shortest for end, activity in zip(due, timed.activities, strict=True)]
+
+    return timed.made_once("release times", find)
+
+
+def ready_times(timed: TimedTask) -> dict[int, Number]:
     """Return for each activity when its conditions, apart from its own windows, can first hold, if ever."""
     times, _ = _earliest(_rules(timed)[0])
     facts, starts = find_windows(timed).facts, {}
@@ -61,6 +76,7 @@ def earliest_starts(timed: TimedTask) -> dict[int, Number]:
 
 
 def _needs(timed: TimedTask, condition: Condition) -> set[_Need]:
+    """Return, for each conjunct that is false initially, the changes that can help it."""
     parts = [part for part in conjuncts(condition) if timed.duration_variable not in variables_of(part)]
     return {frozenset(helpful_to(part)) for part in parts if not holds(part, timed.initial_state)}
 
@@ -93,7 +109,7 @@ def _rules(timed: TimedTask) -> tuple[list[_Rule], list[int]]:
                 partial(_fit, windows.of(activity.end.precondition), 0, 0),
             ),
         ]
-        lasts += [len(rules) - 1] * 3
+        lasts += [len(rules) - 1] * _RULES_PER_ACTIVITY
     for action in timed.instants:
         finish = partial(_fit, windows.of(action.precondition), 0, 0)
         rules.append(_Rule(_needs(timed, action.precondition), possible_changes(action), finish))
@@ -104,6 +120,7 @@ def _rules(timed: TimedTask) -> tuple[list[_Rule], list[int]]:
 
 
 def _fit(allowed: Allowed, duration: Number, delay: Number, time: Time) -> Time:
+    """Return the first start from ``time`` on that fits the windows, plus the delay."""
     start: Time = time if allowed == Allowed() else earliest_fit(allowed, time, duration, 0)
     return start + delay
 

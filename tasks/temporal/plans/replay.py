@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from ...inputs.places import excerpt
 from ...numbers import Number, exact
 from ...pddl.interpreter import Inapplicable, evaluate
-from ...pddl.syntax import STEP_COUNT, Key
+from ...pddl.syntax import STEP_COUNT
 from ...plans.replay import Validation
 from ..timed_task import DEFAULT_EPSILON, TimedTask
 from .execution import Event, Execution, Run
@@ -43,27 +43,6 @@ def validate_timed(timed: TimedTask, plan: Sequence[str], watch: Watcher | None 
         return _Replay(timed, epsilon, watch).validation(named, lines)
     except _Failure as failure:
         return Validation(lines, reason=failure.args[0], step=failure.args[1])
-
-
-def fluent_histories(timed: TimedTask, plan: Sequence[str]) -> dict[int, list[tuple[Number, Number]]]:
-    """Return for each changing fluent, by its number, the times at which the plan gives it a new value."""
-    problem = timed.problem
-    numbers = {variable.name: v for v, variable in enumerate(timed.variables) if not variable.is_proposition}
-    histories: dict[int, list[tuple[Number, Number]]] = {}
-    fluents: dict[Key, int | None] = {}
-
-    def record(time: Number, world: Execution) -> None:
-        for key, value in world.values.items():
-            if key not in fluents:
-                fluents[key] = numbers.get(problem.spell_fluent(key)) if key[0] in problem.functions else None
-            if (fluent := fluents[key]) is not None:
-                history = histories.setdefault(fluent, [(time, value)])
-                if history[-1][1] != value:
-                    history.append((time, value))
-
-    record(0, Execution(problem))
-    validate_timed(timed, plan, record)
-    return histories
 
 
 class _Replay:
