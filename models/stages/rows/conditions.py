@@ -74,7 +74,7 @@ def require_tick_conditions(counts: StageCounts, firings: Sequence[Firing]) -> N
         if is_certain and len(by_tick) == len(counts.stage.ticks):
             least = min(floor for _, floor in by_tick.values())
         if isinstance(least, float):
-            program.note_gap(f"{text} has no lower bound, which a big-M needs")
+            program.note_gap(f"{text} has no lower bound for a big-M")
             continue
         lifts = Linear.combine([(max(floor - least, 0), taken) for taken, floor in by_tick.values()], least)
         value = states.evaluate(Linear(terms), counts.end)

@@ -302,5 +302,5 @@ class StageCounts:
         rest = self.states.evaluate(Linear(terms), point) - product
         self.program.confine(rest, anywhere, 1 - fired, f"rest of {name}")
         if any(isinstance(end, float) for end in anywhere):
-            self.program.note_gap(f"{name.rpartition(' @')[0]} lacks a bound, which a big-M needs")
+            self.program.note_gap(f"{name.rpartition(' @')[0]} lacks a bound for a big-M")
         return product * factor + fired * amount.constant

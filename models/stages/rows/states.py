@@ -211,9 +211,7 @@ class States:
             self._program.at_least_zero(value + escape * max(-least, 0), name)
         else:
             text = describe_expression(expression, self._folder.task.variables)
-            self._program.without_big_m(
-                value, escape, name, f"{text} has no lower bound, which a big-M needs"
-            )
+            self._program.without_big_m(value, escape, name, f"{text} has no lower bound for a big-M")
 
     def _has_choices(self, condition: Condition, point: int) -> bool:
         variables = variables_of(condition)
