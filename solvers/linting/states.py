@@ -10,7 +10,7 @@ from dataclasses import replace
 from ...tasks.abstraction.state_graph import StateGraph, Successors, best_first
 from ...tasks.bounds import Bounds, Interval
 from ...tasks.compilations.helper_steps import without_helper_steps
-from ...tasks.linear import ZERO, Condition, holds, variables_of
+from ...tasks.linear import ZERO, Condition, Or, conjuncts, holds, variables_of
 from ...tasks.numbers import Number
 from ...tasks.pddl.syntax import Problem
 from ...tasks.task import Action, Effect, Plan, State, Task
@@ -20,24 +20,28 @@ from ..explanations.reachability import Reachability
 _LISTING_WORK = WORK_PER_SECOND // 10
 _SEARCH_WORK = WORK_PER_SECOND // 20
 """For one fluent's range. With the listing, that leaves ``lint`` well within a second on an ordinary task."""
+_LARGEST_SEARCHED = WORK_PER_SECOND // 4
+"""Parts of preconditions, and effects. In a larger task, preparing a search would take longer than it may."""
 
 
 class States:
     """The states of a task that has a source. ``reachability`` uses them if they could all be listed.
 
     Variables that no action reads, such as a total cost, are held still. They cannot affect which steps
-    apply, and they would multiply the states.
+    apply, and they would multiply the states. A very large task is not searched at all.
     """
 
     def __init__(self, task: Task, bounds: Bounds) -> None:
         assert task.source
         self.task = task
         live = [index for index, known in enumerate(bounds.actions) if known]
+        is_searchable = _size_is_at_most([task.actions[index] for index in live], _LARGEST_SEARCHED)
+        live = live if is_searchable else []
         tracked = _read_by_actions([task.actions[index] for index in live])
         self._actions = [_restricted(task.actions[index], tracked) for index in live]
         work = WorkBudget(_LISTING_WORK)
         graph = StateGraph(task.initial_state, Successors(self._actions, work=work))
-        self.are_all_listed = graph.explore(lambda: work.is_spent)
+        self.are_all_listed = is_searchable and graph.explore(lambda: work.is_spent)
         if not self.are_all_listed:
             self.reachability = Reachability(task.source, task, bounds)
             return
@@ -88,6 +92,16 @@ class _ListedReachability(Reachability):
             rows = {tuple([state[v] for v in read]) for state in self._states}
             self._projections[read] = [dict(zip(read, row, strict=True)) for row in rows]
         return any(holds(condition, values) for values in self._projections[read])
+
+
+def _size_is_at_most(actions: Sequence[Action], most: int) -> bool:
+    """Return whether the actions have at most so many effects, conjuncts and disjuncts of those."""
+    for action in actions:
+        parts = conjuncts(action.precondition)
+        most -= len(action.effects) + sum(len(part.parts) if isinstance(part, Or) else 1 for part in parts)
+        if most < 0:
+            return False
+    return True
 
 
 def _read_by_actions(actions: Sequence[Action]) -> set[int]:
