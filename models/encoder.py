@@ -102,7 +102,7 @@ def _check_options(
 def _stage_model(
     task: Task, bounds: Bounds, limit: Number | None, prune: bool, plan: Sequence[str] | None, seconds: float
 ) -> Encoding:
-    """Return the model of stages. Where a row lacks its big-M, the cost of any plan may supply one.
+    """Return the model of stages. Where a big-M or a count lacks a bound, a plan's cost may supply one.
 
     No cheapest plan costs more than that plan, which limits the runs of every action that costs something.
     """
@@ -111,15 +111,21 @@ def _stage_model(
     def lacks_big_m(model: Encoding) -> bool:
         return any(note.endswith("big-M") for note in model.notes)
 
+    def lacks_bound(model: Encoding) -> bool:
+        variables = model.model.variables
+        return any(
+            variables[count].domain.upper == math.inf for runs in model.runs for count in runs.values()
+        )
+
     cap = None if limit is None else highest_cost_below(task, bounds, limit)
     encoding = stage_model(task, bounds, cap, prune=prune)
-    if prune and cap is None and lacks_big_m(encoding):
-        if plan is None:
-            with contextlib.suppress(InputError):  # without a plan, the model stays relaxed
-                plan = _find_plan(task, None, seconds)
-        if plan is not None:
-            capped = stage_model(task, bounds, validate(task, _valid(task, plan)).cost)
-            encoding = encoding if lacks_big_m(capped) else replace(capped, is_pruned=True)
+    if prune and cap is None and plan is None and lacks_big_m(encoding):
+        with contextlib.suppress(InputError):  # without a plan, the model stays relaxed
+            plan = _find_plan(task, None, seconds)
+    if prune and cap is None and plan is not None and (lacks_big_m(encoding) or lacks_bound(encoding)):
+        capped = stage_model(task, bounds, validate(task, _valid(task, plan)).cost)
+        if any(lacks(encoding) and not lacks(capped) for lacks in (lacks_big_m, lacks_bound)):
+            encoding = replace(capped, is_pruned=True)
     encoding.cost_limit = limit
     if limit is not None:
         encoding.model.require(

@@ -206,6 +206,7 @@ class Encoding:
         return plan
 
     def _state(self, step: int, before_tick: bool) -> Sequence[Linear]:
+        """Return the task's variables after so many steps, or just before the tick of that stage."""
         if before_tick and self.steps != "stages":
             raise InputError("before_tick is for models of stages, which `encode` makes without a horizon")
         _check_step(step, self.horizon - before_tick)
@@ -215,6 +216,7 @@ class Encoding:
         return self.inner_states[step] if step < len(self.inner_states) else self.states[step + 1]
 
     def _action(self, name: str) -> int:
+        """Return the position of the action with this name, or raise InputError."""
         index = self.task.action_index.get(name)
         if index is None or name in self.task.helper_steps:
             named = enumerate(action.name for action in self.task.actions)
@@ -222,6 +224,7 @@ class Encoding:
         return index
 
     def _variable(self, name: str, is_proposition: bool) -> int:
+        """Return the position of the proposition or fluent with this name, or raise InputError."""
         named = ((i, v.name) for i, v in enumerate(self.task.variables) if v.is_proposition == is_proposition)
         return _find(name, named, "changing proposition" if is_proposition else "changing fluent")
 
@@ -242,6 +245,7 @@ def cheaper_than(cost: Linear, limit: Number, granularity: Number | None) -> Con
 
 
 def _check_step(step: int, last: int) -> None:
+    """Raise InputError unless the step is from 0 to ``last``."""
     if not 0 <= step <= last:
         raise InputError(f"step {step} is outside the model's steps, 0 to {last}")
 

@@ -157,6 +157,7 @@ class Model:
         self.choices.append(choice)
 
     def _declare(self, name: str, sort: Sort, domain: Interval) -> int:
+        """Add a variable, and return its position."""
         self.variables.append(ModelVariable(name, sort, domain))
         return len(self.variables) - 1
 

@@ -172,7 +172,16 @@ def write_stages(arguments: command_line.Arguments, task: Task, bounds: Bounds, 
     arguments.minimize = True
     seconds = seconds_for_search(arguments)
     encoding = encode(task, bounds=bounds, prune=not arguments.no_pruning, plan=plan, time_limit=seconds)
-    file = write_encoding(arguments, encoding, plan)
+    try:
+        file = write_encoding(arguments, encoding, plan)
+    except NeedsBound:  # MiniZinc needs a bound on every count, which the cost of any plan may give
+        from boxplan.solvers.fitting import find_fitting_plan
+
+        seconds = seconds_for_search(arguments, AUTO_SECONDS)
+        if arguments.no_pruning or (found := find_fitting_plan(task, None, seconds).plan) is None:
+            raise
+        encoding = encode(task, bounds=bounds, plan=found)
+        file = write_encoding(arguments, encoding, None)
     sentences = [meaning_of_optimum(file), *encoding.notes]
     if encoding.is_pruned:
         sentences.append(

@@ -19,6 +19,8 @@ from ..translators.files.legend import Legend, read_condition, read_legend
 
 _TOLERANCE = 1e-3
 """How far from a whole number a floating-point solver's count of runs may be."""
+_SECONDS_FOR_ORDERING = 5.0
+"""How long the stage engine may look for a plan with the counts of a relaxed solution."""
 
 
 class _Runs(NamedTuple):
@@ -123,6 +125,10 @@ def _ordered(
         plan = arranged_keeping(task, kept, list(stages.values()), arrange_stages, listed)
         if validate(task, plan).is_valid:
             return plan
+        from .stages import plan_with_counts
+
+        if (found := plan_with_counts(task, totals, _SECONDS_FOR_ORDERING)) is not None:
+            return found
     return order_counts(task, totals)
 
 

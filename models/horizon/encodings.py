@@ -42,14 +42,17 @@ class Request(NamedTuple):
 
 
 def _sequential(request: Request) -> Encoding:
+    """Return the model with one action in each step."""
     return sequential_model(request.task, request.bounds, request.horizon, request.cap, request.effort)
 
 
 def _parallel(request: Request) -> Encoding:
+    """Return the model whose steps are sets of actions that may run in any order."""
     return _wide(request, lambda bounds, horizon: parallel_model(request.task, bounds, horizon))
 
 
 def _rolled(request: Request) -> Encoding:
+    """Return the model whose steps run all actions in one order, each any number of times."""
     # The order comes from the bounds as given, so that a cap does not change which plans fit.
     task, order = request.task, request.order or action_order(request.task, request.bounds)
     repeats = request.repeats

@@ -90,9 +90,11 @@ class _ParallelStep:
         self._claimed, self._threatened = set[_Claim](), set[_Claim]()
 
     def candidates(self, actions: Iterable[int]) -> Iterable[int]:
+        """Return the actions in the plan's own order."""
         return actions
 
     def room_for(self, action: int, state: State) -> int:
+        """Return 1 if the action can join the step, which must then run in any order, and else 0."""
         new = self._task.actions[action]
         if action in self.counts or not new.is_applicable(self._start):
             return 0
@@ -107,6 +109,7 @@ class _ParallelStep:
         return int(all(self._is_kept(condition, members) for condition in self._kept))
 
     def add(self, action: int, times: int) -> None:
+        """Put the action into the step, and record what it relies on and threatens."""
         self.counts[action] = times
         self._claimed.update(self._needs(self._task.actions[action]))
         self._threatened.update(_threats(self._task.actions[action]))

@@ -99,9 +99,11 @@ class _RolledStep:
     _most_runs: dict[int, int] = field(default_factory=dict)
 
     def candidates(self, actions: Iterable[int]) -> Iterable[int]:
+        """Return the actions in the order in which the step runs them."""
         return sorted(actions, key=self.positions.__getitem__)
 
     def room_for(self, action: int, state: State) -> int:
+        """Return how many more runs of the action fit: none once the step has passed its position."""
         if self.positions[action] < self._reached:
             return 0
         if action not in self.counts:
@@ -111,6 +113,7 @@ class _RolledStep:
         return self._most_runs[action] - self.counts.get(action, 0)
 
     def add(self, action: int, times: int) -> None:
+        """Put the runs into the step, and move on to the action's position."""
         self.counts[action] = self.counts.get(action, 0) + times
         ends_step = not self.outdating.isdisjoint(self.task.actions[action].effect.adds)
         self._reached = math.inf if ends_step else self.positions[action]

@@ -83,4 +83,5 @@ def _by_fluent(task: Task) -> Task:
 
 
 def _widths(intervals: Sequence[Interval]) -> list[End]:
+    """Return the length of each interval."""
     return [distance(*interval) for interval in intervals]

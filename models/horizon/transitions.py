@@ -227,6 +227,7 @@ class Transitions:
             self._model.cut(count_true([a.literal for a in adds]) - count_true(lowerers) >= new - old, name)
 
     def _change_name(self, variable: int, step: str) -> str:
+        """Return the name of the constraints that give a task variable its value in that state."""
         return f"change of {self._task.variables[variable].name} @{step}"
 
     def _imply(self, run: Run, fires: Literal, consequence: Condition, name: str) -> None:
@@ -237,6 +238,7 @@ class Transitions:
             self._model.require(~fires | consequence, name)
 
     def _is_conditional(self, run: Run) -> bool:
+        """Return whether the run's action has conditional effects."""
         return bool(self._task.actions[run.action].conditional)
 
     def _before(self, index: int) -> dict[int, bool]:

@@ -98,8 +98,8 @@ class Unrolling:
 
     def number(self, name: str, domain: Interval, grid: Grid | None) -> Linear:
         """Declare a derived number, which is an integer if its grid is whole."""
-        is_whole = grid is not None and grid.step.denominator == grid.offset.denominator == 1
-        return self.model.derived(name, domain, is_whole)
+        unit = None if grid is None else common_divisor([grid.step, grid.offset])
+        return self.model.derived(name, domain, unit is not None and unit.denominator == 1, unit)
 
     def pay(self, cost: Linear, granularity: Number | None) -> None:
         """Add a cost to the objective. It is always a multiple of the granularity, unless that is None."""

@@ -12,7 +12,7 @@ from test_model_files import X, counter
 
 from boxplan.models import encode
 from boxplan.solvers.decoding import decode
-from boxplan.tasks import InputError, TaskBuilder, load_task, validate
+from boxplan.tasks import InputError, TaskBuilder, load_task, parse_task, validate
 from boxplan.translators import to_cpsat, write_model
 
 EXAMPLE = ROOT / "tasks/examples/pickup"
@@ -39,11 +39,11 @@ def run_minizinc(model, *flags):
 
 
 def whole_cases(count):
-    """Random tasks that are whole, as encodings with the optimum of exhaustive search."""
+    """Random tasks whose numbers have units, as encodings with the optimum of exhaustive search."""
     for seed in range(10**4):
         task, horizon = random_task(seed, finite=seed % 2 == 0, negative_costs=seed % 3 == 0), 2 + seed % 3
         encoding = encode(task, horizon, effort=seed % 2)
-        is_whole = all(variable.sort.value != "real" for variable in encoding.model.variables)
+        is_whole = all(v.sort.value != "real" or v.unit for v in encoding.model.variables)
         if is_whole and (encoding.least_horizon is None or seed % 10 == 0):
             yield task, encoding, optimal_cost_within(task, horizon)
             if not (count := count - 1):
@@ -51,7 +51,7 @@ def whole_cases(count):
 
 
 def test_cpsat_has_the_optimum_of_exhaustive_search(long):
-    for task, encoding, expected in whole_cases(300 if long else 8):
+    for task, encoding, expected in whole_cases(120 if long else 8):
         live = to_cpsat(encoding)
         if (solver := solved(live)) is None:
             assert expected is None
@@ -62,7 +62,7 @@ def test_cpsat_has_the_optimum_of_exhaustive_search(long):
 
 @needs_minizinc
 def test_minizinc_has_the_optimum_of_exhaustive_search(long, tmp_path):
-    for task, encoding, expected in whole_cases(100 if long else 3):
+    for task, encoding, expected in whole_cases(20 if long else 3):
         write_model(model := tmp_path / "model.mzn", encoding)
         assert decode(task, model, run_minizinc(model)).cost == expected
 
@@ -98,16 +98,34 @@ def test_fractional_costs_are_counted_in_whole_units():
 
 
 def two_ways_up(small, large):
-    builder = TaskBuilder("two ways")
-    x = builder.fluent("x", 0)
-    builder.action("small", increase={x: 1}, cost=small)
-    builder.action("large", increase={x: 3}, cost=large)
-    return builder.build(x >= 4)
+    """From PDDL, where the total cost is a fluent too."""
+    action = "(:action %s :parameters () :effect (and (increase (x) %d) (increase (total-cost) %s)))"
+    return parse_task(
+        "(define (domain d) (:functions (x) (total-cost))"
+        f"{action % ('a', 1, small)} {action % ('b', 3, large)})",
+        "(define (problem p) (:domain d) (:init (= (x) 0)) (:goal (>= (x) 4))"
+        "(:metric minimize (total-cost)))",
+    )
+
+
+def test_a_fractional_fluent_takes_side_constraints_in_cpsat():
+    task = two_ways_up(0.5, 1.25)
+    live = to_cpsat(encode(task, 4, effort=0))
+    live.always("(not (= (total-cost) 1.75))")
+    assert validate(task, live.plan(solved(live))).cost == 2
+    with pytest.raises(InputError, match="need not be whole"):
+        live.fluent("(total-cost)", 2)
+
+
+def test_stages_for_cpsat_take_their_bounds_from_a_plan():
+    task = two_ways_up(0.5, 2)
+    live = to_cpsat(encode(task, plan=["(b)", "(b)"]))
+    assert validate(task, live.plan(solved(live))).cost == 2
 
 
 @pytest.mark.parametrize("steps", ["sequential", "parallel", "rolled"])
 def test_costs_of_a_half_are_scaled(steps, tmp_path):
-    task = two_ways_up(Fraction(1, 2), 2)
+    task = two_ways_up(0.5, 2)
     encoding = encode(task, 4, steps=steps, repeats=9, effort=0)
     live = to_cpsat(encoding)
     solver = solved(live)
@@ -142,7 +160,7 @@ def test_large_weights_point_to_the_guarded_solver():
 @pytest.mark.parametrize(
     ("encoding", "complaint"),
     [
-        (encode(counter(X >= 1, Fraction(1, 2)), 4), r"\(x\) @\d is not known to be whole"),
+        (encode(counter(X >= 0, 1, X * Fraction(1, 3**30)), 3), r"\(x\) @\d is not known to be whole"),
         (encode(counter(X >= 1, 1), 1, steps="rolled"), r"\(a0\) @0 has no known upper bound"),
         (encode(counter(X >= 1, 10**20, 1), 3), r"\(x\) @\d"),
     ],

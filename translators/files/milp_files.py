@@ -79,6 +79,7 @@ def _short_lower(lower: End) -> End:
 
 
 def _size(number: Number) -> Number:
+    """Return the absolute value of an exact number."""
     return -number if number < 0 else number
 
 

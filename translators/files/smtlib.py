@@ -102,6 +102,7 @@ class Printer:
         return _apply("+", parts, self._numeral(0, is_real))
 
     def _domain(self, name: str, variable: ModelVariable) -> Iterator[str]:
+        """Yield an assertion for each finite bound of a numeric variable."""
         is_real = variable.sort is Sort.REAL
         lower, upper = variable.domain
         if not isinstance(lower, float):
@@ -110,6 +111,7 @@ class Printer:
             yield f"(assert (<= {name} {self._numeral(upper if is_real else math.floor(upper), is_real)}))\n"
 
     def _reads_real(self, expression: Linear) -> bool:
+        """Return whether a variable of the expression has the sort Real, or all numbers of the model have."""
         return self._is_all_real or Sort.REAL in [self._sorts[variable] for variable, _ in expression.terms]
 
     def _comparison(self, comparison: Comparison) -> str:

@@ -15,7 +15,7 @@ from ...models.side_constraints import lone_variable
 from ...tasks.bounds.interval import Interval
 from ...tasks.inputs.errors import InputError
 from ...tasks.inputs.files import FilePath
-from ...tasks.linear import Condition, Linear
+from ...tasks.linear import Condition, Linear, substitute
 from ...tasks.numbers import divide
 from ...tasks.task import Plan
 from ..files.smtlib import is_whole
@@ -55,6 +55,8 @@ class CpsatModel:
         for index, symbol in enumerate(symbols(plain.variables)):
             proto.variables[index].name = symbol
         self._variables = plain.variables
+        # Each of the encoding's variables in terms of CP-SAT's, which counts a fractional one in its units.
+        self._in_units = [Linear.of(i) * (v.unit or 1) for i, v in enumerate(encoding.model.variables)]
         # A constant that was first asked for after solving would have no value in the solution.
         states = (*encoding.states, *encoding.inner_states)
         known = {value.constant for state in states for value in state if not value.terms}
@@ -90,8 +92,11 @@ class CpsatModel:
     def fluent(self, name: str, step: int, *, before_tick: bool = False) -> Any:
         """Return the variable or expression for the fluent's value after ``step`` steps."""
         value = self.encoding.fluent(name, step, before_tick=before_tick)
-        if not is_whole(value):
-            raise InputError(f"CP-SAT needs whole numbers, but {name} need not be whole at step {step}")
+        if not is_whole(value.substitute(self._in_units)):
+            raise InputError(
+                f"CP-SAT needs whole numbers, but {name} need not be whole at step {step}; "
+                "constrain it with `always`, or on the encoding"
+            )
         return self._expression(value)
 
     def proposition(self, name: str, step: int, *, before_tick: bool = False) -> Any:
@@ -108,7 +113,7 @@ class CpsatModel:
 
     def always(self, condition: str | Condition) -> None:
         """Add constraints under which the condition holds in every state, as ``Encoding.always`` does."""
-        constraints = [constraint for constraint, _ in self.encoding.keep(condition)]
+        constraints = [substitute(each, self._in_units) for each, _ in self.encoding.keep(condition)]
         declared = len(self.model.proto.variables)
         # Variables that were added since keep their positions, and the constraints do not read them.
         spare = ModelVariable("", Sort.BOOL, Interval(0, 1))

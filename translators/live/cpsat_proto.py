@@ -138,6 +138,7 @@ class _Writer:
         return len(self._sizes) - 1
 
     def _add(self, body: str, guards: Sequence[int]) -> None:
+        """Add a constraint that is enforced where all of the guards hold."""
         self.lines.append(f"constraints{{enforcement_literal:{list(guards)} {body}}}")
 
 

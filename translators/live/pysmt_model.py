@@ -101,6 +101,7 @@ class PysmtModel:
         return self._formula(in_state(Literal(0), [value], self.encoding.model))
 
     def _formula(self, condition: Condition) -> Any:
+        """Return the model's condition as a pySMT formula."""
         if isinstance(condition, Literal):
             symbol = self._symbols[condition.variable]
             return symbol if condition.positive else self._make.Not(symbol)
@@ -112,6 +113,7 @@ class PysmtModel:
         return join([self._formula(part) for part in condition.parts])
 
     def _comparison(self, comparison: Comparison) -> Any:
+        """Return the comparison as a pySMT formula, multiplied out so that it has no fractions."""
         expression = without_fractions(comparison.expression)
         is_real = self._is_real(expression)
         relate = {">=": self._make.GE, ">": self._make.GT, "=": self._make.Equals}[comparison.relation]
@@ -125,6 +127,7 @@ class PysmtModel:
         return self._is_all_real or reads_real or not is_whole(expression)
 
     def _term(self, expression: Linear, is_real: bool) -> Any:
+        """Return the expression as a pySMT term of the sort Real, or else Int."""
         parts = [self._product(variable, weight, is_real) for variable, weight in expression.terms]
         if expression.constant or not parts:
             parts.append(self._number(expression.constant, is_real))
@@ -139,6 +142,7 @@ class PysmtModel:
         return symbol if weight == 1 else self._make.Times(factor, symbol)
 
     def _number(self, value: Number, is_real: bool) -> Any:
+        """Return the number as a pySMT constant of the sort Real, or else Int."""
         return self._make.Real(Fraction(value)) if is_real else self._make.Int(int(value))
 
 

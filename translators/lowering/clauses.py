@@ -80,6 +80,7 @@ def _seats(literals: Sequence[Literal], plain: Model) -> list[tuple[Condition, .
 
 
 def _imply(literal: Literal, consequences: tuple[Condition, ...], plain: Model) -> None:
+    """Add the constraint that the literal implies all of the consequences, if there are any."""
     if consequences:
         conclusion = consequences[0] if len(consequences) == 1 else And(consequences)
         plain.constraints.append(Or((Literal(literal.variable, not literal.positive), conclusion)))

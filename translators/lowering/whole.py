@@ -30,7 +30,8 @@ _LARGEST_OPTIONAL = 2**30
 def to_whole(model: Model) -> Model:
     """Return the same model with plain constraints only. Its variables come first, then auxiliary ones.
 
-    A variable that is not whole or not bounded raises InputError, unless only cuts and lemmas read it.
+    A real that has a unit is replaced by the whole number of its units. Any other variable that is not whole
+    or not bounded raises InputError, unless only cuts and lemmas read it.
     """
     plain = Model(list(model.variables), list(model.constraints), model.objective)
     for choice in model.choices:
@@ -87,7 +88,7 @@ def _size(variable: ModelVariable) -> int:
 
 
 class NeedsBound(InputError):
-    """A constraint solver was asked for a variable that is whole, but not bounded."""
+    """A constraint solver was asked for a variable that has no finite bound."""
 
 
 def _check(variables: set[int], plain: Model) -> None:
@@ -135,7 +136,8 @@ def _lower_sum(guarded: GuardedSum, plain: Model) -> None:
         if not amount.terms:
             parts.append(count_true(guards) * amount.constant)
             continue
-        unit = common_divisor([amount.constant, *[weight for _, weight in amount.terms]])
+        steps = [weight * (plain.variables[variable].unit or 1) for variable, weight in amount.terms]
+        unit = common_divisor([amount.constant, *steps])
         anywhere = value_range(amount, {v: plain.variables[v].domain for v, _ in amount.terms})
         lower, upper = (divide(exact(end), unit) for end in within.meet(anywhere).hull(Interval(0, 0)))
         parts.append(

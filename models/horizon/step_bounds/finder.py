@@ -132,7 +132,11 @@ class StepBoundFinder:
     def _narrow_by_abstractions(
         self, step_bounds: StepBounds, cap: Number | None, work: WorkBudget
     ) -> list[_Cutter]:
-        """Narrow by the largest abstraction of each chain that the work allows, and return those that cut."""
+        """Narrow by the largest abstraction of each chain that the work allows, and return those that cut.
+
+        Then narrow by the pruned projection, and under a cap by the same projections with the cost as their
+        resource.
+        """
         collection = self._collection
         succeeded: dict[Abstraction, bool] = {}
         cutters: list[_Cutter] = []

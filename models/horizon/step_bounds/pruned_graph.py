@@ -24,7 +24,10 @@ _EVERY_ACTION = -1
 
 
 class PrunedGraph(ProjectionGraph):
-    """The pattern must hold all variables of the abstractions, which must have narrowed the step bounds."""
+    """A projection's graph that leaves out the states which the ``sums`` find too far from the goal.
+
+    The pattern must hold all variables of those abstractions, and they must have narrowed the step bounds.
+    """
 
     def __init__(
         self,
@@ -47,6 +50,7 @@ class PrunedGraph(ProjectionGraph):
         return sum([1 << number for number, alike in enumerate(self.members) if not useful.isdisjoint(alike)])
 
     def _edges_from(self, state: int) -> list[Edge]:
+        """Return the edges from a state by actions that are still in time, except those to dead ends."""
         if self.depth not in self._in_time:
             in_time = [number for number, last in enumerate(self._last_steps) if last > self.depth]
             self._in_time[self.depth] = sum([1 << number for number in in_time])
