@@ -98,26 +98,45 @@ def instantiate(instantiator: Instantiator, schema: Schema, binding: Binding) ->
     if instance.precondition == FALSE:
         return None
     required = [instance.precondition]
-    updates: dict[Atom, _Updates] = defaultdict(list)
+    changes: list[tuple[Condition, str, Atom, Linear]] = []
+    forbidden: list[set[Condition]] = []  # the conjuncts of each condition that the action needs to be false
     for condition, change, inner in _ground_changes(instantiator, schema, binding):
-        target = bound(change.target, inner)
-        if change.verb == "add":
+        target, needs = bound(change.target, inner), list[Condition]()
+        value = ZERO if change.verb in ("add", "delete") else _operand(instantiator, change, inner, needs)
+        if value is None:
+            required.append(negation(condition))
+            forbidden.append(set(conjuncts(condition)))
+        else:
+            changes.append((condition, change.verb, target, value))
+            if needs:
+                required.append(any_of([negation(condition), all_of(needs)]))
+    updates: dict[Atom, _Updates] = defaultdict(list)
+    for condition, verb, target, value in changes:
+        if any(parts.issubset(conjuncts(condition)) for parts in forbidden):
+            continue  # it never fires where the action applies
+        if verb == "add":
             instance.adds.append((condition, ("proposition", target)))
-        elif change.verb == "delete":
+        elif verb == "delete":
             instance.deletes.append((condition, ("proposition", target)))
         else:
-            needs: list[Condition] = []
-            value = instantiator.value(change.value, inner, needs)
-            lacks_old_value = change.verb != "assign" and instantiator.value(target, {}, needs) is None
-            if value is None or lacks_old_value or (change.verb == "scale-down" and value == ZERO):
-                required.append(negation(condition))
-            else:
-                required.append(any_of([negation(condition), all_of(needs)]))
-                updates[target].append((condition, change.verb, value))
+            updates[target].append((condition, verb, value))
     for fluent, its_updates in updates.items():
         required += _add_updates(instantiator, instance, fluent, its_updates)
     instance.precondition = all_of(dict.fromkeys(conjuncts(all_of(required))))
     return None if instance.precondition == FALSE else instance
+
+
+def _operand(
+    instantiator: Instantiator, change: Change, binding: Binding, needs: list[Condition]
+) -> Linear | None:
+    """Return the value in a numeric effect, or None if the effect can never be carried out.
+
+    What it needs in order to be defined is added to ``needs``. All but an assignment also read their target.
+    """
+    value = instantiator.value(change.value, binding, needs)
+    if change.verb != "assign" and instantiator.value(change.target, binding, needs) is None:
+        return None
+    return None if change.verb == "scale-down" and value == ZERO else value
 
 
 def _ground_changes(

@@ -20,6 +20,7 @@ from boxplan.solvers.drafts.format import Cut, Landmarks, Table, variable_names
 from boxplan.solvers.search.witness import SearchWitness
 from boxplan.tasks import InputError, TaskBuilder, parse_task
 from boxplan.tasks.bounds import extract_bounds
+from boxplan.tasks.congruence import Congruence
 from boxplan.tasks.linear import FALSE, Linear
 
 STUBBORN = SearchWitness((), 0, 0, uses_stubborn_sets=True)
@@ -115,6 +116,69 @@ def test_stubborn_sets_excuse_no_table_that_hides_a_plan(long):
         outcomes.append((status, any(map(task.is_goal, states)), len(rows) < len(states)))
     assert ("accepted", True, True) not in outcomes
     assert outcomes.count(("accepted", False, True)) >= 3 and outcomes.count(("rejected", True, True)) >= 10
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "goal", "status"),
+    [
+        ("(increase (x) 1)", "(increase (y) 1)", "(> (y) 1)", "accepted"),
+        ("(increase (x) 9)", "(increase (y) 1)", "(and)", "rejected"),  # it disables the second
+        (
+            "(increase (x) 1)",
+            "(increase (y) (x))",
+            "(= (y) 0)",
+            "rejected",
+        ),  # the second reads what it changes
+        (
+            "(increase (y) (x))",
+            "(increase (x) 1)",
+            "(= (y) 1)",
+            "rejected",
+        ),  # it reads what the second changes
+        ("(when (p) (increase (y) 1))", "(p)", "(= (y) 1)", "rejected"),
+        ("(p)", "(not (p))", "(p)", "rejected"),  # the later one wins
+    ],
+)
+def test_one_order_stands_for_both_only_if_the_steps_commute(first, second, goal, status):
+    domain = f"""(define (domain d) (:predicates (a) (b) (p)) (:functions (x) (y))
+      (:action a :precondition (not (a)) :effect (and (a) {first}))
+      (:action b :precondition (and (not (b)) (< (x) 5)) :effect (and (b) {second})))"""
+    problem = f"(define (problem p) (:domain d) (:init (= (x) 0) (= (y) 0)) (:goal (and (a) (b) {goal})))"
+    task = parse_task(domain, problem)
+    rows = [task.initial_state]
+    for action in sorted(task.actions, key=lambda action: action.name):
+        rows += [action.apply(rows[-1])[0]] if action.is_applicable(rows[-1]) else []
+    assert not any(map(task.is_goal, rows)) and (optimal_cost(task) is None) == (status == "accepted")
+    table = Table(tuple((v, 0) for v in range(len(task.variables))), rows, stubborn=True)
+    assert statuses(task, Certificate(variable_names(task), (), stages=(table,))) == {status}
+    assert (
+        check(task, Certificate(variable_names(task), (), replace(table, stubborn=False))).status
+        == "rejected"
+    )
+
+
+@pytest.mark.parametrize(
+    ("cuts", "estimate", "fault"),
+    [
+        ([Cut(2, [0]), Cut(1, [0, 1])], [0, 1], None),
+        ([Cut(2, [0]), Cut(2, [0, 1])], [0, 1], "estimate 0 overcharges (prepare0)"),
+        ([Cut(3, [0])], [0], "estimate 0 overcharges (work0)"),
+        ([Cut(1, [0]), Cut(1, [0, 1])], [0, 1, 1], "estimate 0 overcharges (prepare0)"),
+        ([Cut(2, [0]), Cut(1, [1])], [0, 1], "the goal needs no fact of cut 1"),
+        ([Cut(2, [0]), Cut(-1, [0])], [0, 1], "must be positive"),
+        ([Cut(2, [0])], [0, -1], "out of range"),
+        ([Cut(1, [0])], [0], "out of the table"),
+    ],
+)
+def test_each_condition_on_cuts_is_checked(cuts, estimate, fault):
+    """One job costs 1 to prepare, and two steps of work that close a gap of 4 between them."""
+    task = chores(1)
+    ready, level, cost = map(Linear.of, range(3))
+    landmarks = Landmarks([(level - 4, 4), (ready - 1, 1)], cuts, [estimate], [[0]])
+    table = Table(((0, 0), (1, 0), (2, -1)), [(0, 0, 0)], landmarks=landmarks)
+    grids = (Congruence(level, 2), Congruence(cost, 1))
+    verdict = check(task, Certificate(variable_names(task), grids, stages=(table,), cost=3, is_bound=True))
+    assert verdict.status == "accepted" if fault is None else fault in verdict.reason
 
 
 def test_no_random_cuts_prove_more_than_is_true(long):
