@@ -205,6 +205,7 @@ def _figure(path: FilePath) -> Iterator[Figure]:
 
 
 def _fluents(task: Task) -> list[int]:
+    """Return the numbers of the task's numeric fluents."""
     return [index for index, variable in enumerate(task.variables) if not variable.is_proposition]
 
 
@@ -239,6 +240,7 @@ def _set_title(axes: Axes, name: str, interval: Interval) -> None:
 
 
 def _fitting_size(lines: Sequence[str], inches: float, points: float) -> float:
+    """Return the largest font size, up to ``points``, at which the lines fit the width."""
     return points * min(1, inches / _inches(lines, points))
 
 
@@ -289,10 +291,12 @@ def _add_legend(figure: Figure) -> None:
 
 
 def _float(end: End) -> float:
+    """Return the number as a float, cut to a size that matplotlib can draw."""
     return end if isinstance(end, float) else float(max(-_LARGEST_VALUE, min(end, _LARGEST_VALUE)))
 
 
 def _describe(interval: Interval) -> str:
+    """Return the interval as text, such as ``[0, ∞)``, with at most eight digits to a number."""
     lower, upper = map(finite, interval)
     return ("(-∞" if lower is None else f"[{_digits(lower)}") + (
         ", ∞)" if upper is None else f", {_digits(upper)}]"
@@ -300,6 +304,7 @@ def _describe(interval: Interval) -> str:
 
 
 def _digits(value: Number) -> str:
+    """Return the number rounded to eight digits."""
     rounded = Context(prec=8).divide(value.numerator, value.denominator)
     return f"{rounded.normalize() if rounded.adjusted() >= 8 else rounded:g}"
 

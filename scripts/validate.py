@@ -31,6 +31,7 @@ def validate_plan(arguments: command_line.Arguments) -> command_line.Report:
 
 
 def _plot(task: Task, verdict: Validation, path: str) -> None:
+    """Draw a valid plan. For an invalid one, warn that nothing was drawn."""
     from boxplan.experiments.plots import plot_plan
     from boxplan.tasks.bounds import extract_bounds
 
@@ -41,6 +42,7 @@ def _plot(task: Task, verdict: Validation, path: str) -> None:
 
 
 def _report(verdict: Validation) -> command_line.Report:
+    """Return the verdict as JSON fields and as text."""
     cost, metric = command_line.number(verdict.cost), command_line.number(verdict.metric_value)
     fields = {
         "cost": cost,

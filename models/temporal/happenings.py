@@ -67,6 +67,7 @@ class TimedEncoding(Encoding):
         return plan_of_steps(self.task, steps)
 
     def keep(self, condition: str | Condition) -> list[tuple[Condition, str]]:
+        """Raise InputError: side constraints are not supported, as decoding schedules the plan again."""
         raise InputError(
             "for a task with time, write the condition into the problem as (:constraints (always ...))"
         )
@@ -146,6 +147,8 @@ def happenings_model(task: Task, bounds: Bounds, horizon: int) -> TimedEncoding:
 
 
 class _Builder:
+    """Adds the steps to a model one by one. ``_values`` is the state so far, and ``_box`` bounds it."""
+
     def __init__(self, task: Task, timed: TimedTask, bounds: Bounds, horizon: int) -> None:
         self._task, self._timed, self._horizon = task, timed, horizon
         self._model = Model()
@@ -213,6 +216,7 @@ class _Builder:
         return last_event + self._horizon * (limit + self._timed.epsilon) if is_open else limit
 
     def encoding(self) -> TimedEncoding:
+        """Build the whole model, and return it with the meaning of its variables."""
         model, timed, steps = self._model, self._timed, range(self._horizon)
         times = [model.real(f"time @{step}", 0, self._latest) for step in steps]
         limits = [model.real(f"limit @{step}", 0, self._latest) for step in steps]
@@ -266,6 +270,7 @@ class _Builder:
         return common_divisor(amount.constant for amount in amounts) or 1
 
     def _now(self, condition: Condition, duration: Linear = ZERO) -> Condition:
+        """Return the task's condition over the model variables of the present state."""
         return substitute_all(condition, [*self._values, duration])
 
     def _step(self, step: int, clock: "_Clock", makespan: Linear, idle: Literal) -> dict[int, Literal]:
@@ -295,6 +300,7 @@ class _Builder:
     def _timing(
         self, move: _Move, clock: "_Clock", makespan: Linear, inputs: list[Linear]
     ) -> Iterator[Condition]:
+        """Yield what running the move demands of the step's time and duration, and of the makespan."""
         if move.snap.phase == "timed":
             time = self._timed.events[int(move.snap.name)].time
             yield from (clock.time.equals(time), clock.limit.equals(time))

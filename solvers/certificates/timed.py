@@ -8,9 +8,9 @@ from dataclasses import replace
 
 from ...tasks.inputs.errors import InputError
 from ...tasks.numbers import as_text
-from ...tasks.plans.replay import validate
 from ...tasks.task import Task
 from ...tasks.temporal.clocks import clock_for, relaxation_named
+from ...tasks.temporal.plans.replay import validate_timed
 from ..checker.failures import Rejected
 from ..drafts.format import Certificate
 from ..runtime.board import Witness
@@ -36,7 +36,8 @@ def without_time(task: Task, certificate: Certificate) -> tuple[Task, Certificat
     if certificate.relaxation is None:
         raise Rejected("task", "the task has time, and the certificate is for one without")
     if certificate.claim == "optimal":
-        replayed = validate(task, certificate.plan)
+        assert task.timed
+        replayed = validate_timed(task.timed, certificate.plan, any_separation=True)
         if replayed.cost != certificate.cost:
             cause = f"it costs {as_text(replayed.cost or 0)}, not {certificate.cost}"
             raise Rejected("plan", replayed.reason or cause)

@@ -47,6 +47,10 @@ class _InnerBoard(Board):
         self._outer, self._sequence, self._scheduler = outer, sequence, Scheduler(timed)
 
     def _pass_on(self, plan: Sequence[str]) -> bool:
+        """Schedule a plan of the compilation and offer it to the outer board.
+
+        Return whether it is valid there.
+        """
         return offer_sequence(self._outer, self._scheduler, self._sequence(plan))
 
     def yield_time(self) -> None:

@@ -52,6 +52,7 @@ def _untimed(cause: Cause) -> Cause:
 
 
 def _headline(timed: TimedTask, reason: str) -> Cause:
+    """Return the first line: a goal that cannot be reached in time, or else the proof's own reason."""
     for part in conjuncts(timed.goal) if critical_path(timed) is None else ():
         if critical_path(replace(timed, goal=part)) is None:
             goal = describe_condition(part, timed.variables)
@@ -60,6 +61,7 @@ def _headline(timed: TimedTask, reason: str) -> Cause:
 
 
 def _cause(timed: TimedTask, kind: Kind, activity: Activity, complaint: str, condition: str) -> Cause:
+    """Return a line about the activity, with the file and the line of its action."""
     place = timed.timeline.durative[activity.name[1:-1].split()[0].lower()].start.place
     line = place.source.text.count("\n", 0, place.start) + 1
     return Cause(kind, f"{activity.name} {complaint}", activity.name, condition, place.source.name, line)
@@ -85,6 +87,8 @@ def _missed_windows(timed: TimedTask) -> Iterator[Cause]:
 
 
 def _when(spans: Spans) -> str:
+    """Return the windows in words, such as "only from 10 until 20"."""
+
     def span(opening: Number | float, closing: Number | float) -> str:
         since = [] if opening == -math.inf else [f"from {numeral(exact(opening))}"]
         until = [] if closing == math.inf else [f"until {numeral(exact(closing))}"]

@@ -36,6 +36,7 @@ class HappeningsEngine:
             self._solve(task, bounds, horizon, board)
 
     def _solve(self, task: Task, bounds: Bounds, horizon: int, board: Board) -> None:
+        """Solve the model of one horizon for plans cheaper than the board's, and offer each that is found."""
         encoding = happenings_model(task, bounds, horizon)
         model, step = encoding.model, encoding.granularity
         if board.cost is not None:

@@ -78,10 +78,12 @@ _EVEN = Claim(share=2)
 
 
 def _on_split(engine: str) -> _Call:
+    """Return the call that runs this ordinary engine on the split relaxation."""
     return _Call(lower_bounds.run_on_split, engine)
 
 
 def _happenings(task: Task, bounds: Bounds, board: Board) -> None:
+    """Run the engine of ``horizons``. It is imported only now, as that loads Z3."""
     from .horizons import HappeningsEngine
 
     HappeningsEngine()(task, bounds, board)
@@ -100,14 +102,17 @@ def _is_medium(traits: _Traits) -> bool:
 
 
 def _is_priced(traits: _Traits) -> bool:
+    """Return whether the task is not large, and has costs besides its makespan."""
     return traits.has_other_costs and _is_medium(traits)
 
 
 def _needs_clocks(traits: _Traits) -> bool:
+    """Return whether timers can decide something, and are few enough for a search."""
     return traits.has_few_timers and (traits.weighs_time or traits.has_deadlines)
 
 
 def _has_loads(traits: _Traits) -> bool:
+    """Return whether the task is not large, and its makespan has a cost."""
     return traits.weighs_time and _is_medium(traits)
 
 
@@ -140,7 +145,8 @@ def solving_entries(timed: TimedTask, engine: str, horizon: int | None) -> list[
     if horizon is not None or engine in ("smt", "milp"):
         from .horizons import HappeningsEngine
 
-        return [Entry("happenings", HappeningsEngine(engine == "milp", horizon))]
+        bound = Entry("critical-path", _PORTFOLIO["critical-path"].call, **asdict(_AT_ONCE))
+        return [bound, Entry("happenings", HappeningsEngine(engine == "milp", horizon))]
     entries = _entries(timed, lambda row: row.solving)
     chosen = [entry for entry in entries if engine == "auto" or entry.name in _CHOSEN.get(engine, ())]
     if not chosen and engine != "auto":
@@ -160,6 +166,7 @@ def proving_entries(timed: TimedTask) -> list[Entry]:
 
 
 def _entries(timed: TimedTask, claim_of: Callable[[_Row], Claim | None]) -> list[Entry]:
+    """Return the engines that have a claim, can help on this task, and are switched on."""
     part = helpful_part(timed)
     size = len(part.activities) + len(part.instants)
     if size <= _MOST_SHARED:

@@ -80,9 +80,11 @@ class RelaxedPlanner:
         self._weighs_time = 1.0
 
     def _facts_of(self, condition: Condition) -> tuple[int, ...]:
+        """Return the numbers of the condition's conjuncts."""
         return tuple({self._fact(part): None for part in conjuncts(condition)})
 
     def _fact(self, condition: Condition) -> int:
+        """Return the number of a part of a condition. A new connective gets the operators that achieve it."""
         fact = self._numbers.get(condition)
         if fact is None:
             fact = self._numbers[condition] = len(self._numbers)
@@ -97,6 +99,7 @@ class RelaxedPlanner:
         return fact
 
     def _add(self, needs: tuple[int, ...], gives: tuple[tuple[int, bool], ...], move: Move | None) -> None:
+        """Add an operator. Each fact that it ``gives`` comes with whether it does so at its start."""
         self._needs.append(needs)
         self._gives.append(gives)
         self._moves.append(move)
@@ -178,6 +181,7 @@ class RelaxedPlanner:
     def _extract(
         self, node: Node, achievers: dict[int, int], starts: dict[int, float], applicable: list[Move]
     ) -> Estimate:
+        """Return the relaxed plan that the achievers lead to, going back from the goal."""
         repeats: dict[int, int] = {}
         pending, seen = list(self._goal), set(self._goal)
         while pending:
@@ -213,6 +217,7 @@ class RelaxedPlanner:
 
 
 def _changes(effect: Effect) -> list[int]:
+    """Return the codes of the changes that the effect may make, as ``snap_actions`` numbers them."""
     codes = [*[2 * v + 1 for v in effect.adds], *[2 * v for v in effect.deletes]]
     for fluent, by in effect.increments:
         codes += [2 * fluent, 2 * fluent + 1] if by.terms else [2 * fluent + (by.constant > 0)]

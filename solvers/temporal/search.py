@@ -62,6 +62,8 @@ def search_for_schedules(timed: TimedTask, board: Board) -> None:
 
 
 class _Search:
+    """The searches on one task. ``_best`` is the board's plan as a node, if it is known as one."""
+
     def __init__(self, timed: TimedTask, board: Board) -> None:
         self._board, self._scheduler = board, Scheduler(timed)
         self._restriction = sequential_restriction(timed, with_budgets=False)
@@ -78,6 +80,7 @@ class _Search:
         )
 
     def run(self) -> None:
+        """Try all settings in rounds, and after each attempt try to repair the best plan."""
         root = self._timing.root
         most = _MOST_LABELS // (1 + len(root.state))
         failures = 0
@@ -227,6 +230,7 @@ class _Search:
         return self._board.cost != before
 
     def _versions(self, node: Node) -> Iterator[Node]:
+        """Yield the plan without its spare steps, and before that as it is, if the board has none yet."""
         if self._board.cost is None:
             yield node
         yield self._without_spare_steps(node)
@@ -250,10 +254,12 @@ def _applies(move: Move, node: Node) -> bool:
 
 
 def _closes(move: Move) -> bool:
+    """Return whether the move is the end of an envelope."""
     return move.envelope is not None and not move.opens
 
 
 def _final_state(state: State, moves: Sequence[Move]) -> State:
+    """Return the state after those of the moves that apply, without working out their times."""
     for move in moves:
         if holds(move.action.precondition, state):
             state = move.action.apply(state)[0]

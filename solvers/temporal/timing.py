@@ -88,6 +88,7 @@ class Node:
         return nodes[::-1]
 
     def moves(self) -> list[Move]:
+        """Return the moves of the sequence, in order."""
         return [node.move for node in self.lineage() if node.move]
 
 

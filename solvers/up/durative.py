@@ -34,12 +34,14 @@ class TimedWriter(Writer):
         return form(":metric minimize", self._cost) if self._counts_steps else super()._objective()
 
     def _is_locked(self, action: Any) -> bool:
+        """Return whether the action must be kept from overlapping itself. One that lasts no time cannot."""
         if not hasattr(action, "duration") or self._source.self_overlapping:
             return False
         longest = action.duration.upper
         return not (longest.is_constant() and longest.constant_value() == 0)
 
     def _initial_facts(self) -> Iterator[str]:
+        """Yield the initial state, and each timed effect as a timed initial literal."""
         yield from super()._initial_facts()
         for timing, effects in self._source.timed_effects.items():
             for effect in effects:
@@ -53,6 +55,7 @@ class TimedWriter(Writer):
                 yield form("at", form("/", numerator, denominator) if denominator else numerator, fact)
 
     def _action(self, action: Any) -> str:
+        """Return the action as PDDL. A durative one pays its cost at its start."""
         if not hasattr(action, "duration"):
             return super()._action(action)
         conditions = [
@@ -87,6 +90,7 @@ class TimedWriter(Writer):
         )
 
     def _duration(self, interval: Any) -> str:
+        """Return the interval as a duration constraint."""
         least, most = self._term(interval.lower), self._term(interval.upper)
         above, below = ">" if interval.is_left_open() else ">=", "<" if interval.is_right_open() else "<="
         if (least, above, below) == (most, ">=", "<="):
@@ -95,6 +99,7 @@ class TimedWriter(Writer):
 
 
 def _moment(timing: Any) -> str:
+    """Return the time specifier of one of the two ends of an action."""
     return "at start" if timing.is_from_start() else "at end"
 
 

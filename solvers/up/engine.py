@@ -98,6 +98,7 @@ class Boxplan(Engine, OneshotPlannerMixin, PlanValidatorMixin):  # type: ignore[
         output_stream: IO[str] | None = None,
         **others: Any,
     ) -> Any:
+        """Solve the problem, with a warning for each argument of the library that boxplan ignores."""
         for name, value in {"heuristic": heuristic, **others}.items():
             if value is not None:
                 warn(f"boxplan ignores the argument `{name}`", stacklevel=3)
@@ -138,6 +139,7 @@ class Boxplan(Engine, OneshotPlannerMixin, PlanValidatorMixin):  # type: ignore[
         )
 
     def _validate(self, problem: Any, plan: Any) -> Any:
+        """Replay the plan exactly, and return the verdict as the library's kind of result."""
         try:
             if not self.supports_plan(plan.kind):
                 raise InputError("boxplan validates only sequential and time-triggered plans")
@@ -174,9 +176,11 @@ def _status(result: Result, has_metric: bool) -> str:
 
 
 def _text(value: object) -> str:
+    """Return a value for the library's metrics. A task number stays exact."""
     return as_text(value) if type(value) is int or isinstance(value, Fraction) else str(value)
 
 
 def _no_plan(status: str, message: str) -> Any:
+    """Return the library's result with this status, and the message in its log."""
     logs = [LogMessage(LogLevel.ERROR, message)]
     return PlanGenerationResult(PlanGenerationResultStatus[status], None, NAME, log_messages=logs)

@@ -83,6 +83,7 @@ class Writer:
         return self._domain(actions), problem
 
     def _domain(self, actions: list[str]) -> str:
+        """Return the text of the domain, with these actions."""
         source = self._source
         objects = [f"{self.name('object', it.name)} - {self._type(it.type)}" for it in source.all_objects]
         objects += [f"{name} - {self._integer_type()}" for _, name in sorted(self.integers.items())]
@@ -103,6 +104,7 @@ class Writer:
         return form("define", "\n".join(sections))
 
     def _problem(self) -> str:
+        """Return the text of the problem."""
         constraints = [*map(self._term, self._source.trajectory_constraints)]
         constraints += [form("always", bound) for bound in self._type_bounds()]
         goals = [*map(self._term, self._source.goals)]
@@ -122,12 +124,14 @@ class Writer:
         return form("define", "\n".join(sections))
 
     def _cost_of(self, action: Any) -> str:
+        """Return the expression that the metric charges for the action."""
         cost = self._metric.get_action_cost(action)
         if cost is None:
             raise InputError(f"the metric gives the action {action.name} no cost, and has no default")
         return self._term(cost)
 
     def _objective(self) -> str:
+        """Return the ``:metric`` section, or nothing if each step costs 1."""
         if self._metric is None or self._metric.is_minimize_sequential_plan_length():
             return ""
         if self._has_costs:
@@ -142,6 +146,7 @@ class Writer:
         return form(":metric", sense, self._term(self._metric.expression))
 
     def _initial_facts(self) -> Iterator[str]:
+        """Yield the true facts and the values of the initial state, defaults included."""
         values = {
             atom: default
             for fluent, default in self._source.fluents_defaults.items()
@@ -165,6 +170,7 @@ class Writer:
                     yield form(relation, self._term(atom), _number(end))
 
     def _action(self, action: Any) -> str:
+        """Return the action as PDDL."""
         effects = [text for effect in action.effects for text in self._effect(effect)]
         if self._has_costs:
             effects.append(form("increase", self._cost, self._cost_of(action)))
@@ -275,14 +281,17 @@ class Writer:
         return form(function, *[self._variable(leaf.parameter()) for leaf in leaves])
 
     def _integer(self, number: int) -> str:
+        """Return the name of the object that stands for the number."""
         return self.integers.setdefault(number, self.name("object", f"n{number}", _OURS))
 
     def _integer_type(self) -> str:
+        """Declare the type of those objects, and return its name."""
         name = self.name("type", "whole-number", _OURS)
         self._type_declarations[_OURS] = f"{name} - object"
         return name
 
     def _signature(self, fluent: Any) -> str:
+        """Return the declaration of a fluent."""
         return form(self.name("fluent", fluent.name), *self._declare_parameters(fluent.signature))
 
     def _declare_parameters(self, parameters: Iterable[Any]) -> list[str]:
@@ -293,12 +302,14 @@ class Writer:
         ]
 
     def _declare(self, variables: Iterable[Any]) -> list[str]:
+        """Return the typed list of a quantifier's variables."""
         return [f"{self._variable(variable)} - {self._type(variable.type)}" for variable in variables]
 
     def _variable(self, variable: Any) -> str:
         return "?" + self.name("variable", variable.name, (type(variable).__name__, variable.type))
 
     def _type(self, kind: Any) -> str:
+        """Declare a user's type with its parents, and return its name."""
         if kind is None:
             return "object"
         if not kind.is_user_type():
@@ -341,6 +352,7 @@ def _operands(node: Any) -> Iterator[Any]:
 
 
 def _number(value: Number) -> str:
+    """Return the number as PDDL, with a fraction as a quotient."""
     numerator, _, denominator = as_text(value).partition("/")
     return form("/", numerator, denominator) if denominator else numerator
 

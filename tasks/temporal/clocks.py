@@ -168,10 +168,12 @@ class _Clocks:
             self._is_over = self._new("(the plan is over)", True)
 
     def _new(self, name: str, is_proposition: bool, initial: Number = 0) -> int:
+        """Add a variable, and return its number."""
         self._variables.append(Variable(name, is_proposition, initial))
         return len(self._variables) - 1
 
     def relaxation(self) -> Relaxation:
+        """Return the split relaxation with the timers and the waits."""
         split, events = self._split, self._timed.events
         snaps = dict(split.snaps)
         actions, late = list(self._waits()), []

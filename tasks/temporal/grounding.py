@@ -70,6 +70,7 @@ def ground_timed(problem: Problem) -> Task:
 
 
 def _helping_problem(problem: Problem, timeline: Timeline) -> Problem:
+    """Return the problem without time that has the start, the invariant and the end of each action."""
     place = problem.definitions[0]
     snaps = [snap for action in timeline.durative.values() for snap in (action.start, action.end)]
     changes = [c for s in (*problem.schemas.values(), *snaps) for c in simple_changes(s.changes)]
@@ -118,6 +119,7 @@ def _helping_problem(problem: Problem, timeline: Timeline) -> Problem:
 
 
 def _helper(schema: Schema, role: str, needs: list[Formula], *adds: Atom) -> Schema:
+    """Return the schema with its role in its name, with further conditions and further adds."""
     precondition = Junction(True, (*conjuncts_of(schema.precondition), *needs))
     return replace(
         schema, name=f"{schema.name};{role}", precondition=precondition, changes=(*schema.changes, *adds)
@@ -146,6 +148,7 @@ def _early_invariant(action: DurativeSchema, unjoined: set[str], positive: set[s
 
 
 def _is_positive(expression: Expression, positive_functions: set[str]) -> bool:
+    """Return whether the expression is above 0 wherever it has a value, as far as its signs show."""
     if isinstance(expression, Fluent):
         return expression.key[0] in positive_functions
     if isinstance(expression, Operation):
@@ -194,6 +197,7 @@ class _Assembly:
         self._known_parts: dict[int, tuple[Condition, Condition]] = {}
 
     def task(self) -> TimedTask:
+        """Return the ground task with time. Raise InputError if its metric rewards a longer makespan."""
         problem, actions = self._problem, self._actions
         if self._step_cost < 0:
             assert problem.objective

@@ -24,6 +24,7 @@ def helpful_part(timed: TimedTask) -> TimedTask:
 
 
 def _pruned(timed: TimedTask) -> TimedTask:
+    """Return the task with only the actions that make a helpful change or may cost less than 0."""
     units = [(a.start, a.end) for a in timed.activities] + [(action,) for action in timed.instants]
     makers: defaultdict[int, list[int]] = defaultdict(list)
     pending = []
@@ -109,4 +110,5 @@ def _needs(action: Action) -> set[int]:
 
 
 def _either_way(*amounts: Linear) -> set[int]:
+    """Return the codes of both a rise and a fall of each fluent that the amounts read."""
     return {2 * variable + rises for amount in amounts for variable, _ in amount.terms for rises in (0, 1)}

@@ -79,6 +79,8 @@ def split_relaxation(timed: TimedTask) -> Relaxation:
 
 
 class _Splitter:
+    """Builds the split relaxation. Its variables are the task's own, and after them those that it adds."""
+
     def __init__(self, timed: TimedTask) -> None:
         self._timed, self._tokens = timed, find_tokens(timed)
         self._variables = list(timed.variables)
@@ -99,10 +101,12 @@ class _Splitter:
         self._owners: dict[str, int] = {}
 
     def _new(self, name: str, is_proposition: bool, initial: Number = 0) -> int:
+        """Add a variable, and return its number."""
         self._variables.append(Variable(name, is_proposition, initial))
         return len(self._variables) - 1
 
     def relaxation(self) -> Relaxation:
+        """Return the relaxation, with the meaning of its actions."""
         timed = self._timed
         actions = [snap for a in range(len(self._activities)) for snap in self._split(a)]
         for action in timed.instants:
@@ -229,6 +233,7 @@ class _Invariants:
             self._harms.append(any(self._may_meet(index, self._wanters[code ^ 1]) for code in late))
 
     def _may_meet(self, index: int, others: list[int]) -> bool:
+        """Return whether the activity shares no token with one of the others, so that they may overlap."""
         return not all(self._tokens.exclude(index, other) for other in others)
 
     def checks(self, index: int) -> tuple[Condition, Condition]:

@@ -91,6 +91,7 @@ def find_envelopes(timed: TimedTask) -> dict[int, set[int]]:
 
 
 def _envelopes(timed: TimedTask) -> dict[int, set[int]]:
+    """Return what ``find_envelopes`` does. An action whose end waits for another's effect counts too."""
     needs: defaultdict[int, set[int]] = defaultdict(set)
     awaited = []
     for index, activity in enumerate(timed.activities):
@@ -114,6 +115,8 @@ def _envelopes(timed: TimedTask) -> dict[int, set[int]]:
 
 
 class _Restrictor:
+    """Builds the restriction. Its variables are the task's own, and after them those that it adds."""
+
     def __init__(self, timed: TimedTask, with_budgets: bool) -> None:
         self._timed, self._windows = timed, find_windows(timed)
         self._variables = list(timed.variables)
@@ -125,6 +128,7 @@ class _Restrictor:
         self._budgets = self._new_budgets() if with_budgets else {}
 
     def _new(self, name: str, is_proposition: bool = True) -> int:
+        """Add a variable that starts at 0, and return its number."""
         self._variables.append(Variable(name, is_proposition, 0))
         return len(self._variables) - 1
 
@@ -145,6 +149,7 @@ class _Restrictor:
         }
 
     def restriction(self) -> Restriction:
+        """Return the restriction, with the meaning of its actions."""
         timed, first_own = self._timed, len(self._variables)
         for index, activity in enumerate(timed.activities):
             for number, duration in enumerate(_durations(activity)):
@@ -161,9 +166,11 @@ class _Restrictor:
         return Restriction(enforce_always(task, all_of([timed.always, *self._invariants])), self._steps)
 
     def _final_value(self, fact: int) -> int:
+        """Return 1 if the fact of a time window holds after all timed literals, and else 0."""
         return int(any(closing == float("inf") for _, closing in self._windows.spans[2 * fact + 1]))
 
     def _without_windows(self, action: Action) -> Action:
+        """Return the action without its conditions on time windows."""
         return (
             replace(action, precondition=self._in_state(action.precondition))
             if self._windows.facts
@@ -171,12 +178,14 @@ class _Restrictor:
         )
 
     def _in_state(self, condition: Condition) -> Condition:
+        """Return the condition without its conjuncts on time windows."""
         facts = self._windows.facts
         return all_of(
             [p for p in conjuncts(condition) if not (isinstance(p, Literal) and p.variable in facts)]
         )
 
     def _add(self, action: Action, step: Step) -> None:
+        """Add the action, unless it never applies or has no window."""
         if action.precondition is not FALSE and all(step.allowed):
             self._actions.append(action)
             self._steps[action.name] = step
@@ -192,6 +201,7 @@ class _Restrictor:
         return extended(action, action.name, [Literal(f, False) for f in sorted(flags - changed_by(action))])
 
     def _add_activity(self, index: int, activity: Activity, duration: Linear, suffix: str) -> None:
+        """Add the activity with this duration as one step, and as two if it is an envelope or must be."""
         start, end = self._without_windows(activity.start), self._without_windows(activity.end)
         is_instant = duration == ZERO
         invariant = TRUE if is_instant else self._in_state(activity.invariant)
@@ -229,6 +239,7 @@ class _Restrictor:
     def _add_envelope(
         self, index: int, whole: Step, invariant: Condition, limits: list[Condition], suffix: str
     ) -> None:
+        """Add the start and the end of an activity, of which one copy can run at a time."""
         (start, end), activity, duration = whole.snaps, whole.activity, whole.duration
         assert activity
         running = self._new(f"(running {activity.label('').strip()}{suffix})")

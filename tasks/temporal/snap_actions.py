@@ -25,6 +25,7 @@ from ..task import Action, Effect, changed_by, combined
 
 
 def literal_of(code: int) -> Literal:
+    """Return the literal that has this code."""
     return Literal(code >> 1, bool(code & 1))
 
 

@@ -110,11 +110,13 @@ class TimedTask:
 
     @property
     def timeline(self) -> Timeline:
+        """The actions and the timed literals as they were read."""
         assert self.problem.time
         return self.problem.time
 
     @property
     def duration_variable(self) -> int:
+        """The number of the variable that stands for ``?duration``: one past the last."""
         return len(self.variables)
 
     @cached_property

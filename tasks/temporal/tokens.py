@@ -64,6 +64,8 @@ def find_tokens(timed: TimedTask) -> Tokens:
 
 
 class _Finder:
+    """Grows tokens. ``takers`` lists for each literal the actions that take it at their start."""
+
     def __init__(self, timed: TimedTask) -> None:
         self._variables = timed.variables
         self.exchanges = [_Exchange(*self._trade(a.start), *self._trade(a.end)) for a in timed.activities]
@@ -79,10 +81,12 @@ class _Finder:
         self._visits = _LEAST_VISITS + _VISITS_PER_ACTION * len(self.exchanges)
 
     def _trade(self, action: Action) -> tuple[set[int], set[int]]:
+        """Return the literals that the snap action takes, and those that it may give."""
         gives = {code for code in possible_changes(action) if self._variables[code >> 1].is_proposition}
         return consumed(action), gives - required(action.precondition)
 
     def _is_initial(self, code: int) -> bool:
+        """Return whether the literal with this code holds initially."""
         return self._variables[code >> 1].initial == code & 1
 
     def grow(self, seed: int) -> set[int]:

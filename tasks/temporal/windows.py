@@ -47,6 +47,7 @@ class Windows:
         return Allowed(*map(self._of_condition, (start, during, end)))
 
     def _of_condition(self, condition: Condition) -> Spans:
+        """Return the spans in which all the condition's conjuncts on time windows hold."""
         spans = ALL_TIME
         for code in required(condition) & self.spans.keys():
             overlaps = [(max(a, c), min(b, d)) for a, b in spans for c, d in self.spans[code]]
@@ -98,6 +99,7 @@ def earliest_fit(allowed: Allowed, start: Any, duration: Any, gap: Any) -> Any:
 
 
 def _first_fit(spans: Spans, time: Any, length: Any, gap: Any) -> Any:
+    """Return the first time from ``time`` on at which the length fits a span, ``gap`` from its edges."""
     for opening, closing in spans:
         fit = max(time, opening + gap)
         if fit + length + gap <= closing:

@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 from support.timed_tasks import durative, timed_task
 
-from boxplan.tasks import InputError, validate
+from boxplan.tasks import InputError, parse_task, validate
 from boxplan.tasks.plans.plan_files import parse_plan
 
 ACTIONS = (
@@ -148,3 +148,11 @@ def test_what_time_cannot_be_combined_with_is_refused():
     ]:
         with pytest.raises(InputError, match=complaint):
             timed_task(ACTIONS[0], **options)
+
+
+def test_a_quantifier_that_hides_a_parameter_does_not_change_the_duration():
+    domain = f"""(define (domain d) (:functions (size ?o) (total))
+      {durative("a", "(size ?o)", "", "(at end (forall (?o) (increase (total) ?duration)))", "?o")})"""
+    problem = """(define (problem p) (:domain d) (:objects s t)
+      (:init (= (size s) 1) (= (size t) 5) (= (total) 0)) (:goal (= (total) 2)))"""
+    assert validate(parse_task(domain, problem), ["0: (a s) [1]"]).cost == 1

@@ -88,20 +88,26 @@ def read_timeline(
 
 
 class _DurationAwareReader(FormulaReader):
-    """Reads ``?duration`` as the expression ``duration``, and notes whether it met one."""
+    """Reads ``?duration`` as the expression ``duration``, and notes whether that was ``DURATION``.
 
-    def __init__(self, vocabulary: Vocabulary, duration: Expression | None) -> None:
+    ``own`` is the action's scope. Under a quantifier that hides a part of it, no other expression would be
+    right.
+    """
+
+    def __init__(self, vocabulary: Vocabulary, duration: Expression | None, own: Scope) -> None:
         super().__init__(vocabulary)
-        self._duration = duration
-        self.met_duration = False
+        self._duration, self._own = duration, own
+        self.reads_duration = False
 
     def expression(self, node: Node, scope: Scope) -> Expression:
         if node not in ("?duration", ["?duration"]) or "?duration" in scope:
             return super().expression(node, scope)
         if self._duration is None:
             raise error_at(node, "?duration must stand alone on one side of the duration constraint")
-        self.met_duration = True
-        return self._duration
+        is_hidden = any(scope[name] is not parameter for name, parameter in self._own.items())
+        meaning = Fluent(DURATION) if is_hidden else self._duration
+        self.reads_duration |= meaning == Fluent(DURATION)
+        return meaning
 
 
 class _ActionReader:
@@ -111,7 +117,7 @@ class _ActionReader:
         self._name, self._parts, self._vocabulary = name, parts, vocabulary
         self._parameters = vocabulary.parameters(parts[":parameters"]) if ":parameters" in parts else ()
         self._scope = widened(NO_SCOPE, self._parameters)
-        self._formulas = _DurationAwareReader(vocabulary, None)
+        self._formulas = _DurationAwareReader(vocabulary, None, self._scope)
         self._memories: list[str] | None = None
         self._late_bounds: list[Node] = []
         self._bounds: tuple[DurationBound, ...] = ()
@@ -122,7 +128,7 @@ class _ActionReader:
 
     def read(self, duration: Expression, remembers: bool = True) -> DurativeSchema:
         """Return the action. Unless it ``remembers``, an effect's conditions all count at its own time."""
-        self._formulas = _DurationAwareReader(self._vocabulary, duration)
+        self._formulas = _DurationAwareReader(self._vocabulary, duration, self._scope)
         self._memories = [] if remembers else None
         scope, faults = self._scope, self._vocabulary.faults
         conditions: dict[str, list[Formula]] = {START: [], OVER_ALL: [], END: []}
@@ -138,7 +144,7 @@ class _ActionReader:
                     changes[moment].append(change)
         start, end = (self._schema(conditions[moment], changes[moment]) for moment in (START, END))
         invariant, memories = join(True, conditions[OVER_ALL]), tuple(self._memories or ())
-        reads_duration = self._formulas.met_duration and duration == Fluent(DURATION)
+        reads_duration = self._formulas.reads_duration
         return DurativeSchema(start, invariant, end, self._bounds, memories, reads_duration)
 
     def with_constant_duration(self, draft: DurativeSchema, changing: set[str]) -> DurativeSchema:
@@ -171,6 +177,7 @@ class _ActionReader:
         return self._schema(conditions, changes)
 
     def _schema(self, conditions: list[Formula], changes: list[Change]) -> Schema:
+        """Return an ordinary action with this one's name, parameters and place."""
         name = self._name
         return Schema(name.spelling, self._parameters, join(True, conditions), tuple(changes), place_of(name))
 
@@ -239,6 +246,7 @@ class _ActionReader:
             raise error_at(form, "an effect of a durative action must be in (at start ...) or (at end ...)")
 
     def _conditional_effects(self, form: Form, scope: Scope) -> Iterator[tuple[str, Change]]:
+        """Yield the changes of a ``when``. One that spans the action is split into two by a memory."""
         condition, effect = two_operands(form)
         tests = list(self._conditions(condition, scope))
         inner = list(self._effects(effect, scope))
@@ -298,6 +306,7 @@ def _without_moments(node: Node, moments: set[str]) -> Node:
 
 
 def _mentions(node: Node, word: str) -> bool:
+    """Return whether the word occurs in the node, at any depth."""
     return node == word if isinstance(node, Word) else any(_mentions(part, word) for part in node)
 
 
@@ -338,6 +347,7 @@ def _timed_changes(facts: Sequence[Form], vocabulary: Vocabulary) -> tuple[Timed
 
 
 def _timed_literals(node: Node, formulas: FormulaReader) -> Iterator[Atom | Update]:
+    """Yield the adds, deletes and assignments in what follows the time of a timed fact."""
     form = as_form(node, "a fact")
     if form.head == "and":
         for part in form[1:]:
@@ -355,4 +365,5 @@ def _timed_literals(node: Node, formulas: FormulaReader) -> Iterator[Atom | Upda
 
 
 def _new_value(change: Atom | Update) -> Expression:
+    """Return what a timed change makes of its fact or fluent."""
     return change.positive if isinstance(change, Atom) else change.value

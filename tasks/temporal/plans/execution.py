@@ -84,6 +84,7 @@ class Event:
 
     @staticmethod
     def of(run: Run, phase: Phase, time: Number = 0) -> "Event":
+        """Return the start or the end of the run, or the whole of an instantaneous one."""
         schema = run.action.end if run.action and phase == "end" else run.schema
         return Event(phase, run, schema.precondition, schema.changes, time)
 
@@ -92,6 +93,7 @@ class Event:
         return self.run.binding if self.run else {}
 
     def use(self, item: Item, use: Use) -> None:
+        """Record a use of the item. Two different uses by one event make an exclusive one."""
         self.uses[item] = use if self.uses.get(item, use) == use else "exclusive"
 
     def clash_with(self, other: "Event") -> Item | None:
@@ -183,6 +185,7 @@ class Execution(World):
                 _note_change(event, change, binding)
 
     def _note_reads(self, event: Event) -> None:
+        """Record all that the event's conditions and duration mention as read."""
         self._expansion = Budget(EXPANSION)
         items = self.items_in(event.condition, event.binding)
         for change, binding in self._all_changes(event.changes, event.binding):
@@ -235,14 +238,17 @@ class Execution(World):
                 yield from self._all_changes(change.changes, binding)
 
     def spell(self, item: Item) -> str:
+        """Return the fact or fluent as the user wrote it."""
         return self.problem.spell_atom(item[1]) if item[0] else self.problem.spell_fluent(item[1])
 
 
 def _items_in_expressions(expressions: list[Expression], binding: Binding) -> Iterator[Item]:
+    """Yield the ground fluents that the expressions read, apart from ``?duration``."""
     return ((False, bound(key, binding)) for key in fluents_in(*expressions) if key != DURATION)
 
 
 def _note_change(event: Event, change: Atom | Update, binding: Binding) -> None:
+    """Record what the change writes, and what its value reads, among the event's uses."""
     key = bound(change.key, binding)
     if isinstance(change, Atom):
         event.use((True, key), "add" if change.positive else "delete")

@@ -1,7 +1,7 @@
 """The lines of a timed plan, such as ``0.000: (drain weak pond) [7.000]``, and planners' logs of them."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
@@ -42,9 +42,11 @@ class TimedStep(NamedTuple):
 
     @property
     def call(self) -> str:
+        """The action with its arguments, such as ``(drain weak pond)``."""
         return f"({' '.join(self.words)})"
 
     def line(self) -> str:
+        """Return the step as a line of a plan file."""
         return f"{time_text(self.time)}: {self.call}" + (
             "" if self.duration is None else f" [{time_text(self.duration)}]"
         )
@@ -54,6 +56,13 @@ class PlanWithEpsilon(tuple[str, ...]):
     """The plan of a planner that is known to use a separation of its own."""
 
     epsilon: Number
+
+    @staticmethod
+    def of(lines: Iterable[str], epsilon: Number) -> "PlanWithEpsilon":
+        """Return the lines as a plan that is held to this separation, unless the user has named one."""
+        plan = PlanWithEpsilon(lines)
+        plan.epsilon = epsilon
+        return plan
 
 
 def time_text(value: Number) -> str:
@@ -76,6 +85,7 @@ def parse_step(line: str) -> TimedStep | None:
 
 
 def _number(text: str) -> Number:
+    """Return the exact value of a decimal or a fraction."""
     dividend, _, divisor = text.partition("/")
     return exact(Fraction(Decimal(dividend)) / int(divisor or 1))
 
@@ -119,11 +129,7 @@ def parse_timed_plan(source: Source, timed: TimedTask) -> Plan:
     if log and not steps and not is_announced:
         raise log.error("found no plan in the file: expected steps such as 0.000: (move a b) [5.000]")
     lines = tuple(step.line() for step in steps)
-    if not _LPG.search(source.text):
-        return lines
-    plan = PlanWithEpsilon(lines)
-    plan.epsilon = _LPG_EPSILON
-    return plan
+    return PlanWithEpsilon.of(lines, _LPG_EPSILON) if _LPG.search(source.text) else lines
 
 
 def _may_be_step(line: str, actions: Container[str]) -> bool:

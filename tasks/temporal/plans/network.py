@@ -49,6 +49,8 @@ class Network:
         return None if times is None else [exact(Fraction(time // finer, unit)) for time in times]
 
     def _longest_paths(self, scale: int, gap: int) -> list[int] | None:
+        """Return the earliest times in whole units of ``1 / scale``, with separations of ``gap`` units."""
+
         def scaled(span: Span, margin: int) -> Span:
             opening, closing = (edge if isinstance(edge, float) else int(edge * scale) for edge in span)
             return opening + margin, closing - margin
@@ -157,6 +159,7 @@ def ordered_by_interference(
             network.order(second, first)
 
     def protect(items: set[Item], start: int, end: int) -> None:
+        """Keep each change of the items before, between or after the two events, as it is in the sequence."""
         changes = sorted({position for item in items for position in writers.get(item, ())})
         inside = [position for position in changes if start < position < end]
         chain = [position for position in (start, *inside, end) if 0 <= position < len(events)]

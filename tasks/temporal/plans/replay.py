@@ -22,11 +22,13 @@ class _Failure(Exception):
     """The plan is invalid. The arguments are the reason, and the number of the step that is to blame."""
 
 
-def validate_timed(timed: TimedTask, plan: Sequence[str], watch: Watcher | None = None) -> Validation:
+def validate_timed(
+    timed: TimedTask, plan: Sequence[str], watch: Watcher | None = None, any_separation: bool = False
+) -> Validation:
     """Replay the plan, and say at what time which action and which condition fail.
 
     The metric's value is that of the plan as written. The cost is the least that the order of its happenings
-    allows, as the separations shrink to 0.
+    allows, as the separations shrink to 0. With ``any_separation``, steps that interfere need only be apart.
     """
     steps = [parse_step(line) for line in plan]
     for number, (step, line) in enumerate(zip(steps, plan, strict=True), 1):
@@ -37,8 +39,9 @@ def validate_timed(timed: TimedTask, plan: Sequence[str], watch: Watcher | None 
             )
     named = [respelled(timed, step) for step in steps if step]
     lines = tuple(step.line() for step in named)
-    is_default = timed.epsilon is DEFAULT_EPSILON
-    epsilon = plan.epsilon if isinstance(plan, PlanWithEpsilon) and is_default else timed.epsilon
+    epsilon = 0 if any_separation else timed.epsilon
+    if isinstance(plan, PlanWithEpsilon) and epsilon is DEFAULT_EPSILON:
+        epsilon, lines = plan.epsilon, PlanWithEpsilon.of(lines, plan.epsilon)
     try:
         return _Replay(timed, epsilon, watch).validation(named, lines)
     except _Failure as failure:
@@ -46,6 +49,8 @@ def validate_timed(timed: TimedTask, plan: Sequence[str], watch: Watcher | None 
 
 
 class _Replay:
+    """One replay. ``_recent`` has the events of the last epsilon, which a new one must not interfere with."""
+
     def __init__(self, timed: TimedTask, epsilon: Number, watch: Watcher | None) -> None:
         self._timed, self._watch = timed, watch
         self._epsilon: Number = epsilon
@@ -54,6 +59,7 @@ class _Replay:
         self._recent: deque[Event] = deque()
 
     def validation(self, steps: list[TimedStep], lines: tuple[str, ...]) -> Validation:
+        """Return the verdict on a valid plan, or raise the first failure."""
         world, problem = self._world, self._timed.problem
         events = self._events(steps)
         before = self._metric(0)
@@ -128,7 +134,8 @@ class _Replay:
         written, least, most = run.duration, run.least, run.most
         allowed = max(least, written if most is None else min(written, most))
         is_excluded = (run.strict[0] and allowed == least) or (run.strict[1] and allowed == most)
-        is_close = abs(written - allowed) <= self._epsilon and (written > 0 or allowed == 0)
+        tolerance = max(self._timed.epsilon, DEFAULT_EPSILON)
+        is_close = -tolerance <= written - allowed <= tolerance and (written > 0 or allowed == 0)
         if is_excluded or not is_close or (most is not None and most < least):
             limits = [f"{'above' if run.strict[0] else 'at least'} {time_text(least)}"]
             limits += [] if most is None else [f"{'below' if run.strict[1] else 'at most'} {time_text(most)}"]
@@ -137,6 +144,7 @@ class _Replay:
         run.duration = allowed
 
     def _keep_apart(self, event: Event) -> None:
+        """Raise an error if the event interferes with a recent one. Otherwise it becomes a recent one."""
         for other in self._recent:
             if (event.run or other.run) and (item := event.clash_with(other)):
                 when = "at the same time" if other.time == event.time else f"at time {time_text(other.time)}"
@@ -165,12 +173,14 @@ class _Replay:
         return max((time for time, event in zip(times, events, strict=True) if event.run), default=0)
 
     def _metric(self, makespan: Number) -> Number:
+        """Return the metric's value in the present state with this makespan, or 0 if there is no metric."""
         objective, values = self._timed.problem.objective, self._world.values
         values[STEP_COUNT] = makespan
         return (evaluate(objective.expression, {}, values) or 0) if objective else 0
 
 
 def _name(event: Event) -> str:
+    """Return the event in words, such as "the end of step 2, (wade)"."""
     if event.run is None:
         return "a timed literal"
     moment = "" if event.phase == "instant" else f"the {event.phase} of "
@@ -178,5 +188,6 @@ def _name(event: Event) -> str:
 
 
 def _failure(event: Event, cause: str, culprit: Run | None = None) -> _Failure:
+    """Return the failure of the event, which is blamed on its own step unless there is another culprit."""
     run = culprit or event.run
     return _Failure(f"at time {time_text(event.time)}, {_name(event)}: {cause}", run and run.number)

@@ -67,6 +67,7 @@ class Scheduler:
         return tuple(step.line() for step in sorted(steps, key=lambda step: step.time))
 
     def _executed(self, sequence: Sequence[Snap], execution: Execution) -> list[Event]:
+        """Apply the sequence, and return its events with their uses and their written durations."""
         events: list[Event] = []
         open_runs: defaultdict[str, deque[Run]] = defaultdict(deque)
         for number, snap in enumerate(sequence, 1):
@@ -94,12 +95,14 @@ class Scheduler:
         return events
 
     def _choose_duration(self, run: Run, wanted: Number | None) -> None:
+        """Give the run the wanted duration, or else its least one, within its upper bound."""
         epsilon = self._timed.epsilon
         if wanted is None:
             wanted = run.least + epsilon * run.strict[0]
         run.duration = wanted if run.most is None else min(wanted, run.most - epsilon * run.strict[1])
 
     def _written(self, duration: Number) -> Number:
+        """Return the duration as a plan file can have it: rounded up if its decimals never end."""
         is_decimal = "/" not in time_text(duration)
         return duration if is_decimal else round_up(duration, self._timed.epsilon * _ROUNDING)
 

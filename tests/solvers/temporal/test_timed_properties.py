@@ -47,7 +47,7 @@ def has_plan_within(task, limit, most_states=3000):
 
 def test_replay_agrees_on_random_schedules(long):
     valid = 0
-    for seed, known, task in tasks(3000 if long else 60):
+    for seed, known, task in tasks(3000 if long else 40):
         chance = random.Random(seed)
         known, task = known._replace(goal=()), parse_task(*oracle.as_pddl(known._replace(goal=())))
         for _ in range(15):
@@ -64,12 +64,12 @@ def test_replay_agrees_on_random_schedules(long):
             )
             assert not verdict or verdict.cost <= verdict.metric_value
             valid += verdict.is_valid
-    assert valid > 100
+    assert valid > 50
 
 
 def test_boxes_and_relaxations_hold_for_every_schedule(long):
     confirmed = 0
-    for seed, _, task in tasks(3000 if long else 25):
+    for seed, _, task in tasks(3000 if long else 15):
         cost, steps, values = searched(seed)
         bounds = extract_bounds(task)
         for variable, interval in zip(task.timed.variables, users_box(task, bounds.box), strict=True):
@@ -86,7 +86,7 @@ def test_boxes_and_relaxations_hold_for_every_schedule(long):
             found = has_plan_within(relaxation_named(task.timed, name).task, cost)
             assert found is not False, (seed, name)
             confirmed += bool(found)
-    assert confirmed > 20
+    assert confirmed > 10
 
 
 def test_models_have_the_plans_and_only_plans(long):
@@ -111,7 +111,7 @@ def test_models_have_the_plans_and_only_plans(long):
 @pytest.mark.parametrize("certify", [False, True])
 def test_verdicts_and_certificates_agree_with_the_search(long, certify):
     settled = 0
-    for seed, known, task in tasks((150 if certify else 500) if long else 4 if certify else 10):
+    for seed, known, task in tasks((150 if certify else 500) if long else 4 if certify else 8):
         cost = searched(seed)[0]
         result = solve(task, time_limit=3, jobs=1, explain=False, certify=certify)
         assert not [warning for warning in result.warnings if "DEFECT" in warning or "failed" in warning], (

@@ -17,6 +17,7 @@ from boxplan.solvers.certificates import check
 from boxplan.solvers.decoding import decode
 from boxplan.tasks import validate
 from boxplan.tasks.bounds import extract_bounds
+from boxplan.tasks.plans.plan_files import parse_plan
 from boxplan.translators.files.model_files import write_model
 
 LIMITS = {"time_limit": 60, "jobs": 1}
@@ -169,3 +170,13 @@ def test_the_gantt_chart_names_each_step_and_fluent(tmp_path):
     plot_plan(task, extract_bounds(task).box, ["0: (take-bus) [5]", "10: (wade) [8]"], tmp_path / "plan.svg")
     picture = (tmp_path / "plan.svg").read_text()
     assert all(words in picture for words in ("(take-bus)", "(wade)", "(fares)  [0, 8]", "ending at 18"))
+
+
+def test_a_plan_of_lpg_keeps_its_own_separation_through_verify_and_check():
+    task = timed_task(
+        durative("a", 1, "", "(at end (p))"), durative("b", 2, "(at start (p))", "(at end (g))")
+    )
+    plan = parse_plan("0.0002: (A) [1.0000])\n1.0005: (B) [2.0000])", task)
+    result = verify(task, plan, certify=True, **LIMITS)
+    assert (result.status, result.cost, result.evidence) == ("optimal", 3, "certificate")
+    assert check(task, replace(result.certificate, plan=tuple(plan))).status == "accepted"
