@@ -53,6 +53,8 @@ class Parameter:
     objects: Collection[str]
     types: tuple[str, ...] = field(default=("object",), compare=False, repr=False)
     place: Place | None = field(default=None, compare=False, repr=False)
+    stands_for: Key | None = field(default=None, compare=False, repr=False)
+    """The object fluent whose value this is, if the reader made the parameter up."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,6 +15,8 @@ from .syntax import (
     Quantified,
     Same,
     bound,
+    conjuncts_of,
+    join,
 )
 
 
@@ -35,16 +37,35 @@ def write(problem: Problem, node: Formula | Expression, binding: Binding) -> str
         case Junction(conjunctive, parts):
             written = [write(problem, part, binding) for part in parts]
             return f"({' '.join(['and' if conjunctive else 'or', *written])})"
-        case Quantified(conjunctive, parameters, body):
-            declared = " ".join(f"{p.name} - {p.type_name}" for p in parameters)
-            inner = write(problem, body, binding | {p.name: p.name for p in parameters})
-            return f"({'forall' if conjunctive else 'exists'} ({declared}) {inner})"
+        case Quantified():
+            return _quantifier(problem, node, binding)
     return as_text(node)
 
 
 def write_constraint(problem: Problem, constraint: Constraint, binding: Binding) -> str:
     """Return one instance of a trajectory constraint as PDDL."""
     return f"({' '.join([constraint.operator, *[write(problem, f, binding) for f in constraint.formulas]])})"
+
+
+def _quantifier(problem: Problem, node: Quantified, binding: Binding) -> str:
+    """Return the quantifier as PDDL. A parameter that stands for an object fluent is written
+    as that fluent.
+    """
+    inner, declared = dict(binding), []
+    for parameter in node.parameters:
+        if parameter.stands_for is None:
+            inner[parameter.name] = parameter.name
+            declared.append(f"{parameter.name} - {parameter.type_name}")
+        else:
+            inner[parameter.name] = problem.spell_fluent(bound(parameter.stands_for, inner))
+    body = node.body
+    if len(declared) < len(node.parameters):
+        body = join(True, conjuncts_of(body)[1:])  # without the first part, which looks the value up
+    if not declared:
+        return write(problem, body, inner)
+    return (
+        f"({'forall' if node.conjunctive else 'exists'} ({' '.join(declared)}) {write(problem, body, inner)})"
+    )
 
 
 def _signed(text: str, positive: bool) -> str:

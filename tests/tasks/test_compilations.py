@@ -180,3 +180,11 @@ def test_closing_steps_stay_out_of_plans_and_horizons():
     for engine in ("smt", "astar"):
         result = solve(task, engine=engine, horizon=2 if engine == "smt" else None, jobs=1, time_limit=60)
         assert (sorted(result.plan), result.cost) == (["(buy loaf)", "(buy olives)"], 9)
+
+
+def test_a_nested_object_fluent_is_shown_as_it_was_written():
+    task = small("", "(= (f) a) (= (g a) b)", "(:goal (exists (?v) (= (g (g ?v)) (f))))")
+    assert (
+        validate(task, []).reason
+        == "the goal needs (exists (?v - object) (= (g (g ?v)) (f))), which is false"
+    )

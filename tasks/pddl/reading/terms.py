@@ -113,7 +113,9 @@ class TermReader:
         while name in taken:
             name += "'"
         types = vocabulary.object_fluents[fluent[0]].values
-        return Parameter(name, vocabulary.spell_type(types), vocabulary.members(types), types, place_of(node))
+        return Parameter(
+            name, vocabulary.spell_type(types), vocabulary.members(types), types, place_of(node), fluent
+        )
 
     def value_for(self, target: Node, node: Node, scope: Scope) -> str | None:
         """Return the term that the object fluent ``target`` is given, or None for ``undefined``.
