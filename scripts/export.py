@@ -63,6 +63,7 @@ def _check_replaceable(paths: Sequence[str]) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run ``boxplan export``, and return its exit code."""
     parser = command_line.task_parser("export", __doc__)
     add = parser.add_argument
     add("-o", "--output", required=True, metavar="FOLDER", help="where to write domain.pddl and problem.pddl")

@@ -73,9 +73,11 @@ class Action:
 
     @property
     def effects(self) -> tuple[Effect, ...]:
+        """The unconditional effect, and then the conditional ones."""
         return (self.effect, *self.conditional)
 
     def is_applicable(self, state: Sequence[Number]) -> bool:
+        """Return whether the precondition holds in the state."""
         return holds(self.precondition, state)
 
     def apply(self, state: Sequence[Number]) -> tuple[State, Number]:
@@ -155,6 +157,7 @@ class Task:
 
     @cached_property
     def initial_state(self) -> State:
+        """The initial value of each variable."""
         return tuple(variable.initial for variable in self.variables)
 
     @cached_property
@@ -168,6 +171,7 @@ class Task:
         return frozenset((*self.rule_steps, *self.closing_steps))
 
     def is_goal(self, state: Sequence[Number]) -> bool:
+        """Return whether the goal holds in the state."""
         return holds(self.goal, state)
 
     # For notebooks. These import what they use when called, since those modules import this one.
@@ -211,6 +215,7 @@ class Task:
         return page_text(task_page(self))
 
     def _repr_html_(self) -> str:
+        """Return the HTML that a notebook shows for the task."""
         from .notebook.tables import page_html, task_page
 
         return page_html(task_page(self))

@@ -109,6 +109,7 @@ def values_in_boxes(task: Task, rules: Rules, always: Condition) -> dict[int, se
 
 
 def _is_known(variables: Iterable[int], unknown: set[int]) -> bool:
+    """Return whether none of the variables is a placeholder, or is among the unknown ones."""
     return all(variable >= 0 and variable not in unknown for variable in variables)
 
 
@@ -148,10 +149,14 @@ class _Relaxation:
         return Task(self._task.name, variables, tuple(actions), TRUE)
 
     def _effect(self, effect: Effect) -> Effect:
+        """Return the effect with its condition relaxed, and without its cost and its changes to unknown
+        fluents.
+        """
         increments = tuple([pair for pair in effect.increments if pair[0] not in self._unknown])
         return Effect(self._condition(effect.condition), effect.adds, effect.deletes, increments)
 
     def _condition(self, condition: Condition) -> Condition:
+        """Return the condition with a free proposition for each comparison that reads something unknown."""
         if isinstance(condition, Literal):
             return condition
         if not isinstance(condition, Comparison):

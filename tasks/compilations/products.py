@@ -89,6 +89,7 @@ def without_products(
 def _products_in(
     task: Task, rules: Rules, requirements: Requirements, products: Products
 ) -> Iterator[Product]:
+    """Yield the product of every placeholder that is still in a condition, an increment or a cost."""
     for condition in (*conditions_of(task), *rules.values(), *requirements.conditions()):
         for leaf in leaves(condition):
             if isinstance(leaf, Comparison):
@@ -133,6 +134,7 @@ class _Cases:
         return min(bounded, key=lambda option: prod([len(self.values[v]) for v in option]), default=[])
 
     def condition(self, condition: Condition) -> Condition:
+        """Return the condition with each comparison that has a product split into a disjunction of cases."""
         if isinstance(condition, Literal):
             return condition
         if not isinstance(condition, Comparison):
@@ -143,6 +145,7 @@ class _Cases:
         return self._conditions[condition]
 
     def _comparison(self, comparison: Comparison) -> Condition:
+        """Return the disjunction, over the values of a factor, of what the comparison says for each value."""
         variable = self._next_split(comparison.expression)
         if variable is None:
             return comparison
@@ -153,6 +156,9 @@ class _Cases:
         return merged(any_of([case & outcome for case, outcome in self._ranges(variable, outcomes)]))
 
     def action(self, action: Action) -> Action:
+        """Return the action with its conditions split, and a conditional effect for each case
+        of an amount.
+        """
         effects: list[Effect] = []
         for effect in action.effects:
             condition = self.condition(effect.condition)
@@ -202,6 +208,7 @@ class _Cases:
         return None
 
     def _fixed(self, expression: Linear, variable: int, value: Number) -> Linear:
+        """Return the expression with this value in place of the variable, within its products too."""
         return self._products.substituted(expression, {variable: ZERO + value})
 
     def _ranges(self, variable: int, outcomes: Sequence[_Result]) -> Iterator[tuple[Condition, _Result]]:

@@ -75,6 +75,7 @@ def _new_values(action: Action) -> tuple[dict[int, Condition], dict[int, Linear]
 
 
 def _regressed(condition: Condition, truths: dict[int, Condition], values: dict[int, Linear]) -> Condition:
+    """Return the condition with the new truths of propositions, and the new values of fluents, put in."""
     if isinstance(condition, Literal):
         return filled_in(condition, truths)
     if isinstance(condition, Comparison):

@@ -18,6 +18,7 @@ class Constraint:
     texts: tuple[str, ...]
 
     def mapped(self, change: Callable[[Condition], Condition]) -> Constraint:
+        """Return the constraint with ``change`` applied to each of its conditions."""
         return replace(self, conditions=tuple(map(change, self.conditions)))
 
 

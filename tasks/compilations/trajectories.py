@@ -141,6 +141,7 @@ class Monitors:
         return Literal(variable), adds.get(_GOAL, FALSE) | stays
 
     def _holds_at_first(self, condition: Condition) -> bool:
+        """Return whether the condition holds in the initial state."""
         return holds(condition, self._task.initial_state)
 
     def _known(self, condition: Condition, index: int) -> Condition:
@@ -148,6 +149,7 @@ class Monitors:
         return condition if index == _GOAL else self._regression.before(condition, index)
 
     def _extended(self, index: int, action: Action) -> Action:
+        """Return the action with the preconditions and the effects that the monitors give it."""
         if index not in self._needs and index not in self._effects:
             return action
         precondition = merged(all_of([action.precondition, *self._needs[index]]))

@@ -64,5 +64,6 @@ def _rewritten(task: Task, meanings: Mapping[int, Condition]) -> Task:
 
 
 def _rewritten_action(action: Action, meanings: Mapping[int, Condition]) -> Action:
+    """Return the action with the meanings in place of their facts, in all of its conditions."""
     effects = [replace(effect, condition=filled_in(effect.condition, meanings)) for effect in action.effects]
     return action_of(action.name, filled_in(action.precondition, meanings), effects)

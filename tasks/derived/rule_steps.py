@@ -87,6 +87,7 @@ def rules_of(task: Task) -> tuple[Rules, list[int]]:
 
 
 def _steps(task: Task) -> list[Action]:
+    """Return the task's rule steps as actions, in the order in which they run."""
     return [task.actions[task.action_index[name]] for name in task.rule_steps if name in task.action_index]
 
 

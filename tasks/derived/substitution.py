@@ -67,6 +67,7 @@ class _Unfolding:
         return merged(all_of(parts) if isinstance(condition, And) else any_of(parts))
 
     def _spend(self, leaves: int, depth: int) -> None:
+        """Count the leaves, and raise TooLarge if there are now too many or the nesting is too deep."""
         self._left -= leaves
         if self._left < 0 or depth > _DEEPEST:
             raise TooLarge

@@ -18,6 +18,7 @@ class Limit:
 
     @property
     def value(self) -> int:
+        """The limit in force: the environment variable's value if it is set, and otherwise the default."""
         text = os.environ.get(self.variable, "").strip()
         if not text:
             return self.default
@@ -43,9 +44,11 @@ class Budget:
         self.left = limit.value
 
     def copy(self) -> "Budget":
+        """Return a budget with the same amount left, whose spending does not affect this one."""
         return copy.copy(self)
 
     def covers(self, amount: int) -> bool:
+        """Return whether at least this amount is left."""
         return amount <= self.left
 
     def spend(self, amount: int, place: Place) -> None:

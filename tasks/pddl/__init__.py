@@ -60,6 +60,7 @@ def _task(
     epsilon: Epsilon,
     on_read: Callable[[Problem], None] | None = None,
 ) -> Task:
+    """Read and ground the two sources, with the garbage collector paused, and return the task."""
     if undefined not in (None, "zero"):
         raise InputError(f"undefined must be 'zero' or None, not {undefined!r}")
     collecting = gc.isenabled()

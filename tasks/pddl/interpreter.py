@@ -122,6 +122,7 @@ class World:
         self._histories = histories
 
     def _meets(self, position: int) -> bool:
+        """Return whether the states so far meet the watched constraint at this position."""
         return _is_met(self._watched[position][0].operator, self._histories[position])
 
     def unmet_constraints(self) -> list[tuple[Constraint, Binding]]:
@@ -161,6 +162,7 @@ class World:
         return evaluate(self.problem.objective.expression, {}, values)
 
     def holds(self, formula: Formula, binding: Binding) -> bool:
+        """Return whether the formula is true in this state. A comparison of an undefined value is false."""
         if isinstance(formula, Atom):
             key = bound(formula.key, binding)
             if key[0] not in self.problem.strata:
@@ -210,6 +212,7 @@ class World:
             raise Inapplicable(f"it breaks the constraint {broken}")
 
     def _count_violations(self, preferences: Iterable[Preference], binding: Binding) -> None:
+        """Add one violation for each instance of a precondition's preferences that is false in this state."""
         for preference in preferences:
             condition, name = preference.constraints[0].formulas[0], preference.name
             count = sum(not self.holds(condition, b) for b in instances(preference, binding, self._expansion))
@@ -276,6 +279,9 @@ class World:
         return {key: values.pop() for key, values in assigned.items()} | increased
 
     def _why_no_value(self, update: Update, binding: Binding) -> str:
+        """Return the reason why an update has no value: the undefined fluents that it reads, or a division by
+        0.
+        """
         key = bound(update.key, binding)
         name = self.problem.spell_fluent(key)
         if key[0] not in self.problem.functions and self.problem.is_object_fluent(key):
@@ -292,6 +298,7 @@ class World:
                 raise Inapplicable(f"its effects on {self.problem.spell_fluent(fluent)} conflict")
 
     def _fluents_read(self, formula: Formula, binding: Binding) -> Iterator[Key]:
+        """Yield the ground fluents in the formula's comparisons."""
         if isinstance(formula, Compare):
             yield from (bound(key, binding) for key in fluents_in(formula.left, formula.right))
         elif isinstance(formula, Junction | Quantified):

@@ -43,10 +43,12 @@ class Word(str):
 
     @property
     def spelling(self) -> str:
+        """The word as it was written, in its own letter case."""
         return self.source.text[self.start : self.end]
 
     @property
     def shown(self) -> str:
+        """The word as it was written, shortened and made safe for a message."""
         return excerpt(self.spelling)
 
 
@@ -96,14 +98,17 @@ Warn = Callable[[Node, str], None]
 
 
 def place_of(node: Node) -> Place:
+    """Return where the node stands in its source."""
     return Place(node.source, node.start, node.end)
 
 
 def error_at(node: Node, complaint: str, code: str = "syntax") -> InputError:
+    """Return the InputError that makes the complaint about the node."""
     return place_of(node).error(complaint, code)
 
 
 def make_word(source: Source, start: int, end: int) -> Word:
+    """Return the word that stands between two positions of the source."""
     word = Word(source.text[start:end].lower())
     word.source, word.start, word.end = source, start, end
     return word

@@ -116,6 +116,9 @@ class _Compound:
     most_instances: int
 
     def _count(self, parts: Iterable[Formula | Change], bindings: int | None = None) -> None:
+        """Set ``most_instances`` from the inner nodes', and for a quantifier from its
+        number of ``bindings``.
+        """
         inner = sum(most_instances(part) for part in parts)
         object.__setattr__(self, "most_instances", inner if bindings is None else bindings * (1 + inner))
 
@@ -142,6 +145,7 @@ class Quantified(_Compound):
 
     @cached_property
     def size(self) -> int:
+        """How many choices of objects the parameters have."""
         return _combinations(self.parameters)
 
     def __post_init__(self) -> None:
@@ -189,6 +193,7 @@ class ForEach(_Compound):
 
     @cached_property
     def size(self) -> int:
+        """How many choices of objects the parameters have."""
         return _combinations(self.parameters)
 
     def __post_init__(self) -> None:
@@ -238,6 +243,7 @@ class Schema:
 
     @cached_property
     def names(self) -> Key:
+        """The names of the parameters, in order."""
         return tuple([parameter.name for parameter in self.parameters])
 
     @cached_property
@@ -246,6 +252,7 @@ class Schema:
         return When(self.precondition, self.changes)
 
     def bind(self, arguments: Key) -> Binding:
+        """Return the binding of the parameters to these objects."""
         return dict(zip(self.names, arguments, strict=True))
 
 
@@ -282,6 +289,7 @@ class ZeroByDefault(dict[Key, Number]):
         return True
 
     def get(self, key: Key, default: object = None) -> Number:
+        """Return the fluent's value, which is 0 if it is not listed. ``default`` is never needed."""
         return self[key]
 
 
@@ -355,6 +363,7 @@ class Problem:
         return self.spell(self.functions.get(key[0]) or self.predicates[_VALUE_OF + key[0]], key[1:])
 
     def is_object_fluent(self, key: Key) -> bool:
+        """Return whether the key's function has objects as its values."""
         return _VALUE_OF + key[0] in self.predicates
 
 
@@ -386,6 +395,7 @@ def bound(key: Key, binding: Binding) -> Key:
 
 
 def _combinations(parameters: tuple[Parameter, ...]) -> int:
+    """Return how many choices of objects the parameters have."""
     return math.prod([len(parameter.objects) for parameter in parameters])
 
 
@@ -448,6 +458,7 @@ def parameters_in(keys: Iterable[Key]) -> tuple[str, ...]:
 
 
 def conjuncts_of(formula: Formula) -> tuple[Formula, ...]:
+    """Return the parts of a conjunction, or else the formula alone."""
     return formula.parts if isinstance(formula, Junction) and formula.conjunctive else (formula,)
 
 
@@ -459,6 +470,7 @@ def inner_nodes(node: Junction | Quantified | When | ForEach) -> tuple[Formula |
 
 
 def atoms_in(formula: Formula) -> Iterator[Atom]:
+    """Yield every atom in the formula, at any depth."""
     if isinstance(formula, Atom):
         yield formula
     elif isinstance(formula, Junction | Quantified):
@@ -467,6 +479,7 @@ def atoms_in(formula: Formula) -> Iterator[Atom]:
 
 
 def fluents_in(*expressions: Expression) -> Iterator[Key]:
+    """Yield every fluent in the expressions, at any depth."""
     for expression in expressions:
         if isinstance(expression, Fluent):
             yield expression.key

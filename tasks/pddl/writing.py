@@ -69,4 +69,5 @@ def _quantifier(problem: Problem, node: Quantified, binding: Binding) -> str:
 
 
 def _signed(text: str, positive: bool) -> str:
+    """Return the text, inside ``(not ...)`` unless it is positive."""
     return text if positive else f"(not {text})"

@@ -75,14 +75,18 @@ def _margin(row: Linear, bounds: Bounds) -> Number:
     """
     grids = [bounds.grids[fluent] for fluent, _ in row.terms]
     numbers = [row.constant, *[weight for _, weight in row.terms], *[n for grid in grids for n in grid or ()]]
-    size = abs(row.constant)
+    size = _magnitude(row.constant)
     for fluent, weight in row.terms:
-        size += abs(weight) * max(
-            [1, *[abs(end) for end in bounds.box[fluent] if not isinstance(end, float)]]
-        )
+        ends = [_magnitude(end) for end in bounds.box[fluent] if not isinstance(end, float)]
+        size += _magnitude(weight) * max([1, *ends])
     if size < _LARGEST_EXACT and None not in grids and all(number.denominator == 1 for number in numbers):
         return 0
     return round_up(size * _RELATIVE_MARGIN + row.constant, _RELATIVE_MARGIN) - row.constant
+
+
+def _magnitude(value: Number) -> Number:
+    """Return the absolute value, with a type that ``abs`` loses."""
+    return max(value, -value)
 
 
 def _box_rows(box: Mapping[int, Interval]) -> Iterator[Linear]:

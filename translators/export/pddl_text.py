@@ -97,6 +97,9 @@ class PddlWriter:
         )
 
     def _action(self, action: Action, name: str) -> str:
+        """Return the ``:action`` section of the action under its exported name, after a comment
+        with its own.
+        """
         may_assign = _written_once(action)
         effects = list(self._changes(action.effect, may_assign))
         for effect in action.conditional:
@@ -110,6 +113,9 @@ class PddlWriter:
         )
 
     def _changes(self, effect: Effect, may_assign: set[int]) -> Iterator[str]:
+        """Yield the effect's adds, deletes, updates and cost. Only fluents in ``may_assign`` get an
+        ``assign``.
+        """
         yield from (self._names[proposition] for proposition in effect.adds)
         yield from (_form("not", self._names[proposition]) for proposition in effect.deletes)
         for fluent, increment in effect.increments:
@@ -121,11 +127,17 @@ class PddlWriter:
             yield self._increase(_COST, effect.cost)
 
     def _increase(self, fluent: str, amount: Linear) -> str:
+        """Return the ``increase`` of the fluent by the amount, or a ``decrease`` if no term of that is
+        positive.
+        """
         if _positive_part(amount) == ZERO:
             return _form("decrease", fluent, self._expression(-amount))
         return _form("increase", fluent, self._expression(amount))
 
     def _condition(self, condition: Condition) -> str:
+        """Return the condition as PDDL, and note the requirements that it needs. FALSE is an atom that never
+        holds.
+        """
         if isinstance(condition, Comparison):
             return self._comparison(condition)
         if isinstance(condition, Literal):
@@ -150,10 +162,12 @@ class PddlWriter:
         return _form(relation, self._sum(_positive_part(expression)), self._sum(_positive_part(-expression)))
 
     def _expression(self, expression: Linear) -> str:
+        """Return the expression as the sum of its positive terms, less the sum of the others."""
         added, taken = _positive_part(expression), _positive_part(-expression)
         return self._sum(added) if taken == ZERO else _form("-", self._sum(added), self._sum(taken))
 
     def _sum(self, expression: Linear) -> str:
+        """Return, as PDDL, an expression that has no negative number in it."""
         terms = [
             self._names[v] if w == 1 else _form("*", _number(w), self._names[v]) for v, w in expression.terms
         ]
@@ -176,6 +190,7 @@ def _written_once(action: Action) -> set[int]:
 
 
 def _positive_part(expression: Linear) -> Linear:
+    """Return the expression's terms with positive weights, and its constant if that is positive."""
     return Linear(tuple([term for term in expression.terms if term[1] > 0]), max(expression.constant, 0))
 
 
@@ -187,6 +202,7 @@ def _added_in_pairs(terms: Sequence[str]) -> str:
 
 
 def _is_decimal(value: Number) -> bool:
+    """Return whether the number can be written with finitely many decimal places."""
     return pow(10, value.denominator.bit_length(), value.denominator) == 0
 
 
@@ -202,12 +218,15 @@ def _number(value: Number) -> str:
 
 
 def _form(*parts: str) -> str:
+    """Return the parts in parentheses, on one line."""
     return f"({' '.join(parts)})"
 
 
 def _listing(head: str, items: Iterable[str]) -> str:
+    """Return the head and the items in parentheses, with a line for each item."""
     return "(" + "\n    ".join([head, *items]) + ")"
 
 
 def _definition(title: str, sections: Iterable[str]) -> str:
+    """Return the text of a file: ``(define ...)`` round the title and the sections."""
     return "\n  ".join([f"(define {title}", *sections]) + ")\n"

@@ -164,8 +164,10 @@ def _where(flags: Iterable[bool]) -> Iterable[int]:
 
 
 def _with_needs(precondition: Condition, outcome: Outcome) -> Condition:
+    """Return the precondition together with what the outcome's effects need in order to apply."""
     return merged(all_of([precondition, *outcome.needs])) if outcome.needs else precondition
 
 
 def _union(some: _Propositions, others: _Propositions) -> _Propositions:
+    """Return the sorted union of two sorted tuples of propositions."""
     return tuple(sorted({*some, *others})) if others else some

@@ -103,6 +103,7 @@ class Folder:
         return numbers
 
     def _literals_of(self, positive: bool) -> dict[Key, Condition]:
+        """Return the one literal of this sign for each atom that is a variable."""
         literals = build(Literal, len(self.propositions), self.propositions.values(), repeat(positive))
         return dict(zip(self.propositions, literals, strict=True))
 
@@ -145,11 +146,13 @@ class Folder:
         return self.condition(formula, binding) is (TRUE if truth else FALSE)
 
     def _junction(self, formula: Junction | Quantified, binding: Binding) -> Condition:
+        """Return the ground conjunction or disjunction of the formula's parts, or of its instances."""
         return self._pool.junction(
             formula.conjunctive, starmap(self.condition, self.quantifiers.cases(formula, binding))
         )
 
     def _comparison(self, formula: Compare, binding: Binding) -> Condition:
+        """Return the ground comparison, together with the conditions under which its sides are defined."""
         sides = self._values((formula.left, formula.right), binding)
         if sides is None:
             return FALSE

@@ -46,6 +46,7 @@ class _Forecast:
         self._quantifiers, self._budget, self._decides = quantifiers, quantifiers.budget.copy(), decides
 
     def charge(self, node: Node, binding: Binding) -> None:
+        """Charge for every quantifier instance that grounding the node under the binding would visit."""
         if not most_instances(node):
             return
         if isinstance(node, When):
@@ -66,6 +67,7 @@ class _Forecast:
             self._charge_until_decided(node, binding, node.most_instances)
 
     def _charge_all(self, changes: Iterable[Change], binding: Binding) -> None:
+        """Charge for the quantifier instances in each of the effects."""
         for change in changes:
             self.charge(change, binding)
 

@@ -73,6 +73,7 @@ def why_goal_is_false(problem: Problem) -> str | None:
 
 
 def _false_part(problem: Problem) -> str | None:
+    """Return a sentence about a constraint that fails at first, or a part of the goal that can never hold."""
     world, folder = World(problem), Folder(problem, explore(problem))
     if failure := world.failure(problem.always, {}):
         return f"the initial state breaks a constraint that must always hold: {failure}"

@@ -43,6 +43,7 @@ class Facts:
             _enter(index, positions, facts)
 
     def count(self, name: str) -> int:
+        """Return how many facts of this predicate there are so far."""
         return len(self._rows[name])
 
     def index(self, name: str, positions: tuple[int, ...]) -> dict[Key, list[Key]]:

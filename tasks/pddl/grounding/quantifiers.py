@@ -76,10 +76,12 @@ class Quantifiers:
 
     @cached_property
     def _facts(self) -> Facts:
+        """The atoms of the static predicates, indexed for joins."""
         return Facts([atom for atom in self._problem.atoms if atom[0] not in self._changing], ())
 
     @cached_property
     def _ranks(self) -> dict[str, int]:
+        """The position of each object in the order of declaration."""
         return {name: rank for rank, name in enumerate(self._problem.objects)}
 
     def _planned_guard(self, node: Quantified | ForEach) -> Formula | None:
@@ -206,6 +208,7 @@ class _GuardJoin:
         return row
 
     def _charge(self, rows: int) -> None:
+        """Count the rows as work, and raise _TooManyRows if that passes the most that is allowed."""
         self.work += rows
         if self.work > self._most_work:
             raise _TooManyRows

@@ -110,11 +110,15 @@ class ConstraintReader:
         return str(name), body
 
     def _has_preferences(self, form: Form) -> bool:
+        """Return whether a preference stands under the form's ``and`` and ``forall``."""
         return any(
             part.head == "preference" and not self._formulas.is_atom(part) for part in _conjuncts(form)
         )
 
     def _has_trajectory_operator(self, node: Node) -> bool:
+        """Return whether ``sometime``, ``at end`` or the like stands under the node's
+        ``and`` and ``forall``.
+        """
         return any(
             (part.head in TRAJECTORY_OPERATORS or part[:2] == ["at", "end"])
             and not self._formulas.is_atom(part)

@@ -43,6 +43,7 @@ class Definition:
                 self._add(section)
 
     def _add(self, section: Form) -> None:
+        """File the section under its keyword, or raise InputError if that is unknown or not supported."""
         if section.head in self._sections:
             self._sections[section.head].append(section)
         elif section.head in _REFUSED_SECTIONS:

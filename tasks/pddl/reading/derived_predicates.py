@@ -34,6 +34,7 @@ def declare_derived(sections: Sequence[Form], vocabulary: Vocabulary) -> None:
 
 
 def read_rules(sections: Sequence[Form], vocabulary: Vocabulary) -> tuple[Rule, ...]:
+    """Return the rule of each ``:derived`` section."""
     formulas = FormulaReader(vocabulary)
 
     def read_rule(section: Form) -> Rule:
@@ -87,9 +88,13 @@ def _way_back(first: Atom, head: str, reads: Mapping[str, list[tuple[Atom, Rule]
 
 
 def _head(section: Form) -> tuple[Word, Form]:
+    """Return the name of the predicate that a ``:derived`` section defines, and the form
+    with its parameters.
+    """
     head = as_form(operands(section, 2)[0], "the derived predicate and its parameters")
     return as_name(head[0] if head else head, "a derived predicate"), head
 
 
 def _variables(head: Form) -> list[Word]:
+    """Return the parameters in the head of a rule, without their types."""
     return [word for word in head[1:] if isinstance(word, Word) and word.startswith("?")]

@@ -43,6 +43,7 @@ class Faults:
 
     @property
     def found(self) -> list[Fault]:
+        """The faults so far, in the order in which they were found."""
         return list(self._found.values())
 
     @property
@@ -68,6 +69,7 @@ class Faults:
         self._record(Fault(True, error.code, error.complaint, error.place))
 
     def _record(self, fault: Fault) -> None:
+        """Keep the fault, unless the same complaint has been made at the same place."""
         self._found.setdefault((fault.complaint, fault.place.source.name, fault.place.start), fault)
 
     @contextmanager

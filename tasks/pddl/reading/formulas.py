@@ -87,6 +87,9 @@ class FormulaReader:
                 yield from self._faults.each(forms, lambda form: self.formula(form, scope, positive))
 
     def _comparison(self, form: Form, scope: Scope, positive: bool) -> Formula:
+        """Return a numeric comparison, or an equation between objects or object fluents; negated unless
+        positive.
+        """
         sides, terms, place = two_operands(form), self.terms, place_of(form)
         if form.head == "=" and all(map(terms.is_term, sides)):
             for fluent, other in (sides, sides[::-1]):
@@ -135,6 +138,9 @@ class FormulaReader:
         return self._changes(node, scope, dict(filter(None, fixed)))
 
     def _changes(self, node: Node, scope: Scope, known: Mapping[Key, str | None]) -> tuple[Change, ...]:
+        """Return the effects in the node. ``known`` has the object fluents' values that the precondition
+        fixes.
+        """
         form = as_form(node, "an effect")
         if not form or form.head == "and":
             return tuple(chain(*self._faults.each(form[1:], lambda part: self._changes(part, scope, known))))
@@ -165,6 +171,9 @@ class FormulaReader:
         return _update(form, self.fluent(target, scope), self.expression(value, scope))
 
     def atom(self, form: Form, scope: Scope) -> Key:
+        """Return the predicate and the arguments of the form, after checking them
+        against the declarations.
+        """
         return self.terms.key(form, form, scope, self._vocabulary.predicates, "predicate")
 
     def basic_atom(self, form: Form, scope: Scope) -> Key:
@@ -194,6 +203,9 @@ def two_operands(form: Form) -> list[Node]:
 
 
 def _update(form: Form, key: Key, value: Expression) -> Update:
+    """Return the ``assign``, ``increase``, ``decrease`` or scaling in the form as an assignment or an
+    addition.
+    """
     place = place_of(form)
     parameters = parameters_in([key, *fluents_in(value)])
     if form.head == "scale-up":

@@ -49,6 +49,8 @@ def read_initial_state(
 
 
 class _InitialState:
+    """Collects the ``atoms`` and the ``values`` of ``:init``, and sets stray facts aside."""
+
     def __init__(self, vocabulary: Vocabulary) -> None:
         self.atoms: set[Key] = set()
         self._negated: set[Key] = set()
@@ -61,6 +63,7 @@ class _InitialState:
         self._near: dict[tuple[str, _Slot], list[str]] = {}
 
     def read_all(self, nodes: Sequence[Node]) -> None:
+        """Take in each of the facts, those under ``and`` too."""
         for node in nodes:
             if isinstance(node, Facts):
                 for batch in node.batches():
@@ -96,6 +99,7 @@ class _InitialState:
         return True
 
     def _read(self, fact: Form) -> None:
+        """Take in one atom, negated atom or initial value, unless it is a stray fact."""
         if fact.head == "=":
             target = two_operands(fact)[0]
             if self._formulas.terms.is_object_fluent(target):
@@ -106,6 +110,7 @@ class _InitialState:
             self._read_atom(fact)
 
     def _read_atom(self, fact: Form) -> None:
+        """Take in an atom or a negated one. It is an error to have both."""
         holds = fact.head != "not"
         atom = fact if holds else as_form(operands(fact, 1)[0], "an atom")
         key = self._formulas.basic_atom(atom, NO_SCOPE)
@@ -116,6 +121,7 @@ class _InitialState:
             raise error_at(fact, "the initial state has both this atom and its negation")
 
     def _read_value(self, fact: Form) -> None:
+        """Take in the initial value of a numeric fluent. It is an error to give two different ones."""
         key = self._formulas.fluent(fact[1], NO_SCOPE)
         value = evaluate(self._formulas.expression(fact[2], NO_SCOPE), {}, {})
         if self._formulas.terms.take_lookups() or value is None:

@@ -50,6 +50,7 @@ class MetricReader(FormulaReader):
         return Objective(expression, direction == "maximize", place_of(written))
 
     def fluent(self, node: Node, scope: Scope) -> Key:
+        """Return the fluent, which here may also be the number of steps or of a preference's violations."""
         if self._counts_steps and node in ("total-time", ["total-time"]):
             return STEP_COUNT
         if (

@@ -124,6 +124,7 @@ class _Reader:
         self._conditions = ConstraintReader(vocabulary, self._formulas)
 
     def read(self, undefined_is_zero: bool) -> Problem:
+        """Return the problem that the two definitions describe."""
         domain, problem, vocabulary = self._domain, self._problem, self._vocabulary
         self.declare_names()
         rules = read_rules(domain.all(":derived"), vocabulary)
@@ -187,6 +188,7 @@ class _Reader:
         return spellings
 
     def _schemas(self) -> dict[str, Schema]:
+        """Return the domain's ``:action`` sections as schemas, by their names in lower case."""
         schemas: dict[str, Schema] = {}
         for form in self._domain.all(":action"):
             with self._faults.recovering():
@@ -197,6 +199,7 @@ class _Reader:
         return schemas
 
     def _schema(self, name: Word, parts: dict[str, Node]) -> Schema:
+        """Return the schema of an action, given what follows each of its keywords."""
         declared, condition, effect = map(parts.get, _ACTION_PARTS)
         parameters = () if declared is None else self._vocabulary.parameters(declared)
         scope = widened(NO_SCOPE, parameters)
@@ -211,6 +214,7 @@ class _Reader:
         return schema
 
     def _goal(self) -> tuple[Formula, list[Preference]]:
+        """Return the hard part of the problem's goal, and the preferences in it."""
         with self._faults.recovering():
             goal = self._problem.only(":goal")
             if goal is None:
@@ -230,6 +234,10 @@ class _Reader:
         ]
 
     def _objective(self, schemas: Iterable[Schema], defined: Container[Key]) -> Objective | None:
+        """Return the problem's metric, or None if each step simply costs 1.
+
+        Preferences without a name count even where there is no ``:metric``.
+        """
         metric, preferences = self._problem.only(":metric"), self._conditions.names
         if metric is None and ANONYMOUS in preferences:
             place = place_of(preferences[ANONYMOUS])

@@ -102,6 +102,9 @@ class TermReader:
         raise error_at(word, f"undeclared object {word.shown}{hint}", "undeclared")
 
     def object_fluent(self, node: Node, scope: Scope) -> Key:
+        """Return the name and the arguments of an object fluent, after checking them
+        against its declaration.
+        """
         parts = [node] if isinstance(node, Word) else node
         return self.key(node, parts, scope, self._vocabulary.object_fluents, "function")
 
@@ -135,6 +138,9 @@ class TermReader:
         return term
 
     def _look_up(self, node: Node, scope: Scope) -> str:
+        """Return the parameter that stands for the object fluent's value, and record a lookup if
+        it is new.
+        """
         fluent = self.object_fluent(node, scope)
         if fluent not in self._lookups:
             self._lookups[fluent] = Lookup(fluent, self.any_value(fluent, node, scope), place_of(node))
@@ -184,6 +190,7 @@ class TermReader:
         return None
 
     def _undeclared(self, node: Node, name: Word, table: Mapping[str, Signature], kind: str) -> InputError:
+        """Return the error for a name that is not of the expected kind, with what it is or may have meant."""
         vocabulary = self._vocabulary
         if name in vocabulary.object_fluents:
             expected = "a predicate" if kind == "predicate" else "a number"

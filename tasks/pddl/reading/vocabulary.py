@@ -70,6 +70,7 @@ class Vocabulary:
         self._overlaps: dict[tuple[tuple[str, ...], tuple[str, ...]], bool] = {}
 
     def warn(self, node: Node, complaint: str, code: str = "blemish") -> None:
+        """Record a warning about the node."""
         self.faults.warn(node, complaint, code)
 
     def declare_types(self, nodes: Sequence[Node]) -> None:
@@ -84,6 +85,7 @@ class Vocabulary:
                 self._subtypes[parent].add(str(child))
 
     def declare_objects(self, nodes: Sequence[Node]) -> None:
+        """Declare the objects of a typed list. One that is declared again with another type has both."""
         if nodes and isinstance(text := nodes[0], Names):
             if self._declare_plain(text.source.text[text.start : text.end]):
                 return
@@ -131,16 +133,19 @@ class Vocabulary:
         return True
 
     def declare_predicates(self, nodes: Sequence[Node]) -> None:
+        """Declare each of the predicates, with the types of its arguments."""
         for node in nodes:
             with self.faults.recovering():
                 self._declare(as_form(node, "a predicate"), self.predicates, "predicate")
 
     def declare_functions(self, nodes: Sequence[Node]) -> None:
+        """Declare the functions of a typed list, as numeric fluents or as object fluents."""
         for node, types in typed_list(nodes):
             with self.faults.recovering():
                 self._declare_function(as_form(node, "a function"), types)
 
     def _declare_function(self, form: Form, types: list[Word]) -> None:
+        """Declare one function. It is numeric if ``types`` is empty or names a kind of number."""
         if len(types) > 1 or (types and types[0] not in _NUMERIC_TYPES):
             for word in types:
                 if word not in self._subtypes:
@@ -157,6 +162,7 @@ class Vocabulary:
     def _declare(
         self, form: Form, table: dict[str, Signature], kind: str, values: tuple[str, ...] = ()
     ) -> None:
+        """Put the form's signature into the table. Declaring it again with other arguments is an error."""
         name = as_name(form[0] if form else form, f"a {kind}")
         types = tuple(self._argument_types(words) for _, words in _typed_parameters(form[1:]))
         signature = Signature(name.spelling, types, place_of(form), values)
@@ -202,6 +208,7 @@ class Vocabulary:
 
     @cached_property
     def _ranks(self) -> dict[str, int]:
+        """The position of each object in the order of declaration."""
         return {name: rank for rank, name in enumerate(self.objects)}
 
     def plain_keys(self, texts: Iterable[str], is_predicate: bool) -> list[Key] | None:
@@ -238,6 +245,7 @@ class Vocabulary:
         ]
 
     def spell_type(self, types: tuple[str, ...]) -> str:
+        """Return the types as they were declared, joined by ``or``."""
         return " or ".join(self._type_spellings[name] for name in types)
 
     def _argument_types(self, words: list[Word]) -> tuple[str, ...]:
@@ -271,6 +279,7 @@ class Vocabulary:
         return tuple(map(str, words)) or ("object",)
 
     def _add_type(self, word: Word) -> None:
+        """Declare a type that has no subtypes yet."""
         self._type_spellings[str(word)], self._subtypes[str(word)] = word.spelling, set()
 
 
@@ -302,6 +311,9 @@ def as_name(node: Node, expected: str) -> Word:
 
 
 def _typed_parameters(nodes: Sequence[Node]) -> Iterator[tuple[Word, list[Word]]]:
+    """Yield each parameter of a typed list with its types. Raise InputError for an item that
+    is no parameter.
+    """
     for node, types in typed_list(nodes):
         if isinstance(node, Form) or not node.startswith("?") or node == "?":
             raise error_at(node, "expected a parameter such as ?x")

@@ -108,6 +108,7 @@ class _Exploration:
         self._bindings = Budget(BINDINGS)
 
     def run(self) -> Reachable:
+        """Try calls and join the facts that they reach, until nothing is new, and return what was found."""
         for schema in self._schemas:
             self._agenda.add(schema, self._prepare(schema).arguments(self._bindings))
         while calls := self._agenda.take(self._triggers, self._is_unreached):
@@ -132,6 +133,7 @@ class _Exploration:
                     self._agenda.add(join.schema, join.arguments(self._bindings, batch))
 
     def _is_unreached(self, fact: Key) -> bool:
+        """Return whether the atom is false at first, and no call so far adds it."""
         return fact not in self._problem.atoms and fact not in self._found.propositions
 
     def _prepare(self, schema: Schema) -> Join:
@@ -170,6 +172,7 @@ class _Exploration:
         return all(map(self._is_static, formula.parts if isinstance(formula, Junction) else (formula.body,)))
 
     def _each_may_hold(self, formula: Formula, names: Key, rows: Collection[Key]) -> list[bool]:
+        """Return, for each row of objects for the parameters ``names``, whether the formula may hold."""
         foresee([(formula, names, rows)], self._known.quantifiers, self._known.decides)
         return [self._known.may_hold(formula, dict(zip(names, row, strict=True))) for row in rows]
 

@@ -34,6 +34,8 @@ from ..sharing import Likenesses
 
 
 class _Unknown(enum.Enum):
+    """Its one member stands for a value that may be any number."""
+
     VARIES = enum.auto()
 
 
@@ -152,12 +154,16 @@ class Possibility:
         return instance in self._possible
 
     def _junction_may_hold(self, formula: Junction | Quantified, binding: Binding) -> bool:
+        """Return whether all the formula's parts or instances may hold; for a disjunction,
+        whether one may.
+        """
         for part, inner in self.quantifiers.cases(formula, binding):
             if self.may_hold(part, inner) != formula.conjunctive:
                 return not formula.conjunctive
         return formula.conjunctive
 
     def _value(self, key: Key) -> _Estimate:
+        """Return the fluent's initial value, or _VARIES if it is known to change. Note what this assumes."""
         if key in self.fluents:
             return _VARIES
         if key[0] in self.updated:
@@ -165,6 +171,9 @@ class Possibility:
         return self._problem.values.get(key)
 
     def _estimate(self, expression: Expression, binding: Binding) -> _Estimate:
+        """Return the expression's constant value, _VARIES if that may change, or None if it
+        is never defined.
+        """
         if isinstance(expression, Fluent):
             return self._value(bound(expression.key, binding))
         if not isinstance(expression, Operation):
