@@ -81,12 +81,17 @@ def production(rng):
     for t, (now, effects) in enumerate(periods):
         demand = {stock: rng.randint(0, 2) for stock in stocks}
         met = all_of(rng.choice([s >= d] * 5 + [s.equals(d), s >= d + 1]) for s, d in demand.items())
+        met &= rng.choice([TRUE, TRUE, used <= 3])
         close = builder.action(f"close {t}", now & met, cost=0, **effects)
         holding = Linear.sum((s - d) * rng.randint(0, 2) for s, d in demand.items())
         close.when(TRUE, increase={s: -d for s, d in demand.items()}, assign={used: 0}, cost=holding)
         close.when(TRUE, delete=ready if rng.random() < 0.8 else [])
         if rng.random() < 0.15:
             close.when(stocks[0] <= demand[stocks[0]] + 1, cost=rng.randint(1, 9))
+    if rng.random() < 0.3:
+        sent, needs = builder.proposition("sent"), rng.choice(periods)[0] & (stocks[-1] >= 2)
+        builder.action("send", needs & ~sent, add=[sent], increase={stocks[-1]: -2}, cost=0)
+        end &= sent
     return builder.build(end & rng.choice([TRUE, TRUE, stocks[0] >= 2]))
 
 
@@ -146,11 +151,17 @@ def sequencing(rng):
             moved = {"add": [done[j]]} if i is None else {"add": [done[j], at[j]], "delete": [at[i]]}
             cost = time * rng.randint(0, 2) + length
             job = builder.action(
-                f"do {j} after {i}", needs & (time <= 9), increase={time: length}, cost=cost, **moved
+                f"do {j} after {i}",
+                needs & rng.choice([TRUE, time <= 9]),
+                increase={time: length},
+                cost=cost,
+                **moved,
             )
             if rng.random() < 0.3:
                 job.when(time >= 3, cost=time - 2)
-    if rng.random() < 0.5:
+    if rng.random() < 0.2:
+        builder.action("wait long", time < 3, assign={time: 3}, cost=0)
+    elif rng.random() < 0.5:
         builder.action("wait", time <= 4, increase={time: 1}, cost=rng.randint(0, 1))
     return builder.build(all_of(done))
 

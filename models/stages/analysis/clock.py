@@ -55,12 +55,14 @@ def find_clock(folder: Folder, moves: Sequence[Move]) -> Clock:
     finder = _Finder(folder, moves)
     scored = [(finder.score(variables), variables) for variables in finder.candidates()]
     scored = sorted((entry for entry in scored if any(entry[0])), reverse=True)
-    for position, (score, variables) in enumerate(scored):
+    for score, variables in scored:
         ticks = finder.ticks_of(variables)
-        level = 0 if score[0] else 1
-        rivals = (other for points, other in scored[position + 1 :] if points[level] >= score[level])
+        level = 1 if score[0] else 2
+        rivals = (other for points, other in scored if points[:level] == score[:level] and other != variables)
         if any(ticks.isdisjoint(finder.ticks_of(other)) for other in rivals):
-            break
+            if not score[0]:
+                break
+            continue
         clock = finder.explore(variables)
         if clock is not None and len(clock.readings) > 1:
             return finder.with_phases(clock)
@@ -121,9 +123,10 @@ class _Finder:
     def score(self, variables: tuple[int, ...]) -> tuple[int, int]:
         """Return how much depends on the order of the ticks: the strong signs first, and then the weak ones.
 
-        Strong signs are the variables that the ticks' effects read, and the moves that depend on the time.
-        Weak signs are the variables that ticks test and that move both ways. The score is 0 unless the
-        candidate touches half of the task's moves, or half of its variables of those two kinds.
+        Strong signs are the variables that the ticks' effects read, and the moves that ask what time it is.
+        Weak signs are the variables that ticks test and that move both ways, and the moves that only compare
+        the clock with a threshold or read it in an effect, as they might with any quantity. The score is 0
+        unless the candidate touches half of the task's moves, or half of its variables of those two kinds.
         """
         ticks, own = self.ticks_of(variables), set(variables)
         readers = {move for variable in variables for move in self._readers[variable]} - ticks
@@ -143,8 +146,9 @@ class _Finder:
         timed = [move for move in ticks if self._has_window(move, variables[0])]
         if len({move.changes[variables[0]].step for move in ticks}) > 1:
             # Uneven steps give many stages, which pay only if it matters when something happens.
-            return len(readers) + len(timed) + sum(variables[0] in _inputs(move) for move in ticks), 0
-        return len(inputs) + len(readers) + len(timed), len(weak)
+            return 0, len(readers) + len(timed) + sum(variables[0] in _inputs(move) for move in ticks)
+        asking = [move for move in (*readers, *ticks) if _tests_equality(move, variables[0])]
+        return len(inputs - own) + len(asking), len(weak) + len(readers) + len(timed) + len(inputs & own)
 
     def explore(
         self, variables: tuple[int, ...], most: int = _MOST_STAGES, widest: int = _MOST_STAGES
@@ -275,6 +279,11 @@ def _inputs(move: Move) -> set[int]:
             if variable == COST or variable in move.changes:
                 inputs.update(v for v, _ in increment.terms if v != variable or move.box[v] != (0, 1))
     return inputs
+
+
+def _tests_equality(move: Move, variable: int) -> bool:
+    """Return whether the move applies, or has an effect, at one value of the fluent only."""
+    return any(variable in part.box and only_value(part.box[variable]) is not None for part in move.parts)
 
 
 def _forwards(successors: Mapping[Node, set[Node]]) -> list[Node] | None:

@@ -92,11 +92,12 @@ class Move:
 class Folder:
     """Folds a task's actions. ``box`` holds every state of every plan.
 
-    ``implied[literal]`` has tighter intervals for the states in which the literal holds.
+    ``implied[literal]`` has tighter intervals for the states in which the literal holds. If the folder
+    ``looks_ahead``, boxes may leave out dead ends and need not be inductive, so certificates cannot use them.
     """
 
-    def __init__(self, task: Task, bounds: Bounds) -> None:
-        self.task, self.bounds = task, bounds
+    def __init__(self, task: Task, bounds: Bounds, looks_ahead: bool) -> None:
+        self.task, self.bounds, self.looks_ahead = task, bounds, looks_ahead
         self.goal = sharpen_all(task.goal, bounds.grids)
         self.live = [index for index, known in enumerate(bounds.actions) if known is not None]
         self.read = read_variables(task) | {v for v, each in enumerate(task.variables) if each.is_proposition}

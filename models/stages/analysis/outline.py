@@ -13,12 +13,12 @@ from .transfers import parcel_size
 
 
 class Outline:
-    """With ``use_goal``, the boxes hold only the states that are on a way to the goal."""
+    """A task's ``moves`` and ``clock``. If it ``looks_ahead``, its boxes leave out some dead ends."""
 
-    def __init__(self, task: Task, bounds: Bounds, use_goal: bool = True) -> None:
-        self.folder = folder = Folder(task, bounds)
+    def __init__(self, task: Task, bounds: Bounds, looks_ahead: bool = True) -> None:
+        self.folder = folder = Folder(task, bounds, looks_ahead)
         self.moves = folder.fold_all()
-        if use_goal and (box := within_goal(folder, self.moves)) != folder.box:
+        if looks_ahead and (box := within_goal(folder, self.moves)) != folder.box:
             folder.assume(box, {})
             self.moves = folder.fold_all()
         self.clock = find_clock(folder, self.moves) if is_on("stage-clock") else NO_CLOCK

@@ -84,9 +84,10 @@ def _useful_runs(move: Move, folder: Folder, stage: Stage, needs: Needs) -> End:
     part, *conditional = move.parts
     if value_range(part.increments.get(COST, ZERO), move.box).lower < 0:
         return math.inf
-    if not all(_fires_once(other, stage) for other in conditional):
+    changing = [other for other in conditional if not _only_costs(other, folder)]
+    if not all(_fires_once(other, stage) for other in changing):
         return math.inf
-    runs: End = 1 if conditional else 0
+    runs: End = 1 if changing else 0
     for variable, increment in part.increments.items():
         if variable not in folder.read:
             continue
@@ -110,6 +111,12 @@ def _is_lasting(variable: int, stage: Stage) -> bool:
     """Return whether the stage's inner moves all change the variable in one direction."""
     steps = {move.changes[variable].step for move in stage.limits if variable in move.changes}
     return all(step.lower >= 0 for step in steps) or all(step.upper <= 0 for step in steps)
+
+
+def _only_costs(part: Part, folder: Folder) -> bool:
+    """Return whether an effect changes nothing that is read, and never costs less than 0."""
+    is_dear = value_range(part.increments.get(COST, ZERO), part.box).lower >= 0
+    return is_dear and folder.read.isdisjoint(part.increments)
 
 
 def _fires_once(part: Part, stage: Stage) -> bool:

@@ -11,11 +11,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from ....tasks.bounds.interval import End, Interval
+from ....tasks.bounds.narrowing import narrow
 from ....tasks.bounds.result import least_step_cost
 from ....tasks.linear import FALSE, Condition, Linear, Literal, all_of, conjuncts
 from ....tasks.numbers import Number
 from .clock import Clock, box_at
-from .folding import Folder, Move, interval_sum
+from .folding import EMPTY, Folder, Move, interval_sum
 
 Limits = Mapping[tuple[int, int], End]
 """The most runs, for pairs of a reading's position in the clock and an action."""
@@ -69,12 +70,15 @@ def find_stages(folder: Folder, clock: Clock, cap: Number | None, limits: Limits
         for index, target in clock.ticks[reading].items():
             if (tick := folder.fold(index, stage.box)) is not None:
                 stage.ticks[tick] = target
-                after = _box_after(tick, stage.box)
-                known = starts.get(target, after)
-                starts[target] = [a if a is b else a.hull(b) for a, b in zip(known, after, strict=True)]
         if folder.simplified(folder.goal, stage.box) != FALSE:
             final = folder.narrowed(folder.goal, dict(enumerate(stage.box)))
             stage.final = None if final is None else list(final.values())
+        if folder.looks_ahead and stage.final is None and _cut_by_ticks(stage, folder):
+            _tighten(stage, folder, most, cap)
+        for tick, target in stage.ticks.items():
+            after = _box_after(tick, stage.box)
+            known = starts.get(target, after)
+            starts[target] = [a if a is b else a.hull(b) for a, b in zip(known, after, strict=True)]
         stages.append(stage)
     return _on_paths_to_the_goal(stages)
 
@@ -134,6 +138,29 @@ def reading_condition(folder: Folder, clock: Clock, reading: int) -> Condition:
     )
 
 
+def _cut_by_ticks(stage: Stage, folder: Folder) -> bool:
+    """Cut the box to what some tick allows, where a dimension cannot come back. Return whether it shrank.
+
+    If the hours used only rise within a period, and closing it needs at most 40, they never exceed 40.
+    """
+    steps: dict[int, Interval] = defaultdict(lambda: Interval(0, 0))
+    for move in stage.limits:
+        for dimension, change in move.changes.items():
+            steps[dimension] = steps[dimension].hull(change.step)
+    allowed = dict.fromkeys(steps, EMPTY)
+    for tick in stage.ticks if steps else ():
+        box = list(stage.box)
+        if narrow(tick.precondition, box, folder.grids):
+            allowed = {dimension: interval.hull(box[dimension]) for dimension, interval in allowed.items()}
+    before = list(stage.box)
+    for dimension, (lower, upper) in allowed.items():
+        step, whole = steps[dimension], stage.box[dimension]
+        cut = Interval(whole.lower if step.upper > 0 else lower, whole.upper if step.lower < 0 else upper)
+        # The start stays inside, so that a box is never empty.
+        stage.box[dimension] = whole.meet(cut.hull(stage.start[dimension]))
+    return stage.box != before
+
+
 def _tighten(stage: Stage, folder: Folder, most: dict[int, End], cap: Number | None) -> None:
     """Shrink the stage's box and its limits in turns. ``most`` has each action's limit so far."""
     for is_last in [False] * _ROUNDS + [True]:
@@ -153,6 +180,10 @@ def _tighten(stage: Stage, folder: Folder, most: dict[int, End], cap: Number | N
             box[dimension] = stage.box[dimension].meet(
                 _extent(dimension, stage.start[dimension], movers, most)
             )
+            if folder.looks_ahead:
+                box[dimension] = box[dimension].meet(
+                    _extent_after_jumps(dimension, stage.start[dimension], movers, most)
+                )
         stage.limits = {move: most[move.index] for move in moves if most[move.index]}
         if is_last or (box == stage.box and most == before):
             return
@@ -175,10 +206,37 @@ def _extent(dimension: int, start: Interval, movers: Sequence[Move], most: dict[
     return travelled.meet(reached)
 
 
+def _extent_after_jumps(
+    dimension: int, start: Interval, movers: Sequence[Move], most: Mapping[int, End]
+) -> Interval:
+    """Return how far the dimension gets, where some movers have a bounded reach and the others few runs.
+
+    After the last wait for a release date, the time is at most that date plus the lengths of all jobs.
+    """
+    ends = []
+    for side in (0, 1):
+        base, steps = start, []
+        for move in movers:
+            step, _, reach = move.changes[dimension]
+            if isinstance(reach[side], float):
+                steps.append(total_step(step, most[move.index]))
+            else:
+                base = base.hull(Interval(reach[side], reach[side]))
+        ends.append(interval_sum([base, *steps])[side])
+    return Interval(*ends)
+
+
 def _box_after(tick: Move, box: Sequence[Interval]) -> list[Interval]:
+    """Return a box that holds the states after the tick, from those of the given box."""
     after = list(box)
     for dimension, interval in tick.box.items():
-        after[dimension] = tick.changes[dimension].after if dimension in tick.changes else interval
+        after[dimension] = interval
+    for dimension, change in tick.changes.items():
+        after[dimension] = change.after
+    for dimension in tick.box:
+        step = tick.changes[dimension].step if dimension in tick.changes else Interval(0, 0)
+        moved = after[dimension].meet(interval_sum([box[dimension], step]))
+        after[dimension] = after[dimension] if moved.is_empty else moved
     return after
 
 

@@ -95,14 +95,22 @@ def _gains(counts: StageCounts, stock: Linear) -> dict[Linear, Number] | None:
 
 
 def _after(counts: StageCounts, stock: Linear) -> tuple[Number, Number] | None:
-    """Return the least that the stage's tick takes from the stock, and the least that is then left."""
+    """Return the least that the stage takes from the stock, and the least that is then left."""
     stage, ((variable, sign),) = counts.stage, stock.terms
     steps = [tick.changes[variable].step if variable in tick.changes else (0, 0) for tick in stage.ticks]
     if not stage.is_forced or stage.final is not None:
         steps.append((0, 0))
     losses = [finite(-sign * step[sign > 0]) for step in steps]
     left = _least(counts, stock, counts.end + bool(stage.ticks))
-    return None if left is None or None in losses else (min(loss or 0 for loss in losses), left)
+    if left is None or None in losses:
+        return None
+    # Some inner moves must run too, as a delivery does that the goal asks for.
+    sure = [
+        (finite(counts.program.span(f.times).lower), finite(-step.upper))
+        for f, step in counts.steps_of(stock)
+    ]
+    taken = sum(times * size for times, size in sure if times and size and times > 0 < size)
+    return min(loss or 0 for loss in losses) + taken, left
 
 
 def _least(counts: StageCounts, stock: Linear, point: int) -> Number | None:

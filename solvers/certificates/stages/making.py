@@ -40,7 +40,7 @@ class StageCertificates:
     @cached_property
     def _derivation(self) -> Derivation | None:
         """The model, if certificates can follow it. Its boxes must hold without looking ahead to the goal."""
-        outline = Outline(self._question.task, self._question.bounds, use_goal=False)
+        outline = Outline(self._question.task, self._question.bounds, looks_ahead=False)
         derivation = Derivation(outline)
         limited = (
             move
