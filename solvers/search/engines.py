@@ -92,7 +92,7 @@ def run_reachability(task: Task, bounds: Bounds, board: Board) -> None:
 
 
 def warm_up() -> None:
-    """Compiles and caches all the kernels, so that no later search has to."""
+    """Compile and cache all the kernels, so that no later search has to."""
     from .kernels import native
 
     for entry in ENTRIES if native.is_allowed() else ():

@@ -29,13 +29,16 @@ class _PartBoard(Board):
     def offer_lower_bound(
         self, bound: Number, evidence: Evidence, reason: str, witness: Witness | None = None
     ) -> None:
+        """Record the part's bound, and post it to the whole with what earlier parts cost."""
         super().offer_lower_bound(bound, evidence, reason)
         self._whole.offer_lower_bound(self._spent + bound, evidence, _REASON)
 
     def warn(self, message: str) -> None:
+        """Pass the warning on to the board of the whole task."""
         self._whole.warn(message)
 
     def should_stop(self) -> bool:
+        """Return whether the part is settled, or the whole run should stop."""
         return self._whole.should_stop() or super().should_stop()
 
 

@@ -69,6 +69,7 @@ class Space:
 
     @cached_property
     def _exact_table(self) -> Transitions:
+        """The successor tables in exact numbers, from which each backend makes its own."""
         task = self.task
         return tabulate(len(task.variables), task.actions, task.goal, self.hopeful, self.scaled.caps)
 

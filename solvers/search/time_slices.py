@@ -1,4 +1,8 @@
-"""Runs a search in short slices, on the fastest backend that is exact for the task."""
+"""Runs a search in short slices, on the fastest backend that is exact for the task.
+
+A *backend* is a way to run kernels: interpreted on exact numbers, or compiled on words of some width. Between
+slices, the search posts its results and sees whether it should stop.
+"""
 
 import contextlib
 import math
@@ -16,17 +20,26 @@ from .states.backends import INTERPRETED, Backend, compiled_backends
 from .tree import NO_NODE, Tree
 
 Search = Callable[[Backend], Iterator[None]]
-"""Starts from nothing, pauses after every slice, and ends when it can do no more."""
+"""A search on some backend. It starts from nothing, yields after every slice, and ends when it is done."""
 
 _SLICE_SECONDS = 0.03
+"""Short enough to stop promptly, and long enough for the call from Python not to count."""
 _FIRST_WORK = {True: 2000, False: 100}
+"""The work of a first slice, compiled and interpreted, before its speed is known."""
 _MOST_WORK = 2**20
+"""Room is made for a whole slice in advance, so a slice is never larger than this."""
 _SECONDS_BEFORE_LOADING, _SECONDS_BEFORE_COMPILING = 0.015, 1.0
+"""Search runs interpreted for so long before it loads kernels, or compiles them. A tiny task needs neither.
+"""
 _MEMORY_MARGIN = 16 * 2**20
+"""Left free below the limit, for all that is not counted."""
 
 
 def run_search(search: Search, space: Space, board: Board, entries: Sequence[Callable[..., int]]) -> None:
-    """``entries`` are the kernels that the search calls. Until they are compiled, it is interpreted."""
+    """Run the search until it ends or the board says to stop: compiled if possible, and else interpreted.
+
+    ``entries`` are the kernels that it needs from the start. Running out of memory is reported on the board.
+    """
     try:
         try:
             if _run_compiled(search, space, board, entries):
@@ -40,7 +53,10 @@ def run_search(search: Search, space: Space, board: Board, entries: Sequence[Cal
 
 
 def _run_compiled(search: Search, space: Space, board: Board, entries: Sequence[Callable[..., int]]) -> bool:
-    """Whether the search has ended."""
+    """Run the search compiled, with ever wider words after each overflow. Return whether it is over.
+
+    It is first tried interpreted for a moment. If the result is False, it must be run interpreted to its end.
+    """
     if "llvmlite" not in sys.modules and follow(search(INTERPRETED), board, _SECONDS_BEFORE_LOADING):
         return True
     backends = list(compiled_backends(space.scaled))
@@ -55,7 +71,7 @@ def _run_compiled(search: Search, space: Space, board: Board, entries: Sequence[
 
 
 def follow(slices: Iterator[None], board: Board, seconds: float = math.inf) -> bool:
-    """Whether the search ended or was told to, within so much CPU time."""
+    """Run the search for at most so much CPU time. Return whether it ended, or the board told it to."""
     deadline = time.process_time() + seconds
     for _ in slices:
         if board.should_stop():
@@ -66,6 +82,7 @@ def follow(slices: Iterator[None], board: Board, seconds: float = math.inf) -> b
 
 
 def _can_compile() -> bool:
+    """Return whether this process may run machine code. Raise MachineCodeError if llvmlite fails."""
     try:
         from .kernels import native
 
@@ -77,7 +94,9 @@ def _can_compile() -> bool:
 
 
 def _prepare(entries: Sequence[Callable[..., int]], search: Search, board: Board) -> bool:
-    """Whether there is still need of the kernels, which are then ready."""
+    """Compile the entries that are not cached, after a try without them. Return whether the search must go
+    on.
+    """
     from .kernels import native
 
     missing = [entry for entry in entries if not native.is_cached(entry)]
@@ -91,7 +110,9 @@ def _prepare(entries: Sequence[Callable[..., int]], search: Search, board: Board
 
 
 class Pace:
-    """How much work makes one slice."""
+    """Adapts the work of a search's slices so that each takes about the same time. ``seconds`` is their
+    total.
+    """
 
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
@@ -99,11 +120,11 @@ class Pace:
         self.seconds = 0.0
 
     def slow_down(self) -> None:
-        """For when a unit of work may have become dearer."""
+        """Go back to small slices, because a unit of work may have become dearer."""
         self.work = min(self.work, _FIRST_WORK[self.backend.is_compiled])
 
     def run(self, entry: Callable[..., int], bundle: object, *arguments: object) -> int:
-        """Runs ``entry(bundle, work, *arguments)``, and adapts the work to the time that it took."""
+        """Return ``entry(bundle, work, *arguments)``, and adapt the work to the time that it took."""
         started = time.process_time()
         result = self.backend.run(entry, bundle, self.work, *arguments)
         seconds = time.process_time() - started
@@ -113,7 +134,7 @@ class Pace:
 
 
 def require_memory(board: Board, more_bytes: int) -> None:
-    """Raises MemoryError unless the process can grow by so much and stay within the board's limit."""
+    """Raise MemoryError unless the process can grow by so much and stay within the board's limit."""
     if board.memory_limit is not None:
         import psutil
 
@@ -127,7 +148,7 @@ def make_room(tree: Tree, board: Board, more: int, other_bytes: int) -> None:
 
 
 def cutoff_for(cost: Number | None, space: Space, backend: Backend) -> Exact:
-    """The cutoff under which a tree looks for the plans that cost less than ``cost``."""
+    """Return the cutoff, in the space's units, under which a tree looks for plans cheaper than ``cost``."""
     if cost is None:
         return backend.infinity
     scaled = divide(cost, space.scaled.unit)
@@ -137,7 +158,10 @@ def cutoff_for(cost: Number | None, space: Space, backend: Backend) -> Exact:
 
 
 def post_plan(tree: Tree, space: Space, board: Board) -> None:
-    """Offers the plan that the tree has found since it was last asked, if any."""
+    """Offer the plan that the tree has found since it was last asked, if any.
+
+    Raise OverflowError if the tree met a value that does not fit.
+    """
     if tree.overflowed:
         raise OverflowError
     if tree.best_goal != NO_NODE:

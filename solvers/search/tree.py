@@ -70,6 +70,7 @@ class Tree(Bundle):
 
     @property
     def bytes_per_state(self) -> int:
+        """The memory that one more node takes."""
         return (
             25
             + 8 * bool(self.symmetries.count)

@@ -28,4 +28,5 @@ class SearchWitness(Witness):
 
     @property
     def uses_symmetry(self) -> bool:
+        """Whether the search stored only one of states that are alike."""
         return bool(self.swaps)

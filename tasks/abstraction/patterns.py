@@ -91,6 +91,7 @@ class DeepCover:
         return [count if count == math.inf else float(min(count, _LARGEST_GUESS)) for count in counts]
 
     def _comparisons(self) -> set[Comparison]:
+        """Return the comparisons in the goal, the preconditions and the conditions of effects."""
         conditions = [self.graph.task.goal]
         for index in self.graph.live_actions:
             action = self.graph.task.actions[index]
@@ -132,6 +133,7 @@ class DeepCover:
         return sorted(supports, key=lambda support: (self.size(support), sorted(support)))
 
     def _find_closure(self, variable: int) -> Pattern:
+        """Return the least closed pattern with the variable and its mutex group."""
         return self.graph.closure([variable])
 
 
@@ -148,6 +150,9 @@ class BroadCover(DeepCover):
         return {each: self.size(each) for each in closed if self.size(each) * len(closed) <= states}
 
     def _cover(self, seeds: Mapping[Pattern, float], limit: float) -> dict[Pattern, float]:
+        """Return patterns of at most ``limit`` states each, in which goals with the same supports go
+        together.
+        """
         wishes = {seed: self._supported(seed, size, limit) for seed, size in seeds.items()}
         patterns: dict[Pattern, float] = {}
         while wishes:
@@ -162,6 +167,7 @@ class BroadCover(DeepCover):
         return patterns
 
     def _supported(self, seed: Pattern, size: float, limit: float) -> tuple[Pattern, float]:
+        """Return the seed with those of its own supports that fit, and the size of that."""
         pattern = seed
         for support in self._supports(seed):
             if not support <= pattern and size * (factor := self.size(support - pattern)) <= limit:

@@ -52,17 +52,20 @@ class Heuristic:
 
 
 def _blind(space: Space, backend: Backend, board: Board) -> Pausing[Estimator]:
+    """Return the heuristic that is always 0."""
     yield
     return Estimator(partial(blind, space.transitions(backend)))
 
 
 def _h_max(space: Space, backend: Backend, board: Board) -> Pausing[Estimator]:
+    """Build the delete relaxation, and return the h-max heuristic on it."""
     graph = yield from _relaxed_graph(space, backend, second_order=False)
     yield
     return Estimator(partial(h_max, graph), 1 + len(graph.target) // _EDGES_FOR_A_SUCCESSOR["hmax"])
 
 
 def _lm_cut(space: Space, backend: Backend, board: Board) -> Pausing[Estimator]:
+    """Build the delete relaxation, and return the LM-cut heuristic on it, for use by one search."""
     graph = yield from _relaxed_graph(space, backend, second_order=True)
     yield
     cuts, effort = landmark_cut(graph), 1 + len(graph.target) // _EDGES_FOR_A_SUCCESSOR["lmcut"]
@@ -70,6 +73,7 @@ def _lm_cut(space: Space, backend: Backend, board: Board) -> Pausing[Estimator]:
 
 
 def _relaxed_graph(space: Space, backend: Backend, second_order: bool) -> Pausing[Graph]:
+    """Return the task's delete relaxation as tables, with second-order operators if asked for."""
     scaled = space.scaled
     relaxation = yield from relaxation_of(scaled, second_order)
     return tabulate_graph(relaxation, scaled.least_costs, scaled.has_whole_costs, backend.magnitudes)

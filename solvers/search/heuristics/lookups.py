@@ -8,7 +8,7 @@ share costs, so the estimate is the higher of the two.
 import enum
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import partial
 
 from ....tasks.abstraction.patterns import BroadCover, DeepCover
 from ...runtime.board import Board
@@ -58,11 +58,15 @@ def largest_size(backend: Backend, board: Board) -> int:
 
 
 class Lookups:
-    """``exhausted`` has the sources of which a larger size would give nothing new."""
+    """The combined lookup heuristic of one task. ``estimate`` is the best so far.
+
+    ``exhausted`` has the sources of which a larger size would give nothing new.
+    """
 
     def __init__(self, space: Space, backend: Backend) -> None:
         self._space, self._backend = space, backend
         self._box_actions: BoxActions | None = None
+        self._covers: dict[Source, DeepCover] = {}
         self._progress: Sequence[Callable[[Numbers], int]] = ()
         self.collection = Collection(space.scaled.whole_least_costs, backend)
         self.estimate = self.collection.estimate()
@@ -70,7 +74,7 @@ class Lookups:
 
     @property
     def name(self) -> str:
-        """The name of the heuristic that has the main part in the estimate."""
+        """The name to report: that of progress tables if they are in use, else of the first abstraction."""
         if self._progress or not self.collection.orders or not self.collection.orders[0]:
             return "progress" if self._progress else "blind"
         return "cegar" if next(iter(self.collection.orders[0])).pattern is None else "pdb"
@@ -87,15 +91,25 @@ class Lookups:
         else:
             yield from self.collection.extend((yield from self._abstractions(source, size)), samples, size)
         sums = [self.collection.estimate()] if self.collection.orders else []
+        if (
+            sums
+            and self._progress
+            and not rise(samples.estimates(sums[0]), samples.estimates(_highest_of(self._progress)))
+        ):
+            self._progress = ()
         self.estimate = _highest_of([*self._progress, *sums])
         return rise(before, samples.estimates(self.estimate))
 
     def _abstractions(self, source: Source, size: int) -> Pausing[list[Abstraction]]:
+        """Return the source's new abstractions at this size, and note if it is now exhausted."""
         space, backend = self._space, self._backend
         if source is Source.ORDERS:
             return []
-        if source in self._covers:
-            return (yield from pattern_databases(self._covers[source](), space, backend, size))
+        if source in (Source.DEEP_PATTERNS, Source.BROAD_PATTERNS):
+            if source not in self._covers:  # a cover keeps what it has worked out
+                kind = DeepCover if source is Source.DEEP_PATTERNS else BroadCover
+                self._covers[source] = kind(space.scaled.causal_graph)
+            return (yield from pattern_databases(self._covers[source], space, backend, size))
         if self._box_actions is None:
             groups = space.lasting_mutex_groups()
             self._box_actions = yield from tabulate_box_actions(space.scaled, groups, backend.magnitudes)
@@ -109,18 +123,11 @@ class Lookups:
             self.exhausted.add(source)
         return found
 
-    @cached_property
-    def _covers(self) -> dict[Source, Callable[[], DeepCover]]:
-        """The ways to choose patterns. Each is made when first needed, and keeps what it has worked out."""
-        graph = self._space.scaled.causal_graph
-        return {
-            Source.DEEP_PATTERNS: cache(partial(DeepCover, graph)),
-            Source.BROAD_PATTERNS: cache(partial(BroadCover, graph)),
-        }
-
 
 @dataclass
 class _Several(Bundle):
+    """Heuristics of which the highest counts."""
+
     count: int
     estimates: Routines
 
@@ -138,4 +145,5 @@ def highest(several: _Several, state: Numbers) -> int:
 
 
 def _highest_of(estimates: Sequence[Callable[[Numbers], int]]) -> Callable[[Numbers], int]:
+    """Return the heuristic that gives the highest of these, or 0 if there are none."""
     return estimates[0] if len(estimates) == 1 else partial(highest, _Several(len(estimates), estimates))

@@ -187,6 +187,7 @@ class Tests(Bundle):
         return branch(list(range(len(needs))), 0, ACCEPT)
 
     def _node(self, form: int, yes: int, no: int) -> int:
+        """Add a node, and return its number."""
         self.form.append(form)
         self.yes.append(yes)
         self.no.append(no)

@@ -102,6 +102,7 @@ def _cheapest_way(graph: StateGraph) -> list[int]:
 
 
 def _offer(edges: list[int], graph: StateGraph, space: Space, board: Board) -> None:
+    """Offer the plan that follows these edges. It is a defect if that does not replay."""
     if not board.offer_plan([space.task.actions[graph.action[edge]].name for edge in edges]):
         raise AssertionError("search found a plan that does not replay")
 

@@ -29,8 +29,9 @@ from ..witness import SearchWitness
 from .runner import Runner
 
 _LEADERS_SHARE, _FOLLOWERS_SHARE = 6, 1
-_SET_UP_SHARE = 10
-"""Set-up has somewhat more time than all search while it brings gains: a gain is often exponential."""
+"""The follower keeps enough to overtake if its prospects change, and slows the leader by only a sixth."""
+_SET_UP_SHARE = 7
+"""Set-up has as much time as all search while it brings gains, so neither is slowed by more than half."""
 _SET_UP_TURN = 0.005
 """Seconds. Set-up pauses far more often than that, in case single actions are large."""
 _CLEAR_RISE = 0.01
@@ -172,24 +173,26 @@ class Race:
         """Build the sources of lookups ever larger, for as long as time and memory allow.
 
         The sources share the time of the set-up, and one that disappoints gets less. The set-up's own share
-        follows that of its best source.
+        falls when no source gains, or when LM-cut is far ahead of all the main ones. It never falls to
+        nothing, so the lookups keep growing with the time that is given.
         """
         self.lookups = lookups = Lookups(self.space, self.backend)
         sources = Scheduler[Source]()
         shares = dict.fromkeys(_sources_in_use(), 1.0)
         sizes = dict.fromkeys(shares, FIRST_SIZE[self.backend.is_compiled])
+        untried = set(shares) - {Source.ORDERS, Source.BOXES_FOR_ALL_GOALS}
         for source in shares:
             sources.add(source)
-        while shares and self._leader().search.tree.size:
+        while shares and (leader := self._leader()).search.tree.size:
             source, started = sources.ranking()[0], self._set_up_seconds()
-            tree = self._leader().search.tree
-            samples = draw_samples(tree, self.backend)
+            samples = draw_samples(leader.search.tree, self.backend)
             gain = yield from lookups.improve(source, sizes[source], samples)
             for runner in self.runners if gain else ():
-                runner.adopt(lookups.estimate, lookups.name)
-            is_promising = gain >= _CLEAR_RISE
-            shares[source] = 1.0 if is_promising else shares[source] / _SETBACK
-            relevance = _relevance(samples, tree, lookups) if self._leader().search.effort else 1
+                runner.adopt(lookups.estimate, lookups.name, is_much_better=gain >= _CLEAR_RISE)
+            shares[source] = 1.0 if gain >= _CLEAR_RISE else shares[source] / _SETBACK
+            untried.discard(source)
+            is_rivalled = leader.search.effort and not untried
+            relevance = _relevance(samples, leader.search.tree, lookups) if is_rivalled else 1.0
             sources.set_share(source, shares[source])
             sources.charge(source, self._set_up_seconds() - started)
             larger = min(GROWTH * sizes[source], largest_size(self.backend, self.board))
@@ -197,13 +200,16 @@ class Race:
                 sources.remove(source)
                 del shares[source]
             sizes[source] = larger
-            self.scheduler.set_share(_SET_UP, _SET_UP_SHARE * relevance * max(shares.values(), default=1))
+            self.scheduler.set_share(
+                _SET_UP, _SET_UP_SHARE * relevance * max([1 / _SETBACK, *shares.values()])
+            )
 
     def _set_up_seconds(self) -> float:
         """Return the time since the race began that has not gone into search."""
         return time.process_time() - self.started - self.search_seconds
 
     def _add_runner(self, name: str, estimator: Estimator) -> None:
+        """Start a new search from the initial state with this heuristic, and give it turns."""
         runner = Runner(name, estimator, self.space, self.backend, self.board, self.minimises)
         runner.reduce_by(self.stubborn_sets)
         self.runners.append(runner)
@@ -253,8 +259,8 @@ class Race:
         seconds = min(runner.pace.seconds for runner in self.runners)
 
         def extrapolated_bound(runner: Runner) -> Exact:
-            if not runner.bounds:
-                return math.inf
+            if not seconds:  # some runner has no record yet
+                return runner.bound if runner.search.expanded else math.inf
             return 2 * runner.bound_after(seconds) - runner.bound_after(seconds / 8)
 
         return max(

@@ -72,14 +72,18 @@ class Runner:
         self.bound: Exact = 0
         self.is_torn = False
 
-    def adopt(self, estimate: Callable[[Numbers], int], name: str) -> None:
-        """Ask a new cheap heuristic about every state that is generated, and older ones as they come up."""
+    def adopt(self, estimate: Callable[[Numbers], int], name: str, is_much_better: bool) -> None:
+        """Ask a new cheap heuristic about every state that is generated, and older ones as they come up.
+
+        If it ``is_much_better`` than the last, the record by which the runner is judged starts again.
+        """
         search = self.search
         self.name = self.name if search.effort else name
         search.tree.estimate, search.outdated = estimate, search.tree.size
         search.version = search.version % _VERSIONS + 1
-        search.lazy_calls = search.lazy_wins = 0
-        self.pace.seconds, self.seconds, self.bounds = 0.0, [], []
+        if is_much_better:
+            search.lazy_calls = search.lazy_wins = 0
+            self.pace.seconds, self.seconds, self.bounds = 0.0, [], []
         self.pace.slow_down()
 
     def reduce_by(self, sets: StubbornSets | None) -> None:

@@ -96,6 +96,7 @@ class Dominance(Bundle):
 
     @property
     def bytes_per_state(self) -> int:
+        """The memory that dominance adds for each node."""
         return self.keys.bytes_per_state + 8 + 8 * self.resources if self.resources else 0
 
 

@@ -21,6 +21,7 @@ LABEL_MASK = 2**LABEL_BITS - 1
 """A link is one integer: the node that it leads to, and in the low bits its label's number."""
 
 _TRUE, _FALSE, _ADD, _DELETE, _PART, _TARGET = range(6)
+"""The labels of links for a proposition that is needed true or false, added or deleted, and for parts."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,7 @@ class Structure:
         return self.labels.setdefault(label, len(self.labels))
 
     def _link(self, label: Hashable, node: int) -> int:
+        """Return the link with this label to the node."""
         return node << LABEL_BITS | self._label(label)
 
     def _node(self, label: Hashable, links: list[int]) -> int:

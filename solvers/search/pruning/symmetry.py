@@ -19,6 +19,7 @@ from .structure import Swap
 
 UNTRACED = -1
 _LONGEST_TRACE = 2**61
+"""A trace must fit a word."""
 
 
 @dataclass

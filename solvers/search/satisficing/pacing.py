@@ -39,6 +39,7 @@ class Pacer:
         return self._native(entry, *arguments) if self._native else entry(*arguments)
 
     def _load(self, only_if_cached: bool) -> None:
+        """Change over to machine code, compiling it unless ``only_if_cached``. Warn if that fails."""
         try:
             from ..kernels import native
 

@@ -86,6 +86,7 @@ class ScaledTask:
 
     @property
     def has_negative_costs(self) -> bool:
+        """Whether the bounds allow some step to cost less than 0."""
         return any(cost < 0 for cost in self.least_costs)
 
     def without_costs(self) -> "ScaledTask":
@@ -149,6 +150,7 @@ class ScaledTask:
         return [gain for index in actions if (gain := self._gain(index, weights)).most > 0]
 
     def _gain(self, index: int, weights: Mapping[int, Number]) -> Gain:
+        """Return the most by which this action can raise the sum with these weights."""
         action, limits = self.task.actions[index], self.limits[index]
         most: End = 0
         changes = []

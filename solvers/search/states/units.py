@@ -99,6 +99,7 @@ class Units:
         return condition
 
     def _restated(self, condition: Comparison | And | Or) -> Condition:
+        """Return the comparison or the join in the new units."""
         if isinstance(condition, Comparison):
             return self.comparison(condition)
         return (all_of if isinstance(condition, And) else any_of)(map(self.condition, condition.parts))
@@ -118,6 +119,7 @@ class Units:
         return self.known_limits[id(limits)]
 
     def _effect(self, effect: Effect) -> Effect:
+        """Return the effect in the new units, without increments of frozen fluents."""
         if effect.condition is TRUE and not (effect.increments or effect.cost.terms) and self.cost_unit == 1:
             return effect
         increments = tuple([(v, self.increment(v, by)) for v, by in effect.increments if self.grids[v].step])
@@ -125,10 +127,12 @@ class Units:
         return Effect(condition, effect.adds, effect.deletes, increments, self.costs[effect.cost])
 
     def _comparison(self, comparison: Comparison) -> Condition:
+        """Return the comparison in the new units, and in normal form."""
         expression = comparison.expression.substitute(self.images)
         return normal_comparison(expression, comparison.relation, self.whole)
 
     def _increment(self, fluent: int, increment: Linear) -> Linear:
+        """Return the fluent's increment in the new units."""
         return increment.substitute(self.images) * divide(1, self.grids[fluent].step)
 
 

@@ -14,7 +14,7 @@ from ...states.stores import ABSENT
 from ..samples import Samples, rise
 from .cost_partitioning import Abstraction, Order, Partitioner, Sums, highest_sum, tabulate_sums
 
-_LEAST_RISE = 0.001
+_LEAST_RISE = 0.002
 """An order makes every lookup slower, so it must raise the samples' estimates by this part to be kept."""
 _FAILURES = 3
 """After so many orders in a row that are not kept, no more are tried."""
@@ -79,6 +79,7 @@ class Collection:
         return (yield from self._partitioner.partition(sorted(pool, key=priority, reverse=True), nodes))
 
     def _estimate_of(self, orders: Sequence[Order]) -> Callable[[Numbers], int]:
+        """Return the heuristic that gives the highest sum of these orders."""
         return partial(highest_sum, tabulate_sums(orders, self._backend))
 
 

@@ -35,6 +35,7 @@ from ...tree import DEAD_END
 _FARTHEST = 2**58
 """Costs, distances and sums are cut off here, so that adding a few of them never overflows."""
 _UNREACHED = 2**60
+"""The distance of a node from which no way to a goal is known."""
 _WHOLE = -1
 """In the place of an abstract state, this asks for the distances of all states in full."""
 
@@ -209,9 +210,10 @@ def _find_distances(costs: _Costs, abstraction: Abstraction, last: int) -> int:
 
 @entry
 def tally_needs(costs: _Costs, abstraction: Abstraction, takes: int) -> int:
-    """With ``takes``, take what the abstraction needs at full costs from those left, even below 0.
+    """Return how much of the costs that the abstraction needs are overdrawn, because others need them too.
 
-    Otherwise return how much of that other abstractions need too, given that all have taken theirs.
+    With ``takes``, its needs at full costs are first taken from the costs left, even below 0. So one pass
+    with ``takes`` over all abstractions prepares a second pass without.
     """
     members, contested = abstraction.members, 0
     for label in range(abstraction.labels):
@@ -301,6 +303,7 @@ class Partitioner:
         return {each: table for each, table in tables.items() if each in counting}
 
     def _restore_costs(self) -> None:
+        """Make the full costs available again, for a new order."""
         self._costs.left = self._full_costs[:]
         self._costs.is_surplus_gone = zeros(len(self._full_costs), "b", self._backend)
 

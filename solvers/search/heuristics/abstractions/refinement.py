@@ -421,6 +421,7 @@ def _narrow(box: Box, actions: BoxActions, dimension: int, lower: int, upper: in
 
 @kernel
 def _note_narrowed(box: Box, dimension: int) -> None:
+    """Record that the dimension may differ from the global box, so that ``_reset`` restores it."""
     if not box.is_narrowed[dimension]:
         box.is_narrowed[dimension], box.narrowed[box.size] = True, dimension
         box.size += 1

@@ -125,4 +125,5 @@ class Cells:
 
 
 def _floored(expression: Linear) -> Linear:
+    """Return the expression with its constant rounded down."""
     return Linear(expression.terms, math.floor(expression.constant))

@@ -32,6 +32,7 @@ from .targets import Target, targets_of, widths_for
 _MOST_TABLES = 4
 """Every table is looked up for every state, and only the highest counts, so a few are enough."""
 _STATE_BITS = 31
+"""An item of the queue has its state in so many low bits, and its negated gain above them."""
 _GAP_BITS, _ENDLESS = 22, 2**29
 """The first gap is about so many bits of gain. From ``_ENDLESS`` on, a gain closes every gap."""
 

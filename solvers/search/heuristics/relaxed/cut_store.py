@@ -75,6 +75,7 @@ class CutStore(Bundle):
 
 
 def _room_for(used: int) -> int:
+    """Return the size to give an array of which so much is used."""
     return min(used + used // 2 + _FIRST_ROOM, _MOST_ROOM)
 
 
@@ -170,6 +171,7 @@ def keep_list(store: CutStore) -> None:
 
 @kernel
 def _append(store: CutStore, cut: int) -> None:
+    """Add the cut to the list of the node at hand, or note that it does not fit."""
     if store.listed + store.count + 1 < store.list_room:
         store.count += 1
         store.lists[store.listed + store.count] = cut

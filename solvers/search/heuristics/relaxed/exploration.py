@@ -19,6 +19,7 @@ NONE = -1
 HUGE, TINY = 1e18, 1e-18
 """Gaps, rates and costs are kept between these, so that no product of them overflows or vanishes."""
 _BOUNDLESS = Linear((), 2**61)
+"""Stands in for an expression that might overflow. It is so large that its fact always holds."""
 
 
 @dataclass

@@ -83,6 +83,7 @@ class _Builder:
         self.preconditions: list[set[int]] = []
 
     def build(self) -> Pausing[Relaxation]:
+        """Return the relaxation: the facts of all conditions, and then the operators that achieve them."""
         self._edge(len(self.actions), self._needs_with_sums(self.scaled.task.goal), GOAL)
         needs = []
         for index, action in enumerate(self.actions):
@@ -202,4 +203,5 @@ class _Builder:
 
 
 def _ordered(needs: set[int]) -> tuple[int, ...]:
+    """Return the facts as a sorted tuple, or START alone if there are none."""
     return tuple(sorted(needs)) or (START,)

@@ -19,7 +19,9 @@ from .nodes import Nodes, digest_of, slot_of
 from .novelty import coarse
 
 PLAIN, PREFERRED, LOOKED_AHEAD = range(3)
+"""How a successor was made: by any action, by one of the relaxed plan, or by a lookahead."""
 NODE_BITS = 31
+"""An item of a queue has its node in so many low bits, and what breaks ties above them."""
 
 _RANK_BITS = 44
 """A queue's key has the rank in so many low bits, and the novelty above them."""
@@ -69,6 +71,7 @@ class Frontier(Bundle):
 
     @property
     def queues(self) -> tuple[Heap, ...]:
+        """All four queues."""
         return self.best, self.preferred, self.by_rarity, self.by_crowding
 
 

@@ -15,6 +15,7 @@ from .frontier import NODE_BITS, PLAIN, PREFERRED, Frontier, Offer, draw
 from .nodes import load, save
 
 UNSEEN = 2**62
+"""Stands for an estimate or a rank before there is any."""
 PAUSED, EXHAUSTED, FULL = range(3)
 
 _BOOST = 100

@@ -19,6 +19,7 @@ _MOST_PREPARATIONS = 4000
 _DEEPEST = 2
 """The needs of preparations are themselves prepared only through so many levels."""
 _ABOVE_ZERO = 1e-6
+"""The least amount that counts as positive."""
 
 
 @dataclass

@@ -51,6 +51,7 @@ class Distances(Bundle):
 
 
 _CHANGED, _VARIES, _RESETS = 1, 2, 4
+"""Bits that say of a sum whether an effect changes it, by a varying amount, and by an assignment."""
 
 
 def new_distances(world: World, achievers: Achievers) -> Distances:

@@ -11,6 +11,7 @@ from ..model.conditions import Facts, gap_of
 from ..model.world import World
 
 _FARTHEST = 2.0**36
+"""The most that one goal counts, so that the total fits a rank."""
 
 
 @dataclass

@@ -19,6 +19,7 @@ RESOLUTION = 16
 """An estimate counts so many for a step of weight 1."""
 
 _LONGEST = 2.0**36
+"""The highest estimate, so that it fits a rank."""
 _ROUNDS = 3
 """Producers need supplies of their own, so balancing is repeated, this often at most."""
 _OVERSPENDING = 3.0

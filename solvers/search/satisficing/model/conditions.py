@@ -14,6 +14,7 @@ from .....tasks.linear import And, Comparison, Condition, Linear, Literal, Or, R
 from .....tasks.numbers import Number, common_divisor, divide
 from .....tasks.task import Variable
 from ...kernels.bundles import Bundle, Floats, Indices, Lists, kernel
+from ...kernels.linear_tables import size_of
 
 ALL, ANY = -1, -2
 """In the place of a sum, these mark a fact that is made of others."""
@@ -106,7 +107,7 @@ class Facts:
         """Return the sum for the task's terms, the factor by which it gives them, and whether it is whole."""
         if terms not in self._normal:
             weights = [weight * self.unit[variable] for variable, weight in terms]
-            factor, largest = common_divisor(weights), _size(max(weights, key=_size))
+            factor, largest = common_divisor(weights), size_of(max(weights, key=size_of))
             is_whole = largest <= factor * _LARGEST_WEIGHT and all(self.is_whole[v] for v, _ in terms)
             factor = (factor if is_whole else largest) * (1 if weights[0] > 0 else -1)
             normal = tuple([(v, divide(w, factor)) for (v, _), w in zip(terms, weights, strict=True)])
@@ -136,16 +137,18 @@ class Facts:
         )
 
     def _of_new(self, condition: Comparison | And | Or) -> int:
+        """Return the fact of a comparison or a join that has not been asked for before."""
         if isinstance(condition, Comparison):
             return self._comparison(condition.expression, condition.relation)
         parts = list({self.of(part): None for part in condition.parts})
         return self.joined(ALL if isinstance(condition, And) else ANY, parts)
 
     def _comparison(self, expression: Linear, relation: Relation) -> int:
+        """Return the fact for the comparison, with ends that are whole or else have a tolerance."""
         if not expression.terms:
             return self.joined(ALL if satisfies(expression.constant, relation) else ANY, ())
         total, factor, is_whole = self.sum_of(expression.terms)
-        level = divide(-expression.constant, _size(factor))
+        level = divide(-expression.constant, size_of(factor))
         if is_whole:
             lower = as_float(math.floor(level) + 1 if relation == ">" else math.ceil(level))
             upper = as_float(math.floor(level))
@@ -157,6 +160,7 @@ class Facts:
         return self.between(total, lower, upper) if factor > 0 else self.between(total, -upper, -lower)
 
     def _number(self, total: int, ends: tuple[float, float], parts: tuple[int, ...] = ()) -> int:
+        """Return the number of the fact with this sum, ends and parts, which is added if it is new."""
         number = self._numbers.setdefault((total, ends, parts), len(self.sum))
         if number == len(self.sum):
             self.sum.append(total)
@@ -165,15 +169,11 @@ class Facts:
         return number
 
 
-def _size(number: Number) -> Number:
-    return -number if number < 0 else number
-
-
 def _unit(variable: Variable, grid: Grid | None) -> tuple[Number, bool]:
     """Return what counts as 1 of the variable, and whether all its values are then whole."""
     if variable.is_proposition:
         return 1, True
-    size = _size(variable.initial)
+    size = size_of(variable.initial)
     if grid is not None:
         unit = common_divisor(grid) or 1
         if size + 1 <= unit * _LARGEST_START:
