@@ -284,6 +284,7 @@ def _draw_intervals(axes: Axes, intervals: Sequence[Interval], values: Sequence[
 
 
 def _add_legend(figure: Figure) -> None:
+    """Add one legend below all panels, with each label of the first panel once."""
     if figure.axes:
         handles, labels = figure.axes[0].get_legend_handles_labels()
         entries = dict(zip(labels, handles, strict=True))

@@ -73,6 +73,7 @@ class RestrictionBoard(_InnerBoard):
     needs_schedules = False
 
     def offer_plan(self, plan: Sequence[str]) -> bool:
+        """Pass the plan on, scheduled, and keep it. Return whether the engine may build on it."""
         replayed = validate(self.task, plan)
         if replayed.cost is None or (not self._pass_on(replayed.plan) and self.needs_schedules):
             return False
@@ -91,6 +92,7 @@ class RelaxationBoard(_InnerBoard):
         self.should_stop()
 
     def offer_plan(self, plan: Sequence[str]) -> bool:
+        """Keep a valid plan of the relaxation, and pass it on in case it has a schedule."""
         is_valid = super().offer_plan(plan)
         if is_valid:
             self._pass_on(plan)
@@ -99,6 +101,7 @@ class RelaxationBoard(_InnerBoard):
     def offer_lower_bound(
         self, bound: Number, evidence: Evidence, reason: str, witness: Witness | None = None
     ) -> None:
+        """Keep the bound, and pass it on with the name of the relaxation if it is news there."""
         super().offer_lower_bound(bound, evidence, reason, witness)
         known = self._outer.lower_bound
         if known is None or bound > known or (bound == known and witness is not None):
@@ -106,6 +109,7 @@ class RelaxationBoard(_InnerBoard):
             self._outer.offer_lower_bound(bound, evidence, reason, RelaxedWitness(self._name, witness))
 
     def refute(self, evidence: Evidence, reason: str, witness: Witness | None = None) -> None:
+        """Pass the refutation on, with a reason that names nothing of the compilation."""
         super().refute(evidence, reason, witness)
         if self._name in ("clocked", "ticking"):
             reason = "no schedule fits the durations and the timed literals"

@@ -25,6 +25,7 @@ class TimedWriter(Writer):
         return "1" if self._counts_steps else super()._cost_of(action)
 
     def _objective(self) -> str:
+        """Return the ``:metric`` section. With time, PDDL's default is the makespan, so steps need a cost."""
         if self._metric is not None and self._metric.is_minimize_makespan():
             if not self._source.timed_effects and not any(
                 hasattr(a, "duration") for a in self._source.actions

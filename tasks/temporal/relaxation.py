@@ -34,6 +34,7 @@ from ..linear import (
 from ..numbers import Number
 from ..task import Action, Effect, Task, Variable, changed_by
 from .snap_actions import (
+    consumed,
     ensured,
     extended,
     helpful_to,
@@ -145,12 +146,12 @@ class _Splitter:
         """Return whether the running copies are counted, rather than marked by one proposition.
 
         A proposition is exact for the holder of a token. It also serves where a further start would be free
-        and change nothing, as a count would then only make the states infinite. Any number of ends may
+        and use nothing up, as a count would then only make the states infinite. Any number of ends may
         follow.
         """
         start, end = self._activities[index].start, self._activities[index].end
         is_priced = any(effect.cost != ZERO for effect in (*start.effects, *end.effects))
-        is_used_up = any(effect.deletes or effect.increments for effect in start.effects)
+        is_used_up = bool(consumed(start)) or any(effect.increments for effect in start.effects)
         return not self._tokens.held[index] and (is_priced or is_used_up)
 
     def _split(self, index: int) -> Iterator[Action]:

@@ -100,6 +100,7 @@ class _DurationAwareReader(FormulaReader):
         self.reads_duration = False
 
     def expression(self, node: Node, scope: Scope) -> Expression:
+        """Return the numeric expression, in which ``?duration`` may occur."""
         if node not in ("?duration", ["?duration"]) or "?duration" in scope:
             return super().expression(node, scope)
         if self._duration is None:
