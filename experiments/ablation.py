@@ -65,6 +65,7 @@ def _measure(
 
 
 def _lines(entries: Sequence[Entry], arguments: argparse.Namespace, results: ResultsFile) -> Iterable[str]:
+    """Yield the lines of the Markdown table, carrying out the runs that each needs."""
     limits = Limits(arguments.time_limit, _MEGABYTES, jobs=1)
     yield "| Switched off | Command | Tasks run | Lost | Time, without / with | Lost in |"
     yield "|---|---|---|---|---|---|"

@@ -185,6 +185,7 @@ def _live_progress() -> Iterator[Callable[[Progress], None] | None]:
 
 
 def _progress_line(progress: Progress, seconds: float) -> str:
+    """Return the line of the live display: time, bound, best plan, states, memory and engines."""
     parts = [f"{seconds:.1f} s"]
     parts += [] if progress.lower_bound is None else [f"lower bound {_roughly(progress.lower_bound)}"]
     parts += [] if progress.cost is None else [f"best plan {_roughly(progress.cost)}"]

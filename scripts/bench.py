@@ -108,6 +108,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def bench(arguments: command_line.Arguments) -> command_line.Report:
+    """Carry out the runs and verifications that the results file lacks, and report on all of them."""
     folders = [named_folder(definition) for definition in arguments.plans]
     planners = _planners(arguments)
     verified = [p.name for p in planners if not p.is_own and (arguments.verify or arguments.table)]
@@ -180,6 +181,7 @@ def _verifications(
 
 
 def _planners(arguments: command_line.Arguments) -> list[Planner]:
+    """Return the planners that the options name, or boxplan's default if they name nothing to do."""
     planners = [own_planner(definition) for definition in arguments.config]
     planners += [other_planner(definition) for definition in arguments.planner]
     planners += [other_planner(definition, True) for definition in arguments.satisficing_planner]
@@ -251,6 +253,7 @@ def _carry_out(
 def _outcomes(
     runs: Sequence[Run], limits: Limits, arguments: command_line.Arguments
 ) -> Generator[jobs.Outcome, None, None]:
+    """Start the runs, here or on the cluster, and return a generator of their outcomes."""
     pending = (jobs.make_job(run.entry, run.planner, limits, run.plan) for run in runs)
     if arguments.scheduler is not None:
         from boxplan.experiments.bench.cluster import run_on_cluster

@@ -64,6 +64,7 @@ def describe_fault(fault: judge.Fault) -> str:
 
 
 def _gaps(entries: Sequence[Entry], verifiers: Sequence[Planner], rows: Sequence[Row]) -> list[gaps.Gap]:
+    """Return a line of the table of gaps for each task and each verified planner."""
     recorded = {(row.task, row.planner): row for row in rows}
     return [
         line
@@ -80,6 +81,7 @@ def _gap_fields(line: gaps.Gap) -> dict[str, object]:
 
 
 def _coverage_fields(covered: judge.Coverage, domains: Mapping[str, int]) -> dict[str, object]:
+    """Return one planner's coverage as the JSON has it."""
     return {
         "proved": len(covered.proof_seconds),
         "by_domain": {domain: covered.by_domain[domain] for domain in domains},
@@ -89,6 +91,7 @@ def _coverage_fields(covered: judge.Coverage, domains: Mapping[str, int]) -> dic
 
 
 def _coverage_cells(domains: Counter[str], coverage: Mapping[str, judge.Coverage]) -> list[list[object]]:
+    """Return the table of proved tasks, with a row for each domain and a column for each planner."""
     columns = coverage.values()
     cells: list[list[object]] = [["proved", "tasks", *coverage]]
     cells += [[domain, size, *[c.by_domain[domain] for c in columns]] for domain, size in domains.items()]

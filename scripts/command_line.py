@@ -329,6 +329,7 @@ def show(report: Report, as_json: bool) -> None:
 
 
 def _jsonable(value: object) -> str:
+    """Return the text that stands for a fraction or a path in JSON."""
     if isinstance(value, Fraction):
         return as_text(value)
     if isinstance(value, os.PathLike):

@@ -16,6 +16,7 @@ from boxplan.tasks.task import Task
 
 
 def compare_engines(task: Task, options: answering.Options) -> command_line.Report:
+    """Run each engine with and without boxes, and report whether their claims agree."""
     runs = run_every_engine(task, **options)
     conflicts = disagreements(runs)
     for run in runs:
@@ -29,6 +30,7 @@ def compare_engines(task: Task, options: answering.Options) -> command_line.Repo
 
 
 def _row(run: Run) -> dict[str, object]:
+    """Return a run as the JSON has it."""
     return {
         "engine": run.engine,
         "bounds": run.use_bounds,
@@ -42,6 +44,7 @@ def _row(run: Run) -> dict[str, object]:
 
 
 def _print_table(runs: Sequence[Run], status: str) -> None:
+    """Print a line for each run, and then the status."""
     from rich.console import Console
     from rich.table import Table
 
@@ -62,6 +65,7 @@ def _print_table(runs: Sequence[Run], status: str) -> None:
 
 
 def _size(run: Run) -> str:
+    """Return a run's size as text: the states that it expanded, or its model's variables and rows."""
     statistics = run.result.statistics
     if "variables" in statistics:
         return f"{statistics['variables']:,} vars, {statistics['constraints']:,} rows"

@@ -21,6 +21,7 @@ from boxplan.tasks.inputs.size_limits import GROUND_ACTIONS
 
 
 def generate(arguments: command_line.Arguments) -> command_line.Report:
+    """Write the domain and the problems that were asked for, replacing no other content unless forced."""
     folder = Path(arguments.output)
     texts = {folder / name: text for name, text in (pickup.domain() | _problems(arguments)).items()}
     if folder.exists() and not folder.is_dir():
@@ -40,6 +41,7 @@ def generate(arguments: command_line.Arguments) -> command_line.Report:
 
 
 def _problems(arguments: command_line.Arguments) -> dict[str, str]:
+    """Return the text of each problem that the options ask for, by its file's name."""
     if not arguments.customers and (arguments.truck_capacity or arguments.worker_capacity):
         raise InputError("--truck-capacity and --worker-capacity go with --customers")
     if arguments.example:

@@ -81,6 +81,7 @@ def _answer_without_a_command(word: str, as_json: bool) -> int:
 
 
 def _no_such_command(word: str) -> str:
+    """Return the error for a word that is no command, with the nearest one if there is any."""
     from difflib import get_close_matches
 
     choices = f"Choose from {', '.join(COMMANDS)}, or see `boxplan --help`"

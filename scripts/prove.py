@@ -21,6 +21,7 @@ def build_parser() -> command_line.Parser:
 
 
 def prove_unsolvable(arguments: command_line.Arguments) -> command_line.Report:
+    """Run ``prove`` on the files, write its certificate if one was asked for, and return the report."""
     command_line.check_outputs([arguments.certificate], [arguments.domain, arguments.problem])
 
     def answer(task: Task, options: answering.Options) -> Result:

@@ -43,6 +43,7 @@ def build_parser() -> command_line.Parser:
 
 
 def solve_task(arguments: command_line.Arguments) -> command_line.Report:
+    """Run ``solve`` on the files, write its plan, plot and certificate, and return the report."""
     check_options(arguments.engine, arguments.horizon, arguments.heuristic)
     outputs = [arguments.plan, arguments.certificate, arguments.plot]
     command_line.check_outputs(outputs, [arguments.domain, arguments.problem])

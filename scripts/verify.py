@@ -32,6 +32,7 @@ def build_parser() -> command_line.Parser:
 
 
 def verify_plan(arguments: command_line.Arguments) -> command_line.Report:
+    """Run ``verify`` on the files, write a cheaper plan and the certificate, and return the report."""
     inputs = [arguments.domain, arguments.problem, arguments.plan]
     command_line.check_outputs([arguments.certificate, arguments.better_plan], inputs)
     certify_bound = answering.wants_bound(arguments)

@@ -19,6 +19,7 @@ from boxplan.tasks.inputs.errors import InputError
 
 
 def compile_kernels(arguments: command_line.Arguments) -> command_line.Report:
+    """Compile the kernels that the cache lacks, make sure that they were kept, and report how many."""
     from boxplan.solvers.search.kernels import native
 
     try:

@@ -163,6 +163,7 @@ def proving_entries(task: Task) -> list[Entry]:
 
 
 def _entries(task: Task, claim_of: Callable[[_Row], Claim | None]) -> list[Entry]:
+    """Return the engines that have a claim in this column, take a task of this size and are switched on."""
     return [
         Entry(name, row.engine, row.only_refutes, **asdict(claim))
         for name, row in _PORTFOLIO.items()

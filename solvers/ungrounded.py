@@ -55,6 +55,7 @@ def verdict_after_loading(
 
 
 def _refutation(problem: Problem, reason: str) -> Result:
+    """Return the result for a problem that its counters refute."""
     return Result(
         status="unsolvable",
         reason=reason,

@@ -148,6 +148,7 @@ def prove(
 def _prove(
     task: Task, limits: Limits, certify: bool, explain: bool, on_progress: Callable[[Progress], None] | None
 ) -> Result:
+    """Run the engines of ``prove`` on a ground task, and explain and certify their verdict if asked."""
     session = Session(task, limits, on_progress, certify)
     board = session.board
     unpriced = at_unit_cost(task)

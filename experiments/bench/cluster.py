@@ -55,6 +55,7 @@ def run_on_cluster(jobs: Iterable[Job], address: str) -> Generator[Outcome, None
 
 
 def _connect(address: str) -> Client:
+    """Return a client of the Dask scheduler at this address, or raise InputError."""
     # The client logs a traceback for each failure that it also raises, and we report those ourselves.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
@@ -67,6 +68,7 @@ def _connect(address: str) -> Client:
 
 
 def _check_security(address: str) -> None:
+    """Raise ValueError if the address does not suit the encryption that Dask is configured for."""
     settings = Security().get_connection_args("client")  # type: ignore[no-untyped-call]
     is_encrypted = parse_address(address)[0] in ("tls", "wss")
     if is_encrypted and settings["ssl_context"] is None:
@@ -76,6 +78,7 @@ def _check_security(address: str) -> None:
 
 
 def run_on_worker(job: Job) -> Outcome:
+    """Carry out one job on a Dask worker, and once more if it was cut short."""
     if job.planner.is_own:
         with _warming:
             warm_up()

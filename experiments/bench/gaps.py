@@ -94,6 +94,7 @@ def write_table(path: Path, gaps: Sequence[Gap]) -> None:
 
 
 def _as_csv(cells: Cells) -> str:
+    """Return the table as CSV, in which a spreadsheet takes no name for a formula."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(name.replace(" ", "_") for name in cells[0])
@@ -109,6 +110,8 @@ def _as_markdown(cells: Cells) -> str:
 
 
 def _as_latex(cells: Cells) -> str:
+    """Return the table as a LaTeX ``tabular`` that needs no package."""
+
     def escaped(cell: str) -> str:
         return "".join(_LATEX.get(letter, letter) for letter in cell).replace("--", "-{}-")
 

@@ -57,6 +57,7 @@ def planned_row(entry: Entry, planner: Planner, limits: Limits) -> Row:
 
 
 def make_job(entry: Entry, planner: Planner, limits: Limits, plan: Path | None = None) -> Job:
+    """Return the job of running the planner on the task, with the contents of its files."""
     row = planned_row(entry, planner, limits)
     files = entry.domain.read_bytes(), entry.problem.read_bytes()
     if plan is None:
@@ -107,6 +108,7 @@ class _Run:
             self._orders.flush()
 
     def finish(self) -> Outcome:
+        """Wait for the run's end, and return its outcome."""
         answer = self.answers.read()
         self.stop()
         try:
@@ -116,6 +118,7 @@ class _Run:
             return Outcome(replace(self._job.row, status="error", message=message), is_cut_short=True)
 
     def stop(self) -> None:
+        """End the run if it is still going, and wait until its process is gone."""
         with suppress(BrokenPipeError):
             self._orders.close()
         self.answers.close()

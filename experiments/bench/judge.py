@@ -66,6 +66,7 @@ def read_reference(path: Path, entries: Iterable[Entry]) -> Reference:
 
 
 def _known(text: str, place: str) -> Known:
+    """Read a ``best_cost`` cell: a number, or ``unsolvable``."""
     try:
         return "unsolvable" if text.lower() == "unsolvable" else read_number(text)
     except (ValueError, ZeroDivisionError):

@@ -97,6 +97,7 @@ def _memory_in_use(limit: float) -> int:
 
 
 def _end_all(process: subprocess.Popen[bytes]) -> None:
+    """Kill the command's process group, and then whatever has left it."""
     with suppress(ProcessLookupError, PermissionError):
         os.killpg(process.pid, signal.SIGKILL)
     process.wait()

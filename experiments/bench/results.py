@@ -87,6 +87,7 @@ class ResultsFile:
         self.rows = rows
 
     def add(self, row: Row) -> None:
+        """Append a row, and make sure that it is on the disk."""
         line = io.StringIO()
         csv.writer(line, lineterminator="\n").writerow([VERSION, *[_cell(getattr(row, f)) for f in _FIELDS]])
         self._file.write(line.getvalue().encode())
@@ -155,6 +156,7 @@ def _settings(row: Row) -> dict[str, object]:
 
 
 def _lock(file: BinaryIO, path: Path) -> None:
+    """Take the file for this run alone, or raise InputError if another has it."""
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
@@ -164,6 +166,7 @@ def _lock(file: BinaryIO, path: Path) -> None:
 
 
 def _cell(value: object) -> str:
+    """Return a value as the text of its cell."""
     if isinstance(value, str):
         return as_text_cell(value)
     if isinstance(value, Mapping):
@@ -174,6 +177,7 @@ def _cell(value: object) -> str:
 
 
 def _parse(content: bytes, path: Path) -> list[Row]:
+    """Return the rows of a results file, or raise InputError with the line at fault."""
     header, *lines = content.removeprefix(b"\xef\xbb\xbf").splitlines() or [b""]
     if not header.startswith(b"version,task,"):
         raise InputError(f"{path}: is not a results file of `bench`; name another file with -o")
@@ -190,6 +194,7 @@ def _parse(content: bytes, path: Path) -> list[Row]:
 
 
 def _row(cells: list[str]) -> Row:
+    """Return the row for one line's cells, or raise ValueError."""
     version, *rest = cells
     if version != VERSION:
         raise ValueError(f"it has format version {version}, and this boxplan reads version {VERSION}")

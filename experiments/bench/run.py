@@ -101,6 +101,7 @@ def _tail(path: Path) -> str:
 
 
 def _last_json_object(output: str) -> Answer:
+    """Return the JSON object on the output's last line, or an empty one."""
     try:
         answer = json.loads(output.rstrip().rpartition("\n")[2], parse_int=_integer, parse_constant=str)
     except (ValueError, RecursionError):
@@ -139,6 +140,7 @@ def _printed_plan(answer: Answer, output: str, measured: Measurement) -> str | N
 
 
 def _with_measurement(row: Row, measured: Measurement) -> Row:
+    """Return the row with the run's times and memory, and the limit that it hit."""
     return replace(
         row,
         limit=measured.limit or ("time" if measured.wall_seconds > row.time_limit else ""),
@@ -169,6 +171,7 @@ def _with_claims(row: Row, job: Job, answer: Answer, measured: Measurement, has_
 
 
 def _number(value: object) -> Number | None:
+    """Return the exact number that a JSON value stands for, or None."""
     try:
         return read_number(str(value))
     except (ValueError, ZeroDivisionError):
@@ -219,6 +222,7 @@ def _leave(*_: object) -> None:
 
 
 def _serve() -> None:
+    """Read a job from standard input, carry it out, and write its outcome to standard output."""
     job = pickle.load(sys.stdin.buffer)
     signal.signal(signal.SIGTERM, _leave)
     threading.Thread(target=_stop_when_abandoned, daemon=True).start()

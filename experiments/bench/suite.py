@@ -38,6 +38,7 @@ def find_tasks(paths: Iterable[Path]) -> list[Entry]:
 
 
 def _problems(given: Path) -> list[Path]:
+    """Return the problem files below a folder, or the one that is named."""
     path = Path(os.path.abspath(given))
     if not path.exists():
         raise InputError(f"{given}: no such file or folder")
@@ -70,6 +71,7 @@ def _natural_order(path: Path) -> list[str | int]:
 
 
 def _domain_of(problem: Path) -> Path:
+    """Return the problem's own domain file, or else that of its folder or of the folder above."""
     own = [
         f"{problem.stem}-domain",
         f"{problem.stem}_domain",

@@ -64,6 +64,7 @@ class Justification:
         tally.close()
 
     def _justify_subtours(self) -> None:
+        """Prove the subtour elimination constraints that the relaxation has gained since the last call."""
         new = (self.relaxation.subtours | self.relaxation.two_cycles) - self._subtours
         self._subtours |= new
         for subtour in sorted(new, key=sorted):

@@ -179,6 +179,7 @@ class ProofLog:
         return self.define(flag, updates)
 
     def _add(self, statement: Statement, is_row: bool) -> int:
+        """Append a statement to the facts, note it as a row if it is one, and return its number."""
         self.facts.append(statement)
         if is_row and isinstance(statement.formula, Comparison):
             self.rows.append(len(self.facts) - 1)

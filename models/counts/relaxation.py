@@ -158,12 +158,14 @@ class Relaxation:
         return bool(new)
 
     def _add_first_uses(self, stuck: Iterable[int]) -> bool:
+        """Add prefix constraints at the first use of actions that got stuck. Return whether any is new."""
         found = prefix_candidates(self.operators, stuck) if is_on("count-first-use") else set()
         new = sorted(found.difference(self.first_uses))
         self.first_uses += new
         return bool(new)
 
     def _add_last_uses(self, stuck: Iterable[int], end: Sequence[Number]) -> bool:
+        """Add prefix constraints at the last use of actions that got stuck. Return whether any is new."""
         found = overrun_comparisons(self.operators, stuck, end) if is_on("count-last-use") else []
         new = [each for each in found if each not in self.last_uses][: _MOST_LAST_USES - len(self.last_uses)]
         self.last_uses += new

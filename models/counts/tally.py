@@ -52,6 +52,7 @@ class _RowsAsLemmas(Model):
         self._log, self._seen = log, set[Condition]()
 
     def require(self, condition: Condition, name: str = "") -> None:
+        """Log each new conjunct of the condition as a lemma, where a model would add a row."""
         for part in conjuncts(condition):
             if part not in self._seen:
                 self._seen.add(part)

@@ -112,6 +112,7 @@ class _Run:
             self.highs.set_costs({column: float(w * scale) for column, w in program.objective.terms})
 
     def solve(self, deadline: float) -> MilpOutcome:
+        """Run HiGHS until the deadline, and return its status, its best solution and its bound."""
         status = self.highs.run(deadline - time.monotonic())
         if status in ("kUnbounded", "kUnboundedOrInfeasible"):
             # Only the relaxation is known to have a ray. With rational data, any solution then has it too.

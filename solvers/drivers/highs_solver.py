@@ -61,6 +61,7 @@ class HighsSolver:
         self._highs.changeColBounds(column, lower, upper)
 
     def add_rows(self, rows: Iterable[FloatRow]) -> None:
+        """Pass the rows to HiGHS in one call."""
         columns: list[int] = []
         starts, weights, lower, upper = [], [], [], []
         for row in rows:

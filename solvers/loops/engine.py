@@ -67,6 +67,7 @@ class _Engine:
         self._facts = itemgetter(*flags) if flags else lambda _: ()
 
     def run(self) -> None:
+        """Try one candidate loop after another, until one is proved or the board has no more use for it."""
         for lasso in self._lassos():
             if self._board.should_stop() or self._board.lower_bound is not None:
                 return

@@ -74,6 +74,7 @@ class _Unrolling:
         self._context = context
 
     def _copy(self, position: int, time: int) -> z3.ExprRef:
+        """Return the Z3 constant that stands for a symbol of the transition relation at this step."""
         import z3
 
         if self._size <= position < 2 * self._size:

@@ -44,6 +44,7 @@ def free_memory(root: Path = Path("/")) -> int:
 
 
 def _memory_statistic(group: Path, key: str) -> int:
+    """Return a figure from the control group's ``memory.stat``, or 0 if it has none."""
     with contextlib.suppress(OSError):
         for line in (group / "memory.stat").read_text().splitlines():
             if line.startswith(f"{key} "):
@@ -81,6 +82,7 @@ def memory_in_use(pids: Sequence[int], limit: float) -> dict[int, int]:
 
 
 def _size(pid: int, divides_shared_pages: bool) -> int:
+    """Return the bytes of resident memory of a process, or 0 if it is gone."""
     try:
         process = psutil.Process(pid)
         usage = process.memory_full_info() if divides_shared_pages else process.memory_info()

@@ -46,6 +46,7 @@ class _RemoteBoard(Board):
         self._next_sync = 0.0
 
     def offer_plan(self, plan: Sequence[str]) -> bool:
+        """Replay the plan, send it to the supervisor if it is the cheapest, and return whether it is valid."""
         before = self.cost
         is_valid = super().offer_plan(plan)
         if self.cost != before:
@@ -80,6 +81,7 @@ class _RemoteBoard(Board):
         self._connection.send(("report", statistics))
 
     def should_stop(self) -> bool:
+        """Fetch the others' best plan and bound every so often, and return whether the engine should stop."""
         if time.monotonic() >= self._next_sync:
             self._connection.send(("sync", self.cost))
             cheaper, self.lower_bound = self._connection.recv()

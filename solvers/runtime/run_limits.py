@@ -88,6 +88,7 @@ class Watchdog(threading.Thread):
         self._is_dismissed = threading.Event()
 
     def run(self) -> None:
+        """Look at the time and the memory every so often, until a limit is passed or it is dismissed."""
         while not self._is_dismissed.wait(_WATCH_SECONDS):
             if not self._limits.seconds_left() or _own_memory() > self._limits.memory:
                 breach = MemoryLimitReached if self._limits.seconds_left() else TimeLimitReached

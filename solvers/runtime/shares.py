@@ -76,6 +76,7 @@ def shares(standings: Sequence[Standing], run: RunState) -> list[float]:
 
 
 def _parts(standing: Standing, run: RunState) -> float:
+    """Return the engine's parts of the time by its claim, its lead and its prospects."""
     claim = standing.claim
     leads = standing.lower_bound is not None and standing.lower_bound == run.lower_bound
     is_stale = run.seconds > _STALE_LEAD * run.bound_rose_at

@@ -191,6 +191,7 @@ class Supervisor:
         return sum(sizes.values())
 
     def _retire(self, runner: _Runner, failure: str | None = None) -> None:
+        """Kill the engine's worker and take it out of the run. A ``failure`` says what went wrong with it."""
         if runner.worker:
             runner.worker.kill()
             runner.worker = None

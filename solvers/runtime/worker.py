@@ -57,6 +57,7 @@ class Worker:
             raise
 
     def _fork(self, job: Job, far_end: Connection) -> int:
+        """Start the job in a fork of this process, and return its process id."""
         parent = os.getpid()
         gc.freeze()  # or else the worker's collections would copy every page that it shares
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # see can_fork
@@ -78,6 +79,7 @@ class Worker:
             self._is_paused = False
 
     def kill(self) -> None:
+        """Kill the process, wait until it is gone, and close the connection."""
         with contextlib.suppress(ProcessLookupError, ChildProcessError):
             os.kill(self.pid, signal.SIGKILL)
             if self._spawned:
@@ -110,6 +112,7 @@ def can_fork() -> bool:
 
 
 def _spawn(far_end: Connection) -> subprocess.Popen[bytes]:
+    """Start a new Python that runs this module, and waits for its job on the connection."""
     return subprocess.Popen(
         [sys.executable, "-P", "-m", __name__, str(far_end.fileno()), str(os.getpid())],
         pass_fds=[far_end.fileno()],

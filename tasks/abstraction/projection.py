@@ -174,6 +174,7 @@ def _has_known_cost(action: Action, position: Mapping[int, int]) -> bool:
 
 
 def _at_cost(action: Action, cost: Linear) -> Action:
+    """Return the action with this cost in place of all its own costs."""
     conditional = tuple([replace(effect, cost=ZERO) for effect in action.conditional])
     sure = action.effect
     effect = Effect(TRUE, sure.adds, sure.deletes, sure.increments, cost)

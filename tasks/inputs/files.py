@@ -60,6 +60,7 @@ def tidy(text: str) -> str:
 
 
 def _wide_encoding(data: bytes) -> str | None:
+    """Return the name of the data's encoding if it is UTF-16 or UTF-32."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -69,6 +70,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _decode_line(line: bytes) -> str:
+    """Decode a line as UTF-8, or failing that as Windows-1252."""
     try:
         return line.decode("utf-8")
     except UnicodeDecodeError:
@@ -98,6 +100,7 @@ def write_whole(path: FilePath, content: str | bytes | Iterable[str]) -> None:
 
 
 def _replace(target: Path, pieces: Iterable[bytes], mode: int | None) -> None:
+    """Write a draft beside the target, give it the target's permissions, and rename it to the target."""
     draft = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}{DRAFT_SUFFIX}")
     try:
         with open(draft, "xb") as file:

@@ -23,6 +23,7 @@ def install_hint(module: str) -> str | None:
 
 
 def _installer() -> str:
+    """Return the command that installs a package for this Python."""
     from importlib.util import find_spec
 
     python = shlex.quote(sys.executable)

@@ -96,6 +96,7 @@ class RelaxedLp:
 
 
 def _float_row(row: WholeRow) -> FloatRow:
+    """Return a row of whole numbers scaled down to floats, for the LP solver."""
     scale = 2**row.shift
     lower = max(-_LARGEST * scale, min(-row.constant, _LARGEST * scale)) / scale
     terms = [(variable, weight / scale) for variable, weight in row.terms]

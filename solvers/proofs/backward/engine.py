@@ -97,6 +97,7 @@ class _Node(NamedTuple):
     onward: "_Node | None"
 
     def path(self) -> Iterator["_Node"]:
+        """Yield this node, and then each one after it on the way to the goal."""
         node: _Node | None = self
         while node is not None:
             yield node
@@ -245,6 +246,7 @@ class _Antichain:
         self._ends = np.vstack([np.delete(self._ends, covered, axis=0) if covered else self._ends, row])
 
     def _row(self, box: Box) -> "np.ndarray[tuple[int], np.dtype[np.float64]]":
+        """Return the box's lower ends and negated upper ends as floats, for a quick test of containment."""
         row = np.full(self._ends.shape[1], -math.inf)
         for variable, sign, limit in box.limits():
             row[2 * variable + (sign < 0)] = max(-_LARGEST_FLOAT, min(-limit.constant, _LARGEST_FLOAT))

@@ -87,6 +87,7 @@ def weigh_pairs(
 
 
 def _changes(finite: FiniteTask, pairs: Sequence[Pair], most_terms: int) -> Changes | None:
+    """Return how the actions change the facts and these pairs of facts, or None if that is too large."""
     try:
         return Changes(finite, pairs, most_terms)
     except TooLarge:
@@ -94,6 +95,7 @@ def _changes(finite: FiniteTask, pairs: Sequence[Pair], most_terms: int) -> Chan
 
 
 def _potential(changes: Changes | None, deadline: float) -> Weighting | None:
+    """Return a dead-end potential that separates the start from the goal, if one is found in time."""
     if changes is None or time.monotonic() >= deadline or not is_on("fact-potentials"):
         return None
     weights = find_potential(changes, deadline)
@@ -101,6 +103,7 @@ def _potential(changes: Changes | None, deadline: float) -> Weighting | None:
 
 
 def _parity(changes: Changes | None, deadline: float) -> Weighting | None:
+    """Return a parity that no action changes and that the goal contradicts, if one is found in time."""
     if changes is None or not is_on("parities"):
         return None
     weights = find_parity(changes, lambda: time.monotonic() > deadline)
@@ -122,6 +125,7 @@ def _describe_clash(task: Task, finite: FiniteTask) -> str:
 
 
 def _describe_fact(task: Task, finite: FiniteTask, fact: int) -> str:
+    """Return a value of a finite-domain variable in the user's names."""
     domains = finite.domains
     if (proposition := domains.proposition[fact]) is not None:
         return task.variables[proposition].name

@@ -58,6 +58,7 @@ Kind = str | type[Bundle]
 
 
 def kind_of(annotation: Any) -> Kind:
+    """Return what a field or a parameter with this annotation is in machine code."""
     if typing.get_origin(annotation) is Annotated:
         return str(annotation.__metadata__[0])
     if typing.get_origin(annotation) is Callable:
@@ -66,7 +67,7 @@ def kind_of(annotation: Any) -> Kind:
 
 
 def _layout(bundle: Any) -> dict[str, Kind]:
-    """The fields of a class of bundles, in the order of its table."""
+    """Return the kind of each field of a class of bundles, in the order of its table."""
     kinds = {field.name: kind_of(field.type) for field in dataclasses.fields(bundle)}
     return {name: kind for name, kind in kinds.items() if kind != PYTHON_ONLY}
 

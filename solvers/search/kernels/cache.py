@@ -56,6 +56,7 @@ def _file_name(name: str, key: str) -> str:
 
 @functools.cache
 def _compiler_digest() -> bytes:
+    """Return a hash of our compiler's source and numba's version."""
     sources = [COMPILER_SOURCE]
     numba = importlib.util.find_spec("numba")
     if numba is not None and numba.origin is not None:  # importing it to ask would take a second

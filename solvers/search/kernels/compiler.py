@@ -92,6 +92,7 @@ class _FieldTyping(AttributeTemplate):
 
 @lower_getattr_generic(_Table)
 def _get_field(context: Any, builder: Any, table: _Table, base: Any, name: str) -> Any:
+    """Emit the machine instructions that read a bundle's field."""
     field_type, address = _field(context, builder, table, base, name)
     value = builder.load(address)
     if field_type != types.int64:  # kernels change only numbers, so pointers may stay in registers
@@ -177,6 +178,7 @@ def _configured() -> Iterator[None]:
 
 
 def _optimise(module: Any, target: Any) -> None:
+    """Run LLVM's optimisation on the module, without the loop transformations that only enlarge it."""
     options = llvm.create_pipeline_tuning_options(speed_level=2)
     options.loop_vectorization = options.loop_interleaving = options.loop_unrolling = False
     builder = llvm.create_pass_builder(target, options)

@@ -27,6 +27,7 @@ def _shape(kind: Kind) -> object:
 
 
 def _contents(value: Any, seen: dict[FunctionType, int]) -> Iterator[object]:
+    """Yield a constant itself, or a kernel's bytecode and the contents of all that it names."""
     if not isinstance(value, FunctionType):
         yield value
     elif value in seen:

@@ -57,6 +57,7 @@ def address(entry: Entry) -> int:
 
 
 def _load(entry: Entry) -> int:
+    """Link the entry's machine code, from the cache or else newly compiled, and return its address."""
     machine, name = _machine(), _name(entry)
     code = cache.read(name, _key(entry))
     if code is None:
@@ -145,6 +146,7 @@ class _Call:
                     setattr(bundle, name, word)
 
     def _word(self, bundle: Bundle, name: str, kind: Kind) -> int:
+        """Return the word for a bundle's field: a number itself, or the address of anything else."""
         value: Any = getattr(bundle, name)
         if kind in TYPE_CODES:
             if not isinstance(value, array):

@@ -53,6 +53,7 @@ class Backend:
         return sizes
 
     def run(self, entry: Callable[..., int], *arguments: Any) -> int:
+        """Call a kernel, as machine code if this backend is compiled, and return its result."""
         if not self.is_compiled:
             return entry(*arguments)
         from ..kernels import native
@@ -60,14 +61,14 @@ class Backend:
         return native.run(entry, *arguments)
 
     def words_of(self, variables: Iterable[int]) -> list[int]:
-        """Where a state holds the variables, each followed by its digits."""
+        """Return the places where a state holds the variables, each followed by those of its digits."""
         return [word for v in variables for word in (v, *self.digits.places.get(v, ()))]
 
     def store(self, words: Sequence[int]) -> Store:
         return exact_store(words) if self.fields is None else packed_store(words, self.fields, self.run)
 
     def transitions(self, table: Transitions) -> Transitions:
-        """The table in a form that is safe here. Raises OverflowError if there is none."""
+        """Return the table in a form that cannot overflow here. Raise OverflowError if there is none."""
         if not self.is_compiled or (not self.digits.places and table.fit(self.magnitudes)):
             return table
         if not (table := self.digits.transitions(table, self.magnitudes)).fit(self.magnitudes):
@@ -75,7 +76,7 @@ class Backend:
         return table
 
     def tests(self, tests: Tests) -> Tests:
-        """Likewise, for tests that are made on stored states."""
+        """Return tests of stored states in a form that cannot overflow, as ``transitions`` does for a table."""
         if not self.is_compiled or (
             not self.digits.places and tests.forms.stay_below(2**60, self.magnitudes)
         ):
@@ -89,7 +90,7 @@ INTERPRETED = Backend()
 
 
 def compiled_backends(scaled: ScaledTask) -> Iterator[Backend]:
-    """Backends with ever wider fields. There is none if the denominators have too many primes."""
+    """Yield backends with ever wider fields. There is none if the denominators have too many primes."""
     start = scaled.task.initial_state
     rough = [variable for variable, whole in enumerate((*scaled.whole, scaled.has_whole_costs)) if not whole]
     numbers = [start[variable] for variable in rough if variable < len(start)]
@@ -122,7 +123,7 @@ def compiled_backends(scaled: ScaledTask) -> Iterator[Backend]:
 
 
 def _field(interval: Interval, size: Number, is_whole: bool, headroom: int) -> Field:
-    """Covers the floors of the part of the interval that is not too far beyond ``size``."""
+    """Return a field for the floors of the part of the interval that is not too far beyond ``size``."""
     bits = max(int(size).bit_length(), 0 if is_whole else ROUGH_BITS) + headroom
     reach = min(2**bits, _FARTHEST if is_whole else max(_FARTHEST_ROUGH, min(2 * int(size), _FARTHEST)))
     least, most = (math.floor(max(-reach, min(end, reach - 1))) for end in interval)
