@@ -46,7 +46,7 @@ class _RemoteBoard(Board):
         self._next_sync = 0.0
 
     def offer_plan(self, plan: Sequence[str]) -> bool:
-        """Replay the plan, send it to the supervisor if it is the cheapest, and return whether it is valid."""
+        """Replay the plan, send it on if it is the cheapest so far, and return whether it is valid."""
         before = self.cost
         is_valid = super().offer_plan(plan)
         if self.cost != before:

@@ -76,7 +76,7 @@ class Backend:
         return table
 
     def tests(self, tests: Tests) -> Tests:
-        """Return tests of stored states in a form that cannot overflow, as ``transitions`` does for a table."""
+        """Return tests of stored states in a form that cannot overflow, or raise OverflowError."""
         if not self.is_compiled or (
             not self.digits.places and tests.forms.stay_below(2**60, self.magnitudes)
         ):
