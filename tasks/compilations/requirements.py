@@ -11,7 +11,7 @@ from ..numbers import Number
 
 @dataclass(frozen=True, slots=True)
 class Constraint:
-    """One of PDDL 3's operators with its one or two conditions. ``texts`` are those as written."""
+    """One of PDDL 3's operators with its one or two conditions. ``texts`` are for monitors' names."""
 
     operator: str
     conditions: tuple[Condition, ...]

@@ -14,7 +14,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from ..linear import FALSE, TRUE, Condition, Literal, all_of, any_of, holds, merged, negate, variables_of
+from ..linear import FALSE, TRUE, Condition, Literal, Or, all_of, any_of, holds, merged, negate, variables_of
 from ..task import Action, Effect, Task, Variable, action_of
 from .regression import Regression
 from .requirements import Constraint, Preference
@@ -99,11 +99,20 @@ class Monitors:
         return TRUE, {index: merged(self._known(forbidden, index) & c) for index, c in arrivals.items()}
 
     def _becoming_true(self, condition: Condition, is_late: bool) -> Events:
-        """Return when each action sees the condition hold, for the actions that may be the first to."""
+        """Return, for each action that may make the condition true, when it does.
+
+        Where the event happens, the condition holds afterwards. Where the condition held before, the event
+        need not happen, so of a disjunction only the parts that the action can make true count. If the
+        condition is watched late, the event is that it holds before the action.
+        """
         if is_late:
             return dict.fromkeys([*range(len(self._task.actions)), _GOAL], condition)
-        after = {i: self._regression.after(condition, i) for i in self._regression.achievers(condition)}
-        return {index: regressed for index, regressed in after.items() if regressed != FALSE}
+        ways: defaultdict[int, list[Condition]] = defaultdict(list)
+        for part in condition.parts if isinstance(condition, Or) else (condition,):
+            for index in self._regression.achievers(part):
+                ways[index].append(self._regression.after(part, index))
+        events = {index: merged(any_of(regressed)) for index, regressed in ways.items()}
+        return {index: event for index, event in events.items() if event != FALSE}
 
     def _sometime(self, condition: Condition, text: str, is_late: bool) -> tuple[Condition, Condition]:
         """Return the monitor that says that the condition has held, as ``_monitor`` does."""

@@ -216,6 +216,11 @@ class Constraint:
     parameters: tuple[Parameter, ...]
     place: Place
 
+    @cached_property
+    def size(self) -> int:
+        """How many choices of objects the parameters have."""
+        return _combinations(self.parameters)
+
 
 @dataclass(frozen=True, eq=False)
 class Preference:
@@ -228,6 +233,11 @@ class Preference:
     parameters: tuple[Parameter, ...]
     constraints: tuple[Constraint, ...]
     place: Place
+
+    @cached_property
+    def size(self) -> int:
+        """How many choices of objects the parameters have."""
+        return _combinations(self.parameters)
 
 
 @dataclass(frozen=True, eq=False)
@@ -415,7 +425,7 @@ def extensions(node: Quantifier, binding: Binding) -> Iterator[Binding]:
 
 def instances(node: Quantifier, binding: Binding, budget: Budget) -> Iterator[Binding]:
     """Yield the same bindings as ``extensions``, after charging their number to the budget."""
-    budget.spend(_combinations(node.parameters), node.place)
+    budget.spend(node.size, node.place)
     return extensions(node, binding)
 
 

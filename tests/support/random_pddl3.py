@@ -111,12 +111,16 @@ class _Writer:
             * 3,
             *[lambda: f"(sometime-{self.pick(['before', 'after'])} {one()} {one()})"] * 3,
             *[lambda: f"(forall (?v) {self.constraint([*scope, '?v'], 0)})"] * depth,
+            lambda: f"(forall (?w) (at-most-once (and (link a ?w) {self.condition([*scope, '?w'], 0)})))",
+            lambda: f"(forall (?w) (sometime (imply (link ?w b) {self.condition([*scope, '?w'], 0)})))",
             *[lambda: f"(and {self.constraint(scope, 0)} {self.constraint(scope, 0)})"] * depth,
         )
 
     def preferences(self, scope, body, *counts):
         def one():
             if self.pick([True, False, False]):
+                if body == self.condition and self.pick([True, False]):
+                    return f"(forall (?z) (preference k (imply (link ?z b) {body([*scope, '?z'])})))"
                 return f"(forall (?z) (preference {self.pick('klm')} {body([*scope, '?z'])}))"
             return f"(preference {self.pick('klm')} {body(scope)})"
 

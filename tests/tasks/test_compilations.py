@@ -1,6 +1,7 @@
 """Each compilation, held against a direct interpreter on every short sequence of steps."""
 
 import copy
+import itertools
 from collections import Counter
 
 import pytest
@@ -13,6 +14,7 @@ from boxplan.tasks import InputError, load_task, parse_task, validate
 from boxplan.tasks.compilations.helper_steps import close, settle
 from boxplan.tasks.compilations.preferences import ending_of
 from boxplan.tasks.derived import compilation
+from boxplan.tasks.describe import describe_condition
 from boxplan.tasks.linear import Literal, holds
 from boxplan.tasks.pddl.interpreter import Inapplicable, World
 
@@ -188,3 +190,21 @@ def test_a_nested_object_fluent_is_shown_as_it_was_written():
         validate(task, []).reason
         == "the goal needs (exists (?v - object) (= (g (g ?v)) (f))), which is false"
     )
+
+
+def test_preferences_under_forall_are_joins_and_monitors_read_only_what_an_action_changes(monkeypatch):
+    monkeypatch.setenv("BOXPLAN_MAX_EXPANSION", "2000")
+    objects = [f"o{number}" for number in range(60)]
+    links = " ".join(f"(next {a} {b})" for a, b in itertools.pairwise(objects))
+    task = parse_task(
+        "(define (domain d) (:predicates (next ?a ?b) (on ?a))"
+        " (:action light :parameters (?u) :effect (on ?u)))",
+        f"""(define (problem t) (:objects {" ".join(objects)}) (:init {links})
+            (:goal (forall (?a ?b ?c) (preference ends (imply (and (next ?a ?b) (next ?b ?c)) (on ?b)))))
+            (:constraints (preference apart
+              (always (forall (?a ?b) (imply (next ?a ?b) (not (and (on ?a) (on ?b))))))))
+            (:metric minimize (+ (is-violated ends) (* 100 (is-violated apart)))))""",
+    )
+    (breach,) = task.actions[task.action_index["(light o5)"]].conditional
+    assert describe_condition(breach.condition, task.variables) == "(on o4) or (on o6)"
+    assert validate(task, ["(light o5)", "(light o6)"]).cost == 56 + 100

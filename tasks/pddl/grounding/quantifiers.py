@@ -2,9 +2,9 @@
 
 In ``(forall (?a ?b) (imply (reacts ?a ?b) ...))`` only the pairs for which ``reacts`` holds can matter, if no
 action changes that predicate. Its *guard* is what must be true for an instance to matter: for the body of an
-``exists`` to hold, for that of a ``forall`` to fail, or for an effect to fire. Looking the guard's atoms up
-in the initial state finds those instances in time that grows with their number, and not with the types'
-sizes.
+``exists`` to hold, for that of a ``forall`` to fail, for an effect to fire, or for a constraint or a
+preference to be broken. Looking the guard's atoms up in the initial state finds those instances in time that
+grows with their number, and not with the types' sizes.
 """
 
 import itertools
@@ -17,11 +17,13 @@ from ..syntax import (
     Atom,
     Binding,
     Change,
+    Constraint,
     ForEach,
     Formula,
     Junction,
     Problem,
     Quantified,
+    Quantifier,
     Same,
     When,
     extensions,
@@ -42,9 +44,9 @@ class Quantifiers:
         self._problem, self._changing = problem, changing
         self.budget = Budget(EXPANSION)
         # By the node's id, as its hash would walk its whole body. Keeping the node keeps the id its own.
-        self._guards: dict[int, tuple[Quantified | ForEach, Formula | None]] = {}
+        self._guards: dict[int, tuple[Quantifier, Formula | None]] = {}
 
-    def instances(self, node: Quantified | ForEach, binding: Binding) -> Iterable[Binding]:
+    def instances(self, node: Quantifier, binding: Binding) -> Iterable[Binding]:
         """Return the extensions of the binding that can matter, and charge the budget for them."""
         work, found = self.expansion(node, binding)
         self.budget.spend(work, node.place)
@@ -56,7 +58,7 @@ class Quantifiers:
             return zip(formula.parts, itertools.repeat(binding))
         return zip(itertools.repeat(formula.body), self.instances(formula, binding))
 
-    def expansion(self, node: Quantified | ForEach, binding: Binding) -> tuple[int, Iterable[Binding]]:
+    def expansion(self, node: Quantifier, binding: Binding) -> tuple[int, Iterable[Binding]]:
         """Return the work of visiting the instances that can matter, and those instances in declared order.
 
         The work is never more than the number of all instances.
@@ -84,13 +86,21 @@ class Quantifiers:
         """The position of each object in the order of declaration."""
         return {name: rank for rank, name in enumerate(self._problem.objects)}
 
-    def _planned_guard(self, node: Quantified | ForEach) -> Formula | None:
+    def _planned_guard(self, node: Quantifier) -> Formula | None:
         """Return the node's guard with its parts in the order of joining, if it restricts a parameter."""
         if isinstance(node, ForEach):
             guard = self._firing_guard(node.changes)
-        else:
+        elif isinstance(node, Quantified):
             guard = self._guard(node.body, not node.conjunctive)
+        elif isinstance(node, Constraint):
+            guard = self._breaking_guard(node)
+        else:
+            guard = _joined(
+                False, [None if c.parameters else self._breaking_guard(c) for c in node.constraints]
+            )
         names = {parameter.name for parameter in node.parameters}
+        if len(names) < len(node.parameters):  # an inner forall hides a parameter of an outer one
+            return None
         return None if guard is None or names.isdisjoint(terms_in(guard)) else self._ordered(guard, names)
 
     def _guard(self, formula: Formula, truth: bool) -> Formula | None:
@@ -102,6 +112,11 @@ class Quantifiers:
         if isinstance(formula, Junction):
             return _joined(formula.conjunctive == truth, [self._guard(part, truth) for part in formula.parts])
         return None
+
+    def _breaking_guard(self, constraint: Constraint) -> Formula | None:
+        """Return static atoms and equalities that hold wherever a plan can break the constraint, or None."""
+        needs_its_condition = constraint.operator in ("at end", "always", "sometime")
+        return self._guard(constraint.formulas[0], not needs_its_condition)
 
     def _firing_guard(self, changes: Sequence[Change]) -> Formula | None:
         """Return static atoms and equalities that hold wherever one of the effects fires, or None."""
@@ -153,7 +168,7 @@ def _joined(conjunctive: bool, guards: Sequence[Formula | None]) -> Formula | No
 class _GuardJoin:
     """One evaluation of a guard. A row is a binding that may still lack some of the node's parameters."""
 
-    def __init__(self, node: Quantified | ForEach, facts: Facts, most_work: int) -> None:
+    def __init__(self, node: Quantifier, facts: Facts, most_work: int) -> None:
         self._objects = {parameter.name: parameter.objects for parameter in node.parameters}
         self._facts, self._most_work = facts, most_work
         self.work = 0

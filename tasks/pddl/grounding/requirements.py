@@ -7,10 +7,12 @@ from ...compilations import requirements as ground
 from ...inputs.places import excerpt
 from ...numbers import Number
 from ...task import Effect
-from ..syntax import Binding, Constraint, Preference, Problem, instances
+from ..syntax import Binding, Constraint, Preference, Problem
 from ..writing import write
 from .folding import Folder
 
+_WITHOUT_MONITORS = ("at end", "always")
+"""No monitor is named after the condition of these operators."""
 _LONGEST_TEXT = 200
 """Of a condition in the name of a monitor."""
 
@@ -19,7 +21,7 @@ class RequirementGrounder:
     """``prices`` has the cost of violating each preference, under its number in ``Folder.violations``."""
 
     def __init__(self, problem: Problem, folder: Folder, prices: Mapping[int, Number]) -> None:
-        self._problem, self._folder, self._budget = problem, folder, folder.quantifiers.budget
+        self._problem, self._folder, self._quantifiers = problem, folder, folder.quantifiers
         self._penalties = {name: prices[v] for name, v in folder.violations.items() if v in prices}
 
     def requirements(self) -> ground.Requirements:
@@ -42,11 +44,12 @@ class RequirementGrounder:
             yield Effect(linear.negate(satisfied), cost=linear.ZERO + self._penalties[preference.name])
 
     def constraints(self, constraints: Iterable[Constraint], binding: Binding) -> Iterator[ground.Constraint]:
-        """Yield the instances of the constraints."""
+        """Yield those instances of the constraints that a plan may break."""
         for constraint in constraints:
-            for inner in instances(constraint, binding, self._budget):
+            for inner in self._quantifiers.instances(constraint, binding):
                 conditions = [self._folder.condition(formula, inner) for formula in constraint.formulas]
-                texts = [write(self._problem, formula, inner) for formula in constraint.formulas]
+                named = () if constraint.operator in _WITHOUT_MONITORS else constraint.formulas
+                texts = [write(self._problem, formula, inner) for formula in named]
                 shown = tuple([excerpt(text, _LONGEST_TEXT) for text in texts])
                 yield ground.Constraint(constraint.operator, tuple(conditions), shown)
 
@@ -56,4 +59,6 @@ class RequirementGrounder:
         """Yield each instance of a preference whose violation costs something."""
         for preference in preferences:
             if preference.name in self._penalties:
-                yield from ((preference, binding) for binding in instances(preference, outer, self._budget))
+                yield from (
+                    (preference, binding) for binding in self._quantifiers.instances(preference, outer)
+                )
