@@ -121,7 +121,7 @@ def test_stubborn_sets_excuse_no_table_that_hides_a_plan(long):
 @pytest.mark.parametrize(
     ("first", "second", "goal", "status"),
     [
-        ("(increase (x) 1)", "(increase (y) 1)", "(> (y) 1)", "accepted"),
+        ("(increase (y) 1)", "(increase (y) 1)", "(> (y) 2)", "accepted"),
         ("(increase (x) 9)", "(increase (y) 1)", "(and)", "rejected"),  # it disables the second
         (
             "(increase (x) 1)",
@@ -186,7 +186,7 @@ def test_no_random_cuts_prove_more_than_is_true(long):
     rng, accepted = random.Random(1), 0
     for _ in range(20_000 if long else 100):
         task = loosely_coupled(rng)
-        best, size = optimal_cost(task), len(task.variables)
+        best = optimal_cost(task)
         if not best:
             continue
         honest = made("landmarks", task, best)
@@ -195,7 +195,7 @@ def test_no_random_cuts_prove_more_than_is_true(long):
             (e, rng.choice([gap, gap, gap + 1, gap / 2 if gap % 2 == 0 else gap]))
             for e, gap in table.landmarks.facts
         ]
-        facts = [(e, int(gap)) for e, gap in facts] + [(Linear.of(rng.randrange(size)) - 1, 1)]
+        facts = [(e, int(gap)) for e, gap in facts] + [(Linear.of(rng.choice(table.columns)[0]) - 1, 1)]
         cuts = [
             Cut(
                 cut.price + rng.randint(0, 1), [f for f in (*cut.facts, len(facts) - 1) if rng.random() < 0.8]
