@@ -26,6 +26,7 @@ from .best_first.searcher import ENTRIES, Searcher
 from .best_first.strategies import Strategy, TaskFeatures
 from .guidance.achievers import Operators
 from .guidance.goal_distance import new_goal_distance
+from .guidance.goal_orderings import ordered_goals
 from .model.conditions import as_float
 from .model.world import Actions, choose_watched, tabulate_world
 from .pacing import Pacer, Stopped
@@ -131,9 +132,10 @@ class Engine:
         self.work = 0
         actions = Actions(task, bounds)
         features, watched = TaskFeatures(actions), choose_watched(actions)
+        agenda = ordered_goals(actions) if is_on("goal-orderings") else actions.goal
         achievers = Operators(actions).build()
         world = tabulate_world(actions, watched, actions.facts.tabulate())
-        self.goals = new_goal_distance(world, actions.facts, actions.goal)
+        self.goals = new_goal_distance(world, actions.facts, agenda)
         self.pacer = Pacer(world, board, (*ENTRIES, advance_trimming))
         self.searcher = Searcher(
             features, achievers, self.goals, self.pacer.run, partial(require_memory, board)

@@ -21,6 +21,7 @@ from boxplan.solvers.search.kernels import native
 from boxplan.solvers.search.satisficing.best_first.searcher import ENTRIES
 from boxplan.solvers.search.satisficing.best_first.strategies import Strategy
 from boxplan.solvers.search.satisficing.engine import FOR_A_FIRST_PLAN, Engine, run_shortening
+from boxplan.solvers.search.satisficing.guidance.goal_orderings import earlier_goals
 from boxplan.solvers.search.satisficing.guidance.relaxed_plan import DEAD_END, RESOLUTION, estimate
 from boxplan.solvers.search.satisficing.model.world import take_step
 from boxplan.solvers.search.satisficing.trimming import advance_trimming
@@ -205,6 +206,24 @@ def test_pacing_finds_the_one_gait_that_the_fuel_allows():
     engine = engine_for(builder.build(goal=x >= 990))
     assert first_plan(engine, Strategy(), 10**5) is None
     assert first_plan(engine, PACED, 10**5) is not None
+
+
+def test_the_slots_of_an_aisle_are_filled_from_the_far_end():
+    builder = TaskBuilder("aisle")
+    slots = range(1, 5)
+    robot = [builder.proposition(f"robot s{slot}", slot == 0) for slot in range(5)]
+    empty = [builder.proposition(f"empty s{slot}", slot > 0) for slot in range(5)]
+    full = [builder.proposition(f"full s{slot}") for slot in range(5)]
+    for here, there in [pair for slot in slots for pair in ((slot - 1, slot), (slot, slot - 1))]:
+        needs, name = robot[here] & empty[there], f"s{here} s{there}"
+        builder.action(
+            f"go {name}", needs, add=[robot[there], empty[here]], delete=[robot[here], empty[there]]
+        )
+        builder.action(f"fill {name}", needs, add=[full[there]], delete=[empty[there]])
+    task = builder.build(goal=all_of(full[1:]))
+    assert earlier_goals(task, extract_bounds(task)) == {
+        full[slot].variable: [full[deeper].variable for deeper in range(slot + 1, 5)] for slot in range(1, 4)
+    }
 
 
 def test_shortening_drops_a_detour_along_a_fluent():
