@@ -27,7 +27,24 @@ def _of(command: str, engine: str, methods: dict[str, str]) -> dict[str, Switch]
 
 
 SWITCHES = {
-    **_of("solve", "astar", {"astar": "the engine: A* search"}),
+    **_of(
+        "solve",
+        "astar",
+        {
+            "astar": "the engine: A* search",
+            "lmcut": "LM-cut, in a search of its own",
+            "incremental-lmcut": "a state inherits its parent's cuts",
+            "cegar": "Cartesian abstractions",
+            "pdb": "pattern databases",
+            "progress": "progress tables",
+            "more-orders": "further orders of saturated cost partitioning",
+            "symmetry": "orbit search",
+            "dominance": "pruning of states that differ from another only by fewer resources",
+            "dead-ends": "pruning of states from which the boxes show a goal to be out of reach",
+            "stubborn-sets": "partial-order reduction",
+            "h2-pruning": "leaving out the actions that h² shows to be in no plan",
+        },
+    ),
     **_of("solve", "parts", {"parts": "the engine: A* on each independent part of the task"}),
     **_of(
         "solve",
@@ -61,11 +78,13 @@ SWITCHES = {
             "useful-runs": "limits on action counts by dominance",
             "demand-rows": "the (l, S) inequalities of lot sizing, for any stock",
             "route-flows": "flows that connect a route",
+            "threshold-rows": "the runs that need a quantity below a threshold must fit under it",
+            "value-networks": "a flow through the values of a fluent that has few",
         },
     ),
     **_of(
-        "solve",
-        "smt",
+        "encode",
+        "",
         {
             "backward-boxes": "backward reachability on the boxes of a horizon's steps",
             "step-projections": "step bounds from the state graphs of projections",
@@ -76,13 +95,27 @@ SWITCHES = {
             "least-step-cost": "the lemma that a step costs at least as much as its cheapest action",
             "horizon-counts": "operator-counting constraints in horizon models",
             "horizon-mutexes": "mutex groups in each state of a horizon",
+            "horizon-invariants": "linear invariants as cuts in each state of a horizon",
         },
     ),
-    **_of("solve", "milp", {"horizon-invariants": "linear invariants as cuts in each state of a horizon"}),
     **_of("never", "", {"never-search": "a short breadth-first search for a violation"}),
     **_of("solve", "smt", {"smt": "the engine: Z3 on horizon models"}),
     **_of("solve", "loops", {"loops": "the engine: loops that improve the metric for ever"}),
-    **_of("prove", "greedy", {"greedy": "the engine: greedy search for plans"}),
+    **_of("solve", "greedy", {"cheaper-plans": "greedy search for cheaper plans after the first"}),
+    **_of(
+        "prove",
+        "greedy",
+        {
+            "greedy": "the engine: greedy search for plans",
+            "goal-orderings": "a goal counts as met only after those that it would block",
+            "greedy-lookahead": "the strategy that meets goals in turn, without search",
+            "greedy-goal-distance": "the strategy that follows the goals' gaps",
+            "greedy-cautious-climbing": "the strategy that spares resources",
+            "greedy-width": "the strategy that prefers novel pairs of values",
+            "greedy-relaxed-plan": "the strategy of single steps by relaxed plans",
+            "greedy-hill-climbing": "the strategy of breadth-first search from the best state",
+        },
+    ),
     **_of("prove", "reachability", {"reachability": "the engine: breadth-first search of all states"}),
     **_of("prove", "counters", {"counters": "the bounds of counters, before grounding"}),
     **_of(
@@ -116,6 +149,22 @@ SWITCHES = {
     **_of("prove", "backward", {"backward": "the engine: backward search over boxes"}),
     **_of("prove", "spacer", {"spacer": "the engine: Z3's Spacer"}),
     **_of("prove", "k-induction", {"k-induction": "the engine: k-induction"}),
+    # With time:
+    **_of("solve", "critical-path", {"critical-path": "the engine: the longest chain of durations"}),
+    **_of(
+        "solve",
+        "schedules",
+        {
+            "schedules": "the engine: best-first search that times sequences as they grow",
+            "schedule-repair": "restarts from parts of the best schedule",
+        },
+    ),
+    **_of("prove", "sequential", {"sequential": "the engine: greedy search, a durative action as one step"}),
+    **_of("solve", "cheapest-sequence", {"cheapest-sequence": "the engine: A* on those steps"}),
+    **_of("solve", "clocks", {"clocks": "the engine: A* on the relaxation with timers"}),
+    **_of("prove", "deadlines", {"deadlines": "the engine: breadth-first search of that relaxation"}),
+    **_of("solve", "loads", {"loads": "the engine: sums of durations that cannot overlap"}),
+    **_of("solve", "happenings", {"happenings": "the engine: Z3 on models with real times"}),
 }
 
 

@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import re
 import subprocess
 import sys
 import tomllib
@@ -12,6 +13,7 @@ import pytest
 
 import boxplan
 from boxplan.tasks.inputs.install_hints import EXTRAS
+from boxplan.tasks.switches import SWITCHES
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["tasks", "models", "translators", "solvers", "experiments", "scripts"]
@@ -97,6 +99,16 @@ def test_a_folder_reads_as_its_table_of_contents():
         assert "import" in ast.get_docstring(ast.parse((ROOT / folder / "__init__.py").read_bytes())), folder
         files = [source for source in SOURCES if source.parent == folder and source.name != "__init__.py"]
         assert len(files) <= 14 or folder.name == "scripts", folder  # there, each command has its file
+
+
+def test_the_table_of_switches_lists_exactly_those_in_use():
+    texts = [(ROOT / source).read_text(encoding="utf-8") for source in SOURCES]
+    asked = {name for text in texts for name in re.findall(r'is_on\("([^"]+)"\)', text)}
+    tables = [
+        importlib.import_module(f"boxplan.solvers.{name}") for name in ("portfolio", "temporal.portfolio")
+    ]
+    engines = {name for table in tables for name in table._PORTFOLIO} - {"milp"}  # it only runs by name
+    assert set(SWITCHES) == asked | engines
 
 
 def test_tasks_and_models_know_no_solver():
