@@ -327,7 +327,7 @@ def write_unsolvability(arguments: command_line.Arguments, task: Task, bounds: B
 
 
 def horizon_or_auto(text: str) -> int | str:
-    """An argument type: a whole number from 0 up, or the word auto."""
+    """Return the value of --horizon: a whole number from 0 up, or the word auto."""
     try:
         return text if text == "auto" else command_line.natural(text)
     except argparse.ArgumentTypeError:
@@ -337,7 +337,7 @@ def horizon_or_auto(text: str) -> int | str:
 
 
 def fraction(text: str) -> Number:
-    """An argument type: an exact number from 0 up."""
+    """Return the value of --slack: an exact number from 0 up."""
     if not _NUMBER.fullmatch(text) or exact(text) < 0:
         raise argparse.ArgumentTypeError(f"expected a number from 0 up, such as 0.5, not {text!r}")
     return exact(text)
