@@ -103,7 +103,9 @@ def test_repairs_thresholds_and_conflicts_are_true(make, long, monkeypatch):
     monkeypatch.setattr(GoalConflicts, "describe", checked_conflict)
     monkeypatch.setattr("boxplan.solvers.explanations.trials._SEARCH_WORK", 1000)
     for seed in range(1000 if long else 60):
-        if has_plan(task := make(seed), 100) is False:
+        task = make(seed)
+        # Few compiled tasks have few states, so there the bounds pick those without a plan.
+        if extract_bounds(task).unsolvable if make is with_compilations else has_plan(task, 100) is False:
             told = list(drafts(task, "no plan", Trials(lambda *_: Outcome(), time.monotonic() + 600)))
             assert told and len(told[-1]) <= 12, seed
     assert faults == []
