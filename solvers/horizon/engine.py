@@ -64,14 +64,14 @@ def _run(job: Job, horizon: int | None, steps: str | None) -> None:
 
 def _take_turns(board: Board, lines: Sequence[Turns]) -> None:
     """Advance the lines of work in turns, with equal shares of the time, until all have ended."""
-    scheduler = Scheduler[Turns]()
-    for line in lines:
-        scheduler.add(line)
+    scheduler = Scheduler[int]()
+    for position in range(len(lines)):
+        scheduler.add(position)
     while scheduler.contenders and not board.should_stop():
-        with scheduler.turn() as line:
-            has_ended = next(line, True)
+        with scheduler.turn() as position:
+            has_ended = next(lines[position], True)
             if has_ended:
-                scheduler.remove(line)
+                scheduler.remove(position)
 
 
 def _prove(job: Job, steps: str) -> Turns:
