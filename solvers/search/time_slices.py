@@ -133,13 +133,19 @@ class Pace:
         return result
 
 
+def free_memory(board: Board) -> float:
+    """Return by how many bytes the process may still grow within the board's limit, if it has one."""
+    if board.memory_limit is None:
+        return math.inf
+    import psutil
+
+    return float(board.memory_limit - psutil.Process().memory_info().rss - _MEMORY_MARGIN)
+
+
 def require_memory(board: Board, more_bytes: int) -> None:
     """Raise MemoryError unless the process can grow by so much and stay within the board's limit."""
-    if board.memory_limit is not None:
-        import psutil
-
-        if psutil.Process().memory_info().rss + more_bytes + _MEMORY_MARGIN > board.memory_limit:
-            raise MemoryError
+    if more_bytes > free_memory(board):
+        raise MemoryError
 
 
 def make_room(tree: Tree, board: Board, more: int, other_bytes: int) -> None:

@@ -16,6 +16,7 @@ from ..kernels.bundles import Bundle, Numbers, Routines, entry
 from ..pauses import Pausing
 from ..space import Space
 from ..states.backends import Backend
+from ..time_slices import free_memory
 from ..tree import DEAD_END
 from .abstractions.box_actions import BoxActions, tabulate_box_actions
 from .abstractions.cartesian import cartesian_abstractions
@@ -54,7 +55,8 @@ class Source(enum.Enum):
 def largest_size(backend: Backend, board: Board) -> int:
     """Return the largest size that is worth building in the time that is left, and that fits the memory."""
     in_time = board.seconds_left() * _SIZE_PER_SECOND[backend.is_compiled]
-    return int(min(in_time, (board.memory_limit or _USUAL_MEMORY) / _BYTES_PER_EDGE))
+    memory = _USUAL_MEMORY if board.memory_limit is None else free_memory(board)
+    return int(min(in_time, memory / _BYTES_PER_EDGE))
 
 
 class Lookups:

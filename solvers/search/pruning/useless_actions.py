@@ -41,7 +41,10 @@ class UselessActions:
         if self._is_pending and seconds >= _LEAST_SECONDS + _SECONDS_PER_ACTION * len(self._task.actions):
             self._is_pending = False
             known = self._bounds.actions
-            useful = useful_actions(self._task, self._bounds, self._should_stop)
+            try:
+                useful = useful_actions(self._task, self._bounds, self._should_stop)
+            except MemoryError:  # the engine can do without it
+                return
             if len(useful) < (1 - _LEAST_DROPPED) * sum(limits is not None for limits in known):
                 kept = tuple([limits if index in useful else None for index, limits in enumerate(known)])
                 raise ActionsDropped(replace(self._bounds, actions=kept))
