@@ -13,13 +13,14 @@ from .analysis.outline import Outline
 from .analysis.pruning import useful_limits
 from .analysis.stage_boxes import Limits, Stage, find_stages
 from .ordering import fixed_order
-from .rows.conditions import require_implied_bounds, require_inner_conditions, require_tick_conditions
+from .rows.conditions import require_implied_bounds, require_inner_conditions
 from .rows.counts import Firing, StageCounts
 from .rows.demand import add_demand_rows
 from .rows.program import ONE, Program, Value
 from .rows.routes import add_flows
 from .rows.states import States
 from .rows.thresholds import add_threshold_rows
+from .rows.ticks import add_ticks, require_tick_conditions, tick_step
 from .rows.values import fluents_to_split, split_inner_moves, split_ticks
 
 
@@ -51,6 +52,7 @@ class Derivation:
             self.program.at_least_zero(-ONE, "the boxes show that there is no plan")
 
     def _add_stages(self) -> None:
+        """Add each stage's columns and rows, then the goal and the cuts, and look for each stage's order."""
         program, guards, rows = self.program, dict[Linear, Linear](), []
         for number, stage in enumerate(self.stages):
             first, program.point = len(program.rows), 2 * number + 1
@@ -100,7 +102,7 @@ class Derivation:
 
     def _add_ticks(self, counts: StageCounts) -> None:
         """Add the choice of a tick, its precondition, and the state equation to the next stage's start."""
-        firings = counts.add_ticks()
+        firings = add_ticks(counts)
         require_tick_conditions(counts, firings)
         for variable in self._split:
             split_ticks(counts, firings, variable)
@@ -113,17 +115,17 @@ class Derivation:
         point = counts.end + 1
         for variable, movers in sorted(changers.items()):
             if variable == COST:
-                self.costs[point] = counts.tick_step(movers, COST)
+                self.costs[point] = tick_step(counts, movers, COST)
             elif (value := self._value_after_reset(counts, variable)) is not None:
                 self.states.replace(variable, point, Linear((), value))
             else:
                 # The choice of ticks keeps the clock itself within its box.
                 is_bounded = variable in self.clock.variables or self._is_bounded_later(variable, point)
-                self.states.add(variable, point, counts.tick_step(movers, variable), is_bounded)
+                self.states.add(variable, point, tick_step(counts, movers, variable), is_bounded)
 
     def _value_after_reset(self, counts: StageCounts, variable: int) -> Number | None:
         """Return the value that every tick assigns to the variable, if they agree and one is certain."""
-        if not counts.stage.is_forced or counts.stage.final is not None:
+        if not counts.stage.has_sure_exit:
             return None
         values = {tick.assigned_value(variable) for tick in counts.stage.ticks}
         return values.pop() if len(values) == 1 else None
@@ -135,7 +137,7 @@ class Derivation:
         initial value on the other.
         """
         sign, last = self._directions.get(variable, (0, 0))
-        if not sign or point >= last:
+        if not sign or point >= last or variable in self.clock.variables:
             return False
         box, initial = self.states.boxes[point][variable], self.folder.task.initial_state[variable]
         needed = Interval(initial, initial).hull(self.states.boxes[last][variable])

@@ -64,6 +64,7 @@ def encoding_of(derivation: Derivation) -> Encoding:
         for counts, order in zip(stages, derivation.orders, strict=True)
     ]
     ticks = {tick.index for stage in derivation.stages for tick in stage.ticks}
+    ticks -= {move.index for stage in derivation.stages for move in stage.limits}  # a tick in every stage
     actions = dict.fromkeys(index for step in runs for index in step)
     points = [counts.start for counts in stages] + [stages[-1].end if stages else 0]
     encoding = _StageEncoding(
@@ -94,6 +95,7 @@ class _StageEncoding(Encoding):
     stages: Sequence[StageCounts] = ()
 
     def plan(self, values: Sequence[Number | float] | Mapping[int, Number]) -> Plan:
+        """Return the plan that a solution stands for, as ``Encoding.plan`` does."""
         if not self.kept and any(counts.by_value for counts in self.stages):
             plan = arrange_stages(*self._runs_by_value(values))
             if plan is not None:

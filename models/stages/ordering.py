@@ -13,11 +13,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from ...tasks.bounds.interval import Interval, value_range
 from ...tasks.bounds.narrowing import narrow
-from ...tasks.linear import And, Comparison, Linear, Literal, Or, conjuncts, holds, variables_of
+from ...tasks.linear import And, Linear, Literal, Or, conjuncts, holds, variables_of
 from ...tasks.numbers import Number
 from ...tasks.task import Action, Plan, State, Task
 from ..encoding import StepCounts, spell_out
-from .analysis.folding import Move, inequalities, read_variables
+from .analysis.folding import Move, inequalities, is_strict, read_variables
 from .rows.counts import StageCounts
 from .rows.program import Row
 
@@ -78,9 +78,7 @@ def fixed_order(counts: StageCounts, rows: Sequence[Row], read: set[int]) -> lis
         for condition in conjuncts(move.precondition):
             if counts.is_steady(variables_of(condition)) and not isinstance(limit, float):
                 continue  # its row, or an implied bound, says just this
-            if isinstance(condition, And | Or) or (
-                isinstance(condition, Comparison) and condition.relation == ">"
-            ):
+            if isinstance(condition, And | Or) or is_strict(condition):
                 return None
             for expression in inequalities(condition):
                 if (move, condition) in counts.true_at_end and expression.terms[0][0] not in move.changes:
@@ -117,7 +115,9 @@ def _precedences(
     own = max([step.upper for other, step in steps if other is move], default=0)
     at_start, at_end = (counts.states.evaluate(expression, point) for point in (counts.start, counts.end))
     if move not in helpers and value_range(at_end, box).lower >= own:
-        return [(other, move) for other in helpers]
+        # A move that sets a fact without testing it would leave nothing for this one to change.
+        setters = [other for other, step in steps if step.lower < step.upper <= 0 and other is not move]
+        return [(other, move) for other in helpers] + [(move, other) for other in setters if own]
     if move not in harmers and value_range(at_start, box).lower >= 0:
         return [(move, other) for other in harmers]
     return None

@@ -16,8 +16,8 @@ from typing import TypeVar
 
 from ....tasks.bounds.interval import Interval
 from ....tasks.bounds.narrowing import TRUTH
-from ....tasks.linear import Comparison, Linear, conjuncts, variables_of
-from ....tasks.numbers import Number
+from ....tasks.linear import ZERO, Comparison, Linear, conjuncts, variables_of
+from ....tasks.numbers import Number, exact
 from .folding import COST, Folder, Move, inequalities, only_value
 
 Node = TypeVar("Node")
@@ -165,11 +165,8 @@ class _Finder:
             box = box_at(folder.box, variables, reading)
             for index in ticks:
                 if (move := folder.fold(index, box)) is not None:
-                    after = [
-                        only_value(move.changes[v].after if v in move.changes else box[v]) for v in variables
-                    ]
-                    target = tuple(value for value in after if value is not None)
-                    if len(target) < len(variables):  # the next reading depends on more than the clock
+                    target = _next_reading(move, variables, reading)
+                    if target is None:
                         return None
                     if target != reading:
                         successors[reading][index] = target
@@ -279,6 +276,17 @@ def _inputs(move: Move) -> set[int]:
             if variable == COST or variable in move.changes:
                 inputs.update(v for v, _ in increment.terms if v != variable or move.box[v] != (0, 1))
     return inputs
+
+
+def _next_reading(move: Move, variables: Sequence[int], reading: Reading) -> Reading | None:
+    """Return the clock's reading after a move folded for this one, or None if it depends on more."""
+    sure, *conditional = move.parts
+    steps = [sure.increments.get(variable, ZERO) for variable in variables]
+    if any(step.terms for step in steps) or any(
+        v in part.increments for part in conditional for v in variables
+    ):
+        return None
+    return tuple(exact(value + step.constant) for value, step in zip(reading, steps, strict=True))
 
 
 def _tests_equality(move: Move, variable: int) -> bool:

@@ -3,6 +3,8 @@
 With ``(now t3)`` true, ``(close-period t3 t4)`` keeps only its conditions on stock, and the other closing
 actions vanish. Adding a proposition ``p`` is the increment ``1 - p``, which is 1 where ``p`` must be false.
 
+The result is a *move*, and each of its effects is a *part*.
+
 A box here has one interval for each *dimension*: the task's variables, and then the linear forms that
 conditions compare, such as ``10 * workers - made``. A form often has bounds that its variables lack.
 """
@@ -208,6 +210,7 @@ class Folder:
         return sharpen_all(negate(condition), self.grids)
 
     def _register_forms(self, action: Action) -> None:
+        """Give a dimension to each linear form over several variables that the action compares."""
         for condition in (action.precondition, *[effect.condition for effect in action.conditional]):
             for part in conjuncts(condition):
                 if isinstance(part, Comparison) and len(part.expression.terms) > 1:
@@ -236,6 +239,7 @@ class Folder:
         return sorted(scope | changed | forms | {v for form in forms for v, _ in self.forms[form].terms})
 
     def _fold(self, index: int, box: dict[int, Interval]) -> Move | None:
+        """Do the work of ``fold``, for a box of just the dimensions that the action touches."""
         action = self.task.actions[index]
         stated = sharpen_all(action.precondition, self.grids)
         precondition = self.simplified(stated, box)
@@ -385,3 +389,8 @@ def inequalities(leaf: Literal | Comparison) -> list[Linear]:
     if isinstance(leaf, Literal):
         return [Linear.of(leaf.variable) - 1 if leaf.positive else -Linear.of(leaf.variable)]
     return [leaf.expression, -leaf.expression] if leaf.relation == "=" else [leaf.expression]
+
+
+def is_strict(condition: Condition) -> bool:
+    """Return whether the condition is a strict comparison, which remains only where there is no grid."""
+    return isinstance(condition, Comparison) and condition.relation == ">"

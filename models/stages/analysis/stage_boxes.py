@@ -44,6 +44,11 @@ class Stage:
     is_forced: bool = False
     """Whether every plan visits the stage."""
 
+    @property
+    def has_sure_exit(self) -> bool:
+        """Whether every plan visits the stage, and leaves it by a tick."""
+        return self.is_forced and self.final is None
+
 
 def find_stages(folder: Folder, clock: Clock, cap: Number | None, limits: Limits) -> list[Stage]:
     """Return the stages through which a plan can pass, in order. The list is empty if there is no plan.

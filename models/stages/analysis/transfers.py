@@ -69,7 +69,8 @@ def _useful_parcels(
         need, least = needs.get((place, 1)), min(stage.start[place].lower, 0)
         if isinstance(need, float) or isinstance(least, float):
             return None
-        total += 0 if need is None else max(0, math.ceil(divide(need - least, size)))
+        # A place that starts below 0 swallows parcels before it can pass one on.
+        total += math.ceil(divide(max(need or 0, 0) - least, size))
     return None if isinstance(used, float) else total + used // size
 
 

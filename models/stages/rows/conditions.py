@@ -1,28 +1,24 @@
-"""Rows that make a stage's moves and ticks respect their conditions.
+"""Rows that make a stage's inner moves, those that leave the clock alone, respect their conditions.
 
-A tick runs once, on the stage's last state, so its precondition is stated exactly. An inner move may run at
-any time in the stage. Its condition must have held at some time, or else its count is 0:
-``make <= M * ready``, where ``M`` is the move's limit. A condition that only guards what the move uses up,
+Such a move may run at any time in the stage. Its condition must have held at some time, or else its count is
+0: ``make <= M * ready``, where ``M`` is the move's limit. A condition that only guards what the move uses up,
 such as ``room >= weight``, needs no row, since the bounds on the state say it already.
 """
 
-from collections import defaultdict
-from collections.abc import Sequence
 
 from ....tasks.bounds.interval import UNBOUNDED, End, Interval
-from ....tasks.describe import describe_condition, describe_expression
+from ....tasks.describe import describe_expression
 from ....tasks.linear import ZERO, And, Comparison, Condition, Linear, Literal, Or, conjuncts, variables_of
-from ....tasks.numbers import Number, common_divisor, divide
 from ..analysis.clock import is_consumption
 from ..analysis.folding import (
     COST,
     Move,
-    Terms,
     inequalities,
     interval_sum,
+    is_strict,
     only_value,
 )
-from .counts import Firing, StageCounts
+from .counts import StageCounts
 
 
 def require_inner_conditions(counts: StageCounts) -> dict[Linear, Linear]:
@@ -33,7 +29,13 @@ def require_inner_conditions(counts: StageCounts) -> dict[Linear, Linear]:
         if part is move.parts[0]:
             held = [] if counts.stage.is_forced else [counts.visited]
             for visited in held:
-                _only_if(counts, firing.times, firing.limit, visited, f"{counts.name(move)} needs its stage")
+                _only_if(
+                    counts,
+                    firing.times,
+                    firing.limit,
+                    visited,
+                    f"{counts.folder.task.actions[move.index].name} needs its stage @{counts.number}",
+                )
             held += _require(counts, firing.times, firing.limit, move.precondition, move)
         else:
             held = _require(counts, firing.times, firing.limit, part.condition, move)
@@ -47,38 +49,6 @@ def require_inner_conditions(counts: StageCounts) -> dict[Linear, Linear]:
         if variable := [guard for guard in held if guard.terms]:
             guards[firing.times] = variable[-1]
     return guards
-
-
-def require_tick_conditions(counts: StageCounts, firings: Sequence[Firing]) -> None:
-    """Add the rows by which the tick that is taken applies. Ticks that test one expression share a row."""
-    folder, states, program = counts.folder, counts.states, counts.program
-    floors: dict[Terms, dict[Move, tuple[Linear, Number]]] = defaultdict(dict)
-    for tick, part, taken, *_ in firings:
-        for condition in conjuncts(tick.precondition) if part is tick.parts[0] else ():
-            if isinstance(condition, And | Or) or _is_strict(condition) or not taken.terms:
-                name = f"{counts.name(tick)} needs {describe_condition(condition, folder.task.variables)}"
-                states.require(condition, counts.end, 1 - taken, _step_last(name, counts))
-                continue
-            for expression in inequalities(condition):
-                is_variable = len(expression.terms) == 1
-                if not (
-                    is_variable and is_consumption(expression, tick, states.boxes[counts.end + 1], folder)
-                ):
-                    side = expression * divide(1, common_divisor(weight for _, weight in expression.terms))
-                    known = floors[side.terms].get(tick, (taken, -side.constant))
-                    floors[side.terms][tick] = taken, max(known[1], -side.constant)
-    is_certain = counts.stage.is_forced and counts.stage.final is None
-    for terms, by_tick in floors.items():
-        text = describe_expression(Linear(terms), folder.task.variables)
-        least = states.span(Linear(terms), counts.end).lower
-        if is_certain and len(by_tick) == len(counts.stage.ticks):
-            least = min(floor for _, floor in by_tick.values())
-        if isinstance(least, float):
-            program.note_gap(f"{text} has no lower bound for a big-M")
-            continue
-        lifts = Linear.combine([(max(floor - least, 0), taken) for taken, floor in by_tick.values()], least)
-        value = states.evaluate(Linear(terms), counts.end)
-        program.at_least_zero(value - lifts, f"tick needs {text} @{counts.number}")
 
 
 def require_implied_bounds(counts: StageCounts) -> None:
@@ -114,7 +84,7 @@ def _require(
         if isinstance(part, Comparison) and part.relation == "=" and not counts.is_steady(variables_of(part)):
             pieces = [folder.simplified(side >= 0, counts.stage.box) for side in inequalities(part)]
         for piece in pieces:
-            if isinstance(piece, Literal | Comparison) and not _is_strict(piece):
+            if isinstance(piece, Literal | Comparison) and not is_strict(piece):
                 box = counts.states.boxes[counts.end]
                 if all(is_consumption(side, move, box, folder) for side in inequalities(piece)):
                     continue
@@ -124,8 +94,7 @@ def _require(
                 counts.true_at_end.add((move, piece))
                 continue
             guards.append(_has_held(counts, piece, move if is_precondition else None))
-            name = f"{counts.name(move)} needs {describe_condition(piece, folder.task.variables)}"
-            _only_if(counts, count, limit, guards[-1], _step_last(name, counts))
+            _only_if(counts, count, limit, guards[-1], counts.name_of_need(move, piece))
     return guards
 
 
@@ -174,6 +143,7 @@ def _has_held(counts: StageCounts, condition: Condition, before: Move | None) ->
 
 
 def _only_if(counts: StageCounts, count: Linear, limit: End, guard: Linear, name: str) -> None:
+    """Add ``count <= limit * guard``, or record that the row lacks a big-M if the limit is infinite."""
     if guard == ZERO:
         counts.program.at_least_zero(-count, name)
     elif not isinstance(limit, float):
@@ -181,12 +151,3 @@ def _only_if(counts: StageCounts, count: Linear, limit: End, guard: Linear, name
     elif counts.program.span(guard).lower < 1:
         reason = f"{name.rpartition(' @')[0]}, but has no limit on its runs for a big-M"
         counts.program.without_big_m(-count, guard, name, reason)
-
-
-def _is_strict(condition: Condition) -> bool:
-    return isinstance(condition, Comparison) and condition.relation == ">"
-
-
-def _step_last(name: str, counts: StageCounts) -> str:
-    """Return the name with the stage's number at its end, where files expect it."""
-    return f"{name.replace(f' @{counts.number}', '')} @{counts.number}"

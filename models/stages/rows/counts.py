@@ -1,5 +1,8 @@
 """The counts of one stage's moves, and the sums and products by which their effects add up.
 
+A *move* is an action simplified for the stage, and an *inner* one leaves the clock alone. A *part* is one of
+a move's effects, and a *firing* is a part together with the count of how often it fires.
+
 An increment ``x += 3`` that runs ``n`` times adds ``3 n``. An increment that reads the state needs the sum of
 what it reads over those runs, which lies in ``n`` times its range. Where there is at most one run, and the
 model has the state before it, as for a tick, that sum is an exact product (McCormick's rows).
@@ -12,10 +15,9 @@ from typing import NamedTuple
 from ....tasks.bounds.interval import End, Interval
 from ....tasks.bounds.result import grid_of
 from ....tasks.describe import describe_condition, describe_expression
-from ....tasks.linear import TRUE, ZERO, Condition, Linear, Literal
-from ....tasks.numbers import Number, divide
+from ....tasks.linear import TRUE, Condition, Linear, Literal
+from ....tasks.numbers import Number
 from ..analysis.folding import (
-    COST,
     EMPTY,
     Folder,
     Move,
@@ -26,7 +28,7 @@ from ..analysis.folding import (
     with_constants,
 )
 from ..analysis.stage_boxes import Stage, total_step
-from .program import ONE, Program, Total
+from .program import Program, Total
 from .states import States
 
 
@@ -66,7 +68,6 @@ class StageCounts:
         """The conditions that the rows make true at the stage's end if the move runs."""
         self._steps: dict[Linear, list[tuple[Firing, Interval]]] = {}
         self._sums: dict[tuple[tuple[int, ...], Condition, Terms], Linear] = {}
-        self._hinges: dict[Linear, tuple[Linear, str]] = {}
         self._effects: dict[Move, list[Firing]] = defaultdict(list)
         self.by_value: dict[tuple[tuple[tuple[int, ...], Condition], int], dict[Number, Linear]] = {}
         """For a firing's key and a fluent, the count of the firings at each value, if it is split."""
@@ -77,7 +78,13 @@ class StageCounts:
             self._add_shared_effect(effects)
 
     def name(self, move: Move) -> str:
+        """Return the action's name with the stage's number, for the names of columns and rows."""
         return f"{self.folder.task.actions[move.index].name} @{self.number}"
+
+    def name_of_need(self, move: Move, condition: Condition) -> str:
+        """Return the name of a row by which the move needs the condition."""
+        text = describe_condition(condition, self.folder.task.variables)
+        return f"{self.folder.task.actions[move.index].name} needs {text} @{self.number}"
 
     def effects_of(self, move: Move) -> Sequence[Firing]:
         """Return the firings of those of an inner move's conditional effects that it shares with no other."""
@@ -108,7 +115,7 @@ class StageCounts:
                 rest = self.total(firing, amount - Linear(((variable, weight),)))
                 return rest + Linear.combine(shares.items()) * weight
         if firing.limit == 1 and self.is_steady(variable for variable, _ in amount.terms):
-            return self._product([firing], amount, self.start)
+            return self.product([firing], amount, self.start)
         self.program.note_gap(
             f"an effect of {self.folder.task.actions[firing.move.index].name} reads the state"
         )
@@ -121,52 +128,6 @@ class StageCounts:
             return firing.times * amount.constant
         terms, factor = normalised(amount)
         return self._sum([firing], Linear(terms), text)[0] * factor + firing.times * amount.constant
-
-    def add_ticks(self) -> list[Firing]:
-        """Add a binary for each tick and for each of its conditional effects, and return their firings."""
-        program, stage = self.program, self.stage
-        is_sure = len(stage.ticks) == 1 and stage.is_forced and stage.final is None
-        firings = []
-        for tick in stage.ticks:
-            meaning = Total(self.number, (tick.index,))
-            self.runs[tick] = program.decision(f"do {self.name(tick)}", meaning, Interval(int(is_sure), 1))
-            taken = ONE if is_sure else self.runs[tick]
-            firings.append(Firing(tick, tick.parts[0], taken, 1, (tick.index,)))
-            for position, part in enumerate(tick.parts[1:], 1):
-                if is_sure and (hinge := self._hinge(tick, part)) is not None:
-                    firings.append(hinge)
-                    continue
-                fired = holds = self.states.truth(part.condition, self.end)
-                if not is_sure:
-                    name = f"effect {position} of {self.name(tick)}"
-                    fired = program.decision(name, meaning._replace(when=part.condition), Interval(0, 1))
-                    for row in (taken - fired, holds - fired, fired + 1 - taken - holds):
-                        program.at_least_zero(row, name)
-                firings.append(Firing(tick, part, fired, 1, (tick.index,)))
-        for amount, (excess, name) in self._hinges.items():
-            rest = excess - self.states.evaluate(amount, self.end)
-            if -amount not in self._hinges:
-                program.at_least_zero(rest, name)
-            elif amount.terms[0][1] > 0:  # a surplus and a shortage, as in stock = held - owed
-                program.equal_zero(rest - self._hinges[-amount][0], name)
-        staying = self.visited - Linear.sum(f.times for f in firings if f.part.condition == TRUE)
-        if stage.final is None:
-            program.equal_zero(staying, f"one tick @{self.number}")
-        else:
-            program.at_least_zero(staying, f"at most one tick @{self.number}")
-        return firings
-
-    def tick_step(self, firings: Sequence[Firing], variable: int) -> Linear:
-        """Return what the tick adds to the variable. Ticks whose increments read alike share one product."""
-        alike: dict[tuple[Condition, Terms], list[Firing]] = defaultdict(list)
-        steps = []
-        for firing in firings:
-            increment = firing.part.increments[variable]
-            steps.append(firing.times * increment.constant)
-            if increment.terms:
-                alike[firing.part.condition, increment.terms].append(firing)
-        steps += [self._product(group, Linear(terms), self.end) for (_, terms), group in alike.items()]
-        return Linear.sum(steps)
 
     def _add_move(self, move: Move, limit: End, shared: Container[Condition]) -> None:
         """Add the counts of the move and of its effects, except for those whose conditions are ``shared``."""
@@ -185,6 +146,7 @@ class StageCounts:
             self._add_firing(Firing(move, part, fired[part.condition], limit, (move.index,)))
 
     def _add_firing(self, firing: Firing) -> None:
+        """Record the firing, also under its move and under each variable that it changes."""
         self.firings.append(firing)
         if firing.part.condition != TRUE and len(firing.actions) == 1:
             self._effects[firing.move].append(firing)
@@ -192,7 +154,7 @@ class StageCounts:
             self.changers[variable].append(firing)
 
     def _first_times(self) -> dict[Condition, list[tuple[Move, Part]]]:
-        """Return the effects that several moves share, and that only the first of them to run fires.
+        """Return, by their condition, the effects that several moves share and that fire only once.
 
         ``(when (not (open ?b)) (and (open ?b) (increase (total-cost) 9)))`` is one. It needs just one count.
         Along a route it matters where the effect fires, so nothing is shared there.
@@ -221,6 +183,7 @@ class StageCounts:
         return shared
 
     def _add_shared_effect(self, effects: Sequence[tuple[Move, Part]]) -> None:
+        """Add one binary for an effect that several moves share, which fires only if one of them runs."""
         move, part = effects[0]
         actions = tuple(move.index for move, _ in effects)
         name = (
@@ -228,34 +191,11 @@ class StageCounts:
         )
         fired = self.program.decision(name, Total(self.number, actions, when=part.condition), Interval(0, 1))
         self.program.at_least_zero(Linear.sum(self.runs[move] for move, _ in effects) - fired, name)
-        self._add_firing(Firing(move, part, fired, 1, actions))
-
-    def _hinge(self, tick: Move, part: Part) -> Firing | None:
-        """Return a firing for a sure tick's effect that only costs ``max(0, amount)``, as a shortage does.
-
-        Such a cost is convex, so it needs two rows and no binary. The firing's count is the cost itself.
-        """
-        folder, amount = self.folder, part.increments.get(COST, ZERO)
-        if not amount.terms or any(v in folder.read or a != amount for v, a in part.increments.items()):
-            return None
-        otherwise = folder.narrowed(folder.negated(part.condition), tick.box)
-        if (
-            otherwise is None
-            or folder.span(amount, otherwise).upper > 0
-            or folder.span(amount, part.box).lower < 0
-        ):
-            return None
-        size = max(normalised(amount)[1], -normalised(amount)[1])
-        if amount * divide(1, size) in self._hinges:
-            return None
-        name = f"effect {tick.parts.index(part)} of {self.name(tick)}"
-        meaning = Total(self.number, (tick.index,), amount, part.condition)
-        within = folder.span(amount, part.box).hull(Interval(0, 0))
-        cost = self.program.quantity(f"cost of {name}", meaning, within, grid_of(amount, folder.grids))
-        self._hinges[amount * divide(1, size)] = cost * divide(1, size), f"cost of {name}"
-        return Firing(
-            tick, part._replace(increments=dict.fromkeys(part.increments, ONE)), cost, 1, (tick.index,)
-        )
+        # Any of the moves may be the first, so the effect can fire wherever one of them does.
+        box = dict(part.box)
+        for _, other in effects:
+            box = {d: interval.hull(other.box.get(d, self.stage.box[d])) for d, interval in box.items()}
+        self._add_firing(Firing(move, part._replace(box=box), fired, 1, actions))
 
     def _box(self, firing: Firing, amount: Linear) -> Mapping[int, Interval]:
         """Return the box in which the part fires, with the amount's variables even if it ignores them."""
@@ -282,12 +222,12 @@ class StageCounts:
             self.program.confine(self._sums[key], each, Linear.sum(f.times for f in firings), name)
         return self._sums[key], name
 
-    def _product(self, firings: Sequence[Firing], amount: Linear, point: int) -> Linear:
+    def product(self, firings: Sequence[Firing], amount: Linear, point: int) -> Linear:
         """Return the amount at the point if one of the firings happens, and 0 if none does."""
         fired = Linear.sum(firing.times for firing in firings)
         value = self.states.evaluate(amount, point)
         sure_ticks = {f.move for f in firings if f.part.condition == TRUE and f.move in self.stage.ticks}
-        if self.stage.is_forced and self.stage.final is None and 0 < len(sure_ticks) == len(self.stage.ticks):
+        if self.stage.has_sure_exit and 0 < len(sure_ticks) == len(self.stage.ticks):
             return value
         if not value.terms:
             return fired * value.constant

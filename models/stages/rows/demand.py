@@ -76,12 +76,14 @@ def _limit_surplus(counts: StageCounts, stock: Linear, guards: Guards) -> None:
     """Add a row for each of several producers in one stage, if nothing in the stage uses the stock up."""
     steps, floor = counts.steps_of(stock), _least(counts, stock, counts.start)
     gains, needed = _gains(counts, stock), _least(counts, stock, counts.end)
-    if len(steps) < 2 or gains is None or floor is None or needed is None or len(gains) < len(steps):
+    if len(steps) < 2 or any(step.lower < 0 for _, step in steps):
+        return
+    if gains is None or floor is None or needed is None:
         return
     surplus = counts.states.evaluate(stock, counts.end) - needed
     for firing, step in steps:
         if firing.times in guards and step.lower == step.upper and needed - floor > 0:
-            gain = gains[firing.times]
+            gain = finite(step.lower) or 0
             if divide(needed - floor, gain) < firing.limit:
                 row = surplus + guards[firing.times] * (needed - floor) - firing.times * gain
                 counts.program.at_least_zero(row, f"surplus of {counts.name(firing.move)}", is_cut=True)
@@ -89,16 +91,20 @@ def _limit_surplus(counts: StageCounts, stock: Linear, guards: Guards) -> None:
 
 def _gains(counts: StageCounts, stock: Linear) -> dict[Linear, Number] | None:
     """Return the most that one run adds, for the count of each firing that can raise the stock."""
-    gains = {firing.times: finite(step.upper) for firing, step in counts.steps_of(stock) if step.upper > 0}
-    known = {times: gain for times, gain in gains.items() if gain is not None}
-    return known if len(known) == len(gains) else None
+    gains: dict[Linear, Number] = defaultdict(int)
+    for firing, step in counts.steps_of(stock):
+        if (most := finite(step.upper)) is None:
+            return None
+        if most > 0:
+            gains[firing.times] += most
+    return gains
 
 
 def _after(counts: StageCounts, stock: Linear) -> tuple[Number, Number] | None:
     """Return the least that the stage takes from the stock, and the least that is then left."""
     stage, ((variable, sign),) = counts.stage, stock.terms
     steps = [tick.changes[variable].step if variable in tick.changes else (0, 0) for tick in stage.ticks]
-    if not stage.is_forced or stage.final is not None:
+    if not stage.has_sure_exit:
         steps.append((0, 0))
     losses = [finite(-sign * step[sign > 0]) for step in steps]
     left = _least(counts, stock, counts.end + bool(stage.ticks))

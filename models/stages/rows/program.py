@@ -130,6 +130,7 @@ class Program:
             self._require(Row(expression, False, name, self.point, is_cut))
 
     def equal_zero(self, expression: Linear, name: str) -> None:
+        """Require ``expression = 0``, unless the domains already ensure it."""
         if self.span(expression) != (0, 0):
             self._require(Row(expression, True, name, self.point))
 
@@ -172,12 +173,14 @@ class Program:
         return model
 
     def _add(self, variable: ModelVariable, meaning: Meaning) -> Linear:
+        """Add the variable as a column, and return it as an expression."""
         self.columns.append(Column(variable, meaning, self.point))
         self.domains.append(variable.domain)
         self.grids.append(None if variable.sort is Sort.REAL else WHOLE)
         return Linear.of(len(self.columns) - 1)
 
     def _require(self, row: Row) -> None:
+        """Add the row unless it is there already. If it has one column, tighten that column's domain."""
         if row[:2] in self._written:
             return
         self._written.add(row[:2])

@@ -37,6 +37,7 @@ class Route(NamedTuple):
 
     @property
     def drives(self) -> list[Move]:
+        """The moves that go from one place to another."""
         return [move for move, place in self.source.items() if self.target[move] != place]
 
 
@@ -143,6 +144,7 @@ def _achievements(counts: StageCounts, route: Route) -> list[int]:
 
 
 def _add_flow(counts: StageCounts, route: Route, cargo: Linear) -> None:
+    """Add the cargo's sum on each drive, and its balance at each place of the route."""
     folder, states, program = counts.folder, counts.states, counts.program
     is_fluent = not folder.is_proposition(cargo.terms[0][0])
     text = describe_expression(cargo, folder.task.variables) if is_fluent else "achievements"

@@ -202,7 +202,7 @@ class States:
         self._choices[variable, point] = choices
 
     def _at_least_zero(self, expression: Linear, point: int, escape: Linear, name: str) -> None:
-        """The big-M is the most by which the expression can fall short of 0 in the point's box."""
+        """Add ``expression >= 0`` unless the escape is positive. The point's box gives the big-M."""
         value = self.evaluate(expression, point)
         least = self.span(expression, point).lower
         if escape == ZERO:

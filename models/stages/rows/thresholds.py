@@ -39,8 +39,10 @@ def add_threshold_rows(counts: StageCounts) -> None:
         for sign in () if counts.folder.is_proposition(dimension) else (1, -1):
             quantity = counts.folder.forms[dimension] * sign
             cases = [case for move in moves for case in _cases(counts, move, dimension, sign)]
-            losses = {f.times: finite(-step.lower) for f, step in counts.steps_of(quantity) if step.lower < 0}
-            known = [(loss, times) for times, loss in losses.items() if loss is not None]
+            losses = [
+                (finite(-step.lower), f.times) for f, step in counts.steps_of(quantity) if step.lower < 0
+            ]
+            known = [(loss, times) for loss, times in losses if loss is not None]
             if cases and len(known) == len(losses):
                 _add_rows(counts, quantity, cases, Linear.combine(known))
 
@@ -64,9 +66,10 @@ def _cases(counts: StageCounts, move: Move, dimension: int, sign: int) -> Iterat
 
 
 def _add_rows(counts: StageCounts, quantity: Linear, cases: list[_Case], lost: Linear) -> None:
-    """The runs below a threshold fit between the start and it, and those above between it and the end.
+    """Add a row for each threshold of the cases.
 
-    What other moves take away, ``lost``, can be covered again.
+    The runs below a threshold fit between the start and it, and those above between it and the end. What
+    other moves take away, ``lost``, can be covered again.
     """
     states, whole = counts.states, counts.folder.span(quantity, counts.stage.box)
     text = describe_expression(quantity, counts.folder.task.variables)

@@ -110,6 +110,7 @@ def split_ticks(counts: StageCounts, firings: Sequence[Firing], variable: int) -
 
 
 def _can_split(counts: StageCounts, firings: Sequence[Firing], variable: int) -> bool:
+    """Return whether each firing sees few values of the fluent, and changes it by that value alone."""
     grid = counts.folder.grids[variable]
     return all(
         values_in(firing.part.box[variable], grid, _MOST_SPLIT_COUNTS)

@@ -67,6 +67,7 @@ class StageGhosts:
         return ghost
 
     def _flag(self, number: int) -> Linear:
+        """Return a new ghost that turns from 0 to 1 when a tick ends or skips the stage."""
         flag = self._log.new_ghost(f"passed stage {number}")
         self._log.lemma(flag >= 0)
         self._log.lemma(flag <= 1)
@@ -86,13 +87,14 @@ class StageGhosts:
         return self._log.define(ghost, updates)
 
     def _column_ghost(self, column: Column, number: int) -> Linear:
+        """Return a new ghost for the column, which gets its value in that stage."""
         ghost = self._new(column.variable.name, number, column.variable.sort is not Sort.REAL)
         if column.variable.may_be_real:
             self._log.amounts.add(ghost.terms[0][0])
         return ghost
 
     def _total(self, column: Column, meaning: Total) -> Linear:
-        """A count with a pruned limit stops there, and so counts the runs that the model keeps."""
+        """Return the ghost for a count or a sum. A count with a pruned limit stops at that limit."""
         stage, ghost, when = (
             self._derivation.stages[meaning.stage],
             self._column_ghost(column, meaning.stage),
@@ -110,7 +112,11 @@ class StageGhosts:
         )
 
     def _value(self, column: Column, meaning: Value) -> Linear | None:
-        """A truth value is copied as the stage ends. At its start it is the same, or the model has none."""
+        """Return the ghost that copies a state's value as its stage ends, or None if none can.
+
+        In the last stage it is the value itself. A truth value at a stage's start is also copied at the end,
+        which is right where the stage does not change it. Elsewhere the checker rejects the certificate.
+        """
         point, amount, when = meaning
         number = point // 2 if when != TRUE else (point - 1) // 2
         if number == self.last:
