@@ -5,7 +5,6 @@ Such a move may run at any time in the stage. Its condition must have held at so
 such as ``room >= weight``, needs no row, since the bounds on the state say it already.
 """
 
-
 from ....tasks.bounds.interval import UNBOUNDED, End, Interval
 from ....tasks.describe import describe_expression
 from ....tasks.linear import ZERO, And, Comparison, Condition, Linear, Literal, Or, conjuncts, variables_of
