@@ -65,11 +65,11 @@ class _Row(NamedTuple):
 
 
 # These take a moment, and may settle the task alone.
-_AT_ONCE = Claim(share=3, head_start=0.1, rank=-1)
+_AT_ONCE = Claim(share=6, head_start=0.1, rank=-1)
 # It finds most plans, and nearly all the good ones.
 _SCHEDULES = Claim(share=6, fraction_without_plan=0.4, head_start=0.4, rank=0)
 # Compiled search finds first plans for large tasks, but it does not see which actions can overlap.
-_FIRST_PLAN = Claim(share=0.4, fraction_without_plan=0.45, head_start=0.1, rank=1)
+_FIRST_PLAN = Claim(share=1.5, fraction_without_plan=0.45, head_start=0.1, rank=1)
 _PROOF = Claim(share=4, leading_share=6)
 # A load seldom settles a task that has timers, but it gives the best bounds for large ones.
 _LOADS = Claim(share=1.2, leading_share=2, head_start=-0.05)
