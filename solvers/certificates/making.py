@@ -38,8 +38,8 @@ _FEW_CELLS = 60_000
 """A table of this size is made in a moment, and needs no lookups."""
 _MOST_COUNTED_ACTIONS = 1000
 """With more, Z3 rarely finishes the integer reasoning on the state equation."""
-_MOST_CUT_STATES = 100_000
-"""Listing the cuts is far slower than the compiled search, so for more states it is a last resort."""
+_FEW_STATES = 100_000
+"""A search of this size is soon repeated in Python. For a larger one, listing its cuts is a last resort."""
 _BISECTIONS = 6
 """Attempts at a lower bound. Each has half of the time that is left."""
 _FIRST_ROUND_SECONDS, _GROWTH = 30, 10
@@ -165,25 +165,29 @@ def _methods(question: Question, witness: Witness | None) -> Iterator[Slot[_Meth
         if question.cost is None:
             yield Slot(partial(_spacer, question), 0.1, 2)
 
-    if (
-        is_countable
-        and not isinstance(witness, StageWitness)
-        and Outline(question.task, question.bounds).is_promising
-    ):
-        yield Slot(stages, 0.4)  # another engine may only have been a little quicker
+    # A* or operator counting may only have been a little quicker than the stage model.
+    may_have_stages = is_countable and not isinstance(witness, StageWitness)
+    is_short_search = search is not None and search.stored <= _FEW_STATES
+    if may_have_stages and not is_short_search:
+        yield Slot(partial(_if_promising, question, stages), 0.4)
     if counts:
         yield Slot(counting, 0.85 if counts.has_macros else 0.7)
     yield Slot(partial(part_certificates, question), 0.4)
     if not counts and not search:
         yield Slot(counting, 0.2, 5)
+
+    heuristics = search.heuristics if search else ()
     cuts = partial(landmark_certificates, question, is_stubborn=search is None or search.uses_stubborn_sets)
-    is_by_cuts = search is not None and "lmcut" in search.heuristics and search.stored <= _MOST_CUT_STATES
+    is_by_cuts = is_short_search and "lmcut" in heuristics and "pdb" not in heuristics
+    is_blind = heuristics == ("blind",)
     if is_by_cuts:
-        yield Slot(cuts, 0.5)
-    is_blind = search is not None and search.heuristics == ("blind",)
+        yield Slot(cuts, 0.6)
     if is_blind:
         yield Slot(searches.plain, 0.5)
     yield Slot(searches.guided, 0.55)
+
+    if may_have_stages and is_short_search:
+        yield Slot(partial(_if_promising, question, stages), 0.4)
     if not counts:
         yield Slot(counting, 0.6)
     if not is_blind:
@@ -191,6 +195,12 @@ def _methods(question: Question, witness: Witness | None) -> Iterator[Slot[_Meth
     if not is_by_cuts:
         yield Slot(cuts, 0.6)
     yield Slot(partial(_spacer, question), 0.9)
+
+
+def _if_promising(question: Question, stages: _Method, deadline: float) -> Iterator[Certificate]:
+    """Yield the candidates of the stage model, if the task has the structure that it is meant for."""
+    if Outline(question.task, question.bounds).is_promising:
+        yield from stages(deadline)
 
 
 def _sums(question: Question, deadline: float) -> Iterator[Certificate]:

@@ -115,7 +115,8 @@ class Searches:
             patterns.update(*[pair for pairs in swaps for pair in pairs if patterns.intersection(pair)])
         wanted = [~self._exceeds_bound, *hopes]
         is_stubborn = self._witness is not None and self._witness.uses_stubborn_sets
-        if is_stubborn:  # they can only use conditions on "=" columns
+        # Stubborn sets can only use conditions on "=" columns, but dominance is seldom worth giving up.
+        if self._witness is not None and is_stubborn and not self._witness.uses_dominance:
             patterns.update(variable for variable in variables if variable < len(task.variables))
         columns = ordered_columns(self._system, variables, [question.bad, *wanted], patterns)
         first = len(lemmas) + len(tables) + 1
