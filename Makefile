@@ -37,8 +37,9 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "boxplan needs Python 3.11 or later: try make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 
-# Compiling the search kernels now spares the first search the wait.
-WARM_UP := $(BIN)/boxplan warm-up
+# Compiling the bytecode and the search kernels now spares every command, and the first search, the wait.
+SOURCE := api tasks models translators solvers experiments scripts
+WARM_UP := $(BIN)/python -m compileall -q $(SOURCE) && $(BIN)/boxplan warm-up
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
