@@ -195,7 +195,8 @@ def negation(condition: Condition) -> Condition:
 def holds(condition: Condition, values: Values) -> bool:
     """Return whether the condition is true of the values."""
     if isinstance(condition, Literal):
-        return (values[condition.variable] != 0) == condition.positive
+        # As ``as_comparison`` has it. That matters at a row, which may bound a proposition by any number.
+        return values[condition.variable] >= 1 if condition.positive else values[condition.variable] <= 0
     if isinstance(condition, Comparison):
         return stands_in(condition.expression.value(values), condition.relation)
     if isinstance(condition, And):

@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache, partial
+from itertools import product
 
 from ..failures import Unsupported
 from ..formulas import Number
@@ -17,7 +19,7 @@ from .syntax import (
     Schema,
     junction,
 )
-from .vocabulary import Scope, Vocabulary, as_number
+from .vocabulary import Scope, Vocabulary, as_number, similar_names
 from .words import Form, read_forms, unsupported
 
 _Sections = dict[str, list[list[Form]]]
@@ -33,6 +35,7 @@ def parse_problem(domain_text: str, problem_text: str, never: str | None = None)
     """Return the task of two PDDL texts. ``never`` is a condition that replaces the goal and the metric."""
     domain_name, domain = _definition(domain_text, "domain", _DOMAIN_SECTIONS)
     problem_name, problem = _definition(problem_text, "problem", _PROBLEM_SECTIONS)
+    _refuse_hidden_sections(domain, problem)
     vocabulary = _vocabulary(domain, problem)
     actions = tuple(_action(vocabulary, body) for body in domain[":action"])
     if len({action.name for action in actions}) < len(actions):
@@ -81,6 +84,15 @@ def _definition(text: str, kind: str, keywords: str) -> tuple[str, _Sections]:
                 sections[str(form[0])].append(form[1:])
             return name, sections
     raise Unsupported(f"a {kind} file that is not one `(define ({kind} NAME) …)`")
+
+
+def _refuse_hidden_sections(domain: _Sections, problem: _Sections) -> None:
+    """Raise Unsupported if an ignored section holds a list, as when a late parenthesis hides others."""
+    for form in _joined(domain[":requirements"] + problem[":requirements"] + problem[":domain"]):
+        if not isinstance(form, str):
+            raise unsupported("a list inside :requirements or :domain", form)
+    if any(len(section) != 1 for section in problem[":domain"]):
+        raise Unsupported("a :domain that is not one name")
 
 
 def _joined(sections: Sequence[list[Form]]) -> list[Form]:
@@ -154,8 +166,27 @@ def _initial_state(vocabulary: Vocabulary, forms: list[Form]) -> tuple[dict[Atom
                     true_atoms[atom] = None
     if not false_atoms.isdisjoint(true_atoms):
         raise Unsupported("an atom that :init makes both true and false")
+    _refuse_misspelt_facts(vocabulary, forms, {*true_atoms, *false_atoms, *values})
     values.setdefault(_TOTAL_COST, 0)
     return true_atoms, values
+
+
+def _refuse_misspelt_facts(vocabulary: Vocabulary, forms: list[Form], given: set[Atom]) -> None:
+    """Raise Unsupported if a fact has an undeclared name, and a similar declared name lacks that fact.
+
+    A proof should not rest on a typing slip. Any other fact with an undeclared name is only left out.
+    """
+    symbols = {*vocabulary.predicates, *vocabulary.functions}
+    similar_symbols = cache(partial(similar_names, declared=symbols))
+    similar_objects = cache(partial(similar_names, declared=vocabulary.objects))
+    for form in forms:
+        inner = form[1] if form[0] in ("=", "not") and len(form) > 1 else form
+        name, *arguments = [inner] if isinstance(inner, str) else map(str, inner)
+        options = [[name] if name in symbols else similar_symbols(name)]
+        options += [[word] if word in vocabulary.objects else similar_objects(word) for word in arguments]
+        is_stray = name not in symbols or not vocabulary.objects.keys() >= set(arguments)
+        if is_stray and (name.startswith(":") or not all(meant in given for meant in product(*options))):
+            raise unsupported("a fact with an undeclared name that may be misspelt", form)
 
 
 def _ground_atom(vocabulary: Vocabulary, arities: dict[str, int], form: Form) -> Atom | None:

@@ -2,7 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from difflib import get_close_matches
 from fractions import Fraction
 from functools import reduce
 from itertools import count
@@ -36,6 +37,11 @@ _KEYWORDS = {"and", "or", "not", "imply", "forall", "exists", "when", *_OPPOSITE
 def as_number(form: Form) -> Number | None:
     """Return the exact value of a number such as ``-3``, ``0.1`` or ``2.5e-05``, or else None."""
     return simplest(Fraction(form)) if isinstance(form, str) and _NUMBER.fullmatch(form) else None
+
+
+def similar_names(name: str, declared: Iterable[str]) -> list[str]:
+    """Return up to three declared names of which an undeclared one may be a misspelling."""
+    return get_close_matches(name, declared, n=3, cutoff=0.7)
 
 
 def typed_list(forms: Sequence[Form]) -> Iterator[tuple[Form, list[str]]]:
@@ -96,6 +102,7 @@ class Vocabulary:
         for name, types in typed_list(forms):
             if len(types) > 1:
                 raise unsupported("`either` as the type of an object", name)
+            self._refuse_misspelt(types)
             self.objects.setdefault(_name(name), set()).update(types)
 
     def declare_symbols(self, arities: dict[str, int], forms: Sequence[Form]) -> None:
@@ -109,9 +116,20 @@ class Vocabulary:
         if arities is self.functions and "object" in forms:
             raise unsupported("a function whose value is an object", list(forms))
 
+    def _refuse_misspelt(self, types: Sequence[str]) -> None:
+        """Raise Unsupported for an undeclared type that is like a declared one.
+
+        Any other is a type of its own.
+        """
+        declared = {"object", *self._parents}.union(*self._parents.values())
+        for name in types:
+            if name not in declared and similar_names(name, declared):
+                raise unsupported("an undeclared type that may be misspelt", name)
+
     def _objects_of(self, types: Sequence[str]) -> dict[str, None]:
         """Return the objects that have one of the types, or a subtype of one."""
         if tuple(types) not in self._members:
+            self._refuse_misspelt(types)
             below = set(types)
             while more := {name for name, parents in self._parents.items() if parents & below} - below:
                 below |= more

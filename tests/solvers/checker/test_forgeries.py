@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import replace
+from fractions import Fraction
 
 import pytest
 import z3
@@ -15,7 +16,7 @@ from boxplan.solvers.certificates.writing import certificate_text
 from boxplan.solvers.drafts.format import Ghost, Inference, Stage, Table, Update, variable_names
 from boxplan.tasks.congruence import Congruence
 from boxplan.tasks.inputs.errors import InputError
-from boxplan.tasks.linear import FALSE, ZERO, Linear
+from boxplan.tasks.linear import FALSE, ZERO, Linear, Literal
 from boxplan.tasks.task import Action, Effect, Task, Variable
 
 X, Y, COST, _, _, EXTRA = map(Linear.of, range(6))
@@ -156,6 +157,17 @@ def test_no_forgery_with_a_false_claim_is_accepted(rule, long):
 def test_circular_and_ill_formed_arguments_are_named(parts, obligation):
     verdict = check(climb(), replace(bound(extra=["lookup h"], **parts), cost=5))
     assert (verdict.status, verdict.obligation) == ("rejected", obligation)
+
+
+@pytest.mark.parametrize("cell", [-1, Fraction(-1, 2), 0, Fraction(1, 2), 1, 2])
+@pytest.mark.parametrize("side", [-1, 0, 1])
+@pytest.mark.parametrize("start", [0, 1])
+def test_a_row_may_bound_a_proposition_by_any_number(start, side, cell):
+    finish = Action("(finish)", Literal(0, bool(start)), Effect(adds=(1,)))
+    task = Task("one step", (Variable("p", True, start), Variable("done", True, 0)), (finish,), Literal(1))
+    certificate = Certificate(variable_names(task), (), Table(((0, side), (1, 0)), [(cell, 0)]))
+    for accelerations in (True, False):
+        assert check(task, certificate, accelerations=accelerations).status == "rejected"
 
 
 def test_rows_beyond_machine_words_are_exact():

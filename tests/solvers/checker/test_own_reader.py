@@ -273,6 +273,21 @@ def test_a_typographic_dash_is_not_taken_for_an_object(dash):
     assert "é" in parse_problem(BAGS, TWO_BALLS.replace("a b -", "a b É -")).objects
 
 
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("(next n2 n3)", "(nxet n2 n3)"),
+        ("n3 - number", "n3 - numbre"),
+        ("(:domain bags) (:objects a b - room n0 n1 n2 n3 - number)", "(:domain bags (:objects a b - room))"),
+        ("(count b n0))", "(count b n0) (:metric minimize total-time))"),
+    ],
+)
+def test_no_proof_rests_on_a_slip_in_the_files(old, new):
+    parse_problem(BAGS, TWO_BALLS.replace("(next n2 n3)", "(next n2 n3) (nxet n2 n3) (weather)"))
+    with pytest.raises(Unsupported):
+        parse_problem(BAGS, TWO_BALLS.replace(old, new))
+
+
 def test_damaged_files_are_read_or_refused():
     """With a word left out or doubled, the reader raises nothing but Unsupported."""
     rng, outcomes = random.Random(0), set()
