@@ -22,7 +22,19 @@ from typing import NamedTuple
 from ...tasks.bounds.interval import UNBOUNDED, End, Interval, value_range
 from ...tasks.bounds.result import Bounds
 from ...tasks.inputs.errors import InputError
-from ...tasks.linear import FALSE, TRUE, ZERO, Condition, Linear, Literal, any_of, conjuncts, implies, negate
+from ...tasks.linear import (
+    FALSE,
+    TRUE,
+    ZERO,
+    Condition,
+    Linear,
+    Literal,
+    any_of,
+    conjuncts,
+    implies,
+    negate,
+    variables_of,
+)
 from ...tasks.linear import substitute as substitute_all
 from ...tasks.numbers import Number, common_divisor, exact
 from ...tasks.plans.plan_files import words_of
@@ -143,6 +155,9 @@ def happenings_model(task: Task, bounds: Bounds, horizon: int) -> TimedEncoding:
     ``bounds`` are those of ``task``, which is the split relaxation. They give the domains of the fluents.
     """
     assert task.timed
+    for activity in task.timed.activities:
+        if task.timed.duration_variable in variables_of(activity.invariant):
+            raise InputError(f"a model cannot have {activity.name}, which reads its chosen duration over all")
     return _Builder(task, task.timed, bounds, horizon).encoding()
 
 

@@ -89,7 +89,8 @@ def _known_floor(timed: TimedTask, split: Relaxation, index: int) -> Linear:
     """Return an expression over the relaxation's variables that the activity's duration is never below."""
     activity = timed.activities[index]
     is_known = split.forgotten.isdisjoint(variable for variable, _ in activity.floor.terms)
-    return activity.floor if is_known else ZERO + activity.shortest
+    # Of overlapping copies the first sets the timer, but one that starts later may be shorter and end sooner.
+    return activity.floor if is_known and split.tokens.held[index] else ZERO + activity.shortest
 
 
 def _with_critical_path(timed: TimedTask, split: Relaxation) -> Relaxation:

@@ -12,7 +12,20 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..linear import FALSE, TRUE, ZERO, Comparison, Condition, Linear, all_of, any_of, conjuncts, negate
+from ..linear import (
+    FALSE,
+    TRUE,
+    ZERO,
+    Comparison,
+    Condition,
+    Linear,
+    Or,
+    all_of,
+    any_of,
+    conjuncts,
+    negate,
+    variables_of,
+)
 from ..linear import substitute as substitute_all
 from ..numbers import divide
 from ..pddl.grounding.grounder import ground
@@ -41,6 +54,7 @@ from .timed_task import Activity, TimedEvent, TimedTask
 _STARTED = "(started"
 _ROLE = re.compile(r";\w+")
 """Ends the name of a helping action. No name in a PDDL file has a semicolon."""
+_MOST_CASES = 4096
 _MOST_REMEMBERED = 8
 """Conditions that one ground action may carry from its start to its end. Each doubles its cases."""
 
@@ -237,11 +251,37 @@ class _Assembly:
         return Action(name, new.precondition, effect, new.conditional)
 
     def _cases(self, name: str) -> Iterator[Activity]:
-        """Yield the activity once for each way in which the conditions that it remembers can turn out."""
-        start, end = self._actions["start"][name], self._actions["end"][name]
+        """Yield the ground action as activities that remember nothing and have plain bounds on duration."""
         schema = self._timeline.durative[name[1:-1].split()[0].lower()]
+        found = (
+            (Action(name, needs, start.effect, start.conditional), end)
+            for start, end in self._remembered(name, schema)
+            for needs in self._by_duration(start.precondition)
+        )
+        cases = list(itertools.islice(found, _MOST_CASES + 1))
+        if len(cases) > _MOST_CASES:
+            raise schema.start.place.error(f"the duration of {name} has over {_MOST_CASES} cases")
+        for case, (start, end) in enumerate(cases, 1):
+            yield from self._activity(name, schema, start, end, case if len(cases) > 1 else 0)
+
+    def _by_duration(self, condition: Condition) -> Iterator[Condition]:
+        """Yield conditions whose disjunction is this one, and in which only conjuncts read the duration.
+
+        A duration such as 12 / speed is ground as one disjunct for each value of the speed.
+        """
+        parts = conjuncts(condition)
+        for position, part in enumerate(parts):
+            if isinstance(part, Or) and self._duration in variables_of(part):
+                for option in part.parts:
+                    yield from self._by_duration(all_of([*parts[:position], option, *parts[position + 1 :]]))
+                return
+        yield condition
+
+    def _remembered(self, name: str, schema: DurativeSchema) -> Iterator[tuple[Action, Action]]:
+        """Yield the start and the end for each way in which the remembered conditions can turn out."""
+        start, end = self._actions["start"][name], self._actions["end"][name]
         if not schema.memories:
-            yield from self._activity(name, schema, start, end, 0)
+            yield start, end
             return
         triggers: dict[int, Condition] = dict.fromkeys(read_by(end) & self._memories, FALSE)
         for effect in start.effects:
@@ -251,12 +291,12 @@ class _Assembly:
         if len(open_tests) > _MOST_REMEMBERED:
             complaint = f"effects at the end of {name} depend on {len(open_tests)} conditions at its start"
             raise schema.start.place.error(f"{complaint}; the limit is {_MOST_REMEMBERED}")
-        for case, outcomes in enumerate(itertools.product((0, 1), repeat=len(open_tests)), 1):
+        for outcomes in itertools.product((0, 1), repeat=len(open_tests)):
             truth = {TRUE: 1, FALSE: 0, **dict(zip(open_tests, outcomes, strict=True))}
             tests = [test if truth[test] else negate(test) for test in open_tests]
             first = replace(start, precondition=all_of([start.precondition, *tests]))
             last = substituted(end, {memory: ZERO + truth[test] for memory, test in triggers.items()})
-            yield from self._activity(name, schema, first, last, case if open_tests else 0)
+            yield first, last
 
     def _activity(
         self, name: str, schema: DurativeSchema, start: Action, end: Action, case: int

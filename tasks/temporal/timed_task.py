@@ -49,7 +49,8 @@ class Activity:
 
     Those bounds read the state before the start. The start's precondition may repeat parts of ``invariant``
     that must hold already by then. An action with effects at its end that depend on the state at its start
-    becomes one activity for each ``case``. ``may_be_instant`` is false if the duration cannot be 0.
+    becomes one activity for each ``case``. So does one whose duration has cases. ``may_be_instant`` is false
+    if the duration cannot be 0.
     """
 
     name: str

@@ -156,3 +156,11 @@ def test_a_quantifier_that_hides_a_parameter_does_not_change_the_duration():
     problem = """(define (problem p) (:domain d) (:objects s t)
       (:init (= (size s) 1) (= (size t) 5) (= (total) 0)) (:goal (= (total) 2)))"""
     assert validate(parse_task(domain, problem), ["0: (a s) [1]"]).cost == 1
+
+
+def test_a_condition_on_the_duration_is_named_when_it_fails():
+    task = timed_task(
+        durative("a", "(<= ?duration 9)", "(at start (or (p) (> ?duration 3)))", "(at end (g))")
+    )
+    assert validate(task, ["0: (a) [4]"]).cost == 4
+    assert "(?duration) = 2" in validate(task, ["0: (a) [2]"]).reason

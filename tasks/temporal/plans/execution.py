@@ -7,7 +7,7 @@ fire count as changes.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from ...inputs.places import excerpt, suggestion
@@ -106,7 +106,7 @@ class Execution(World):
     """A state of a problem with time. Events change it in place."""
 
     def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
+        super().__init__(replace(problem, functions={**problem.functions, DURATION[0]: "?duration"}))
         assert problem.time
         self.timeline = problem.time
 

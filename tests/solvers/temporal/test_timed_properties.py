@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import pytest
 from support import random_timed as oracle
+from support.timed_tasks import durative, timed_task
 
 from boxplan.models.temporal.happenings import happenings_model
 from boxplan.solvers import solve
@@ -87,6 +88,13 @@ def test_boxes_and_relaxations_hold_for_every_schedule(long):
             assert found is not False, (seed, name)
             confirmed += bool(found)
     assert confirmed > 10
+
+
+def test_a_later_copy_may_end_before_an_earlier_one():
+    run = durative("run", "(- 10 (y))", "", "(at start (assign (y) 9)) (at end (q))")
+    task = timed_task(run, durative("use", 9, "(at start (q))", "(at end (g))"))
+    assert validate(task, ["0: (run) [10]", "0.01: (run) [1]", "1.02: (use) [9]"]).cost == 10
+    assert has_plan_within(relaxation_named(task.timed, "clocked").task, 10)
 
 
 def test_models_have_the_plans_and_only_plans(long):

@@ -68,6 +68,15 @@ OPTIMA = {
         "(and (done a) (done b))",
         6,
     ),
+    "a duration divides by a fluent": (
+        [
+            durative("go", "(/ 12 (x))", "", "(at end (g))"),
+            durative("tune", 1, "", "(at end (assign (x) 4))"),
+        ],
+        "(= (x) 1)",
+        "(g)",
+        4,
+    ),
     "a duration reads the state": (
         [
             durative(
