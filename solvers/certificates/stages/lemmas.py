@@ -67,8 +67,14 @@ class StageLemmas:
             self._infer_cuts([row for row in rows if row.is_cut], facts)
         self.budget = self._add_cost()
         for lemma, number, topics, extra in self._pending:
-            uses = {*extra, *self._uses(number, topics, variables_of(self._formula(lemma)))} - {lemma}
-            log.facts[lemma] = log.facts[lemma]._replace(uses=sorted(uses))
+            variables = variables_of(self._formula(lemma))
+            if variables <= ghosts.counts and not is_generous:
+                # A count's bound rests only on what its own action tests and changes, in its own stage.
+                uses = {n for variable in topics for n in self._about.get((variable, number), ())}
+                uses.update(self._clock[number], *[self._implied.get(variable, ()) for variable in topics])
+            else:
+                uses = self._uses(number, topics, variables)
+            log.facts[lemma] = log.facts[lemma]._replace(uses=sorted({*extra, *uses} - {lemma}))
 
     def _all_rows(self) -> Iterator[Row]:
         """Yield the columns' own bounds as rows, and then the rows."""
