@@ -113,21 +113,22 @@ class Reachability:
         sure = {v for a in self.live for v in a.effect.deletes}, {v for a in self.live for v in a.effect.adds}
         self.propositions: dict[Key, int] = {}
         self.fluents: dict[Key, int] = {}
-        for v, variable in enumerate(task.variables):
+        self.unknown = split_relaxation(task.timed).forgotten if task.timed else frozenset()
+        """The variables that depend on a chosen duration, which the ground task does not follow."""
+        # The relaxation renames those. Without the user's names they would pass for constants here.
+        own = task.timed.variables if task.timed else ()
+        variables = (*own, *task.variables[len(own) :])
+        for v, variable in enumerate(variables):
             (self.propositions if variable.is_proposition else self.fluents)[_key_of(problem, variable)] = v
             if variable.is_proposition:
                 lower, upper = (variable.initial and v not in deleted), (variable.initial or v in added)
                 # Where only a sum keeps an action from its sure effect, no chain would lead to the cause.
                 known = Interval(0, 1) if v in sure[not variable.initial] else self.box[v]
                 self.box[v] = known.meet(Interval(int(lower), int(upper)))
-        self.unknown = split_relaxation(task.timed).forgotten if task.timed else frozenset()
-        """The variables that depend on a chosen duration, which the ground task does not follow."""
         self._grids = [None if v in self.unknown else grid for v, grid in enumerate(self._grids)]
         for v in self.unknown:
-            self.box[v] = Interval(0, 1) if task.variables[v].is_proposition else Interval()
-        self._defined = {
-            variable.name: v for v, variable in enumerate(task.variables) if variable.is_proposition
-        }
+            self.box[v] = Interval(0, 1) if variables[v].is_proposition else Interval()
+        self._defined = {variable.name: v for v, variable in enumerate(variables) if variable.is_proposition}
         self._comparisons: dict[tuple[Compare, Key], list[Obstacle]] = {}
         self._possible, self._certain = Derivation(problem), Derivation(problem)
 

@@ -60,3 +60,15 @@ def test_why_not_weighs_an_action_by_the_makespan():
 
 def test_a_durative_action_can_be_left_out():
     assert solve(TASK.changed(without="(fire cup)"), jobs=1, explain=False).status == "unsolvable"
+
+
+def test_a_goal_on_a_value_that_depends_on_a_chosen_duration_is_not_called_unreachable():
+    domain = """(define (domain charger) (:predicates (hot)) (:functions (charge))
+    (:durative-action plug :duration (<= ?duration 9)
+     :effect (and (at end (increase (charge) ?duration)) (at end (when (> (charge) 3) (hot))))))"""
+    problem = (
+        "(define (problem p) (:domain charger) (:init (= (charge) 1)) (:goal (and (>= (charge) 5) (hot))))"
+    )
+    task = parse_task(domain, problem)
+    assert validate(task, ["0: (plug) [4]", "5: (plug) [1]"]).is_valid
+    assert not lint(task).diagnostics
