@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from importlib.metadata import PackageNotFoundError, distribution
 from pathlib import Path
 
 from ...tasks.inputs.errors import InputError
@@ -38,15 +39,18 @@ It prints `accepted` and the claim, and exits with 0, only if the certificate pr
 The exit code is 1 if the certificate is rejected, 2 for bad input, and 3 without an answer.
 
 - `certificate.json` has the claim and its proof, and the plan if there is one. It need not be trusted.
-- `checker/` is all that is trusted, besides Python, Z3 and NumPy. It reads and grounds the PDDL itself, and
-  imports nothing of the planner. `checker/__init__.py` says where to start reading.
+- `check.py` and `checker/` are all that is trusted, besides Python, Z3 and NumPy. The checker reads and
+  grounds the PDDL itself, and imports nothing of the planner. `checker/__init__.py` says where to start.
+
+If you got this folder from someone else, read that code, or compare `checker/` with `solvers/checker/` in a
+release of boxplan. See also that the folder has no other Python file, which would be found before a library.
 
 `python check.py --no-accelerations` uses neither `checker/accelerations/` nor NumPy, and is slower.
 `--solver cvc5` asks cvc5 in place of Z3 (`pip install cvc5`). `--smtlib FILE` writes the obligations for any
 solver.
 
 The checker is part of boxplan, and is under the MIT licence.
-"""
+{licence}"""
 
 
 def check_bundle_folder(folder: Path) -> None:
@@ -60,6 +64,15 @@ def check_bundle_folder(folder: Path) -> None:
         is_bundle = entries == _ENTRIES and (folder / "checker" / "command.py").is_file()
         if entries and not is_bundle:
             raise InputError(f"{folder}: is not empty; name a new folder for the bundle")
+
+
+def _licence() -> str:
+    """Return the text of boxplan's licence as a further paragraph, or nothing if it is not installed."""
+    try:
+        text = distribution("boxplan").read_text("licenses/LICENSE")
+    except PackageNotFoundError:
+        return ""
+    return f"\n```text\n{text}```\n" if text else ""
 
 
 def write_bundle(
@@ -81,7 +94,7 @@ def write_bundle(
         (draft / "check.py").write_text(_SCRIPT.format(options=options), encoding="utf-8")
         reading = " A fluent that has no initial value starts at 0." if undefined_is_zero else ""
         (draft / "README.md").write_text(
-            _README.format(statement=statement, reading=reading), encoding="utf-8"
+            _README.format(statement=statement, reading=reading, licence=_licence()), encoding="utf-8"
         )
         if folder.exists():  # it stays, since a shell may be in it
             shutil.rmtree(folder / "checker", ignore_errors=True)

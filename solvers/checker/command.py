@@ -32,8 +32,11 @@ def main(folder: Path, words: Sequence[str]) -> int:
     parser.add_argument("--solver", choices=["z3", "cvc5"], default="z3", help="who decides (default: z3)")
     parser.add_argument("--smtlib", type=Path, metavar="FILE", help="also write the obligations")
     parser.add_argument("--time-limit", type=float, default=math.inf, metavar="SECONDS")
+    arguments = parser.parse_args(words)
+    if not arguments.time_limit > 0:
+        parser.error("the time limit must be a number of seconds above 0")
     try:
-        verdict = _check(parser.parse_args(words))
+        verdict = _check(arguments)
         status, reason = str(verdict.status), verdict.reason
     except Unsupported as error:
         status, reason = "error", f"this checker does not read {error}"

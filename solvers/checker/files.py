@@ -22,6 +22,8 @@ def task_for(
     Unsupported is raised only for what is in the files. A certificate that asks for what cannot be read is
     Rejected, so that it cannot steer the check towards another reader.
     """
+    if certificate.counters and certificate.claim != "unsolvable":
+        raise Rejected("counters", "they can only show that there is no plan")
     texts = decode(domain), decode(problem)
     try:
         syntax = parse_problem(*texts)

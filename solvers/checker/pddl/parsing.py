@@ -190,10 +190,16 @@ def _refuse_misspelt_facts(vocabulary: Vocabulary, forms: list[Form], given: set
 
 
 def _ground_atom(vocabulary: Vocabulary, arities: dict[str, int], form: Form) -> Atom | None:
-    """Return an atom or fluent of ``:init``, or None if it has an undeclared name, which nothing reads."""
+    """Return an atom or fluent of ``:init``, or None if it has an undeclared name and is left out."""
     if isinstance(form, str) or not form or not all(isinstance(word, str) for word in form):
         raise unsupported("this part of :init", form)
     if form[0] not in arities or any(word not in vocabulary.objects for word in form[1:]):
+        name, *arguments = map(str, form)
+        is_misused = name in (*vocabulary.predicates, *vocabulary.functions) and arities.get(name) != len(
+            arguments
+        )
+        if is_misused or any(word.startswith("?") or as_number(word) is not None for word in arguments):
+            raise unsupported("this part of :init", form)
         return None
     return vocabulary.atom(form, arities, {})
 

@@ -13,7 +13,7 @@ from ..formulas import Comparison, Condition, Congruence, divide, number
 
 
 def rounded(formula: Condition, grids: Mapping[int, Congruence]) -> Condition:
-    """Return the formula rounded, if it is an inequality whose variables all have grids,."""
+    """Return an inequality rounded, if all its variables have grids. Any other formula stays as it is."""
     if not isinstance(formula, Comparison) or formula.relation == "=" or not formula.expression.terms:
         return formula
     offset, steps = formula.expression.constant, []

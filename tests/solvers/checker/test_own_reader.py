@@ -13,7 +13,7 @@ from support.random_tasks import optimal_cost
 from support.two_readers import checkers_task, disagreement
 
 from boxplan.scripts.check import main
-from boxplan.solvers.certificates import Certificate, check, write_certificate
+from boxplan.solvers.certificates import Certificate, check, read_certificate, write_certificate
 from boxplan.solvers.certificates.making import certify_bounds
 from boxplan.solvers.checker.failures import Clock, Unsupported
 from boxplan.solvers.checker.formulas import holds
@@ -278,6 +278,9 @@ def test_a_typographic_dash_is_not_taken_for_an_object(dash):
     [
         ("(next n2 n3)", "(nxet n2 n3)"),
         ("n3 - number", "n3 - numbre"),
+        ("(count b n0)", "(count b 0)"),
+        ("(count b n0)", "(count ?r n0)"),
+        ("(count b n0)", "(= (count b n0) 1)"),
         ("(:domain bags) (:objects a b - room n0 n1 n2 n3 - number)", "(:domain bags (:objects a b - room))"),
         ("(count b n0))", "(count b n0) (:metric minimize total-time))"),
     ],
@@ -286,6 +289,14 @@ def test_no_proof_rests_on_a_slip_in_the_files(old, new):
     parse_problem(BAGS, TWO_BALLS.replace("(next n2 n3)", "(next n2 n3) (nxet n2 n3) (weather)"))
     with pytest.raises(Unsupported):
         parse_problem(BAGS, TWO_BALLS.replace(old, new))
+
+
+def test_counters_prove_nothing_about_costs():
+    sample = read_certificate(TESTS / "samples" / "certificate-v3-counters.json")
+    task = parse_task(BAGS, TWO_BALLS)
+    assert check(task, sample).status == "accepted"
+    for other in (replace(sample, cost=1, is_bound=True), replace(sample, never="(count a n2)")):
+        assert check(task, other).obligation == "counters"
 
 
 def test_damaged_files_are_read_or_refused():
