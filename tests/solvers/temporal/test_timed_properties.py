@@ -94,7 +94,9 @@ def test_a_later_copy_may_end_before_an_earlier_one():
     run = durative("run", "(- 10 (y))", "", "(at start (assign (y) 9)) (at end (q))")
     task = timed_task(run, durative("use", 9, "(at start (q))", "(at end (g))"))
     assert validate(task, ["0: (run) [10]", "0.01: (run) [1]", "1.02: (use) [9]"]).cost == 10
-    assert has_plan_within(relaxation_named(task.timed, "clocked").task, 10)
+    starts, rest = ["(run) at start"] * 2, ["(run) at end", "(use) at start", "wait for (timer 1)"]
+    relaxed = relaxation_named(task.timed, "clocked").task
+    assert validate(relaxed, [*starts, *rest, "(use) at end", "(run) at end"]).cost == 9
 
 
 def test_models_have_the_plans_and_only_plans(long):
