@@ -71,6 +71,8 @@ def check(
                 session.run(item)
     except (Rejected, Undecided) as failure:
         return verdict_of(failure)
+    except RecursionError:
+        return Verdict("unknown", "task: its conditions are nested too deeply", "task")
     return Verdict("accepted", certificate.statement)
 
 

@@ -34,29 +34,41 @@ _NAME = re.compile(r"(proposition|fluent|count) \(([^()]+)\)|proposition \((defi
 
 def ground(problem: Problem, names: Iterable[str], undefined_is_zero: bool, clock: Clock) -> Task:
     """Return the ground task. Whether it raises Unsupported does not depend on the ``names``."""
-    derived_predicates = _check_rules(problem)
+    _check_rules(problem)
     instantiator = Instantiator(problem, undefined_is_zero, clock)
     reachability = Reachability(problem, instantiator, clock)
     reachability.run()
     _goal_always_and_metric(problem, instantiator)  # if they are unsupported, that shows now
 
-    names = [name.lower() for name in names]
-    keys = [key for name in names if (key := _key(problem, name)) is not None]
     try:
-        for kind, atom in keys:
-            is_needless = kind == "defined" and instantiator.initial((kind, atom))
-            if (
-                kind != "count"
-                and not is_needless
-                and not (kind == "proposition" and atom[0] in derived_predicates)
-            ):
-                reachability.make_variable((kind, atom))
-        reachability.run()
-        goal, always, metric = _goal_always_and_metric(problem, instantiator)
-    except Unsupported as error:
-        raise Rejected(
-            "variables", f"with the constants that it names as variables, there is {error}"
-        ) from None
+        return _with_names(
+            problem, reachability, instantiator, [name.lower() for name in names], undefined_is_zero, clock
+        )
+    except (Unsupported, RecursionError) as error:
+        raise Rejected("variables", f"with the names that it uses, the checker meets {error}") from None
+
+
+def _with_names(
+    problem: Problem,
+    reachability: Reachability,
+    instantiator: Instantiator,
+    names: Sequence[str],
+    undefined_is_zero: bool,
+    clock: Clock,
+) -> Task:
+    """Return the ground task after keeping what the names speak of. Only here has a certificate a say."""
+    derived_predicates = {rule.name for rule in problem.rules}
+    keys = [key for name in names if (key := _key(problem, name)) is not None]
+    for kind, atom in keys:
+        is_needless = kind == "defined" and instantiator.initial((kind, atom))
+        if (
+            kind != "count"
+            and not is_needless
+            and not (kind == "proposition" and atom[0] in derived_predicates)
+        ):
+            reachability.make_variable((kind, atom))
+    reachability.run()
+    goal, always, metric = _goal_always_and_metric(problem, instantiator)
 
     actions, bodies = _actions_and_bodies(problem, reachability, instantiator, metric, clock)
     variables = tuple(_variable(key, instantiator.initial(key)) for key in instantiator.variables)
@@ -71,8 +83,8 @@ def ground(problem: Problem, names: Iterable[str], undefined_is_zero: bool, cloc
     return replace(task, actions=(*live.values(), *[named[name] for name in named if name not in live]))
 
 
-def _check_rules(problem: Problem) -> set[str]:
-    """Return the derived predicates, after seeing that they are stratified and that only rules set them."""
+def _check_rules(problem: Problem) -> None:
+    """Raise Unsupported unless the derived predicates are stratified, and only rules set them."""
     reads: dict[str, list[tuple[str, bool]]] = defaultdict(list)
     for rule in problem.rules:
         reads[rule.name] += [(fact.atom[0], fact.positive) for fact in facts_in(rule.precondition)]
@@ -81,7 +93,6 @@ def _check_rules(problem: Problem) -> set[str]:
     targets = [change.target for change in changes if change.verb in ("add", "delete")]
     if any(atom[0] in reads for atom in (*targets, *problem.true_atoms)):
         raise Unsupported("an effect or :init that sets a derived atom")
-    return set(reads)
 
 
 def _key(problem: Problem, name: str) -> tuple[str, Atom] | None:
@@ -165,7 +176,7 @@ def _without_rules_and_always(
             unfolder = Unfolder(bodies, clock)
             values = {atom: unfolder.unfolded(atom) for atom in sorted(read)}
             return with_always(_substituted(task, values), with_values(always, values), ())
-        except TooLarge:
+        except (TooLarge, RecursionError):
             pass
     bodies = {atom: bodies[atom] for atom in sorted(atoms_behind(bodies, read))}
     return with_always(with_rule_steps(task, bodies, clock), always, bodies)

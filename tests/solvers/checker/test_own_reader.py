@@ -299,6 +299,22 @@ def test_counters_prove_nothing_about_costs():
         assert check(task, other).obligation == "counters"
 
 
+@pytest.mark.parametrize("lemmas", [[], [{"or": ["proposition (d1)", "not proposition (d1)"]}]])
+def test_deep_rules_do_not_let_the_names_choose_the_reader(lemmas, tmp_path, capsys):
+    """Unfolded, these rules nest deeper than Python's stack allows."""
+
+    def body(level):
+        return "(or (q) (and (p) " * 5 + f"(d{level - 1})" + "))" * 5
+
+    rules = " ".join(f"(:derived (d{level}) {body(level)})" for level in range(1, 90))
+    declared = " ".join(f"(d{level})" for level in range(90))
+    domain = f"""(define (domain d) (:predicates (p) (q) {declared}) {rules}
+      (:action a :effect (and (p) (d0))) (:action b :effect (q)))"""
+    problem = "(define (problem p) (:domain d) (:init) (:goal (d89)))"
+    answer = run(tmp_path, capsys, domain, problem, {"claim": "unsolvable", "lemmas": lemmas})
+    assert answer["status"] in ("rejected", "unknown") and answer["reader"] == "independent"
+
+
 def test_damaged_files_are_read_or_refused():
     """With a word left out or doubled, the reader raises nothing but Unsupported."""
     rng, outcomes = random.Random(0), set()
