@@ -35,12 +35,14 @@ class Snap(NamedTuple):
     """One step of a sequence that is still to be scheduled.
 
     ``name`` is the user's ground action, or for a timed literal its position in the timeline. A start has a
-    ``duration`` only if the choice matters to its effects. An end belongs to the earliest open start.
+    ``duration`` only if the choice matters to its effects. An end belongs to the earliest open start of the
+    same ``copy``.
     """
 
     phase: Phase
     name: str
     duration: Number | None = None
+    copy: int = 0
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -163,4 +163,4 @@ def test_a_condition_on_the_duration_is_named_when_it_fails():
         durative("a", "(<= ?duration 9)", "(at start (or (p) (> ?duration 3)))", "(at end (g))")
     )
     assert validate(task, ["0: (a) [4]"]).cost == 4
-    assert "(?duration) = 2" in validate(task, ["0: (a) [2]"]).reason
+    assert "but ?duration = 2" in validate(task, ["0: (a) [2]"]).reason

@@ -157,7 +157,8 @@ class Execution(World):
         """Return the first conjunct that is false for the run, with the values that it reads."""
         self._expansion = Budget(EXPANSION)
         self.values[DURATION] = run.duration if run else 0
-        return self.failure(formula, run.binding if run else {})
+        failure = self.failure(formula, run.binding if run else {})
+        return failure and failure.replace("(?duration)", "?duration")
 
     def prepare(self, event: Event) -> list[tuple[Atom | Update, Binding]]:
         """Return the changes that the event would make in this state, and record its uses."""

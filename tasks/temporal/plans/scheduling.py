@@ -69,20 +69,20 @@ class Scheduler:
     def _executed(self, sequence: Sequence[Snap], execution: Execution) -> list[Event]:
         """Apply the sequence, and return its events with their uses and their written durations."""
         events: list[Event] = []
-        open_runs: defaultdict[str, deque[Run]] = defaultdict(deque)
+        open_runs: defaultdict[tuple[str, int], deque[Run]] = defaultdict(deque)
         for number, snap in enumerate(sequence, 1):
             if snap.phase == "timed":
                 event = execution.timed_event(int(snap.name))
             elif snap.phase == "end":
-                if not open_runs[snap.name]:
+                if not open_runs[snap.name, snap.copy]:
                     raise Inapplicable("an end has no start")
-                event = Event.of(open_runs[snap.name].popleft(), "end")
+                event = Event.of(open_runs[snap.name, snap.copy].popleft(), "end")
             else:
                 run = execution.run_of(number, tuple(words_of(snap.name)))
                 if run.action:
                     execution.bound_duration(run)
                     self._choose_duration(run, snap.duration)
-                    open_runs[snap.name].append(run)
+                    open_runs[snap.name, snap.copy].append(run)
                 event = Event.of(run, snap.phase)
             execution.apply(event)
             events.append(event)
@@ -110,14 +110,18 @@ class Scheduler:
 def sequence_of(timed: TimedTask, steps: Sequence[TimedStep]) -> list[Snap]:
     """Return the snap actions of a timed plan by time, with each happening in the order of ``timed_task``."""
     ranked = [(event.time, 1, Snap("timed", str(position))) for position, event in enumerate(timed.events)]
-    for step in steps:
+    for copy, step in enumerate(steps):
         if step.words[0].lower() in timed.timeline.durative:
             duration = step.duration or 0
             is_read = timed.timeline.durative[step.words[0].lower()].reads_duration
             ranked.append(
-                (step.time, 2 if duration else 1, Snap("start", step.call, duration if is_read else None))
+                (
+                    step.time,
+                    2 if duration else 1,
+                    Snap("start", step.call, duration if is_read else None, copy),
+                )
             )
-            ranked.append((step.time + duration, 0 if duration else 1, Snap("end", step.call)))
+            ranked.append((step.time + duration, 0 if duration else 1, Snap("end", step.call, copy=copy)))
         else:
             ranked.append((step.time, 1, Snap("instant", step.call)))
     return [snap for _, _, snap in sorted(ranked, key=lambda item: item[:2])]
