@@ -55,6 +55,15 @@ def a_discount_does_not_count_towards_its_own_threshold(builder):
     return bought >= 15, 60
 
 
+def a_tick_pours_a_stock_that_only_the_ticks_limit(builder):
+    week, hours, made, sent = (builder.fluent(name) for name in ("week", "hours", "made", "sent"))
+    builder.action("make", increase={hours: 1, made: 2}, cost=0)
+    is_time = (week <= 1) & (hours <= 3)
+    builder.action("keep", is_time, increase={week: 1}, assign={hours: 0, made: 0})
+    builder.action("ship", is_time, increase={week: 1, sent: made}, assign={hours: 0, made: 0}, cost=11)
+    return (week >= 2) & (sent >= 2), 12
+
+
 @pytest.mark.parametrize(
     ("case", "is_tight"),
     [
@@ -62,6 +71,7 @@ def a_discount_does_not_count_towards_its_own_threshold(builder):
         (an_assignment_can_lower_a_stock, False),
         (a_shared_effect_fires_in_either_sharers_range, False),
         (a_helper_also_sets_the_fact_that_must_be_false, False),
+        (a_tick_pours_a_stock_that_only_the_ticks_limit, True),
         (a_discount_does_not_count_towards_its_own_threshold, True),
     ],
 )

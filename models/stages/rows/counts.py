@@ -234,13 +234,20 @@ class StageCounts:
         terms, factor = normalised(amount)
         product, name = self._sum(firings, Linear(terms))
         anywhere, condition = self.states.span(Linear(terms), point), firings[0].part.condition
-        if self.program.span(self.runs[firings[0].move]) == (1, 1):
+        # A tick's own box may be wider than the stage's, which was cut afterwards.
+        if_fired = EMPTY
+        for firing in firings:
+            if_fired = if_fired.hull(self.folder.span(Linear(terms), firing.part.box))
+        if_fired = if_fired.meet(anywhere)
+        self.program.confine(product, if_fired, fired, name)
+        is_certain = self.program.span(self.runs[firings[0].move]) == (1, 1)
+        if is_certain:
             # The move is certain, so the product is 0 only where the effect's condition fails.
             otherwise = self.folder.narrowed(self.folder.negated(condition), firings[0].move.box)
             if otherwise is not None and len(firings) == 1:
                 anywhere = anywhere.meet(self.folder.span(Linear(terms), otherwise))
         rest = self.states.evaluate(Linear(terms), point) - product
         self.program.confine(rest, anywhere, 1 - fired, f"rest of {name}")
-        if any(isinstance(end, float) for end in anywhere):
+        if any(isinstance(end, float) for end in (*anywhere, *if_fired)):
             self.program.note_gap(f"{name.rpartition(' @')[0]} lacks a bound for a big-M")
         return product * factor + fired * amount.constant
