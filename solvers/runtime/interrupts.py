@@ -46,6 +46,10 @@ def interruptible() -> Iterator[None]:
     try:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, SIGNALS)
         yield
+    except Exception as error:  # Python wraps an exception that arrives in an import or a native call
+        if time.monotonic() < handler.quiet_until:
+            raise KeyboardInterrupt from error
+        raise
     finally:
         handler.note_signal()
         signal.pthread_sigmask(signal.SIG_SETMASK, held)

@@ -86,13 +86,14 @@ class Watchdog(threading.Thread):
         super().__init__(daemon=True)
         self._limits, self._watched = limits, ctypes.c_ulong(threading.get_ident())
         self._is_dismissed = threading.Event()
+        self.breach: type[LimitReached] | None = None
 
     def run(self) -> None:
         """Look at the time and the memory every so often, until a limit is passed or it is dismissed."""
         while not self._is_dismissed.wait(_WATCH_SECONDS):
             if not self._limits.seconds_left() or _own_memory() > self._limits.memory:
-                breach = MemoryLimitReached if self._limits.seconds_left() else TimeLimitReached
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(self._watched, ctypes.py_object(breach))
+                self.breach = MemoryLimitReached if self._limits.seconds_left() else TimeLimitReached
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(self._watched, ctypes.py_object(self.breach))
                 return
 
     def dismiss(self) -> None:
@@ -108,5 +109,9 @@ def enforced(limits: Limits) -> Iterator[Watchdog]:
     watchdog.start()
     try:
         yield watchdog
+    except Exception as error:  # Python wraps an exception that arrives in an import or a native call
+        if watchdog.breach:
+            raise watchdog.breach from error
+        raise
     finally:
         watchdog.dismiss()

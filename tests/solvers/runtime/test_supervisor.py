@@ -106,6 +106,16 @@ def test_limits_also_hold_in_this_process(limits, breach):
             time.sleep(0.01)
 
 
+def test_a_limit_is_recognised_in_whatever_error_python_wraps_it():
+    class SlowToName:
+        def __set_name__(self, *_):
+            for _ in range(6000):
+                time.sleep(0.01)
+
+    with pytest.raises(TimeLimitReached), enforced(Limits.from_now(0, None, None)):
+        type("Holder", (), {"field": SlowToName()})
+
+
 @pytest.mark.parametrize(
     "limits", [(-1, None, None), (float("nan"), None, None), (None, 0, None), (None, None, 0)]
 )
