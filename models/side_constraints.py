@@ -7,7 +7,7 @@ adds constraints of its own (``horizon/within_steps.py``), and every decoded pla
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from ..tasks.always import enforce_always
+from ..tasks.compilations.always import enforce_always
 from ..tasks.compilations.helper_steps import without_helper_steps
 from ..tasks.derived.rule_steps import settle
 from ..tasks.describe import describe_condition

@@ -45,7 +45,7 @@ from boxplan.translators.lowering.whole import NeedsBound
 from boxplan.translators.starts import START_FORMATS, start_path
 
 if TYPE_CHECKING:
-    from boxplan.solvers.counts.cheaper_plans import CheaperPlans
+    from boxplan.solvers.operator_counting.cheaper_plans import CheaperPlans
 
 MILP_REPEATS = 1000
 """How often an action may run in a rolled step, where a MILP needs a limit and the boxes give none."""
@@ -275,7 +275,7 @@ def refine_counts(
     arguments: command_line.Arguments, task: Task, limit: Number, is_whole: bool
 ) -> "CheaperPlans":
     """Return the operator-counting model of the cheaper plans, refined as far as the work and time allow."""
-    from boxplan.solvers.counts.cheaper_plans import ROUNDS, Round, refine_cheaper_plans
+    from boxplan.solvers.operator_counting.cheaper_plans import ROUNDS, Round, refine_cheaper_plans
 
     def show(line: str) -> None:
         if sys.stderr.isatty():

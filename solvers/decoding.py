@@ -111,7 +111,7 @@ def _ordered(
 
     Stages are ordered one by one, and where that fails all runs are ordered together.
     """
-    from .counts import order_counts
+    from .operator_counting import order_counts
 
     totals: dict[int, int] = {}
     stages: dict[int, dict[int, int]] = {}

@@ -71,29 +71,41 @@ class _Row(NamedTuple):
     only_refutes: bool = False
 
 
-# fmt: off
 _PORTFOLIO = {
-    "astar":        _Row(_Lazy("search", "run_astar"),        math.inf, _CHEAPEST_FIRST, None),
-    "parts":        _Row(_Lazy("search.separately", "run_separately"),
-                                                              _MEDIUM,  _SEPARATELY,     None),
-    "reachability": _Row(_Lazy("search", "run_reachability"), math.inf, None,            _EXHAUSTION),
-    "greedy":       _Row(_Lazy("search", "run_greedy"),       math.inf, _FIRST_PLAN,     _EVEN),
-    "counts":       _Row(_Lazy("counts", "run_counts"),       _MEDIUM,  _STRONGEST,      _EVEN),
-    "stages":       _Row(_Lazy("stages", "run_stages"),       _FOLDED,  _TEXTBOOK,       None),
-    "loops":        _Row(_Lazy("loops", "run_loops"),         math.inf, _ENDLESS_GAINS,  None),
-    "smt":          _Row(_Lazy("horizon.engine", "run_smt"),  _SMALL,   _LONG_SHOT,      None),
-    "milp":         _Row(_Lazy("horizon.engine", "run_milp"), _SMALL,   None,            None),
-    "invariants":   _Row(_Lazy("proofs", "run_arguments"),    math.inf, _SIDE_BET,       _ARGUMENTS, True),
-    "facts":        _Row(_Lazy("proofs.finite.engine", "run_fact_arguments"),
-                                                              math.inf, _SIDE_BET,       _FACTS,     True),
-    "projections":  _Row(_Lazy("proofs.cegar", "run_projections"),
-                                                              math.inf, _LONG_SHOT,      _PROJECTIONS, True),
-    "backward":     _Row(_Lazy("proofs.backward.engine", "run_backward"),
-                                                              _MEDIUM,  _LONG_SHOT,      _ARGUMENTS, True),
-    "spacer":       _Row(_Lazy("proofs", "run_spacer"),       _SMALL,   _LONG_SHOT,      _EVEN,      True),
-    "k-induction":  _Row(_Lazy("proofs", "run_k_induction"),  _SMALL,   _LONG_SHOT,      _EVEN,      True),
+    "astar": _Row(_Lazy("search", "run_astar"), math.inf, _CHEAPEST_FIRST, None),
+    "parts": _Row(_Lazy("search.separately", "run_separately"), _MEDIUM, _SEPARATELY, None),
+    "reachability": _Row(_Lazy("search", "run_reachability"), math.inf, None, _EXHAUSTION),
+    "greedy": _Row(_Lazy("search", "run_greedy"), math.inf, _FIRST_PLAN, _EVEN),
+    "counts": _Row(_Lazy("operator_counting", "run_counts"), _MEDIUM, _STRONGEST, _EVEN),
+    "stages": _Row(_Lazy("stages", "run_stages"), _FOLDED, _TEXTBOOK, None),
+    "loops": _Row(_Lazy("loops", "run_loops"), math.inf, _ENDLESS_GAINS, None),
+    "smt": _Row(_Lazy("horizon.engine", "run_smt"), _SMALL, _LONG_SHOT, None),
+    "milp": _Row(_Lazy("horizon.engine", "run_milp"), _SMALL, None, None),
+    "invariants": _Row(
+        _Lazy("unsolvability", "run_arguments"), math.inf, _SIDE_BET, _ARGUMENTS, only_refutes=True
+    ),
+    "facts": _Row(
+        _Lazy("unsolvability.finite.engine", "run_fact_arguments"),
+        math.inf,
+        _SIDE_BET,
+        _FACTS,
+        only_refutes=True,
+    ),
+    "projections": _Row(
+        _Lazy("unsolvability.cegar", "run_projections"), math.inf, _LONG_SHOT, _PROJECTIONS, only_refutes=True
+    ),
+    "backward": _Row(
+        _Lazy("unsolvability.backward.engine", "run_backward"),
+        _MEDIUM,
+        _LONG_SHOT,
+        _ARGUMENTS,
+        only_refutes=True,
+    ),
+    "spacer": _Row(_Lazy("unsolvability", "run_spacer"), _SMALL, _LONG_SHOT, _EVEN, only_refutes=True),
+    "k-induction": _Row(
+        _Lazy("unsolvability", "run_k_induction"), _SMALL, _LONG_SHOT, _EVEN, only_refutes=True
+    ),
 }
-# fmt: on
 
 
 def engine_named(name: str) -> Engine:

@@ -12,7 +12,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from .always import enforce_always
+from .compilations.always import enforce_always
 from .conflicts import Write, Writes, settle_conflicts
 from .inputs.errors import InputError
 from .linear import (

@@ -24,14 +24,32 @@ PARTS_OF_SOLVERS = {
     "drivers": ["checker", "drafts", "runtime"],
     "search": ["runtime"],
     "loops": ["runtime", "search"],
-    "counts": ["checker", "drafts", "runtime", "drivers"],
+    "operator_counting": ["checker", "drafts", "runtime", "drivers"],
     "stages": ["checker", "drafts", "runtime", "drivers"],
-    "horizon": ["runtime", "drivers", "search", "counts"],
-    "proofs": ["checker", "drafts", "runtime", "drivers", "search"],
+    "horizon": ["runtime", "drivers", "search", "operator_counting"],
+    "unsolvability": ["checker", "drafts", "runtime", "drivers", "search"],
     "certificates": [
-        *("checker", "drafts", "runtime", "drivers", "search", "counts", "stages", "horizon", "proofs")
+        *(
+            "checker",
+            "drafts",
+            "runtime",
+            "drivers",
+            "search",
+            "operator_counting",
+            "stages",
+            "horizon",
+            "unsolvability",
+        )
     ],
-    "explanations": ["checker", "drafts", "runtime", "drivers", "search", "counts", "proofs"],
+    "explanations": [
+        "checker",
+        "drafts",
+        "runtime",
+        "drivers",
+        "search",
+        "operator_counting",
+        "unsolvability",
+    ],
     "linting": ["explanations", "runtime"],
 }
 ON_TOP = ["questions", "temporal", "up"]

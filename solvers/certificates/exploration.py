@@ -9,7 +9,7 @@ import numpy as np
 from ...tasks.linear import Linear
 from ...tasks.numbers import Number, divide
 from ...tasks.task import State
-from ..drafts.rows import Array, Projection, RowIndex, denominator
+from ..drafts.rows import Array, RowIndex, RowSpace, denominator
 
 _LEAST_BATCH = 300
 """Fewer states at a time would not repay NumPy's overhead."""
@@ -22,7 +22,7 @@ _MOST_RESTARTS = 40
 class Pruning:
     """Leaves out more than the wanted condition does. This one leaves out nothing."""
 
-    def allowed_moves(self, space: Projection, states: Array) -> Array | None:
+    def allowed_moves(self, space: RowSpace, states: Array) -> Array | None:
         """Return for each move and each state whether the move is to be followed there, or None for all."""
         return None
 
@@ -39,7 +39,7 @@ class _OutOfTime(Exception):
 
 
 def explore(
-    space: Projection,
+    space: RowSpace,
     start: State,
     cost: int | None,
     most_rows: int,
@@ -63,7 +63,7 @@ def explore(
     return None
 
 
-def decode(space: Projection, states: Array) -> list[State]:
+def decode(space: RowSpace, states: Array) -> list[State]:
     """Return an array of states as rows of exact numbers."""
     lines = states.tolist()
     if space.scale > 1:
@@ -74,7 +74,7 @@ def decode(space: Projection, states: Array) -> list[State]:
 
 
 def _search(
-    space: Projection,
+    space: RowSpace,
     start: State,
     cost: int | None,
     most_rows: int,
@@ -115,7 +115,7 @@ def _search(
     return rows[:, front.best(rows)]
 
 
-def _divisors(space: Projection) -> dict[int, int]:
+def _divisors(space: RowSpace) -> dict[int, int]:
     """Return what a column's cells must be multiples of, for the next step to be exact."""
     found: dict[int, int] = {}
     for _, changes, _ in space.moves:

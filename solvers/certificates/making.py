@@ -12,18 +12,18 @@ from ...tasks.bounds import Bounds, extract_bounds
 from ...tasks.numbers import Number, common_divisor, divide, round_down
 from ...tasks.plans.replay import validate
 from ...tasks.task import Task
-from ..counts.witness import CountWitness, PartsWitness
 from ..drafts.format import Certificate
-from ..proofs.arguments import argue_from_sums
-from ..proofs.counting import count_lemmas
-from ..proofs.queries import Core, bound_lemmas, meet_goal
-from ..proofs.spacer import Invariant, ask_spacer
+from ..operator_counting.witness import CountWitness, PartsWitness
 from ..runtime.board import Witness
 from ..runtime.scheduler import Slot, rounds, slots
 from ..search.witness import SearchWitness
 from ..stages import StageWitness
+from ..unsolvability.arguments import argue_from_sums
+from ..unsolvability.queries import Core, bound_lemmas, meet_goal
+from ..unsolvability.spacer import Invariant, ask_spacer
+from ..unsolvability.state_equation import count_lemmas
 from .checking import check
-from .counting.following import Counts
+from .counting.following import CountCertifier
 from .question import Question
 from .refutations import refutation_certificates
 from .stages import StageCertificates
@@ -144,7 +144,7 @@ def _methods(question: Question, witness: Witness | None) -> Iterator[Slot[_Meth
     """
     counts = witness if isinstance(witness, CountWitness) else None
     search = witness if isinstance(witness, SearchWitness) else None
-    searches, counting = Searches(question, search), Counts(question, counts).certificates
+    searches, counting = Searches(question, search), CountCertifier(question, counts).certificates
     is_small = len(question.task.actions) <= _FEW_ACTIONS
     is_countable = len(question.task.actions) <= _MOST_COUNTED_ACTIONS
     is_refined = isinstance(witness, PartsWitness) or (counts is not None and counts.is_refined)

@@ -16,7 +16,7 @@ from ...tasks.linear import ZERO, Condition, Linear
 from ...tasks.numbers import Number, common_divisor, round_up
 from ...tasks.task import Effect, Plan, Task, Variable
 from ..drafts.format import Certificate, Lemma, Table, bad_states, mentioned, variable_names
-from ..proofs.queries import bound_lemmas, is_grid
+from ..unsolvability.queries import bound_lemmas, is_grid
 
 
 @dataclass(frozen=True)

@@ -20,14 +20,14 @@ from ...tasks.pddl.grounding.grounder import ground
 from ...tasks.pddl.syntax import Problem
 from ...tasks.task import Task
 from ..drafts.format import Certificate, Ghost, Table, Update, variable_names
-from ..drafts.rows import Projection
+from ..drafts.rows import RowSpace
 from ..drafts.steps import System
-from ..proofs.backward.engine import BackwardWitness, search_backward
-from ..proofs.cegar import PatternWitness
-from ..proofs.finite.certificates import fact_certificates
-from ..proofs.finite.engine import FactWitness
-from ..proofs.queries import bound_lemmas
-from ..proofs.resources import falling_chains, spare_amounts
+from ..unsolvability.backward.engine import BackwardWitness, search_backward
+from ..unsolvability.cegar import PatternWitness
+from ..unsolvability.finite.certificates import fact_certificates
+from ..unsolvability.finite.engine import FactWitness
+from ..unsolvability.queries import bound_lemmas
+from ..unsolvability.resources import falling_chains, spare_amounts
 from .checking import check_problem
 from .exploration import decode, explore
 
@@ -111,7 +111,7 @@ def _pattern_certificates(
     system = System(task, ghosts, len(names))
     while True:
         table = Table(tuple(sides.items()), (), otherwise)
-        space = Projection(system, table, {}, [negate(otherwise), task.goal])
+        space = RowSpace(system, table, {}, [negate(otherwise), task.goal])
         if not (misordered := space.misordered()):
             break
         sides |= dict.fromkeys(misordered, 0)

@@ -67,7 +67,7 @@ class RowIndex:
         return found
 
 
-class Projection:
+class RowSpace:
     """The steps and the ``wanted`` conditions, as far as they can be seen in a table's columns.
 
     ``moves`` are the distinct things that steps do to the columns: each is a precondition, what is added to

@@ -1,4 +1,4 @@
 """Engines that solve horizon models, with Z3 or with HiGHS.
 
-Of ``solvers`` it imports ``runtime``, ``drivers``, ``search`` and ``counts``.
+Of ``solvers`` it imports ``runtime``, ``drivers``, ``search`` and ``operator_counting``.
 """

@@ -10,7 +10,6 @@ from collections.abc import Collection, Iterable, Mapping
 from itertools import product
 from math import prod
 
-from ..always import enforce_always
 from ..derived.rules import Rules
 from ..inputs.size_limits import FACTOR_VALUES
 from ..linear import (
@@ -27,6 +26,7 @@ from ..linear import (
 )
 from ..numbers import Number, exact, round_up
 from ..task import Action, Effect, Task, Variable, action_of
+from .always import enforce_always
 from .placeholders import Products
 
 Assignments = Mapping[int, Collection[Linear]]

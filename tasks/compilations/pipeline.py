@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from ..always import enforce_always
 from ..derived.compilation import substitute_rules
 from ..derived.rule_steps import add_rule_steps
 from ..derived.rules import Rules, derived_literals
 from ..linear import FALSE, Condition, all_of, conjuncts, holds
 from ..task import Task
+from .always import enforce_always
 from .preferences import SoftGoal, add_closing_steps
 from .requirements import Requirements
 from .trajectories import Monitors

@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from ..always import enforce_always
+from ..compilations.always import enforce_always
 from ..linear import FALSE, TRUE, ZERO, Condition, Linear, Literal, all_of, conjuncts, implies, merged
 from ..task import Action, Effect, Task, Variable, changed_by
 from .snap_actions import (

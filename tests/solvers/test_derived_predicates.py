@@ -12,12 +12,12 @@ from support.random_rules import NODES, RuleTask
 from boxplan.models import encode
 from boxplan.solvers import solve, verify
 from boxplan.solvers.certificates import certify, check
-from boxplan.solvers.counts import run_counts
 from boxplan.solvers.drivers.interface import MILP, SMT
 from boxplan.solvers.horizon.engine import run_smt
-from boxplan.solvers.proofs import run_arguments
+from boxplan.solvers.operator_counting import run_counts
 from boxplan.solvers.runtime.board import Board
 from boxplan.solvers.search import run_astar
+from boxplan.solvers.unsolvability import run_arguments
 from boxplan.tasks import parse_task, validate
 from boxplan.tasks.bounds import extract_bounds, no_bounds
 from boxplan.tasks.derived import compilation

@@ -14,9 +14,9 @@ from boxplan.models.cheaper import cheaper_plans_model
 from boxplan.models.counts.operators import Operators
 from boxplan.models.counts.relaxation import Relaxation
 from boxplan.models.counts.split import split_rates
-from boxplan.solvers.counts import run_counts
 from boxplan.solvers.drivers.z3_driver import solve_smt
 from boxplan.solvers.horizon.engine import run_milp
+from boxplan.solvers.operator_counting import run_counts
 from boxplan.solvers.runtime.board import Board
 from boxplan.solvers.search import run_astar
 from boxplan.tasks.bounds import extract_bounds

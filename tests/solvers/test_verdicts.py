@@ -18,8 +18,8 @@ from support.random_tasks import explore, random_task, remaining_costs
 from boxplan.experiments.comparison import Run, disagreements
 from boxplan.scripts.answering import optimal_cost, report
 from boxplan.solvers import Result, prove, solve, verify
-from boxplan.solvers.counts import run_counts
 from boxplan.solvers.horizon.engine import run_milp, run_smt
+from boxplan.solvers.operator_counting import run_counts
 from boxplan.solvers.portfolio import solving_entries
 from boxplan.solvers.runtime.board import Board
 from boxplan.solvers.runtime.run_limits import Limits

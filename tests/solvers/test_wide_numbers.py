@@ -10,8 +10,8 @@ import pytest
 from support.random_tasks import optimal_cost
 
 from boxplan.solvers import solve, verify
-from boxplan.solvers.counts import run_counts
-from boxplan.solvers.counts.ordering import find_order
+from boxplan.solvers.operator_counting import run_counts
+from boxplan.solvers.operator_counting.ordering import find_order
 from boxplan.solvers.runtime.board import Board
 from boxplan.solvers.search import run_astar  # noqa: F401  (forked workers then need not import it)
 from boxplan.tasks import TaskBuilder

@@ -17,8 +17,8 @@ from boxplan.models.model import ModelVariable, Sort
 from boxplan.scripts.bounds import main
 from boxplan.solvers.certificates import Certificate, check
 from boxplan.solvers.drafts.format import variable_names
-from boxplan.solvers.proofs.counting import count_lemmas
-from boxplan.solvers.proofs.queries import bound_lemmas, to_z3
+from boxplan.solvers.unsolvability.queries import bound_lemmas, to_z3
+from boxplan.solvers.unsolvability.state_equation import count_lemmas
 from boxplan.tasks.bounds import box_history, extract_bounds, no_bounds
 from boxplan.tasks.bounds.interval import UNBOUNDED
 from boxplan.tasks.bounds.invariants.congruences import find_congruences

@@ -20,8 +20,8 @@ from ....models.counts.tally import plain_view
 from ....tasks.linear import Or, conjuncts
 from ....tasks.numbers import Number
 from ....tasks.switches import is_on
-from ...counts.witness import CountWitness
 from ...drafts.format import Certificate
+from ...operator_counting.witness import CountWitness
 from ..question import Question
 from .closing import Closing
 from .ledger import Ledger
@@ -34,7 +34,7 @@ the time.
 """
 
 
-class Counts:
+class CountCertifier:
     """Makes certificates for one question.
 
     Flows, cuts and exclusions each come only once it fails without.

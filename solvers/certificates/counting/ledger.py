@@ -9,7 +9,7 @@ from ....tasks.linear import variables_of
 from ....tasks.numbers import Number
 from ....tasks.task import Task, changed_by
 from ...drafts.format import Certificate, Inference, Stage, Table, variable_names
-from ...proofs.queries import bound_lemmas
+from ...unsolvability.queries import bound_lemmas
 
 _FEW_TERMS = 150
 """If the basic lemmas over several variables have no more terms in all, every lemma may use all of them."""

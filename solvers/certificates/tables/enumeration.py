@@ -10,7 +10,7 @@ from ....tasks.linear import FALSE, Comparison, Condition, Linear, leaves, varia
 from ....tasks.numbers import Number
 from ....tasks.task import Task
 from ...drafts.format import Table
-from ...drafts.rows import Projection
+from ...drafts.rows import RowSpace
 from ...drafts.steps import System
 from ..exploration import Pruning, decode, explore
 
@@ -32,7 +32,7 @@ def filled(
     The answer is None if one of them meets another condition, or at a limit. A cost, if there is one, is the
     last column.
     """
-    space = Projection(system, table, lookups or {}, wanted)
+    space = RowSpace(system, table, lookups or {}, wanted)
     start = tuple(system.initial[variable] for variable, _ in table.columns)
     cost = table.columns[-1][0] if table.columns and table.columns[-1][1] < 0 else None
     rows = explore(space, start, cost, most_cells // max(1, len(start)), deadline, pruning or Pruning())
@@ -67,7 +67,7 @@ def ordered_columns(
     misordered = sides.keys() & unordered
     while True:
         sides |= dict.fromkeys(misordered, 0)
-        if not (misordered := Projection(system, Table(tuple(sides.items()), ()), {}, wanted).misordered()):
+        if not (misordered := RowSpace(system, Table(tuple(sides.items()), ()), {}, wanted).misordered()):
             return tuple(sides.items())
 
 

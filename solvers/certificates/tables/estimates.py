@@ -14,7 +14,7 @@ from ....tasks.linear import Linear, all_of, conjuncts, variables_of
 from ....tasks.numbers import Number, divide
 from ....tasks.task import Task
 from ...drafts.format import Lemma, Table
-from ...drafts.rows import Array, Projection, RowIndex
+from ...drafts.rows import Array, RowIndex, RowSpace
 from ...drafts.steps import System
 from ..exploration import decode, explore
 
@@ -33,7 +33,7 @@ class _Graph(NamedTuple):
     """A projection's states, and its transitions as three lines: the source, the move and the target."""
 
     table: Table
-    space: Projection
+    space: RowSpace
     rows: Array
     edges: Array
 
@@ -141,7 +141,7 @@ class Databases:
         """Return the state graph of the projection onto the pattern, or None at a limit."""
         uses = [number for number, lemma in self._lemmas.items() if variables_of(lemma) <= pattern]
         table = Table(tuple((variable, 0) for variable in sorted(pattern)), (), uses=uses)
-        space = Projection(self._system, table, {}, [all_of(self._lemmas[number] for number in uses)])
+        space = RowSpace(self._system, table, {}, [all_of(self._lemmas[number] for number in uses)])
         start = tuple(self._system.initial[variable] for variable in sorted(pattern))
         if (rows := explore(space, start, None, most_rows, self._deadline)) is None:
             return None

@@ -10,10 +10,10 @@ from ....tasks.linear import FALSE, Comparison, Condition, Linear, all_of
 from ....tasks.numbers import Number
 from ...drafts.format import Certificate, Stage, Table, variable_names
 from ...drafts.steps import System
-from ...proofs.potentials import Potentials
-from ...proofs.queries import bound_lemmas
 from ...runtime.scheduler import share_of
 from ...search.witness import SearchWitness
+from ...unsolvability.potentials import Potentials
+from ...unsolvability.queries import bound_lemmas
 from ..question import Question
 from .enumeration import MOST_CELLS, exceeds_bound, filled, ordered_columns, relevant_variables
 from .estimates import Databases

@@ -12,7 +12,7 @@ from ....tasks.task import State, Task
 from ...checker.rules.stubborn_sets import Group, Interference, union
 from ...drafts.conversion import condition_from_checker, table_for_checker, task_for_checker
 from ...drafts.format import Table
-from ...drafts.rows import Array, Projection
+from ...drafts.rows import Array, RowSpace
 from ..exploration import Pruning
 
 
@@ -33,7 +33,7 @@ class StubbornSets(Pruning):
         self._goal = sorted(interference.goal, key=rank.__getitem__)
         self._needs = [sorted(profile.decided, key=rank.__getitem__) for profile in interference.profiles]
 
-    def allowed_moves(self, space: Projection, states: Array) -> Array:
+    def allowed_moves(self, space: RowSpace, states: Array) -> Array:
         """Return for each move and each state whether the move is to be followed there."""
         count, known = states.shape[1], dict[Condition, Array]()
         false = {

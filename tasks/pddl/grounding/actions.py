@@ -1,7 +1,7 @@
 """Builds all the ground actions of one schema, a column at a time.
 
 The calls of a schema are the rows of a table. Each part of the action gives one column, made by
-``projections``.
+``parameter_choices``.
 """
 
 from collections.abc import Collection, Iterable, Sequence
@@ -25,7 +25,7 @@ from ..syntax import (
 from .effects import EffectGrounder, Outcome
 from .folding import Folder
 from .forecast import foresee
-from .projections import Projection, build, sorted_by_rank, spelled, terms_in
+from .parameter_choices import ParameterSubset, build, sorted_by_rank, spelled, terms_in
 from .requirements import RequirementGrounder
 from .sharing import distinct_parts
 
@@ -52,7 +52,7 @@ class ActionGrounder:
         columns: list[list[Condition]] = []
         for part in conjuncts_of(schema.precondition):
             if isinstance(part, Atom):
-                keys = Projection(schema.names, schema.names).instances(part.key, rows)
+                keys = ParameterSubset(schema.names, schema.names).instances(part.key, rows)
                 column = list(self._folder.atom_conditions(keys, part.positive))
             else:
                 view = self._view(schema, part, rows)
@@ -103,11 +103,11 @@ class ActionGrounder:
         penalties = self._requirements.penalties(schema.preferences, schema.bind(row))
         return action_of(action.name, action.precondition, [*action.effects, *penalties])
 
-    def _view(self, schema: Schema, node: Formula | When, rows: list[Key]) -> Projection:
+    def _view(self, schema: Schema, node: Formula | When, rows: list[Key]) -> ParameterSubset:
         """Return the projection onto the parameters that the node reads, if its quantifiers
         fit the budget.
         """
-        view = Projection(schema.names, terms_in(node))
+        view = ParameterSubset(schema.names, terms_in(node))
         if most_instances(node):
             foresee([(node, view.names, view.choices(rows))], self._folder.quantifiers, self._folder.decides)
         return view
@@ -119,7 +119,7 @@ class ActionGrounder:
         ]
         if not atoms:
             return [()] * len(rows)
-        view = Projection(schema.names, terms_in(*atoms))
+        view = ParameterSubset(schema.names, terms_in(*atoms))
         choices = view.choices(rows)
         # Reachability has shown that an effect on anything but a variable leaves it as it is.
         columns = [

@@ -39,7 +39,7 @@ from ..syntax import (
     bound,
     fluents_in,
 )
-from .projections import build, sorted_by_rank, spelled
+from .parameter_choices import build, sorted_by_rank, spelled
 from .quantifiers import Quantifiers
 from .reachability import Reachable
 from .sharing import ConditionPool, Likenesses

@@ -12,7 +12,7 @@ from operator import itemgetter
 
 from ...inputs.size_limits import Budget
 from ..syntax import Key, Schema, defined_atom
-from .projections import Picker, picker
+from .parameter_choices import Picker, picker
 
 Judge = Callable[[Key, Collection[Key]], Iterable[bool]]
 Test = tuple[frozenset[str], Judge]

@@ -26,7 +26,7 @@ from ..syntax import (
     fluents_in,
     inner_nodes,
 )
-from .projections import Projection
+from .parameter_choices import ParameterSubset
 from .reachability import Reachable, explore
 
 _Reliance = tuple[Schema, Key]
@@ -85,7 +85,7 @@ def _stopped(
         missing.setdefault(key[0], []).append(key)
     stopped: dict[Key, tuple[Schema, Key]] = {}
     for schema, pattern in suspects:
-        view = Projection(schema.names, pattern)
+        view = ParameterSubset(schema.names, pattern)
         rows = sorted(with_zeros.calls[schema], reverse=True) if pattern[0] in missing else []
         calls = dict(zip(map(view.pick, rows), rows, strict=True))
         for key in missing.get(pattern[0], ()):

@@ -30,7 +30,7 @@ from ..syntax import (
     join,
 )
 from .joins import Facts
-from .projections import terms_in
+from .parameter_choices import terms_in
 
 
 class _TooManyRows(Exception):

@@ -17,19 +17,19 @@ from boxplan.scripts.main import main
 from boxplan.solvers import solve
 from boxplan.solvers.certificates import check
 from boxplan.solvers.certificates.checking import parse_certificate
-from boxplan.solvers.certificates.counting.following import Counts
+from boxplan.solvers.certificates.counting.following import CountCertifier
 from boxplan.solvers.certificates.making import certify_bounds
 from boxplan.solvers.certificates.question import Question
 from boxplan.solvers.certificates.tables.parts import part_certificates
 from boxplan.solvers.certificates.tables.searching import Searches
 from boxplan.solvers.certificates.writing import certificate_text, version_of
-from boxplan.solvers.counts.witness import CountWitness
+from boxplan.solvers.operator_counting.witness import CountWitness
 from boxplan.tasks.bounds import extract_bounds
 from boxplan.tasks.pddl import parse_task
 
 PICKUP = TESTS.parent / "tasks/examples/pickup"
 METHODS = {
-    "counts": lambda question, deadline: Counts(question, None).certificates(deadline),
+    "counts": lambda question, deadline: CountCertifier(question, None).certificates(deadline),
     "parts": part_certificates,
     "search": lambda question, deadline: Searches(question).guided(deadline),
 }
@@ -105,7 +105,7 @@ def test_each_refinement_of_the_counts_is_certified(family, part, long):
         task = family(random.Random(seed))
         best = optimal_cost(task)
         question, deadline = Question(task, extract_bounds(task), best), time.monotonic() + 60
-        *_, found = Counts(question, None).certificates(deadline)
+        *_, found = CountCertifier(question, None).certificates(deadline)
         verdicts = [check(task, replace(found, cost=cost, is_bound=True)) for cost in (best, best + 1)]
         assert [verdict.status for verdict in verdicts] == ["accepted", "rejected"], (seed, verdicts)
         texts.append(certificate_text(found))
@@ -123,7 +123,7 @@ def test_trips_are_certified():
     )
     witness = CountWitness(has_macros=True)
     found = next(
-        Counts(Question(task, extract_bounds(task), 15), witness).certificates(time.monotonic() + 60)
+        CountCertifier(Question(task, extract_bounds(task), 15), witness).certificates(time.monotonic() + 60)
     )
     assert "at waypoint" in certificate_text(found)
     verdicts = [check(task, replace(found, cost=cost, is_bound=True)) for cost in (15, 16)]

@@ -19,7 +19,7 @@ from boxplan.solvers.certificates.checking import parse_certificate
 from boxplan.solvers.certificates.question import cheaper_task
 from boxplan.solvers.certificates.writing import certificate_text
 from boxplan.solvers.drafts.format import Table, variable_names
-from boxplan.solvers.proofs.spacer import ask_spacer
+from boxplan.solvers.unsolvability.spacer import ask_spacer
 from boxplan.tasks.bounds import extract_bounds
 from boxplan.tasks.congruence import Congruence
 from boxplan.tasks.inputs.errors import InputError

@@ -10,7 +10,7 @@ from itertools import compress, filterfalse
 
 from ....inputs.size_limits import GROUND_ACTIONS, Budget
 from ...syntax import Atom, Key, Schema
-from ..projections import Projection
+from ..parameter_choices import ParameterSubset
 
 Calls = dict[Schema, dict[Key, None]]
 """For each action, its arguments."""
@@ -46,7 +46,7 @@ class Agenda:
         for schema, rows in self._fresh.items():
             for add in schema.changes:
                 if isinstance(add, Atom) and add.positive and add.key[0] in joined:
-                    view = Projection(schema.names, add.key)
+                    view = ParameterSubset(schema.names, add.key)
                     adders = dict(zip(map(view.pick, rows), rows, strict=True))
                     for row in compress(adders.values(), map(is_unreached, view.instances(add.key, adders))):
                         leading[schema][row] = None

@@ -33,7 +33,7 @@ from ...syntax import (
 )
 from ..forecast import foresee
 from ..joins import Facts, Join, Test
-from ..projections import Projection, terms_in
+from ..parameter_choices import ParameterSubset, terms_in
 from ..rule_clauses import clauses_of
 from .agenda import Agenda
 from .possibility import Alterations, Possibility, adds
@@ -68,10 +68,10 @@ class _Parts:
     """
 
     def __init__(self, schema: Schema, conditions: list[Formula]) -> None:
-        def project(*nodes: Formula | Change) -> Projection:
-            return Projection(schema.names, terms_in(*nodes))
+        def project(*nodes: Formula | Change) -> ParameterSubset:
+            return ParameterSubset(schema.names, terms_in(*nodes))
 
-        def with_rivals(changes: list[Change]) -> tuple[When, Projection]:
+        def with_rivals(changes: list[Change]) -> tuple[When, ParameterSubset]:
             deleted = {
                 c.key[0] for c in simple_changes(tuple(changes)) if isinstance(c, Atom) and not c.positive
             }
@@ -200,7 +200,9 @@ class _Exploration:
                     if flipped[projection.pick(row)] not in adds(schema.changes, schema.bind(row)):
                         self._publish(Alterations([flipped.pop(projection.pick(row))]))
 
-    def _passing(self, schema: Schema, rows: list[Key], node: Formula | When, view: Projection) -> list[Key]:
+    def _passing(
+        self, schema: Schema, rows: list[Key], node: Formula | When, view: ParameterSubset
+    ) -> list[Key]:
         """Return the calls in which a condition may hold, or in which some effects have values.
 
         What those effects change is recorded. A call whose outcome rested on something being constant waits

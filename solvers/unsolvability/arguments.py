@@ -20,9 +20,9 @@ from ...tasks.task import Task
 from ..drafts.format import Lemma, mentioned
 from ..runtime.board import Board
 from ..runtime.scheduler import share_of
-from .counting import count_lemmas
 from .potentials import Potentials
 from .queries import Core, bound_lemmas, is_classical, is_grid, meet_goal, step_back
+from .state_equation import count_lemmas
 
 _MOST_SUMS = 20
 """A disjunctive goal may need a monotone sum for each of its cases. This many are tried."""

@@ -13,10 +13,10 @@ from boxplan.models.counts.operators import Operators
 from boxplan.models.counts.relaxation import Relaxation
 from boxplan.models.counts.tally import Tally, plain_view
 from boxplan.solvers.certificates import check
-from boxplan.solvers.certificates.counting.following import Counts
+from boxplan.solvers.certificates.counting.following import CountCertifier
 from boxplan.solvers.certificates.counting.ledger import Ledger
 from boxplan.solvers.certificates.question import Question
-from boxplan.solvers.counts import run_counts
+from boxplan.solvers.operator_counting import run_counts
 from boxplan.solvers.runtime.board import Board
 from boxplan.tasks import TaskBuilder
 from boxplan.tasks.bounds import extract_bounds
@@ -47,7 +47,7 @@ def test_a_proof_by_exclusions_is_certified(has_witness):
     task = rivals()
     witness = witness_of(task)
     assert {"(cheap0)": 1, "(cheap1)": 1} in witness.excluded
-    counts = Counts(Question(task, extract_bounds(task), 4), witness if has_witness else None)
+    counts = CountCertifier(Question(task, extract_bounds(task), 4), witness if has_witness else None)
     found = next(counts.certificates(math.inf))
     assert any("ran over" in name for name in found.names)
     verdicts = [check(task, replace(found, cost=cost, is_bound=True)).status for cost in (4, 5)]
@@ -72,7 +72,9 @@ def test_exclusions_on_random_tasks_pass_the_checker(long):
     for seed in range(1000 if long else 14):
         task = random_task(seed, zero_costs=False)
         if best := optimal_cost(task):
-            for found in Counts(Question(task, extract_bounds(task), best), None).certificates(math.inf):
+            for found in CountCertifier(Question(task, extract_bounds(task), best), None).certificates(
+                math.inf
+            ):
                 if found.proof and any("ran over" in name for name in found.names):
                     excluded += 1
                     assert check(task, replace(found, is_bound=True)).status == "accepted", seed

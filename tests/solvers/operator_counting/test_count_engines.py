@@ -6,8 +6,8 @@ import pytest
 from support.paired_tasks import side_by_side
 from support.random_tasks import explore, optimal_cost, random_task
 
-from boxplan.solvers.counts import run_counts
-from boxplan.solvers.counts.parts import run_parts
+from boxplan.solvers.operator_counting import run_counts
+from boxplan.solvers.operator_counting.parts import run_parts
 from boxplan.solvers.runtime.board import Board
 from boxplan.tasks.bounds import extract_bounds, no_bounds
 from boxplan.tasks.linear import all_of, any_of

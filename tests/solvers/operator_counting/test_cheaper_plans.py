@@ -12,9 +12,9 @@ from support.random_tasks import optimal_cost, random_task
 from support.structured_tasks import FAMILIES, magnitudes, structured_task
 
 from boxplan.models.model import Model
-from boxplan.solvers.counts.cheaper_plans import refine_cheaper_plans
-from boxplan.solvers.counts.cheaper_plans.search_flows import add_flows, search_graphs
 from boxplan.solvers.drivers.z3_driver import solve_smt
+from boxplan.solvers.operator_counting.cheaper_plans import refine_cheaper_plans
+from boxplan.solvers.operator_counting.cheaper_plans.search_flows import add_flows, search_graphs
 from boxplan.tasks import TaskBuilder, validate
 from boxplan.tasks.bounds import extract_bounds, no_bounds
 from boxplan.tasks.linear import ZERO

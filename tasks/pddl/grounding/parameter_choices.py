@@ -40,7 +40,7 @@ def terms_in(*nodes: Formula | Change) -> set[str]:
     return terms
 
 
-class Projection:
+class ParameterSubset:
     """Cuts rows that bind the parameters ``names`` down to those among ``terms``. ``pick`` cuts one row."""
 
     def __init__(self, names: Key, terms: Collection[str]) -> None:

@@ -22,10 +22,10 @@ from support.random_tasks import explore, optimal_cost, random_task, remaining_c
 
 from boxplan.solvers.certificates import check
 from boxplan.solvers.certificates.refutations import refutation_certificates
-from boxplan.solvers.proofs.cegar import run_projections
-from boxplan.solvers.proofs.finite.engine import run_fact_arguments, weigh_facts, weigh_pairs
-from boxplan.solvers.proofs.resources import budgeted
 from boxplan.solvers.runtime.board import Board
+from boxplan.solvers.unsolvability.cegar import run_projections
+from boxplan.solvers.unsolvability.finite.engine import run_fact_arguments, weigh_facts, weigh_pairs
+from boxplan.solvers.unsolvability.resources import budgeted
 from boxplan.tasks import TaskBuilder
 from boxplan.tasks.abstraction.causal_graph import CausalGraph
 from boxplan.tasks.abstraction.finite_domains import as_set, finite_task

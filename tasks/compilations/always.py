@@ -6,8 +6,19 @@ Under ``always x <= 7``, the action ``x += 2`` gets the precondition ``x <= 5``.
 from collections import defaultdict
 from dataclasses import replace
 
-from .linear import FALSE, ZERO, Condition, Linear, all_of, conjuncts, holds, merged, substitute, variables_of
-from .task import Action, Effect, Task
+from ..linear import (
+    FALSE,
+    ZERO,
+    Condition,
+    Linear,
+    all_of,
+    conjuncts,
+    holds,
+    merged,
+    substitute,
+    variables_of,
+)
+from ..task import Action, Effect, Task
 
 
 def enforce_always(task: Task, constraint: Condition) -> Task:

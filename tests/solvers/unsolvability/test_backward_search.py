@@ -11,9 +11,9 @@ from support.random_tasks import explore, optimal_cost, random_task
 from boxplan.models.counts.operators import Operators
 from boxplan.solvers.certificates import check
 from boxplan.solvers.certificates.refutations import refutation_certificates
-from boxplan.solvers.proofs.backward.engine import BackwardWitness, run_backward, search_backward
-from boxplan.solvers.proofs.backward.regression import boxes_before, covering_boxes
 from boxplan.solvers.runtime.board import Board
+from boxplan.solvers.unsolvability.backward.engine import BackwardWitness, run_backward, search_backward
+from boxplan.solvers.unsolvability.backward.regression import boxes_before, covering_boxes
 from boxplan.tasks import TaskBuilder, validate
 from boxplan.tasks.bounds import extract_bounds, no_bounds
 from boxplan.tasks.relevance import relevant_part

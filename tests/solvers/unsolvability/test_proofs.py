@@ -10,8 +10,8 @@ from support.random_tasks import explore, optimal_cost, random_task
 
 from boxplan.models.induction import horn_clauses
 from boxplan.solvers.certificates.question import cheaper_task
-from boxplan.solvers.proofs import run_arguments, run_k_induction, run_spacer
 from boxplan.solvers.runtime.board import Board
+from boxplan.solvers.unsolvability import run_arguments, run_k_induction, run_spacer
 from boxplan.tasks.bounds import extract_bounds, no_bounds
 from boxplan.tasks.linear import TRUE, ZERO, Linear, Literal
 from boxplan.tasks.pddl import load_task

@@ -9,9 +9,9 @@ from support.random_tasks import optimal_cost
 from boxplan.models.counts.macros import contract_walks
 from boxplan.models.counts.operators import Operators
 from boxplan.models.counts.relaxation import Relaxation
-from boxplan.solvers.counts import order_counts, run_counts
 from boxplan.solvers.drivers.minimiser import minimise
 from boxplan.solvers.drivers.minimum import Request
+from boxplan.solvers.operator_counting import order_counts, run_counts
 from boxplan.solvers.runtime.board import Board
 from boxplan.tasks import validate
 from boxplan.tasks.bounds import extract_bounds

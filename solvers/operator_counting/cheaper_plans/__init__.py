@@ -1,6 +1,6 @@
 """The question "is any plan cheaper?" as a model that another solver can refute.
 
-It imports the rest of ``counts``, which does not import it.
+It imports the rest of ``operator_counting``, which does not import it.
 """
 
 from .refining import ROUNDS, CheaperPlans, Round, refine_cheaper_plans
