@@ -7,16 +7,17 @@ from typing import overload
 
 from ...tasks.bounds.result import Bounds
 from ...tasks.compilations.helper_steps import without_helper_steps
-from ...tasks.linear import TRUE, Linear, conjuncts, substitute
+from ...tasks.linear import TRUE, Condition, Linear, conjuncts, substitute, variables_of
 from ...tasks.numbers import Number
 from ...tasks.plans.replay import validate
 from ...tasks.task import Plan, Task
 from ..costs import cost_granularity
 from ..counts import count_model
 from ..encoding import Encoding, StepCounts
+from .analysis.folding import read_variables
 from .analysis.outline import Outline
 from .building import Derivation
-from .ordering import arrange_stages
+from .ordering import arrange_stages, inverse_pairs
 from .rows.counts import StageCounts
 from .rows.states import States
 
@@ -93,6 +94,21 @@ class _StageEncoding(Encoding):
     """Decodes with the help of the counts by value, where the model has any."""
 
     stages: Sequence[StageCounts] = ()
+
+    def keep(self, condition: str | Condition) -> list[tuple[Condition, str]]:
+        """Record a condition for ``always`` and return its constraints, as ``Encoding.keep`` does.
+
+        The test for an order lets actions cancel that differ in fluents which the task never reads. A
+        condition on such a fluent may need those runs, so it makes the model relaxed.
+        """
+        constraints = super().keep(condition)
+        read = read_variables(self.task)
+        unread = variables_of(self.kept[-1]) - read
+        for counts in self.stages:
+            for pair in inverse_pairs(self.task, [move.index for move in counts.stage.limits], read):
+                changed = {v for index in pair for v, _ in self.task.actions[index].effect.increments}
+                self.is_relaxed |= not unread.isdisjoint(changed)
+        return constraints
 
     def plan(self, values: Sequence[Number | float] | Mapping[int, Number]) -> Plan:
         """Return the plan that a solution stands for, as ``Encoding.plan`` does."""

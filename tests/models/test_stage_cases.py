@@ -83,3 +83,18 @@ def test_the_optimum_is_at_most_the_tasks_and_equal_unless_relaxed(case, is_tigh
     optimum = solve_milp(encoding.model, 10).lower_bound
     assert optimum <= best + 1e-6
     assert optimum == pytest.approx(best) or (encoding.is_relaxed and not is_tight)
+
+
+def test_a_side_constraint_on_runs_that_cancel_makes_the_model_relaxed():
+    builder = TaskBuilder()
+    week, home, away, trips = map(builder.fluent, ("week", "home", "away", "trips"))
+    builder.action("buy", home + away <= 0, increase={home: 1}, cost=50)
+    builder.action("go", home >= 1, increase={home: -1, away: 1, trips: 1})
+    builder.action("return", away >= 1, increase={away: -1, home: 1})
+    builder.action("next week", week <= 1, increase={week: 1}, cost=home)
+    task = builder.build(week >= 2)
+    encoding = stage_model(task, extract_bounds(task), prune=False)
+    encoding.always(week <= 2)
+    assert not encoding.is_relaxed
+    encoding.always(trips >= week - 1)
+    assert encoding.is_relaxed
