@@ -101,7 +101,6 @@ def command_parser(name: str, docstring: str | None, has_limits: bool = True) ->
         epilog=heading.lower() + examples,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
-        conflict_handler="resolve",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     parser.set_defaults(has_limits=has_limits)
