@@ -62,7 +62,7 @@ def _pruned(timed: TimedTask) -> TimedTask:
 
 def _without_unused_variables(timed: TimedTask) -> TimedTask:
     """Return the task without the variables that nothing in it mentions, if those are most of them."""
-    used = variables_of(timed.goal & timed.always)
+    used = variables_of(timed.goal) | variables_of(timed.always)
     for action in (*timed.chosen_snaps(), *[event.action for event in timed.events]):
         used |= read_by(action) | changed_by(action)
     for activity in timed.activities:

@@ -173,6 +173,8 @@ def ordered_by_interference(
 
     for run, (start, end) in spans_of_runs(events).items():
         if run.action:
+            # A run that took no time never had its invariant tested, so it must not stretch.
+            keep_order(start, end)
             protect(execution.items_in(run.action.invariant, run.binding), start, end)
     protect(execution.items_in(execution.problem.always, {}), -1, len(events))
     return network
