@@ -22,6 +22,7 @@ from boxplan.tasks.inputs.size_limits import PDDL_SIZE
 if TYPE_CHECKING:
     from boxplan.solvers.checker.certificate import Certificate
     from boxplan.solvers.checker.checking import Verdict
+    from boxplan.tasks.task import Task
 
 
 def check_certificate(arguments: command_line.Arguments) -> command_line.Report:
@@ -51,11 +52,15 @@ def check_certificate(arguments: command_line.Arguments) -> command_line.Report:
 
     try:
         task = task_for(certificate, domain, problem, is_zero, clock)
-    except (Rejected, Undecided) as failure:
+    except Undecided as failure:
+        return _report(arguments, verdict_of(failure), certificate, "independent")
+    except Rejected as failure:
+        _warn_about_files(arguments, certificate, domain, problem)
         return _report(arguments, verdict_of(failure), certificate, "independent")
     except Unsupported as cause:
         verdict = _check_with_shared_reader(arguments, certificate, domain, problem, str(cause))
         return _report(arguments, verdict, certificate, "shared")
+    _warn_about_files(arguments, certificate, domain, problem)
     verdict = run_checker(
         task, certificate, clock, arguments.solver, arguments.smtlib, arguments.accelerations
     )
@@ -78,6 +83,29 @@ def _read_pddl(path: str) -> bytes:
     return bytes(data)
 
 
+def _load_task(arguments: command_line.Arguments, domain: bytes, problem: bytes) -> "Task":
+    """Return the task that boxplan's reader makes of the files, and pass on its warnings."""
+    with tempfile.TemporaryDirectory() as folder:
+        files = copy(arguments)
+        for name, content in (("domain", domain), ("problem", problem)):
+            if not Path(getattr(arguments, name)).is_file():  # a pipe cannot be read again
+                Path(folder, name).write_bytes(content)
+                setattr(files, name, str(Path(folder, name)))
+        return command_line.load_task(files)
+
+
+def _warn_about_files(
+    arguments: command_line.Arguments, certificate: "Certificate", domain: bytes, problem: bytes
+) -> None:
+    """Give the warnings that every command gives about these files. The verdict does not rest on them."""
+    if certificate.counters:  # such a certificate is for a task that may be too large to ground
+        return
+    try:
+        _load_task(arguments, domain, problem)
+    except InputError as error:
+        command_line.warn(f"boxplan's own reader refuses these files: {error}")
+
+
 def _check_with_shared_reader(
     arguments: command_line.Arguments, certificate: "Certificate", domain: bytes, problem: bytes, cause: str
 ) -> "Verdict":
@@ -88,13 +116,7 @@ def _check_with_shared_reader(
     from boxplan.solvers.certificates.checking import check
     from boxplan.solvers.drafts.conversion import certificate_from_checker
 
-    with tempfile.TemporaryDirectory() as folder:
-        files = copy(arguments)
-        for name, content in (("domain", domain), ("problem", problem)):
-            if not Path(getattr(arguments, name)).is_file():  # a pipe cannot be read again
-                Path(folder, name).write_bytes(content)
-                setattr(files, name, str(Path(folder, name)))
-        task = command_line.load_task(files)
+    task = _load_task(arguments, domain, problem)
     command_line.warn(
         f"the checker's own reader does not take {cause}; so this check trusts boxplan's reader"
     )

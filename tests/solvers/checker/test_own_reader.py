@@ -208,6 +208,14 @@ def test_files_that_it_does_not_take_are_read_by_boxplan_and_it_says_so(tmp_path
     )
 
 
+def test_the_warnings_on_the_files_come_with_an_independent_verdict(tmp_path, capsys):
+    domain = "(define (domain d) (:functions (x)) (:action grow :effect (increase (x) 1)))"
+    problem = "(define (problem p) (:domain d) (:init) (:goal (>= (x) 1)))"
+    answer = run(tmp_path, capsys, domain, problem, {"claim": "unsolvable", "lemmas": []})
+    assert (answer["status"], answer["reader"]) == ("accepted", "independent")
+    assert answer["warnings"] == list(load_task(tmp_path / "d.pddl", tmp_path / "p.pddl").warnings) != []
+
+
 def test_a_never_claim_is_about_its_own_condition(tmp_path, capsys):
     certificate = {"claim": "never", "condition": "(> (x) 8) ; or 1\n", "lemmas": [], "stages": [POWERS]}
     with_end = START.replace("(:goal", "(:constraints (at end (< (x) 0))) (:goal")
