@@ -168,6 +168,8 @@ def _methods(question: Question, witness: Witness | None) -> Iterator[Slot[_Meth
     # A* or operator counting may only have been a little quicker than the stage model.
     may_have_stages = is_countable and not isinstance(witness, StageWitness)
     is_short_search = search is not None and search.stored <= _FEW_STATES
+    if may_have_stages and counts:
+        yield Slot(counting, 0.25)  # often enough, and it goes on from there in its next slot
     if may_have_stages and not is_short_search:
         yield Slot(partial(_if_promising, question, stages), 0.4)
     if counts:

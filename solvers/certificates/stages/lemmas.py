@@ -7,6 +7,7 @@ its ghosts freeze, and its rows hold from then on. In a goal state all stages ar
 Each lemma names the others that its proof may use: those about the task's variables that it concerns.
 """
 
+import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -42,7 +43,10 @@ class StageLemmas:
     Unless it ``is_generous``, a lemma uses only the lemmas about its own variables and their neighbours.
     """
 
-    def __init__(self, derivation: Derivation, log: ProofLog, with_cuts: bool, is_generous: bool) -> None:
+    def __init__(
+        self, derivation: Derivation, log: ProofLog, with_cuts: bool, is_generous: bool, deadline: float
+    ) -> None:
+        self._deadline = deadline
         self._derivation, self._log, self._is_generous = derivation, log, is_generous
         self._folder, self._program = derivation.folder, derivation.program
         self._ghosts = ghosts = StageGhosts(derivation, log)
@@ -58,6 +62,7 @@ class StageLemmas:
         self._implied = self._add_implied_bounds()
         self._zeros = {ghost: self._add_zero(ghost, number) for ghost, number in ghosts.owners.items()}
         for number in range(ghosts.last + 1):
+            self._check_time()
             self._add_state(number)
         self._is_last = log.infer(ghosts.now[-1], [BAD, *self._clock[-1], *self._basic_links()], is_row=False)
         self._passed = self._infer_passed()
@@ -67,6 +72,7 @@ class StageLemmas:
             self._infer_cuts([row for row in rows if row.is_cut], facts)
         self.budget = self._add_cost()
         for lemma, number, topics, extra in self._pending:
+            self._check_time()
             variables = variables_of(self._formula(lemma))
             if variables <= ghosts.counts and not is_generous:
                 # A count's bound rests only on what its own action tests and changes, in its own stage.
@@ -75,6 +81,11 @@ class StageLemmas:
             else:
                 uses = self._uses(number, topics, variables)
             log.facts[lemma] = log.facts[lemma]._replace(uses=sorted({*extra, *uses} - {lemma}))
+
+    def _check_time(self) -> None:
+        """Raise TimeoutError at the deadline. With many stages, the lemmas alone can take minutes."""
+        if time.monotonic() > self._deadline:
+            raise TimeoutError
 
     def _all_rows(self) -> Iterator[Row]:
         """Yield the columns' own bounds as rows, and then the rows."""

@@ -27,7 +27,10 @@ class StageCertificates:
         while self._attempts and time.monotonic() < deadline and self._derivation is not None:
             if self._open is None:
                 ledger = Ledger(self._question.task, self._question.bounds, self._question.cost)
-                lemmas = StageLemmas(self._derivation, ledger, *self._attempts[0])
+                try:
+                    lemmas = StageLemmas(self._derivation, ledger, *self._attempts[0], deadline)
+                except TimeoutError:
+                    return
                 self._open = ledger, Closing(ledger, lemmas.budget)
             ledger, closing = self._open
             proof = closing.refute(deadline, with_cuts=True)

@@ -13,17 +13,22 @@ from support.forging import DOMAIN, PROBLEM
 from support.random_tasks import optimal_cost, random_task
 
 from boxplan.experiments.certified import main as measure
+from boxplan.models.stages.analysis.outline import Outline
+from boxplan.models.stages.building import Derivation
 from boxplan.scripts.main import main
 from boxplan.solvers import solve
 from boxplan.solvers.certificates import check
 from boxplan.solvers.certificates.checking import parse_certificate
 from boxplan.solvers.certificates.counting.following import CountCertifier
+from boxplan.solvers.certificates.counting.ledger import Ledger
 from boxplan.solvers.certificates.making import certify_bounds
 from boxplan.solvers.certificates.question import Question
+from boxplan.solvers.certificates.stages.lemmas import StageLemmas
 from boxplan.solvers.certificates.tables.parts import part_certificates
 from boxplan.solvers.certificates.tables.searching import Searches
 from boxplan.solvers.certificates.writing import certificate_text, version_of
 from boxplan.solvers.operator_counting.witness import CountWitness
+from boxplan.tasks import TaskBuilder
 from boxplan.tasks.bounds import extract_bounds
 from boxplan.tasks.pddl import parse_task
 
@@ -157,3 +162,16 @@ def test_the_measurement_goes_on_where_it_stopped(tmp_path, capsys):
     (tmp_path / "done.jsonl").write_text("".join(json.dumps(row) + "\n" for row in rows))
     measure([str(tmp_path / "known.csv"), str(tmp_path / "done.jsonl")])
     assert capsys.readouterr().out.endswith("mean over 2 domains: 75%\n")
+
+
+def test_the_lemmas_of_a_stage_model_stop_at_the_deadline():
+    builder = TaskBuilder()
+    week, stock = builder.fluent("week"), builder.fluent("stock")
+    builder.action("make", stock < 9, increase={stock: 1}, cost=1)
+    builder.action("sell", (week < 4) & (stock >= 2), increase={week: 1, stock: -2}, cost=stock)
+    task = builder.build(week >= 4)
+    bounds = extract_bounds(task)
+    derivation = Derivation(Outline(task, bounds, looks_ahead=False))
+    assert StageLemmas(derivation, Ledger(task, bounds, 16), True, False, math.inf).budget is not None
+    with pytest.raises(TimeoutError):
+        StageLemmas(derivation, Ledger(task, bounds, 16), True, False, time.monotonic())
