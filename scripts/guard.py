@@ -10,6 +10,7 @@ A command that hands its limits to the engines *releases* the guard: they run th
 can be killed, and what they have found must not be lost for being a moment late.
 """
 
+import atexit
 import contextlib
 import gc
 import math
@@ -22,8 +23,6 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NoReturn
-
-import psutil
 
 from boxplan.solvers.runtime.interrupts import ECHO_SECONDS, SIGNALS, die_with
 from boxplan.solvers.runtime.machine import memory_in_use
@@ -46,6 +45,7 @@ class Guard:
         self._answer_unknown = answer_unknown
         self._to_parent: int | None = None
         self._watchdog: Watchdog | None = None
+        self._exit_code: int | None = None
 
     def stand_by(self, seconds: float | None, megabytes: int | None) -> None:
         """Go on in a child process, while this one stands by to end it. Only the child returns."""
@@ -61,6 +61,15 @@ class Guard:
         os.close(from_child)
         self._to_parent = to_parent
         die_with(parent)
+        atexit.register(self._leave)
+
+    def _leave(self) -> None:
+        """End the process if it has answered, as the last exit handler. Freeing each object takes long."""
+        if self._exit_code is not None:
+            with contextlib.suppress(OSError):
+                sys.stdout.flush()
+                sys.stderr.flush()
+            os._exit(self._exit_code)
 
     @contextlib.contextmanager
     def watching(self, seconds: float | None, megabytes: int | None) -> Iterator[None]:
@@ -77,6 +86,7 @@ class Guard:
 
     def finish(self, exit_code: int) -> int:
         """Note that the report has been printed, and return the exit code."""
+        self._exit_code = exit_code
         self._tell_parent(exit_code)
         return exit_code
 
@@ -121,7 +131,7 @@ class _Parent:
                     return True
                 if told[0] == _RELEASED:
                     self._is_released, self._kill_at = True, math.inf
-                else:  # only Python's own tidying up is left, which takes long after a large task
+                else:  # only the exit handlers are left
                     self._exit_code, self._kill_at = told[0], time.monotonic() + _SECONDS_TO_RETURN
             elif self._memory < math.inf and self._is_over_memory():
                 self._give_notice(f"stopped by {MEMORY_LIMIT}")
@@ -144,6 +154,8 @@ class _Parent:
 
     def _kill(self) -> None:
         """Kill the child, whose workers die with it, and remove the drafts that it was writing."""
+        import psutil
+
         os.kill(self._child, signal.SIGSTOP)
         with contextlib.suppress(psutil.Error, OSError):
             for file in psutil.Process(self._child).open_files():

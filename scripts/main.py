@@ -1,9 +1,11 @@
 """The ``boxplan`` command. It hands over to one script, and imports no other."""
 
+import gc
 import importlib
 import signal
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 COMMANDS = {
     "bounds": "print the range of every numeric variable",
@@ -55,11 +57,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
     if name not in COMMANDS:
         return _answer_without_a_command(name, as_json="--json" in (name, *rest))
-    script = importlib.import_module(f"boxplan.scripts.{name.replace('-', '_')}")
+    script = _import_script(name)
     if argv is not None:
         return int(script.main(rest))
     del sys.argv[1]  # the script then runs exactly as `python scripts/NAME.py` does
     return int(script.main())
+
+
+def _import_script(name: str) -> ModuleType:
+    """Import a command's script without garbage collections, which would find nothing to free."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return importlib.import_module(f"boxplan.scripts.{name.replace('-', '_')}")
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def _answer_without_a_command(word: str, as_json: bool) -> int:

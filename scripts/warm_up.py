@@ -12,9 +12,8 @@ import sys
 from collections.abc import Sequence
 
 from boxplan.scripts import command_line
-from boxplan.solvers.search import warm_up
+from boxplan.solvers.search.engines import all_entries, warm_up
 from boxplan.solvers.search.kernels import MachineCodeError, cache
-from boxplan.solvers.search.kernels.bundles import ENTRIES
 from boxplan.tasks.inputs.errors import InputError
 
 
@@ -22,10 +21,11 @@ def compile_kernels(arguments: command_line.Arguments) -> command_line.Report:
     """Compile the kernels that the cache lacks, make sure that they were kept, and report how many."""
     from boxplan.solvers.search.kernels import native
 
+    entries = all_entries()
     try:
         if not native.is_allowed():
             raise InputError("this system forbids running compiled kernels, so search will be interpreted")
-        missing = [entry for entry in ENTRIES if not native.is_cached(entry)]
+        missing = [entry for entry in entries if not native.is_cached(entry)]
         warm_up()
     except MachineCodeError as error:
         raise InputError(f"numba or llvmlite failed, so search will be interpreted ({error})") from None
@@ -33,8 +33,8 @@ def compile_kernels(arguments: command_line.Arguments) -> command_line.Report:
         tried = ", ".join(map(str, cache.folders()))
         raise InputError(f"cannot keep the kernels in {tried}; set BOXPLAN_CACHE_DIR to a writable folder")
     seconds = round(command_line.seconds_spent(arguments), 1)
-    fields = {"kernels": len(ENTRIES), "compiled": len(missing), "seconds": seconds}
-    text = f"finished: all {len(ENTRIES)} kernels are ready; {len(missing)} were compiled, in {seconds} s"
+    fields = {"kernels": len(entries), "compiled": len(missing), "seconds": seconds}
+    text = f"finished: all {len(entries)} kernels are ready; {len(missing)} were compiled, in {seconds} s"
     return command_line.Report("finished", fields, text)
 
 

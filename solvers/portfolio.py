@@ -75,7 +75,7 @@ _PORTFOLIO = {
     "astar": _Row(_Lazy("search", "run_astar"), math.inf, _CHEAPEST_FIRST, None),
     "parts": _Row(_Lazy("search.separately", "run_separately"), _MEDIUM, _SEPARATELY, None),
     "reachability": _Row(_Lazy("search", "run_reachability"), math.inf, None, _EXHAUSTION),
-    "greedy": _Row(_Lazy("search", "run_greedy"), math.inf, _FIRST_PLAN, _EVEN),
+    "greedy": _Row(_Lazy("search.satisficing.engine", "run_greedy"), math.inf, _FIRST_PLAN, _EVEN),
     "counts": _Row(_Lazy("operator_counting", "run_counts"), _MEDIUM, _STRONGEST, _EVEN),
     "stages": _Row(_Lazy("stages", "run_stages"), _FOLDED, _TEXTBOOK, None),
     "loops": _Row(_Lazy("loops", "run_loops"), math.inf, _ENDLESS_GAINS, None),

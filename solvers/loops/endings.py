@@ -9,7 +9,7 @@ from ...tasks.bounds import extract_bounds
 from ...tasks.task import Action, State, Task
 from ...tasks.unit_costs import at_unit_cost
 from ..runtime.board import Board
-from ..search import run_greedy
+from ..search.satisficing.engine import run_greedy
 from .walks import walks
 
 _WALKS = 1500

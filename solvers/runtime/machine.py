@@ -10,8 +10,6 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-import psutil
-
 _MEMORY_FILES = (
     ("memory.max", "memory.current", "inactive_file"),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
@@ -33,7 +31,7 @@ def usable_cores(root: Path = Path("/")) -> int:
 
 def free_memory(root: Path = Path("/")) -> int:
     """Return how many more bytes this process and its children can take."""
-    free = int(psutil.virtual_memory().available)
+    free = _available_memory()
     for group in _control_groups("memory", root):
         for limit_file, use_file, droppable in _MEMORY_FILES:
             with contextlib.suppress(OSError, ValueError):  # the file is absent, or says "max"
@@ -41,6 +39,15 @@ def free_memory(root: Path = Path("/")) -> int:
                 used = int((group / use_file).read_text())
                 free = min(free, max(0, limit - used + _memory_statistic(group, droppable)))
     return free
+
+
+def _available_memory() -> int:
+    """Return the machine's free bytes. On Linux this spares every command the import of psutil."""
+    with contextlib.suppress(OSError, IndexError):
+        return 1024 * int(Path("/proc/meminfo").read_text().partition("MemAvailable:")[2].split()[0])
+    import psutil
+
+    return int(psutil.virtual_memory().available)
 
 
 def _memory_statistic(group: Path, key: str) -> int:
@@ -83,6 +90,11 @@ def memory_in_use(pids: Sequence[int], limit: float) -> dict[int, int]:
 
 def _size(pid: int, divides_shared_pages: bool) -> int:
     """Return the bytes of resident memory of a process, or 0 if it is gone."""
+    if not divides_shared_pages:
+        with contextlib.suppress(OSError):  # Linux tells it without psutil
+            return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+    import psutil
+
     try:
         process = psutil.Process(pid)
         usage = process.memory_full_info() if divides_shared_pages else process.memory_info()

@@ -1,5 +1,6 @@
 """How an engine's share of the time follows what it has achieved so far."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,6 +16,8 @@ _KEPT_ON_YIELDING, _LEAST_PROSPECTS = 0.6, 0.05
 """An engine that yields time keeps this much of its share, but never so little that it could not finish."""
 _FRACTION_FOR_COMPILING = 0.85
 """Of one core. A kernel is kept for later runs only once it is finished, so compiling should be quick."""
+_SECONDS_AFTER_COMPILING = 2.0
+"""An engine keeps that fraction for about as long as a kernel takes to compile, to make use of the last."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +41,13 @@ class Standing:
     lower_bound: Number | None = None
     prospects: float = 1.0
     is_compiling: bool = False
+    seconds_since_compiling: float = math.inf
+
+    def note_turn(self, seconds: float) -> None:
+        self.seconds_since_compiling += seconds
+
+    def note_compiling(self, is_compiling: bool) -> None:
+        self.is_compiling, self.seconds_since_compiling = is_compiling, 0.0
 
     def yield_time(self) -> None:
         self.prospects = max(_LEAST_PROSPECTS, self.prospects * _KEPT_ON_YIELDING)
@@ -60,7 +70,9 @@ def shares(standings: Sequence[Standing], run: RunState) -> list[float]:
     Of the engines that are compiling, the first ones get most of a core each, and the others nearly wait.
     So a short first run finishes the kernels of its most important engine, and not half of each engine's.
     """
-    compiling = [standing for standing in standings if standing.is_compiling]
+    compiling = [
+        s for s in standings if s.is_compiling or s.seconds_since_compiling < _SECONDS_AFTER_COMPILING
+    ]
     favoured, waiting = compiling[: run.jobs], compiling[run.jobs :]
     parts = [_parts(each, run) * (_LEAST_PROSPECTS if each in waiting else 1) for each in standings]
 

@@ -134,6 +134,7 @@ class Supervisor:
             self._scheduler.set_share(runner, share)
         for runner in chosen:
             board.add_seconds(runner.entry.name, seconds)
+            runner.standing.note_turn(seconds)
             if runner in runners:
                 self._scheduler.charge(runner, seconds)
         if any(runner.standing.is_compiling for runner in chosen):
@@ -168,7 +169,7 @@ class Supervisor:
                 case ("yield",):
                     standing.yield_time()
                 case "compiling", is_compiling:
-                    standing.is_compiling = is_compiling
+                    standing.note_compiling(is_compiling)
                 case "report", statistics:
                     board.report(**statistics)
                 case "refused", message:

@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import importlib
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -91,9 +92,15 @@ def run_reachability(task: Task, bounds: Bounds, board: Board) -> None:
     run_search(partial(search_blindly, space, board, minimises=False), space, board, _BLIND_ENTRIES)
 
 
+def all_entries() -> list[Callable[..., int]]:
+    """Return every kernel that Python calls, those of the greedy engine included."""
+    importlib.import_module(".satisficing.engine", __package__)  # a kernel registers as it is defined
+    return list(ENTRIES)
+
+
 def warm_up() -> None:
     """Compile and cache all the kernels, so that no later search has to."""
     from .kernels import native
 
-    for entry in ENTRIES if native.is_allowed() else ():
+    for entry in all_entries() if native.is_allowed() else ():
         native.address(entry)

@@ -12,6 +12,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 from ...tasks.numbers import Number, divide, exact
 from ..runtime.board import Board, Witness
+from ..runtime.compiling import working_time
+from ..runtime.scheduler import Clock
 from .kernels import MachineCodeError
 from .kernels.bundles import Exact
 from .pruning.symmetry import real_plan
@@ -30,6 +32,8 @@ _MOST_WORK = 2**20
 """Room is made for a whole slice in advance, so a slice is never larger than this."""
 _SECONDS_BEFORE_LOADING, _SECONDS_BEFORE_COMPILING = 0.015, 1.0
 """Search runs interpreted for so long before it loads kernels, or compiles them. A tiny task needs neither.
+
+The second is wall time, in which the other engines have their chance too.
 """
 _MEMORY_MARGIN = 16 * 2**20
 """Left free below the limit, for all that is not counted."""
@@ -70,13 +74,15 @@ def _run_compiled(search: Search, space: Space, board: Board, entries: Sequence[
     return False
 
 
-def follow(slices: Iterator[None], board: Board, seconds: float = math.inf) -> bool:
-    """Run the search for at most so much CPU time. Return whether it ended, or the board told it to."""
-    deadline = time.process_time() + seconds
+def follow(
+    slices: Iterator[None], board: Board, seconds: float = math.inf, clock: Clock = time.process_time
+) -> bool:
+    """Run the search for at most so many seconds. Return whether it ended, or the board told it to."""
+    deadline = clock() + seconds
     for _ in slices:
         if board.should_stop():
             return True
-        if time.process_time() > deadline:
+        if clock() > deadline:
             return False
     return True
 
@@ -100,7 +106,7 @@ def _prepare(entries: Sequence[Callable[..., int]], search: Search, board: Board
     from .kernels import native
 
     missing = [entry for entry in entries if not native.is_cached(entry)]
-    if missing and follow(search(INTERPRETED), board, _SECONDS_BEFORE_COMPILING):
+    if missing and follow(search(INTERPRETED), board, _SECONDS_BEFORE_COMPILING, time.monotonic):
         return False
     for entry in missing:
         native.address(entry)
@@ -125,9 +131,9 @@ class Pace:
 
     def run(self, entry: Callable[..., int], bundle: object, *arguments: object) -> int:
         """Return ``entry(bundle, work, *arguments)``, and adapt the work to the time that it took."""
-        started = time.process_time()
+        started = working_time()
         result = self.backend.run(entry, bundle, self.work, *arguments)
-        seconds = time.process_time() - started
+        seconds = working_time() - started
         self.seconds += seconds
         self.work = min(_MOST_WORK, 1 + int(self.work * _SLICE_SECONDS / max(seconds, _SLICE_SECONDS / 2)))
         return result

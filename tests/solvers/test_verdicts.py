@@ -24,7 +24,8 @@ from boxplan.solvers.portfolio import solving_entries
 from boxplan.solvers.runtime.board import Board
 from boxplan.solvers.runtime.run_limits import Limits
 from boxplan.solvers.runtime.supervisor import Entry
-from boxplan.solvers.search import run_astar, run_greedy
+from boxplan.solvers.search import run_astar
+from boxplan.solvers.search.satisficing.engine import run_greedy
 from boxplan.solvers.session import Session
 from boxplan.tasks import InputError, TaskBuilder, load_task, validate
 from boxplan.tasks.bounds import extract_bounds

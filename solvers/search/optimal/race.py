@@ -14,7 +14,9 @@ from collections.abc import Iterator
 
 from ....tasks.switches import is_on
 from ...runtime.board import Board
+from ...runtime.compiling import working_time
 from ...runtime.scheduler import Claim, Scheduler
+from ..heuristics.abstractions.refinement import refine_boxes
 from ..heuristics.admissible import HEURISTICS_BY_NAME, Estimator
 from ..heuristics.lookups import FIRST_SIZE, GROWTH, Lookups, Source, largest_size
 from ..heuristics.samples import Samples, draw_samples
@@ -40,6 +42,8 @@ _SETBACK = 4
 """A source's share of the time is divided by this whenever it brings no gain."""
 _RELEVANCE_POWER, _LEAST_RELEVANCE = 4, 0.05
 """Lookups with half of LM-cut's estimates get a sixteenth of the time, and none get much less."""
+_WAIT_FOR_COMPILING = 1.0
+"""Seconds for each other source before a first run compiles CEGAR, whose kernel takes the longest."""
 _SET_UP = "set-up"
 
 
@@ -130,8 +134,8 @@ class Race:
         self.first = first
         self.lookups: Lookups | None = None
         self.stubborn_sets: StubbornSets | None = None
-        self.started, self.search_seconds = time.process_time(), 0.0
-        self.scheduler = Scheduler[Runner | str]()
+        self.started, self.search_seconds = working_time(), 0.0
+        self.scheduler = Scheduler[Runner | str](working_time)
         self.runners: list[Runner] = []
         self._add_runner(name, first)
 
@@ -141,10 +145,10 @@ class Race:
         while True:
             with self.scheduler.turn() as contender:
                 if isinstance(contender, Runner):
-                    started = time.process_time()
+                    started = working_time()
                     if not self._advance(contender):
                         return
-                    self.search_seconds += time.process_time() - started
+                    self.search_seconds += working_time() - started
                 elif not _take_turn(set_up):
                     self.scheduler.remove(_SET_UP)
             yield
@@ -181,8 +185,10 @@ class Race:
         shares = dict.fromkeys(_sources_in_use(), 1.0)
         sizes = dict.fromkeys(shares, FIRST_SIZE[self.backend.is_compiled])
         untried = set(shares) - {Source.ORDERS, Source.BOXES_FOR_ALL_GOALS}
+        wait = _WAIT_FOR_COMPILING if self.backend.must_compile(refine_boxes) else 0.0
         for source in shares:
-            sources.add(source)
+            has_boxes = source in (Source.BOXES_FOR_EACH_GOAL, Source.BOXES_FOR_ALL_GOALS)
+            sources.add(source, Claim(head_start=-wait if has_boxes else 0.0))
         while shares and (leader := self._leader()).search.tree.size:
             source, started = sources.ranking()[0], self._set_up_seconds()
             samples = draw_samples(leader.search.tree, self.backend)
@@ -206,7 +212,7 @@ class Race:
 
     def _set_up_seconds(self) -> float:
         """Return the time since the race began that has not gone into search."""
-        return time.process_time() - self.started - self.search_seconds
+        return working_time() - self.started - self.search_seconds
 
     def _add_runner(self, name: str, estimator: Estimator) -> None:
         """Start a new search from the initial state with this heuristic, and give it turns."""
@@ -246,7 +252,7 @@ class Race:
         self.board.report(
             expanded=leader.search.expanded,
             evaluated=leader.evaluated,
-            search_seconds=time.process_time() - self.started,
+            search_seconds=working_time() - self.started,
             heuristic=leader.name,
         )
         return goes_on

@@ -60,6 +60,14 @@ class Backend:
 
         return native.run(entry, *arguments)
 
+    def must_compile(self, entry: Callable[..., int]) -> bool:
+        """Return whether the kernel would have to be compiled before it could run here."""
+        if not self.is_compiled:
+            return False
+        from ..kernels import native
+
+        return not native.is_cached(entry)
+
     def words_of(self, variables: Iterable[int]) -> list[int]:
         """Return the places where a state holds the variables, each followed by those of its digits."""
         return [word for v in variables for word in (v, *self.digits.places.get(v, ()))]

@@ -113,3 +113,11 @@ def test_one_engine_compiles_at_a_time_with_most_of_the_core():
     compiling = [Standing(EngineClaim(fraction_without_plan=0.4), is_compiling=True) for _ in range(2)]
     first, second, other = shares([*compiling, Standing(EngineClaim(share=9))], RunState(1))
     assert first > 4 * (second + other) > 40 * second
+
+
+def test_an_engine_gets_a_moment_to_use_what_it_has_compiled():
+    standings = [Standing(EngineClaim()), Standing(EngineClaim(share=9))]
+    standings[0].note_compiling(False)
+    assert fractions(standings) == [0.85, 0.15]
+    standings[0].note_turn(60)
+    assert fractions(standings) == [0.1, 0.9]

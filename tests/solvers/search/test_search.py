@@ -22,7 +22,7 @@ from support.search_tasks import (
 )
 
 from boxplan.solvers.runtime.board import Board
-from boxplan.solvers.search import HEURISTICS, run_astar, run_greedy, time_slices, warm_up
+from boxplan.solvers.search import HEURISTICS, run_astar, time_slices, warm_up
 from boxplan.solvers.search.optimal import a_star
 from boxplan.solvers.search.optimal.race import blind_race, search_by_race, search_with
 from boxplan.solvers.search.optimal.runner import Runner
@@ -31,6 +31,7 @@ from boxplan.solvers.search.pruning import useless_actions
 from boxplan.solvers.search.pruning.automorphisms import find_swaps
 from boxplan.solvers.search.pruning.dominance import find_resources
 from boxplan.solvers.search.pruning.useless_actions import useful_actions
+from boxplan.solvers.search.satisficing.engine import run_greedy
 from boxplan.solvers.search.space import Pruning, Space
 from boxplan.solvers.search.states.backends import INTERPRETED, compiled_backends
 from boxplan.solvers.search.states.digits import base_for

@@ -16,11 +16,10 @@ from support.search_tasks import (
 )
 
 from boxplan.solvers.runtime.board import Board
-from boxplan.solvers.search import run_greedy
 from boxplan.solvers.search.kernels import native
 from boxplan.solvers.search.satisficing.best_first.searcher import ENTRIES
 from boxplan.solvers.search.satisficing.best_first.strategies import Strategy
-from boxplan.solvers.search.satisficing.engine import FOR_A_FIRST_PLAN, Engine, run_shortening
+from boxplan.solvers.search.satisficing.engine import FOR_A_FIRST_PLAN, Engine, run_greedy, run_shortening
 from boxplan.solvers.search.satisficing.guidance.goal_orderings import earlier_goals
 from boxplan.solvers.search.satisficing.guidance.relaxed_plan import DEAD_END, RESOLUTION, estimate
 from boxplan.solvers.search.satisficing.model.world import take_step
