@@ -23,6 +23,7 @@ example: $(VENV)/.installed
 	$(BIN)/boxplan check $(TASK) $(EXAMPLE)/certificate.json
 
 test: $(VENV)/.installed-dev
+	$(BIN)/boxplan warm-up
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 
 lint: $(VENV)/.installed-dev
@@ -39,14 +40,15 @@ $(BIN)/python:
 
 # Compiling the bytecode and the search kernels now spares every command, and the first search, the wait.
 SOURCE := api tasks models translators solvers experiments scripts
-WARM_UP := $(BIN)/python -m compileall -q $(SOURCE) && $(BIN)/boxplan warm-up
+BYTECODE := $(BIN)/python -m compileall -q $(SOURCE)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
-	$(WARM_UP)
+	$(BYTECODE)
+	$(BIN)/boxplan warm-up
 	touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
-	$(WARM_UP)
-	touch $@ $(VENV)/.installed
+	$(BYTECODE)
+	touch $@

@@ -219,12 +219,20 @@ class And(_Connectives):
 
     parts: tuple[Condition, ...]
 
+    def __reduce__(self) -> str | tuple[object, ...]:
+        """Pickle ``TRUE`` by name, so that it stays the same object in another process."""
+        return "TRUE" if self is TRUE else (And, (self.parts,))
+
 
 @dataclass(frozen=True, slots=True, repr=False)
 class Or(_Connectives):
     """A disjunction. Without parts, it is ``FALSE``."""
 
     parts: tuple[Condition, ...]
+
+    def __reduce__(self) -> str | tuple[object, ...]:
+        """Pickle ``FALSE`` by name, so that it stays the same object in another process."""
+        return "FALSE" if self is FALSE else (Or, (self.parts,))
 
 
 Condition = Literal | Comparison | And | Or

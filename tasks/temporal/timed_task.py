@@ -110,6 +110,7 @@ class TimedTask:
     always: Condition
     time_weight: Number
     epsilon: Number = DEFAULT_EPSILON
+    is_epsilon_given: bool = False
 
     @property
     def timeline(self) -> Timeline:
@@ -151,6 +152,7 @@ class TimedTask:
         if value <= 0:
             raise InputError(f"epsilon must be a number above 0, not {epsilon!r}")
         object.__setattr__(self, "epsilon", Fraction(value))
+        object.__setattr__(self, "is_epsilon_given", True)
 
     def chosen_snaps(self) -> Iterator[Action]:
         """Yield every snap action that a plan can choose: all but the timed literals."""

@@ -13,7 +13,7 @@ from contextlib import suppress
 
 import psutil
 import pytest
-from support.folders import ROOT
+from support.folders import ROOT, TESTS
 
 from boxplan.scripts.main import COMMANDS, main
 
@@ -32,7 +32,7 @@ MANY = f"""(define (problem many) (:domain cube) (:objects d {" ".join(f"o{n}" f
 BUSY = {
     "bounds": HUGE,
     "encode": [*HARD, "--horizon", "3000", "-o", "model.smt2"],
-    "decode": [*HUGE, "model.lp", "answer.sol"],
+    "decode": [*HUGE, *(str(TESTS / "samples" / f"model-v1.{suffix}") for suffix in ("lp", "sol"))],
     "solve": [*HARD, "--plan", "found.txt"],
     "validate": [*HUGE, PIPE],
     "verify": [*EXAMPLE, PIPE],

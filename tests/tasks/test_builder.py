@@ -2,6 +2,7 @@
 
 import json
 import math
+import pickle
 from fractions import Fraction
 
 import numpy as np
@@ -10,6 +11,7 @@ from support.random_tasks import explore, optimal_cost, optimal_cost_within
 
 from boxplan.scripts.main import main
 from boxplan.tasks import InputError, TaskBuilder, load_task, validate
+from boxplan.tasks.linear import FALSE, TRUE, And, Or
 
 
 def test_effects_and_costs_read_the_state_before():
@@ -137,3 +139,8 @@ def test_generating_never_replaces_a_users_file(tmp_path, capsys):
     assert generate(capsys, "--example", "-o", tmp_path)[0] == 2
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
     assert generate(capsys, "--example", "-o", tmp_path, "--force")[0] == 0
+
+
+def test_true_and_false_stay_the_same_objects_in_another_process():
+    both = pickle.loads(pickle.dumps(And((TRUE, Or((FALSE, TRUE))))))
+    assert both.parts[0] is TRUE and both.parts[1].parts[0] is FALSE

@@ -40,7 +40,7 @@ def validate_timed(
     named = [respelled(timed, step) for step in steps if step]
     lines = tuple(step.line() for step in named)
     epsilon = 0 if any_separation else timed.epsilon
-    if isinstance(plan, PlanWithEpsilon) and epsilon is DEFAULT_EPSILON:
+    if isinstance(plan, PlanWithEpsilon) and not (any_separation or timed.is_epsilon_given):
         epsilon, lines = plan.epsilon, PlanWithEpsilon.of(lines, plan.epsilon)
     try:
         return _Replay(timed, epsilon, watch).validation(named, lines)
