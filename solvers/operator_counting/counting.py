@@ -49,7 +49,10 @@ class Counting:
         self._origins: Mapping[str, str] = {}
 
     def adopt(self, split: Split) -> None:
-        """Start again from the full relaxation of the split task, with the same parts of the goal."""
+        """Count the actions of a task that was split by its rates from now on, with landmarks and flows.
+
+        The conjuncts of the goal that the relaxation already has are kept.
+        """
         is_new = split.task is not self.unsplit.task
         operators = Operators(split.task, split.bounds) if is_new else self.unsplit
         self.relaxation = Relaxation(operators, self.relaxation.goal, has_facts=True, has_flows=True)

@@ -97,7 +97,7 @@ class Structure:
         return self.labels.setdefault(label, len(self.labels))
 
     def _link(self, label: Hashable, node: int) -> int:
-        """Return the link with this label to the node."""
+        """Return one integer that packs a node's number with the number of an edge's label."""
         return node << LABEL_BITS | self._label(label)
 
     def _node(self, label: Hashable, links: list[int]) -> int:
